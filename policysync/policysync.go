@@ -10,7 +10,7 @@ import (
 
 	"github.com/jackc/pgx/v5"
 
-	"github.com/daas-project/daas/internal/reconcile"
+	"github.com/daas-project/daas/internal/policysync/reconcile"
 )
 
 // Database is a *pgx.Conn or a *pgxpool.Pool of the role that owns the DaaS tables.

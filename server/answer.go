@@ -8,8 +8,8 @@ import (
 	"strconv"
 	"sync"
 
-	"github.com/daas-project/daas/internal/cork"
-	"github.com/daas-project/daas/internal/spool"
+	"github.com/daas-project/daas/internal/base/cork"
+	"github.com/daas-project/daas/internal/base/spool"
 )
 
 var (

@@ -4,9 +4,9 @@ import (
 	"net/http"
 	"time"
 
-	"github.com/daas-project/daas/internal/auth"
-	"github.com/daas-project/daas/internal/fault"
-	"github.com/daas-project/daas/internal/jsonv"
+	"github.com/daas-project/daas/internal/base/fault"
+	"github.com/daas-project/daas/internal/base/jsonv"
+	"github.com/daas-project/daas/internal/identity/auth"
 )
 
 func (s *Server) authRoutes() {

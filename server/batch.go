@@ -6,11 +6,11 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/daas-project/daas/internal/fault"
+	"github.com/daas-project/daas/internal/base/fault"
+	"github.com/daas-project/daas/internal/base/jsonv"
+	"github.com/daas-project/daas/internal/base/limit"
 	"github.com/daas-project/daas/internal/items"
-	"github.com/daas-project/daas/internal/jsonv"
-	"github.com/daas-project/daas/internal/limit"
-	"github.com/daas-project/daas/internal/query"
+	"github.com/daas-project/daas/internal/items/query"
 )
 
 func (s *Server) batchRoutes() {

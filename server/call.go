@@ -11,14 +11,14 @@ import (
 
 	"github.com/julienschmidt/httprouter"
 
-	"github.com/daas-project/daas/internal/auth"
-	"github.com/daas-project/daas/internal/catalog"
-	"github.com/daas-project/daas/internal/db"
-	"github.com/daas-project/daas/internal/fault"
-	"github.com/daas-project/daas/internal/jsonv"
-	"github.com/daas-project/daas/internal/live"
-	"github.com/daas-project/daas/internal/query"
-	"github.com/daas-project/daas/internal/spool"
+	"github.com/daas-project/daas/internal/base/fault"
+	"github.com/daas-project/daas/internal/base/jsonv"
+	"github.com/daas-project/daas/internal/base/spool"
+	"github.com/daas-project/daas/internal/identity/auth"
+	"github.com/daas-project/daas/internal/items/query"
+	"github.com/daas-project/daas/internal/model/catalog"
+	"github.com/daas-project/daas/internal/policysync/live"
+	"github.com/daas-project/daas/internal/postgres/db"
 )
 
 // call is one request.

@@ -6,7 +6,7 @@ import (
 	"net/url"
 	"strings"
 
-	"github.com/daas-project/daas/internal/fault"
+	"github.com/daas-project/daas/internal/base/fault"
 )
 
 // origins are the other origins whose pages may call the API.

@@ -7,8 +7,8 @@ import (
 	"net/http"
 	"strconv"
 
-	"github.com/daas-project/daas/internal/db"
-	"github.com/daas-project/daas/internal/fault"
+	"github.com/daas-project/daas/internal/base/fault"
+	"github.com/daas-project/daas/internal/postgres/db"
 )
 
 var statuses = map[fault.Code]int{

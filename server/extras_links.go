@@ -5,13 +5,13 @@ import (
 	"net/http"
 	"slices"
 
-	"github.com/daas-project/daas/internal/catalog"
-	"github.com/daas-project/daas/internal/db"
-	"github.com/daas-project/daas/internal/fault"
+	"github.com/daas-project/daas/internal/base/fault"
+	"github.com/daas-project/daas/internal/base/jsonv"
+	"github.com/daas-project/daas/internal/base/limit"
 	"github.com/daas-project/daas/internal/items"
-	"github.com/daas-project/daas/internal/jsonv"
-	"github.com/daas-project/daas/internal/limit"
-	"github.com/daas-project/daas/internal/query"
+	"github.com/daas-project/daas/internal/items/query"
+	"github.com/daas-project/daas/internal/model/catalog"
+	"github.com/daas-project/daas/internal/postgres/db"
 )
 
 // jsonOf takes maps, lists and strings, which cannot fail to marshal.

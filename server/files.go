@@ -6,12 +6,12 @@ import (
 	"strings"
 	"time"
 
-	"github.com/daas-project/daas/internal/catalog"
-	"github.com/daas-project/daas/internal/db"
-	"github.com/daas-project/daas/internal/fault"
-	"github.com/daas-project/daas/internal/files"
+	"github.com/daas-project/daas/internal/base/fault"
+	"github.com/daas-project/daas/internal/base/jsonv"
 	"github.com/daas-project/daas/internal/items"
-	"github.com/daas-project/daas/internal/jsonv"
+	"github.com/daas-project/daas/internal/items/files"
+	"github.com/daas-project/daas/internal/model/catalog"
+	"github.com/daas-project/daas/internal/postgres/db"
 )
 
 // Files and folders are ordinary resources, of which a multipart POST or PATCH comes to uploadFile.

@@ -11,8 +11,8 @@ import (
 	"strings"
 	"unicode/utf8"
 
-	"github.com/daas-project/daas/internal/fault"
-	"github.com/daas-project/daas/internal/spool"
+	"github.com/daas-project/daas/internal/base/fault"
+	"github.com/daas-project/daas/internal/base/spool"
 )
 
 // form is a body that holds a file: a multipart form, or else the file alone.

@@ -5,7 +5,7 @@ import (
 	"net/http"
 	"time"
 
-	"github.com/daas-project/daas/internal/fault"
+	"github.com/daas-project/daas/internal/base/fault"
 )
 
 func (s *Server) healthRoutes() {

@@ -6,12 +6,12 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/daas-project/daas/internal/auth"
-	"github.com/daas-project/daas/internal/db"
-	"github.com/daas-project/daas/internal/fault"
+	"github.com/daas-project/daas/internal/base/fault"
+	"github.com/daas-project/daas/internal/base/jsonv"
+	"github.com/daas-project/daas/internal/identity/auth"
 	"github.com/daas-project/daas/internal/items"
-	"github.com/daas-project/daas/internal/jsonv"
-	"github.com/daas-project/daas/internal/query"
+	"github.com/daas-project/daas/internal/items/query"
+	"github.com/daas-project/daas/internal/postgres/db"
 )
 
 // These routes need no permission: the functions behind them show and change only what is the caller's.

@@ -12,7 +12,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/daas-project/daas/internal/db"
+	"github.com/daas-project/daas/internal/postgres/db"
 )
 
 const requestIDHeader = "X-Request-Id"

@@ -3,7 +3,7 @@ package server
 import (
 	"net/http"
 
-	"github.com/daas-project/daas/internal/openapi"
+	"github.com/daas-project/daas/internal/model/openapi"
 )
 
 func (s *Server) openAPIRoutes() {

@@ -6,10 +6,10 @@ import (
 
 	lru "github.com/hashicorp/golang-lru/v2"
 
-	"github.com/daas-project/daas/internal/catalog"
 	"github.com/daas-project/daas/internal/items"
-	"github.com/daas-project/daas/internal/live"
-	"github.com/daas-project/daas/internal/query"
+	"github.com/daas-project/daas/internal/items/query"
+	"github.com/daas-project/daas/internal/model/catalog"
+	"github.com/daas-project/daas/internal/policysync/live"
 )
 
 const (

@@ -7,7 +7,7 @@ import (
 
 	"github.com/julienschmidt/httprouter"
 
-	"github.com/daas-project/daas/internal/fault"
+	"github.com/daas-project/daas/internal/base/fault"
 	"github.com/daas-project/daas/server/studio"
 )
 

@@ -7,10 +7,10 @@ import (
 
 	"github.com/jackc/pgx/v5"
 
-	"github.com/daas-project/daas/internal/catalog"
-	"github.com/daas-project/daas/internal/fault"
-	"github.com/daas-project/daas/internal/jsonv"
-	"github.com/daas-project/daas/internal/schema"
+	"github.com/daas-project/daas/internal/base/fault"
+	"github.com/daas-project/daas/internal/base/jsonv"
+	"github.com/daas-project/daas/internal/model/catalog"
+	"github.com/daas-project/daas/internal/model/schema"
 )
 
 func (s *Server) schemaRoutes() {

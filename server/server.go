@@ -15,11 +15,11 @@ import (
 
 	"github.com/jackc/pgx/v5/pgxpool"
 
-	"github.com/daas-project/daas/internal/auth"
-	"github.com/daas-project/daas/internal/db"
-	"github.com/daas-project/daas/internal/limit"
-	"github.com/daas-project/daas/internal/live"
-	"github.com/daas-project/daas/internal/migrate"
+	"github.com/daas-project/daas/internal/base/limit"
+	"github.com/daas-project/daas/internal/identity/auth"
+	"github.com/daas-project/daas/internal/policysync/live"
+	"github.com/daas-project/daas/internal/postgres/db"
+	"github.com/daas-project/daas/internal/postgres/migrate"
 )
 
 // Limits bound what one request may ask for. A zero field means its default.

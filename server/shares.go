@@ -3,7 +3,7 @@ package server
 import (
 	"net/http"
 
-	"github.com/daas-project/daas/internal/fault"
+	"github.com/daas-project/daas/internal/base/fault"
 )
 
 // Shares themselves are an ordinary resource.

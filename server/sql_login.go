@@ -5,8 +5,8 @@ import (
 	"net/http"
 	"strings"
 
-	"github.com/daas-project/daas/internal/fault"
-	"github.com/daas-project/daas/internal/sqllogin"
+	"github.com/daas-project/daas/internal/base/fault"
+	"github.com/daas-project/daas/internal/identity/sqllogin"
 )
 
 func (s *Server) sqlLoginRoutes() {

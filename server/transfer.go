@@ -10,12 +10,12 @@ import (
 
 	"golang.org/x/sync/semaphore"
 
-	"github.com/daas-project/daas/internal/fault"
+	"github.com/daas-project/daas/internal/base/fault"
+	"github.com/daas-project/daas/internal/base/spool"
 	"github.com/daas-project/daas/internal/items"
-	"github.com/daas-project/daas/internal/query"
-	"github.com/daas-project/daas/internal/spool"
-	"github.com/daas-project/daas/internal/tabular"
-	"github.com/daas-project/daas/internal/transfer"
+	"github.com/daas-project/daas/internal/items/query"
+	"github.com/daas-project/daas/internal/items/tabular"
+	"github.com/daas-project/daas/internal/items/transfer"
 )
 
 func (s *Server) transferRoutes() {

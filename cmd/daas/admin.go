@@ -9,8 +9,8 @@ import (
 
 	"github.com/jackc/pgx/v5/pgxpool"
 
-	"github.com/daas-project/daas/internal/auth"
-	"github.com/daas-project/daas/internal/migrate"
+	"github.com/daas-project/daas/internal/identity/auth"
+	"github.com/daas-project/daas/internal/postgres/migrate"
 )
 
 type adminCommand struct {

@@ -8,8 +8,8 @@ import (
 
 	"github.com/jackc/pgx/v5/pgxpool"
 
-	"github.com/daas-project/daas/internal/migrate"
-	"github.com/daas-project/daas/internal/snapshot"
+	"github.com/daas-project/daas/internal/policysync/snapshot"
+	"github.com/daas-project/daas/internal/postgres/migrate"
 )
 
 type applyCommand struct {

@@ -7,7 +7,7 @@ import (
 
 	"github.com/jackc/pgx/v5/pgxpool"
 
-	"github.com/daas-project/daas/internal/check"
+	"github.com/daas-project/daas/internal/policysync/check"
 )
 
 type checkCommand struct {

@@ -8,8 +8,8 @@ import (
 
 	"github.com/jackc/pgx/v5/pgxpool"
 
-	"github.com/daas-project/daas/internal/db"
-	"github.com/daas-project/daas/internal/localpg"
+	"github.com/daas-project/daas/internal/postgres/db"
+	"github.com/daas-project/daas/internal/postgres/localpg"
 )
 
 // database holds the flags that say which database a command is for.

@@ -7,7 +7,7 @@ import (
 
 	"github.com/jackc/pgx/v5/pgxpool"
 
-	"github.com/daas-project/daas/internal/migrate"
+	"github.com/daas-project/daas/internal/postgres/migrate"
 )
 
 type migrateCommand struct {

@@ -13,9 +13,9 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/daas-project/daas/internal/cork"
-	"github.com/daas-project/daas/internal/db"
+	"github.com/daas-project/daas/internal/base/cork"
 	"github.com/daas-project/daas/internal/demo"
+	"github.com/daas-project/daas/internal/postgres/db"
 	"github.com/daas-project/daas/server"
 )
 

@@ -10,10 +10,10 @@ import (
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgxpool"
 
-	"github.com/daas-project/daas/internal/auth"
-	"github.com/daas-project/daas/internal/catalog"
-	"github.com/daas-project/daas/internal/reconcile"
-	"github.com/daas-project/daas/internal/sqllogin"
+	"github.com/daas-project/daas/internal/identity/auth"
+	"github.com/daas-project/daas/internal/identity/sqllogin"
+	"github.com/daas-project/daas/internal/model/catalog"
+	"github.com/daas-project/daas/internal/policysync/reconcile"
 )
 
 //go:embed blog.sql

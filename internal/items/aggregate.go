@@ -5,10 +5,10 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/daas-project/daas/internal/catalog"
-	"github.com/daas-project/daas/internal/fault"
-	"github.com/daas-project/daas/internal/jsonv"
-	"github.com/daas-project/daas/internal/query"
+	"github.com/daas-project/daas/internal/base/fault"
+	"github.com/daas-project/daas/internal/base/jsonv"
+	"github.com/daas-project/daas/internal/items/query"
+	"github.com/daas-project/daas/internal/model/catalog"
 )
 
 // mostAggregates keeps a statement within the columns that PostgreSQL allows.

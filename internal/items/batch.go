@@ -5,12 +5,12 @@ import (
 	"slices"
 	"strconv"
 
-	"github.com/daas-project/daas/internal/catalog"
-	"github.com/daas-project/daas/internal/db"
-	"github.com/daas-project/daas/internal/fault"
-	"github.com/daas-project/daas/internal/filter"
-	"github.com/daas-project/daas/internal/jsonv"
-	"github.com/daas-project/daas/internal/query"
+	"github.com/daas-project/daas/internal/base/fault"
+	"github.com/daas-project/daas/internal/base/jsonv"
+	"github.com/daas-project/daas/internal/items/query"
+	"github.com/daas-project/daas/internal/model/catalog"
+	"github.com/daas-project/daas/internal/model/filter"
+	"github.com/daas-project/daas/internal/postgres/db"
 )
 
 // target is the items that a batch names: by a list of keys, or else by a query.

@@ -5,10 +5,10 @@ import (
 	"errors"
 	"slices"
 
-	"github.com/daas-project/daas/internal/catalog"
-	"github.com/daas-project/daas/internal/db"
-	"github.com/daas-project/daas/internal/fault"
-	"github.com/daas-project/daas/internal/jsonv"
+	"github.com/daas-project/daas/internal/base/fault"
+	"github.com/daas-project/daas/internal/base/jsonv"
+	"github.com/daas-project/daas/internal/model/catalog"
+	"github.com/daas-project/daas/internal/postgres/db"
 )
 
 // OnDuplicate says what becomes of a row whose item exists.

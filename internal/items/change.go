@@ -6,10 +6,10 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/daas-project/daas/internal/catalog"
-	"github.com/daas-project/daas/internal/db"
-	"github.com/daas-project/daas/internal/fault"
-	"github.com/daas-project/daas/internal/filter"
+	"github.com/daas-project/daas/internal/base/fault"
+	"github.com/daas-project/daas/internal/model/catalog"
+	"github.com/daas-project/daas/internal/model/filter"
+	"github.com/daas-project/daas/internal/postgres/db"
 )
 
 // change is an update or a delete of the items with some keys.

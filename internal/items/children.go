@@ -5,10 +5,10 @@ import (
 	"slices"
 	"strconv"
 
-	"github.com/daas-project/daas/internal/catalog"
-	"github.com/daas-project/daas/internal/fault"
-	"github.com/daas-project/daas/internal/jsonv"
-	"github.com/daas-project/daas/internal/limit"
+	"github.com/daas-project/daas/internal/base/fault"
+	"github.com/daas-project/daas/internal/base/jsonv"
+	"github.com/daas-project/daas/internal/base/limit"
+	"github.com/daas-project/daas/internal/model/catalog"
 )
 
 // family is an item's children under one relation.

@@ -7,9 +7,9 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/daas-project/daas/internal/catalog"
-	"github.com/daas-project/daas/internal/jsonv"
-	"github.com/daas-project/daas/internal/query"
+	"github.com/daas-project/daas/internal/base/jsonv"
+	"github.com/daas-project/daas/internal/items/query"
+	"github.com/daas-project/daas/internal/model/catalog"
 )
 
 // A cursor is the values by which the last item of a page was sorted, as a JSON array in base64, led by a

@@ -5,9 +5,9 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/daas-project/daas/internal/catalog"
-	"github.com/daas-project/daas/internal/db"
-	"github.com/daas-project/daas/internal/query"
+	"github.com/daas-project/daas/internal/items/query"
+	"github.com/daas-project/daas/internal/model/catalog"
+	"github.com/daas-project/daas/internal/postgres/db"
 )
 
 // Echo is the plan of a write's answer. It does not change, and many requests may use it at once.

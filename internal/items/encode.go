@@ -7,8 +7,8 @@ import (
 
 	"github.com/jackc/pgx/v5/pgtype"
 
-	"github.com/daas-project/daas/internal/db"
-	"github.com/daas-project/daas/internal/jsonv"
+	"github.com/daas-project/daas/internal/base/jsonv"
+	"github.com/daas-project/daas/internal/postgres/db"
 )
 
 // shape is the JSON around the leading values of a row: a piece before each, and one after the last.

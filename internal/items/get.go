@@ -4,10 +4,10 @@ import (
 	"context"
 	"strings"
 
-	"github.com/daas-project/daas/internal/catalog"
-	"github.com/daas-project/daas/internal/db"
-	"github.com/daas-project/daas/internal/filter"
-	"github.com/daas-project/daas/internal/query"
+	"github.com/daas-project/daas/internal/items/query"
+	"github.com/daas-project/daas/internal/model/catalog"
+	"github.com/daas-project/daas/internal/model/filter"
+	"github.com/daas-project/daas/internal/postgres/db"
 )
 
 // Get is the plan of a read by key, for any key.

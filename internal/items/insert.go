@@ -6,10 +6,10 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/daas-project/daas/internal/catalog"
-	"github.com/daas-project/daas/internal/db"
-	"github.com/daas-project/daas/internal/jsonv"
-	"github.com/daas-project/daas/internal/quote"
+	"github.com/daas-project/daas/internal/base/jsonv"
+	"github.com/daas-project/daas/internal/model/catalog"
+	"github.com/daas-project/daas/internal/postgres/db"
+	"github.com/daas-project/daas/internal/postgres/quote"
 )
 
 // mostParameters stays below the 65,535 that the protocol allows.

@@ -9,10 +9,10 @@ package items
 import (
 	"strconv"
 
-	"github.com/daas-project/daas/internal/catalog"
-	"github.com/daas-project/daas/internal/fault"
-	"github.com/daas-project/daas/internal/filter"
-	"github.com/daas-project/daas/internal/limit"
+	"github.com/daas-project/daas/internal/base/fault"
+	"github.com/daas-project/daas/internal/base/limit"
+	"github.com/daas-project/daas/internal/model/catalog"
+	"github.com/daas-project/daas/internal/model/filter"
 )
 
 // Planner makes the plans of the holders of one profile.

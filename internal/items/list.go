@@ -6,10 +6,10 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/daas-project/daas/internal/catalog"
-	"github.com/daas-project/daas/internal/db"
-	"github.com/daas-project/daas/internal/query"
-	"github.com/daas-project/daas/internal/quote"
+	"github.com/daas-project/daas/internal/items/query"
+	"github.com/daas-project/daas/internal/model/catalog"
+	"github.com/daas-project/daas/internal/postgres/db"
+	"github.com/daas-project/daas/internal/postgres/quote"
 )
 
 const (

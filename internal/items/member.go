@@ -1,6 +1,6 @@
 package items
 
-import "github.com/daas-project/daas/internal/catalog"
+import "github.com/daas-project/daas/internal/model/catalog"
 
 // Member is a member of each item of a list.
 type Member struct {

@@ -3,8 +3,8 @@ package items
 import (
 	"strconv"
 
-	"github.com/daas-project/daas/internal/jsonv"
-	"github.com/daas-project/daas/internal/query"
+	"github.com/daas-project/daas/internal/base/jsonv"
+	"github.com/daas-project/daas/internal/items/query"
 )
 
 // Page describes the items that a list gave.

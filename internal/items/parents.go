@@ -4,8 +4,8 @@ import (
 	"context"
 	"slices"
 
-	"github.com/daas-project/daas/internal/catalog"
-	"github.com/daas-project/daas/internal/fault"
+	"github.com/daas-project/daas/internal/base/fault"
+	"github.com/daas-project/daas/internal/model/catalog"
 )
 
 // writeParents writes the items that stand in the draft's many-to-one fields, and links the draft to them.

@@ -5,10 +5,10 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/daas-project/daas/internal/catalog"
-	"github.com/daas-project/daas/internal/filter"
-	"github.com/daas-project/daas/internal/query"
-	"github.com/daas-project/daas/internal/quote"
+	"github.com/daas-project/daas/internal/items/query"
+	"github.com/daas-project/daas/internal/model/catalog"
+	"github.com/daas-project/daas/internal/model/filter"
+	"github.com/daas-project/daas/internal/postgres/quote"
 )
 
 // values renders the members of the request's own items, which Go turns into JSON.

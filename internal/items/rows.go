@@ -6,10 +6,10 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/daas-project/daas/internal/catalog"
-	"github.com/daas-project/daas/internal/db"
-	"github.com/daas-project/daas/internal/filter"
-	"github.com/daas-project/daas/internal/quote"
+	"github.com/daas-project/daas/internal/model/catalog"
+	"github.com/daas-project/daas/internal/model/filter"
+	"github.com/daas-project/daas/internal/postgres/db"
+	"github.com/daas-project/daas/internal/postgres/quote"
 )
 
 // table is values that a statement takes as one array a column, so that its text is the same for any

@@ -4,11 +4,11 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/daas-project/daas/internal/catalog"
-	"github.com/daas-project/daas/internal/fault"
-	"github.com/daas-project/daas/internal/filter"
-	"github.com/daas-project/daas/internal/jsonv"
-	"github.com/daas-project/daas/internal/query"
+	"github.com/daas-project/daas/internal/base/fault"
+	"github.com/daas-project/daas/internal/base/jsonv"
+	"github.com/daas-project/daas/internal/items/query"
+	"github.com/daas-project/daas/internal/model/catalog"
+	"github.com/daas-project/daas/internal/model/filter"
 )
 
 // selection is what an answer shows of each item of a collection.

@@ -4,9 +4,9 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/daas-project/daas/internal/catalog"
-	"github.com/daas-project/daas/internal/fault"
-	"github.com/daas-project/daas/internal/filter"
+	"github.com/daas-project/daas/internal/base/fault"
+	"github.com/daas-project/daas/internal/model/catalog"
+	"github.com/daas-project/daas/internal/model/filter"
 )
 
 // mostSortKeys bounds a cursor's statement, which grows with the square of their number.

@@ -3,9 +3,9 @@ package items
 import (
 	"context"
 
-	"github.com/daas-project/daas/internal/catalog"
-	"github.com/daas-project/daas/internal/fault"
-	"github.com/daas-project/daas/internal/jsonv"
+	"github.com/daas-project/daas/internal/base/fault"
+	"github.com/daas-project/daas/internal/base/jsonv"
+	"github.com/daas-project/daas/internal/model/catalog"
 )
 
 // replaceRoles takes the ids of roles as well as those of the junction's rows.

@@ -5,11 +5,11 @@ import (
 	"errors"
 	"slices"
 
-	"github.com/daas-project/daas/internal/catalog"
-	"github.com/daas-project/daas/internal/db"
-	"github.com/daas-project/daas/internal/jsonv"
-	"github.com/daas-project/daas/internal/limit"
-	"github.com/daas-project/daas/internal/query"
+	"github.com/daas-project/daas/internal/base/jsonv"
+	"github.com/daas-project/daas/internal/base/limit"
+	"github.com/daas-project/daas/internal/items/query"
+	"github.com/daas-project/daas/internal/model/catalog"
+	"github.com/daas-project/daas/internal/postgres/db"
 )
 
 // Answer is the result of a write.

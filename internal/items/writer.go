@@ -4,9 +4,9 @@ import (
 	"context"
 	"errors"
 
-	"github.com/daas-project/daas/internal/catalog"
-	"github.com/daas-project/daas/internal/db"
-	"github.com/daas-project/daas/internal/limit"
+	"github.com/daas-project/daas/internal/base/limit"
+	"github.com/daas-project/daas/internal/model/catalog"
+	"github.com/daas-project/daas/internal/postgres/db"
 )
 
 // ErrRules is the error of a write that reaches permissions or policies in a session that is not

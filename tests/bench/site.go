@@ -15,8 +15,8 @@ import (
 
 	"github.com/jackc/pgx/v5"
 
-	"github.com/daas-project/daas/internal/localpg"
-	"github.com/daas-project/daas/internal/sqlfile"
+	"github.com/daas-project/daas/internal/postgres/localpg"
+	"github.com/daas-project/daas/internal/postgres/sqlfile"
 )
 
 //go:embed data.sql

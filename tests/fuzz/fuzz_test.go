@@ -13,11 +13,11 @@ import (
 	"github.com/jackc/pgx/v5"
 	"github.com/stretchr/testify/require"
 
-	"github.com/daas-project/daas/internal/catalog"
-	"github.com/daas-project/daas/internal/compile"
-	"github.com/daas-project/daas/internal/jsonv"
-	"github.com/daas-project/daas/internal/quote"
-	"github.com/daas-project/daas/internal/reconcile"
+	"github.com/daas-project/daas/internal/base/jsonv"
+	"github.com/daas-project/daas/internal/model/catalog"
+	"github.com/daas-project/daas/internal/policysync/compile"
+	"github.com/daas-project/daas/internal/policysync/reconcile"
+	"github.com/daas-project/daas/internal/postgres/quote"
 	"github.com/daas-project/daas/tests/internal/harness"
 )
 

@@ -11,8 +11,8 @@ import (
 	"github.com/jackc/pgx/v5/pgproto3"
 	"github.com/stretchr/testify/require"
 
-	"github.com/daas-project/daas/internal/db"
-	"github.com/daas-project/daas/internal/pgtest"
+	"github.com/daas-project/daas/internal/postgres/db"
+	"github.com/daas-project/daas/internal/postgres/pgtest"
 	"github.com/daas-project/daas/server"
 	"github.com/daas-project/daas/tests/internal/harness"
 )

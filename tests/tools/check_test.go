@@ -8,7 +8,7 @@ import (
 	"github.com/stretchr/testify/require"
 	"github.com/tidwall/gjson"
 
-	"github.com/daas-project/daas/internal/pgtest"
+	"github.com/daas-project/daas/internal/postgres/pgtest"
 	"github.com/daas-project/daas/tests/internal/harness"
 )
 

@@ -11,7 +11,7 @@ import (
 	"github.com/stretchr/testify/require"
 	"golang.org/x/text/encoding/unicode"
 
-	"github.com/daas-project/daas/internal/pgtest"
+	"github.com/daas-project/daas/internal/postgres/pgtest"
 	"github.com/daas-project/daas/tests/internal/harness"
 )
 

@@ -10,7 +10,7 @@ import (
 
 	"github.com/jackc/pgx/v5/pgconn"
 
-	"github.com/daas-project/daas/internal/jsonv"
+	"github.com/daas-project/daas/internal/base/jsonv"
 )
 
 // JSON is written straight from PostgreSQL's binary values, with no reflection and no allocation.

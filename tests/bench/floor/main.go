@@ -23,8 +23,8 @@ import (
 	"github.com/jackc/pgx/v5/pgtype"
 	"github.com/jackc/pgx/v5/pgxpool"
 
-	"github.com/daas-project/daas/internal/quote"
-	"github.com/daas-project/daas/internal/sqlfile"
+	"github.com/daas-project/daas/internal/postgres/quote"
+	"github.com/daas-project/daas/internal/postgres/sqlfile"
 )
 
 //go:embed floor.sql

@@ -17,7 +17,7 @@ import (
 	"github.com/stretchr/testify/require"
 	"golang.org/x/crypto/argon2"
 
-	"github.com/daas-project/daas/internal/pgtest"
+	"github.com/daas-project/daas/internal/postgres/pgtest"
 	"github.com/daas-project/daas/policysync"
 	"github.com/daas-project/daas/server"
 )

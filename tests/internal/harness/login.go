@@ -12,7 +12,7 @@ import (
 	"github.com/jackc/pgx/v5/pgconn"
 	"github.com/stretchr/testify/require"
 
-	"github.com/daas-project/daas/internal/pgtest"
+	"github.com/daas-project/daas/internal/postgres/pgtest"
 )
 
 // Login is one connection of a user's SQL login.

@@ -6,7 +6,7 @@ import (
 	"path/filepath"
 	"testing"
 
-	"github.com/daas-project/daas/internal/pgtest"
+	"github.com/daas-project/daas/internal/postgres/pgtest"
 )
 
 // NodeModule returns the directory of a package in package.json, which it installs if need be. Only the

@@ -1,0 +1,160 @@
+package auth
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"regexp"
+	"strings"
+	"time"
+
+	"github.com/golang-jwt/jwt/v5"
+	"github.com/jackc/pgx/v5"
+
+	"github.com/daas-project/daas/internal/base/fault"
+)
+
+const (
+	// clockSkew is how far the issuer's clock may be from ours.
+	clockSkew = 30 * time.Second
+	// maxSubject is OpenID Connect's limit.
+	maxSubject = 255
+)
+
+// emailPattern is no wider than the check on daas_users.email.
+var emailPattern = regexp.MustCompile(`^[^@\pZ\pC]{1,64}@[^@\pZ\pC]{1,255}$`)
+
+// Outside names an identity provider whose tokens are accepted. The zero value names none.
+type Outside struct {
+	Issuer      string `help:"Accept tokens from this issuer (their iss claim)."`
+	Audience    string `help:"The aud claim that the issuer's tokens must hold."`
+	JWKS        string `name:"jwks" placeholder:"URL" help:"Where the issuer publishes its keys."`
+	Secret      string `help:"The secret with which the issuer signs, if it publishes no keys."`
+	CreateUsers bool   `help:"Make a user for a subject that is seen for the first time."`
+	Role        string `help:"Id or name of the role that such a user gets."`
+}
+
+// issuer verifies the tokens of an outside provider.
+type issuer struct {
+	Outside
+	parser *jwt.Parser
+	keys   *keySet
+}
+
+func newIssuer(cfg Outside) (*issuer, error) {
+	switch {
+	case cfg == Outside{}:
+		return nil, nil
+	case cfg.Issuer == "" || cfg.Audience == "" || cfg.JWKS == "" && cfg.Secret == "":
+		return nil, errors.New("outside sign-in needs --outside-issuer, --outside-audience, and --outside-jwks or --outside-secret")
+	case cfg.Issuer == ownIssuer || strings.Contains(cfg.Issuer, " "):
+		// A space parts issuer from subject in a proof.
+		return nil, fmt.Errorf("--outside-issuer cannot be %q or hold a space", ownIssuer)
+	case cfg.Secret != "" && len(cfg.Secret) < minSecret:
+		return nil, fmt.Errorf("--outside-secret must have %d characters or more", minSecret)
+	case cfg.Role != "" && !cfg.CreateUsers:
+		return nil, errors.New("--outside-role has no effect without --outside-create-users")
+	}
+	i := &issuer{Outside: cfg}
+	var methods []string
+	if cfg.Secret != "" {
+		methods = append(methods, "HS256", "HS384", "HS512")
+	}
+	if cfg.JWKS != "" {
+		methods = append(methods, "RS256", "RS384", "RS512", "PS256", "PS384", "PS512", "ES256", "ES384", "ES512", "EdDSA")
+		var err error
+		if i.keys, err = newKeySet(cfg.JWKS); err != nil {
+			return nil, err
+		}
+	}
+	i.parser = jwt.NewParser(jwt.WithValidMethods(methods), jwt.WithIssuer(cfg.Issuer), jwt.WithAudience(cfg.Audience),
+		jwt.WithExpirationRequired(), jwt.WithLeeway(clockSkew))
+	return i, nil
+}
+
+func (i *issuer) verify(ctx context.Context, token string) (jwt.MapClaims, error) {
+	claims := jwt.MapClaims{}
+	_, err := i.parser.ParseWithClaims(token, claims, func(t *jwt.Token) (any, error) {
+		if _, shared := t.Method.(*jwt.SigningMethodHMAC); shared {
+			return []byte(i.Secret), nil
+		}
+		id, _ := t.Header["kid"].(string)
+		return i.keys.find(ctx, id, t.Method.Alg())
+	})
+	refusal, worded := errors.AsType[*fault.Error](err)
+	switch {
+	case err == nil:
+		return claims, nil
+	case worded:
+		return nil, refusal
+	case errors.Is(err, jwt.ErrTokenInvalidAudience):
+		return nil, fault.New(fault.Unauthorized, "The token is meant for another audience (--outside-audience).")
+	case errors.Is(err, jwt.ErrTokenExpired):
+		return nil, expired()
+	case errors.Is(err, jwt.ErrTokenRequiredClaimMissing):
+		return nil, fault.New(fault.Unauthorized, "The token must have the claims aud and exp.")
+	}
+	return nil, badCredential()
+}
+
+func (s *Service) lookUpOutside(ctx context.Context, token string) (*Caller, time.Time, error) {
+	claims, err := s.outside.verify(ctx, token)
+	if err != nil {
+		return nil, time.Time{}, err
+	}
+	subject := textClaim(claims, "sub")
+	if subject == "" || len(subject) > maxSubject {
+		return nil, time.Time{}, fault.New(fault.Unauthorized, "The token has no usable sub claim.")
+	}
+	user, err := s.user(ctx, "user_by_subject", s.outside.Issuer, subject)
+	if errors.Is(err, errNoUser) {
+		user, err = s.addOutsideUser(ctx, subject, claims)
+	}
+	// verify has required and parsed it.
+	expires, _ := claims.GetExpirationTime()
+	return &Caller{user, KindExternal, s.outside.Issuer + " " + subject}, expires.Add(clockSkew), err
+}
+
+func (s *Service) addOutsideUser(ctx context.Context, subject string, claims jwt.MapClaims) (User, error) {
+	// Supabase gives a visitor who has not signed up the same audience as its users.
+	if !s.outside.CreateUsers || claims["is_anonymous"] == true {
+		return User{}, fault.New(fault.Unauthorized,
+			"The token is valid, but no user has its issuer as provider and %s as external_identifier.", fault.Excerpt(subject))
+	}
+	var roles []string
+	if s.outside.Role != "" {
+		rows, _ := s.owner.Query(ctx, statements["roles_named"], s.outside.Role)
+		var err error
+		if roles, err = pgx.CollectRows(rows, pgx.RowTo[string]); err != nil {
+			return User{}, err
+		}
+		if len(roles) != 1 {
+			return User{}, fault.New(fault.Unauthorized, "No user was made: --outside-role names %d roles, not one.", len(roles))
+		}
+	}
+	// A rule may grant by $CURRENT_USER.email, so an e-mail that anyone could have typed is not kept.
+	email := textClaim(claims, "email")
+	if claims["email_verified"] != true || !emailPattern.MatchString(email) {
+		email = ""
+	}
+	_, err := s.owner.Exec(ctx, statements["add_outside_user"],
+		s.outside.Issuer, subject, email, textClaim(claims, "given_name"), textClaim(claims, "family_name"), roles)
+	if err != nil {
+		return User{}, err
+	}
+	user, err := s.user(ctx, "user_by_subject", s.outside.Issuer, subject)
+	if errors.Is(err, errNoUser) {
+		return user, fault.New(fault.Unauthorized,
+			"Another account has this e-mail. An admin can link it by setting its provider and external_identifier.")
+	}
+	return user, err
+}
+
+// textClaim returns "" for a claim that is not text that PostgreSQL can store.
+func textClaim(claims jwt.MapClaims, name string) string {
+	text, _ := claims[name].(string)
+	if strings.ContainsRune(text, 0) {
+		return ""
+	}
+	return text
+}

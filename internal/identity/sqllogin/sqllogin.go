@@ -1,0 +1,144 @@
+// Package sqllogin gives users a way into the database itself. It only writes daas.sql_logins; the
+// triggers on that table make the database role, its membership and its views.
+package sqllogin
+
+import (
+	"cmp"
+	"context"
+	"crypto/rand"
+	_ "embed"
+	"errors"
+	"net"
+	"net/url"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgxpool"
+
+	"github.com/daas-project/daas/internal/base/fault"
+	"github.com/daas-project/daas/internal/postgres/db"
+	"github.com/daas-project/daas/internal/postgres/sqlfile"
+)
+
+//go:embed sqllogin.sql
+var file string
+
+var queries = sqlfile.Statements(file)
+
+const defaultConnectionLimit = 5
+
+// Login describes a user's login.
+type Login struct {
+	Username string `json:"username"`
+	// Managed is false for an existing database role that was bound to the user.
+	Managed         bool       `json:"managed"`
+	ConnectionLimit *int       `json:"connection_limit"`
+	ExpiresAt       *time.Time `json:"expires_at"`
+}
+
+// Options say what login to make.
+type Options struct {
+	// Role is an existing database role to bind, which keeps its own password and connection limit.
+	Role string `json:"role"`
+	// ConnectionLimit stays as it is if 0.
+	ConnectionLimit int32      `json:"connection_limit"`
+	ExpiresAt       *time.Time `json:"expires_at"`
+	// Address is the host and port for the login's URL, if not the owner's.
+	Address string `json:"-"`
+}
+
+// Credentials are shown once: only a verifier of the password is kept.
+type Credentials struct {
+	Username string `json:"username"`
+	Password string `json:"password,omitempty"`
+	URL      string `json:"url"`
+}
+
+// Find returns a user's login, or nil.
+func Find(ctx context.Context, owner *pgxpool.Pool, user string) (*Login, error) {
+	rows, _ := owner.Query(ctx, queries["find"], user)
+	login, err := pgx.CollectOneRow(rows, pgx.RowToAddrOfStructByPos[Login])
+	if errors.Is(err, pgx.ErrNoRows) {
+		return nil, nil
+	}
+	return login, err
+}
+
+// Set makes a login or gives the existing one a new password, which ends its connections.
+func Set(ctx context.Context, owner *pgxpool.Pool, user string, options Options) (*Credentials, error) {
+	switch {
+	case options.ConnectionLimit < 0 || options.ConnectionLimit > 0 && options.Role != "":
+		return nil, fault.New(fault.InvalidPayload, "connection_limit must be 1 or more, and is not for a bound role.").On("connection_limit")
+	case options.ExpiresAt != nil && options.ExpiresAt.Before(time.Now()):
+		return nil, fault.New(fault.InvalidPayload, "expires_at is in the past.").On("expires_at")
+	}
+	c := &Credentials{}
+	err := pgx.BeginFunc(ctx, owner, func(tx pgx.Tx) error {
+		var existing *Login
+		var fresh string
+		err := tx.QueryRow(ctx, queries["name"], user).Scan(&fresh, &existing)
+		switch {
+		case errors.Is(err, pgx.ErrNoRows):
+			return fault.New(fault.NotFound, "There is no user %s.", user)
+		case err != nil:
+			return err
+		case existing != nil && (existing.Managed != (options.Role == "") || !existing.Managed && existing.Username != options.Role):
+			return fault.New(fault.Conflict, "The user already has the login %q; remove it first.", existing.Username)
+		case options.Role != "":
+			c.Username = options.Role
+			return bind(ctx, tx, user, options)
+		}
+		c.Username, c.Password = fresh, rand.Text()
+		limit := defaultConnectionLimit
+		if existing != nil {
+			c.Username, limit = existing.Username, *existing.ConnectionLimit
+		}
+		_, err = tx.Exec(ctx, queries["set"], user, c.Username, db.Verifier(c.Password, []byte(rand.Text()[:16])),
+			cmp.Or(int(options.ConnectionLimit), limit), options.ExpiresAt)
+		return err
+	})
+	if err != nil {
+		return nil, err
+	}
+	c.URL = address(owner.Config().ConnConfig, options.Address, c)
+	return c, nil
+}
+
+func bind(ctx context.Context, tx pgx.Tx, user string, options Options) error {
+	obstacle := "does not exist"
+	if err := tx.QueryRow(ctx, queries["obstacle"], options.Role, user).Scan(&obstacle); err != nil && !errors.Is(err, pgx.ErrNoRows) {
+		return err
+	}
+	if obstacle != "" {
+		return fault.New(fault.InvalidPayload, "The database role %s %s.", fault.Excerpt(options.Role), obstacle).On("role")
+	}
+	_, err := tx.Exec(ctx, queries["set"], user, options.Role, nil, nil, options.ExpiresAt)
+	return err
+}
+
+// address is the server's own way to the database, or the outside one, with the login's credentials.
+func address(config *pgx.ConnConfig, outside string, c *Credentials) string {
+	port := strconv.Itoa(int(config.Port))
+	u := url.URL{Scheme: "postgres", User: url.User(c.Username), Host: net.JoinHostPort(config.Host, port),
+		Path: "/" + cmp.Or(config.Database, config.User)}
+	if c.Password != "" {
+		u.User = url.UserPassword(c.Username, c.Password)
+	}
+	if outside != "" {
+		u.Host = outside
+	} else if strings.HasPrefix(config.Host, "/") {
+		u.Host, u.RawQuery = "", url.Values{"host": {config.Host}, "port": {port}}.Encode()
+	}
+	return u.String()
+}
+
+// Remove takes a user's login away and ends its connections. A bound role is only unbound.
+func Remove(ctx context.Context, owner *pgxpool.Pool, user string) error {
+	tag, err := owner.Exec(ctx, "DELETE FROM daas.sql_logins WHERE user_id = $1", user)
+	if err == nil && tag.RowsAffected() == 0 {
+		return fault.New(fault.NotFound, "The user %s has no SQL login.", user)
+	}
+	return err
+}

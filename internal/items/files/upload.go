@@ -1,0 +1,121 @@
+// Package files moves the bytes of files into and out of the database, as the caller. The items that
+// describe them are ordinary items of daas_files.
+package files
+
+import (
+	"context"
+	"crypto/sha256"
+	"encoding/binary"
+	"encoding/hex"
+	"encoding/json"
+	"image"
+	_ "image/gif"  // for image.DecodeConfig
+	_ "image/jpeg" // for image.DecodeConfig
+	_ "image/png"  // for image.DecodeConfig
+	"io"
+	"math"
+	"mime"
+	"net/http"
+	"path"
+	"strings"
+	"unicode"
+
+	_ "golang.org/x/image/bmp"  // for image.DecodeConfig
+	_ "golang.org/x/image/webp" // for image.DecodeConfig
+
+	"github.com/daas-project/daas/internal/postgres/db"
+)
+
+const (
+	// chunkSize is the one that daas.add_chunk() insists on.
+	chunkSize = 256 << 10
+	unknown   = "application/octet-stream"
+)
+
+// Upload is bytes that have arrived, with what is known of them. daas.upload() returns it as JSON.
+type Upload struct {
+	Name   string `json:"filename_download,omitempty"`
+	Title  string `json:"title,omitempty"`
+	Type   string `json:"type"`
+	Size   int64  `json:"filesize"`
+	Width  int    `json:"width,omitempty"`
+	Height int    `json:"height,omitempty"`
+	SHA256 string `json:"sha256"`
+
+	content *io.SectionReader
+}
+
+// Inspect measures content that came with this name and media type, either of which may be empty.
+func Inspect(content *io.SectionReader, name, mediaType string) (*Upload, error) {
+	u := &Upload{Name: cleanName(name), Size: content.Size(), content: content}
+	u.Title = strings.TrimSuffix(u.Name, path.Ext(u.Name))
+	digest := sha256.New()
+	if _, err := io.Copy(digest, u.reader()); err != nil {
+		return nil, err
+	}
+	u.SHA256 = hex.EncodeToString(digest.Sum(nil))
+
+	head, err := io.ReadAll(io.LimitReader(u.reader(), 512))
+	if err != nil {
+		return nil, err
+	}
+	for _, candidate := range []string{mediaType, mime.TypeByExtension(path.Ext(u.Name)), http.DetectContentType(head)} {
+		if u.Type = bareType(candidate); u.Type != unknown {
+			break
+		}
+	}
+	if size, _, err := image.DecodeConfig(u.reader()); err == nil && max(size.Width, size.Height) <= math.MaxInt32 {
+		u.Width, u.Height = size.Width, size.Height
+	}
+	return u, nil
+}
+
+func (u *Upload) reader() io.Reader { return io.NewSectionReader(u.content, 0, u.Size) }
+
+// bareType drops the parameters of a media type.
+func bareType(text string) string {
+	if mediaType, _, _ := mime.ParseMediaType(text); strings.Contains(mediaType, "/") {
+		return mediaType
+	}
+	return unknown
+}
+
+// cleanName drops the directories of any system, and the characters that could disguise an extension.
+func cleanName(name string) string {
+	return strings.TrimSpace(strings.Map(func(r rune) rune {
+		if unicode.IsControl(r) || unicode.Is(unicode.Bidi_Control, r) {
+			return -1
+		}
+		return r
+	}, name[strings.LastIndexAny(name, `/\`)+1:]))
+}
+
+// Store gives the bytes to the item that `write` creates, or whose filesize it sets. The session must be
+// in a transaction.
+func (u *Upload) Store(ctx context.Context, session *db.Session, write func() error) error {
+	description, err := json.Marshal(u)
+	if err != nil {
+		return err
+	}
+	if _, err := session.Value(ctx, "SELECT set_config('daas.upload', $1, true)", string(description)); err != nil {
+		return err
+	}
+	if err := write(); err != nil {
+		return err
+	}
+	buffer := make([]byte, min(chunkSize, u.Size))
+	for start := int64(0); start < u.Size; start += chunkSize {
+		chunk := buffer[:min(chunkSize, u.Size-start)]
+		if _, err := u.content.ReadAt(chunk, start); err != nil {
+			return err
+		}
+		add := &db.Statement{SQL: "SELECT daas.add_chunk($1, $2)", Args: [][]byte{position(start / chunkSize), chunk}, Binary: true}
+		if err := session.Run(ctx, add); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// position is a chunk's number as a binary parameter.
+func position(n int64) []byte { return binary.BigEndian.AppendUint32(nil, uint32(n)) }

@@ -1,0 +1,135 @@
+package tabular
+
+import (
+	"bufio"
+	"errors"
+	"io"
+	"regexp"
+
+	"github.com/go-json-experiment/json/jsontext"
+
+	"github.com/daas-project/daas/internal/base/fault"
+	"github.com/daas-project/daas/internal/base/jsonv"
+)
+
+var (
+	// jsonStart does not match a header such as [id],[name]. It looks past a comment or a code fence, so
+	// that these are refused as bad JSON and not as unknown columns.
+	jsonStart = regexp.MustCompile(`^((//|\x60{3}).*\s+)*(\{\s*["}]|\[\s*([\[\]{"\d]|$))`)
+	// answerStart matches a saved answer of the API.
+	answerStart = regexp.MustCompile(`^\s*\{\s*"data"\s*:\s*\[\s*[{\]]`)
+
+	errRowTooLong = errors.New("the row is too long")
+)
+
+// jsonSource yields the objects of an array, of an answer's data, or that simply follow one another.
+type jsonSource struct {
+	decoder *jsontext.Decoder
+	input   *rationed
+	columns *columns
+	most    int64
+	// opening counts the tokens before the first item, and depth is how deep the items lie.
+	opening, depth int
+	row            int
+	entries        []entry
+}
+
+// rationed keeps the decoder from buffering a value of any size.
+type rationed struct {
+	io.Reader
+	read, until int64
+}
+
+func (r *rationed) Read(p []byte) (int, error) {
+	if r.read >= r.until {
+		return 0, errRowTooLong
+	}
+	n, err := r.Reader.Read(p[:min(int64(len(p)), r.until-r.read)])
+	r.read += int64(n)
+	return n, err
+}
+
+func newJSONSource(in *bufio.Reader, columns *columns, most int64) *jsonSource {
+	s := &jsonSource{input: &rationed{Reader: in}, columns: columns, most: most}
+	head, _ := in.Peek(4096)
+	s.decoder = jsontext.NewDecoder(s.input)
+	s.input.until = most
+	switch {
+	case answerStart.Match(head) && len(columns.candidates("data")) == 0:
+		s.opening, s.depth = 3, 2
+	case s.decoder.PeekKind() == '[':
+		s.opening, s.depth = 1, 1
+	}
+	return s
+}
+
+func (s *jsonSource) next() (int, []entry, error) {
+	s.row++
+	s.input.until = s.decoder.InputOffset() + s.most
+	raw, err := s.readItem()
+	if errors.Is(err, errRowTooLong) {
+		return 0, nil, rowTooLong(s.row, s.most, "")
+	} else if syntax, ok := errors.AsType[*jsontext.SyntacticError](err); ok {
+		return 0, nil, refuseRow(s.row, "the file is not valid JSON: %v at byte %d", syntax.Err, syntax.ByteOffset)
+	} else if err != nil {
+		return 0, nil, err
+	}
+	item, err := jsonv.Parse(string(raw))
+	if err != nil {
+		return 0, nil, refuseRow(s.row, "%v", err)
+	}
+	if !item.IsObject() {
+		return 0, nil, refuseRow(s.row, "an item must be an object, not %s", fault.Excerpt(item.Raw()))
+	}
+	err = s.split(item)
+	return s.row, s.entries, err
+}
+
+func (s *jsonSource) readItem() (jsontext.Value, error) {
+	for ; s.opening > 0; s.opening-- {
+		if _, err := s.decoder.ReadToken(); err != nil {
+			return nil, err
+		}
+	}
+	if s.depth == 0 || s.decoder.PeekKind() != ']' {
+		return s.decoder.ReadValue()
+	}
+	// The list is over, and only an answer's meta may follow it.
+	for {
+		token, err := s.decoder.ReadToken()
+		switch kind := token.Kind(); {
+		case err != nil:
+			return nil, err
+		case kind == '"' && s.decoder.StackDepth() == 1 && token.String() == "meta":
+			if err := s.decoder.SkipValue(); err != nil {
+				return nil, err
+			}
+		case kind != ']' && kind != '}':
+			return nil, refuseRow(s.row, "the file goes on after its list of items, at byte %d", s.decoder.InputOffset())
+		}
+	}
+}
+
+func (s *jsonSource) split(item jsonv.Value) error {
+	s.entries = s.entries[:0]
+	for name, value := range item.Members() {
+		c, err := s.columns.find(name, s.row)
+		if err != nil {
+			return err
+		}
+		if c == nil {
+			continue
+		}
+		for _, earlier := range s.entries {
+			if earlier.column == c {
+				return refuseRow(s.row, "two names stand for the field %q", c.field.Name).On(c.field.Name)
+			}
+		}
+		e := entry{column: c, json: value}
+		if value.IsString() {
+			e.text = value.Text()
+		}
+		s.entries = append(s.entries, e)
+	}
+	return nil
+}

@@ -1,0 +1,95 @@
+package tabular
+
+import (
+	"net/url"
+	"strconv"
+
+	"golang.org/x/text/encoding"
+	"golang.org/x/text/encoding/htmlindex"
+
+	"github.com/daas-project/daas/internal/base/fault"
+)
+
+// Format is a kind of file.
+type Format string
+
+// The formats.
+const (
+	CSV  Format = "csv"
+	JSON Format = "json"
+)
+
+// Options settle what a file leaves open. A zero option is worked out from the file.
+type Options struct {
+	Format    Format
+	Encoding  encoding.Encoding
+	Delimiter byte
+	HeaderRow int
+	Decimal   Convention
+	DateOrder Convention
+	// FirstYear starts the hundred years in which two-digit years fall.
+	FirstYear int
+	// IgnoreUnknown leaves out the columns that name no field of the target.
+	IgnoreUnknown bool
+	// MaxRow is the size of the longest row, in bytes. It must be set.
+	MaxRow int64
+}
+
+// Convention is one of two ways to read the same text.
+type Convention string
+
+// The conventions, in the words of their options.
+const (
+	Point      Convention = "point"
+	Comma      Convention = "comma"
+	DayFirst   Convention = "dmy"
+	MonthFirst Convention = "mdy"
+)
+
+var delimiterNames = map[string]byte{
+	",": ',', "comma": ',', ";": ';', "semicolon": ';', "\t": '\t', `\t`: '\t', "tab": '\t', "|": '|', "pipe": '|',
+}
+
+// ParseOptions reads the options from a query string, and ignores its other parameters.
+func ParseOptions(query url.Values) (Options, error) {
+	var o Options
+	var err error
+	for _, option := range []struct {
+		name, expected string
+		set            func(string) bool
+	}{
+		{"format", "csv or json", func(v string) bool { return choose(&o.Format, v, CSV, JSON) }},
+		{"decimal", "point or comma", func(v string) bool { return choose(&o.Decimal, v, Point, Comma) }},
+		{"dateOrder", "dmy or mdy", func(v string) bool { return choose(&o.DateOrder, v, DayFirst, MonthFirst) }},
+		{"delimiter", "comma, semicolon, tab or pipe", func(v string) bool {
+			o.Delimiter = delimiterNames[v]
+			return o.Delimiter != 0
+		}},
+		{"encoding", "the name of an encoding, such as utf-8 or windows-1252", func(v string) bool {
+			o.Encoding, err = htmlindex.Get(v)
+			return err == nil && o.Encoding != encoding.Replacement
+		}},
+		{"headerRow", "a row number", func(v string) bool {
+			o.HeaderRow, err = strconv.Atoi(v)
+			return err == nil && o.HeaderRow > 0
+		}},
+		{"firstYear", "a year such as 1950", func(v string) bool {
+			o.FirstYear, err = strconv.Atoi(v)
+			return err == nil && o.FirstYear >= 1000 && o.FirstYear <= 9900
+		}},
+		{"onUnknown", "error or ignore", func(v string) bool {
+			o.IgnoreUnknown = v == "ignore"
+			return o.IgnoreUnknown || v == "error"
+		}},
+	} {
+		if v := query.Get(option.name); v != "" && !option.set(v) {
+			return o, fault.New(fault.InvalidQuery, "%s must be %s, not %s.", option.name, option.expected, fault.Excerpt(v))
+		}
+	}
+	return o, nil
+}
+
+func choose[T ~string](option *T, value string, one, other T) bool {
+	*option = T(value)
+	return *option == one || *option == other
+}

@@ -1,0 +1,103 @@
+package tabular
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/daas-project/daas/internal/base/fault"
+	"github.com/daas-project/daas/internal/base/jsonv"
+	"github.com/daas-project/daas/internal/model/catalog"
+)
+
+var null = jsonv.Trusted("null")
+
+// truths has the words of the common spreadsheet locales.
+var truths = map[string]bool{
+	"true": true, "t": true, "yes": true, "y": true, "1": true, "on": true,
+	"wahr": true, "ja": true, "vrai": true, "oui": true, "verdadero": true, "sí": true, "si": true, "sì": true,
+	"vero": true, "verdadeiro": true, "sim": true, "waar": true,
+	"false": false, "f": false, "no": false, "n": false, "0": false, "off": false,
+	"falsch": false, "nein": false, "faux": false, "non": false, "falso": false, "não": false, "onwaar": false, "nee": false,
+}
+
+// value returns an entry as the API spells it, or the zero Value to leave the field to its default.
+func (r *Reader) value(e entry) (jsonv.Value, error) {
+	f := e.column.field
+	kind := f.Type.Kind
+	verbatim := kind == catalog.Text || kind == catalog.Binary || kind == catalog.Other ||
+		kind == catalog.Enum && slices.Contains(f.Type.Labels, e.text)
+	if e.json.Exists() && (verbatim || !e.json.IsString() || kind == catalog.JSON || kind == catalog.Array) {
+		return e.json, nil
+	}
+	if verbatim && (e.text != "" || e.quoted && !r.emptyIsNull && !f.Hash()) {
+		return jsonv.String(e.text), nil
+	}
+	text := strings.TrimSpace(e.text)
+	switch {
+	case text != "" && (!strings.EqualFold(text, "null") || kind == catalog.Enum):
+		return r.respell(e.column, text)
+	// No export holds a hash, so an empty cell is no wish to remove one.
+	case f.Hash(), !f.Nullable && (f.Default != "" || f.Identity != "" || f.Is(catalog.SpecialUUID)):
+		return jsonv.Value{}, nil
+	}
+	return null, nil
+}
+
+// respell turns the ways in which people write a value into the API's. Text that it does not
+// recognise goes on as it is, for the field's type to judge.
+func (r *Reader) respell(c *column, text string) (jsonv.Value, error) {
+	var err error
+	switch t := c.field.Type; t.Kind {
+	case catalog.Integer, catalog.Float, catalog.Decimal:
+		text, err = readNumber(text, t, c.convention, r.layout.Delimiter)
+	case catalog.Date, catalog.Timestamp, catalog.Timestamptz:
+		text, err = readDate(text, c.convention, r.options.FirstYear)
+	case catalog.Time:
+		if clock, zone, ok := readClock(text); ok && zone == "" {
+			text = clock
+		}
+	case catalog.Boolean:
+		if truth, ok := truths[strings.ToLower(text)]; ok {
+			return jsonv.Trusted(fmt.Sprint(truth)), nil
+		}
+	case catalog.UUID:
+		if len(text) == 38 && text[0] == '{' && text[37] == '}' {
+			text = text[1:37]
+		}
+	case catalog.Enum:
+		other := func(label string) bool { return !strings.EqualFold(label, text) }
+		if labels := slices.DeleteFunc(slices.Clone(t.Labels), other); len(labels) == 1 {
+			text = labels[0]
+		}
+	case catalog.JSON:
+		return readJSON(text)
+	case catalog.Array:
+		return readList(text, t.Element)
+	}
+	return jsonv.String(text), err
+}
+
+func readJSON(text string) (jsonv.Value, error) {
+	value, err := jsonv.Parse(text)
+	if err != nil {
+		return value, fmt.Errorf("%s is not JSON: %w", fault.Excerpt(text), err)
+	}
+	return value, nil
+}
+
+// readList reads a JSON array, or elements with commas between them.
+func readList(text string, element *catalog.Type) (jsonv.Value, error) {
+	switch {
+	case text[0] == '[':
+		return readJSON(text)
+	case text[0] == '{' || strings.Contains(text, `"`) || element.Kind == catalog.JSON:
+		return jsonv.Value{}, fmt.Errorf(`%s is not a list such as a, b or ["a","b"]`, fault.Excerpt(text))
+	}
+	list := []byte{'['}
+	for part := range strings.SplitSeq(text, ",") {
+		list = append(jsonv.AppendString(list, strings.TrimSpace(part)), ',')
+	}
+	list[len(list)-1] = ']'
+	return jsonv.Trusted(string(list)), nil
+}

@@ -1,0 +1,143 @@
+package catalog
+
+import (
+	"slices"
+
+	"github.com/daas-project/daas/internal/base/fault"
+)
+
+// Access is the catalog as the holder of some policies sees it. The server uses it to expand "*" and
+// to word refusals; it is the database that enforces them.
+type Access struct {
+	Catalog *Catalog
+	Admin   bool
+	held    map[scope][]*Permission
+}
+
+type scope struct {
+	collection string
+	action     Action
+}
+
+// Access returns the view of the holder of these policies.
+func (c *Catalog) Access(policies []string, admin bool) *Access {
+	a := &Access{Catalog: c, Admin: admin, held: map[scope][]*Permission{}}
+	broken := map[string]bool{}
+	for _, problem := range c.Problems {
+		broken[problem.Permission] = true
+	}
+	for _, p := range c.Permissions {
+		if !broken[p.ID] && (p.Policy == "" || slices.Contains(policies, p.Policy)) {
+			key := scope{p.Collection, p.Action}
+			a.held[key] = append(a.held[key], p)
+		}
+	}
+	return a
+}
+
+// Permissions returns the permissions held for an action. An admin needs none.
+func (a *Access) Permissions(c *Collection, action Action) []*Permission {
+	return a.held[scope{c.Name, action}]
+}
+
+// Can reports whether the action is allowed on at least some items.
+func (a *Access) Can(c *Collection, action Action) bool {
+	return c.Owned && c.Allows(action) && (a.Admin || len(a.Permissions(c, action)) > 0)
+}
+
+// Allows reports whether anyone at all can be granted the action.
+func (c *Collection) Allows(action Action) bool {
+	return action == Read || action == Share || c.Name != Activity && slices.Contains(c.Supports, action)
+}
+
+// Any reports whether any action is allowed on the collection, or the caller is an admin.
+func (a *Access) Any(c *Collection) bool {
+	return a.Admin || slices.ContainsFunc(Actions, func(action Action) bool { return a.Can(c, action) })
+}
+
+// Lists reports whether some permission for the action covers the field.
+func (a *Access) Lists(f *Field, action Action) bool {
+	if a.Admin {
+		return !f.Hash() || action == Create || action == Update
+	}
+	return slices.ContainsFunc(a.Permissions(f.Collection, action), func(p *Permission) bool { return p.Lists(f) })
+}
+
+// Presets reports whether some permission for the action presets the field.
+func (a *Access) Presets(f *Field, action Action) bool {
+	return !a.Admin && slices.ContainsFunc(a.Permissions(f.Collection, action), func(p *Permission) bool {
+		return p.Presets.Get(f.Name).Exists()
+	})
+}
+
+// Reads reports whether the field can be read. A to-many field is of no use without its other side.
+func (a *Access) Reads(f *Field) bool {
+	if f.ToMany != nil {
+		return a.Follows(f)
+	}
+	return a.Lists(f, Read)
+}
+
+// Follows reports whether the relation behind the field can be followed.
+func (a *Access) Follows(f *Field) bool {
+	other, near, far := f.Related()
+	unreadable := func(f *Field) bool { return !a.Lists(f, Read) }
+	return other != nil && a.Lists(f, Read) && a.Can(other, Read) &&
+		!slices.ContainsFunc(near, unreadable) && !slices.ContainsFunc(far, unreadable)
+}
+
+// ListsAll reports whether the action covers every field, so that its holder may learn which exist.
+func (a *Access) ListsAll(c *Collection, action Action) bool {
+	return !slices.ContainsFunc(c.Columns(), func(f *Field) bool { return !f.Hash() && !a.Lists(f, action) })
+}
+
+// Collection finds a collection. Only an admin is told that it does not exist.
+func (a *Access) Collection(name string) (*Collection, error) {
+	c := a.Catalog.Collection(name)
+	switch {
+	case c == nil && a.Admin:
+		return nil, fault.New(fault.CollectionNotFound, "There is no collection %s.", fault.Excerpt(name))
+	case c == nil || !a.Any(c):
+		return nil, fault.New(fault.Forbidden, "You have no permission on the collection %s, or it does not exist.",
+			fault.Excerpt(name))
+	}
+	return c, nil
+}
+
+// Require refuses an action that no permission allows.
+func (a *Access) Require(c *Collection, action Action) error {
+	switch {
+	case a.Can(c, action):
+		return nil
+	case !c.Owned:
+		return fault.New(fault.Forbidden, "%q belongs to another database role; make DaaS's role its owner.", c.Name)
+	case !c.Allows(action):
+		return fault.New(fault.Forbidden, "Nobody can %s items of %q: it is read-only.", action, c.Name)
+	}
+	return fault.New(fault.Forbidden, "You have no permission to %s items of %q.", action, c.Name)
+}
+
+// ReadableField finds a field that the caller may read. An unknown field is told apart from a hidden
+// one only for a caller from whom nothing is hidden.
+func (a *Access) ReadableField(c *Collection, name string) (*Field, error) {
+	f := c.Field(name)
+	switch {
+	case f == nil && a.ListsAll(c, Read):
+		return nil, fault.New(fault.InvalidQuery, "%q has no field %s.", c.Name, fault.Excerpt(name)).On(name)
+	case f == nil || !a.Reads(f):
+		return nil, fault.New(fault.Forbidden, "You have no permission to read the field %s of %q, or it does not exist.",
+			fault.Excerpt(name), c.Name).On(name)
+	}
+	return f, nil
+}
+
+// RequireFollow refuses a relation that cannot be followed, and a field that is not a relation.
+func (a *Access) RequireFollow(f *Field) error {
+	switch other, _, _ := f.Related(); {
+	case other == nil:
+		return fault.New(fault.InvalidQuery, "The field %q of %q is not a relation.", f.Name, f.Collection.Name).On(f.Name)
+	case !a.Follows(f):
+		return fault.New(fault.Forbidden, "You have no permission to read the items behind %q.", f.Name).On(f.Name)
+	}
+	return nil
+}

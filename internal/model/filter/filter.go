@@ -1,0 +1,149 @@
+// Package filter is the filter language. A Parser turns JSON into a Node, resolved against the catalog
+// and checked for types; a Renderer turns a Node into SQL. Requests, item filters and validation all
+// pass through here, and differ only in how the Renderer is told to spell values and relations.
+package filter
+
+import (
+	"slices"
+
+	"github.com/daas-project/daas/internal/model/catalog"
+)
+
+// Node is a condition on an item.
+type Node interface{ node() }
+
+// All holds when each of its conditions does; with none it always holds.
+type All []Node
+
+// Any holds when one of its conditions does; with none it never holds.
+type Any []Node
+
+// Related is a condition on the items behind a relational field.
+type Related struct {
+	Field *catalog.Field
+	Where Node
+	// None turns "some related item matches" into "none does".
+	None bool
+	// Outer makes an empty M2O count as an item whose fields are all NULL, which is how it reads.
+	Outer bool
+}
+
+// Compare tests one value of an item.
+type Compare struct {
+	Operand  Operand
+	Operator Operator
+	Values   []Value
+}
+
+func (All) node()      {}
+func (Any) node()      {}
+func (*Related) node() {}
+func (*Compare) node() {}
+
+// Value is a literal in PostgreSQL's text form, or a variable.
+type Value struct {
+	Text     string
+	Type     *catalog.Type
+	Variable *Variable
+}
+
+// Always reports whether the condition holds for every item.
+func Always(n Node) bool {
+	switch n := n.(type) {
+	case All:
+		return !slices.ContainsFunc(n, func(n Node) bool { return !Always(n) })
+	case Any:
+		return slices.ContainsFunc(n, Always)
+	}
+	return false
+}
+
+// Conjuncts splits a condition into the parts that must all hold.
+func Conjuncts(n Node) []Node {
+	all, ok := n.(All)
+	if !ok {
+		return []Node{n}
+	}
+	var parts []Node
+	for _, part := range all {
+		parts = append(parts, Conjuncts(part)...)
+	}
+	return parts
+}
+
+// Walk calls visit for the condition and for every condition inside it.
+func Walk(n Node, visit func(Node)) {
+	visit(n)
+	switch n := n.(type) {
+	case All:
+		for _, part := range n {
+			Walk(part, visit)
+		}
+	case Any:
+		for _, part := range n {
+			Walk(part, visit)
+		}
+	case *Related:
+		Walk(n.Where, visit)
+	}
+}
+
+// Fields returns every field that the condition depends on, in any collection, in order of mention.
+func Fields(n Node) []*catalog.Field {
+	var fields []*catalog.Field
+	add := func(f *catalog.Field) {
+		_, near, far := f.Related()
+		for _, f := range slices.Concat([]*catalog.Field{f}, near, far) {
+			if !slices.Contains(fields, f) {
+				fields = append(fields, f)
+			}
+		}
+	}
+	Walk(n, func(n Node) {
+		switch n := n.(type) {
+		case *Related:
+			add(n.Field)
+		case *Compare:
+			add(n.Operand.Field)
+			for _, v := range n.Values {
+				if v.Variable != nil {
+					for _, f := range v.Variable.Path {
+						add(f)
+					}
+				}
+			}
+		}
+	})
+	return fields
+}
+
+// holdsForNull reports whether the condition is true of an item whose fields are all NULL.
+func holdsForNull(n Node) bool {
+	switch n := n.(type) {
+	case All:
+		return !slices.ContainsFunc(n, func(n Node) bool { return !holdsForNull(n) })
+	case Any:
+		return slices.ContainsFunc(n, holdsForNull)
+	case *Related:
+		return n.Outer && holdsForNull(n.Where)
+	case *Compare:
+		return !n.Operator.Negated && (n.Operator.Test == Null || n.Operator.Test == Empty) && n.Operand.Func != "count"
+	}
+	return false
+}
+
+// tiedToCaller reports whether only items connected to the caller can match, so that there are few.
+func tiedToCaller(n Node) bool {
+	switch n := n.(type) {
+	case All:
+		return slices.ContainsFunc(n, tiedToCaller)
+	case Any:
+		return !slices.ContainsFunc(n, func(n Node) bool { return !tiedToCaller(n) })
+	case *Related:
+		return !n.None && tiedToCaller(n.Where)
+	case *Compare:
+		return !n.Operator.Negated && (n.Operator.Test == Equal || n.Operator.Test == In) &&
+			slices.ContainsFunc(n.Values, func(v Value) bool { return v.Variable != nil && v.Variable.Root != Now })
+	}
+	return false
+}

@@ -1,0 +1,187 @@
+package filter
+
+import (
+	"slices"
+
+	"github.com/daas-project/daas/internal/base/jsonv"
+	"github.com/daas-project/daas/internal/base/limit"
+	"github.com/daas-project/daas/internal/model/catalog"
+)
+
+// operator reads one operator and its argument.
+func (p *Parser) operator(at place, name string, v jsonv.Value) (Node, error) {
+	if err := p.count(); err != nil {
+		return nil, err
+	}
+	c := &Compare{Operand: at.operand, Operator: operators[name]}
+	f, test := at.operand.Field, c.Operator.Test
+	switch {
+	case test == Equal && v.IsNull():
+		c.Operator.Test = Null
+	case test == Null || test == Empty:
+		set, err := flag(f, name, v)
+		if err != nil {
+			return nil, err
+		}
+		c.Operator.Negated = c.Operator.Negated == set
+	}
+	if f.ToMany != nil && at.operand.Func == "" {
+		return p.onChildren(at, c.Operator, name, v)
+	}
+	if c.Operator.Test == Null || c.Operator.Test == Empty {
+		return c, nil
+	}
+
+	t, err := argumentType(c, name)
+	if err != nil {
+		return nil, err
+	}
+	arguments, err := p.arguments(c, name, v)
+	if err != nil {
+		return nil, err
+	}
+	for _, argument := range arguments {
+		value, err := p.value(c, t, argument)
+		if err != nil {
+			return nil, err
+		}
+		c.Values = append(c.Values, value)
+	}
+	return c, nil
+}
+
+// onChildren reads an operator on a bare to-many field, which stands for the children's keys.
+func (p *Parser) onChildren(at place, op Operator, name string, v jsonv.Value) (Node, error) {
+	f := at.operand.Field
+	if op.Test == Null || op.Test == Empty {
+		return &Related{Field: f, Where: All{}, None: !op.Negated}, p.Budget.Follow(at.hops + 1)
+	}
+	key := f.ToMany.Many.Key
+	if len(key) != 1 {
+		return nil, invalid("Name a field of %q to apply %s to.", f.Name, name).On(f.Name)
+	}
+	return p.related(at, jsonv.Trusted("{"+jsonv.String(key[0].Name).Raw()+`:{"`+name+`":`+v.Raw()+"}}"), "_some")
+}
+
+// argumentType is the type as which an operator reads its values.
+func argumentType(c *Compare, name string) (*catalog.Type, error) {
+	t, test := c.Operand.Type(), c.Operator.Test
+	if t.Kind == catalog.Array && test != Equal {
+		if t = t.Element; test == Contains && !c.Operator.AnyCase {
+			return comparedAs(t), nil
+		}
+	}
+	textLike := []catalog.Kind{catalog.Text, catalog.Enum, catalog.UUID, catalog.JSON, catalog.Other}
+	switch {
+	case test.textual() && !slices.Contains(textLike, t.Kind):
+		f := c.Operand.Field
+		return nil, invalid("%s works on text, and %q is of type %s.", name, c.Operand.Name(), t.Name()).On(f.Name)
+	case test.textual():
+		return catalog.TextType, nil
+	}
+	return comparedAs(t), nil
+}
+
+func comparedAs(t *catalog.Type) *catalog.Type {
+	_, as := t.Comparable("")
+	return as
+}
+
+func (p *Parser) arguments(c *Compare, name string, v jsonv.Value) ([]jsonv.Value, error) {
+	f, test := c.Operand.Field, c.Operator.Test
+	if test != In && test != Between {
+		return []jsonv.Value{v}, nil
+	}
+	if v.IsNull() || v.IsObject() {
+		return nil, invalid("%s on %q takes a list.", name, f.Name).On(f.Name)
+	}
+	var list []jsonv.Value
+	for element := range v.List() {
+		if list = append(list, element); len(list) > p.Budget.MaxIn {
+			return nil, limit.Exceeded("values in a list", p.Budget.MaxIn, "max-in")
+		}
+	}
+	if test == Between && len(list) != 2 {
+		return nil, invalid("%s on %q takes two values, not %d.", name, f.Name, len(list)).On(f.Name)
+	}
+	return list, nil
+}
+
+func (p *Parser) value(c *Compare, t *catalog.Type, v jsonv.Value) (Value, error) {
+	f := c.Operand.Field
+	if v.IsNull() {
+		return Value{}, invalid("The filter on %q compares with null; use _null.", f.Name).On(f.Name)
+	}
+	variable, err := p.Variable(v)
+	if err != nil {
+		return Value{}, err
+	}
+	if variable != nil {
+		if err := p.count(); err != nil {
+			return Value{}, err
+		}
+		return Value{Variable: variable, Type: t}, checkVariable(c, t, variable)
+	}
+	if t.Kind == catalog.JSON {
+		return jsonValue(c, v)
+	}
+	text, err := t.Parse(v)
+	// An integer can be compared with 1.5, and a date with a time of day.
+	if wider := widerType(t); err != nil && wider != nil {
+		if text, err := wider.Parse(v); err == nil {
+			return Value{Text: text, Type: wider}, nil
+		}
+	}
+	if err != nil {
+		return Value{}, invalid("In the filter on %q, %v.", c.Operand.Name(), err).On(f.Name)
+	}
+	return Value{Text: text, Type: t}, nil
+}
+
+func widerType(t *catalog.Type) *catalog.Type {
+	switch t.Kind {
+	case catalog.Integer:
+		return catalog.DecimalType
+	case catalog.Date:
+		return catalog.TimestampType
+	}
+	return nil
+}
+
+// jsonValue types a value that is compared with a part of a JSON document. A URL has only strings, so
+// a string matches by its text, and orders as a number if it is one.
+func jsonValue(c *Compare, v jsonv.Value) (Value, error) {
+	ordering := c.Operator.Test.ordering()
+	if text, err := catalog.DecimalType.Parse(v); ordering && err == nil {
+		return Value{Text: text, Type: catalog.DecimalType}, nil
+	}
+	switch f := c.Operand.Field; {
+	case v.IsString():
+		return Value{Text: v.Text(), Type: catalog.TextType}, nil
+	case ordering:
+		return Value{}, invalid("A part of %q can be ordered only against a number or a string.", f.Name).On(f.Name)
+	}
+	return Value{Text: v.Raw(), Type: catalog.JSONType}, nil
+}
+
+// Search returns the condition of the search parameter: some readable field matches the term.
+func (p *Parser) Search(c *catalog.Collection, term string) Node {
+	matches := Any{}
+	for _, f := range c.Columns() {
+		if !p.Access.Reads(f) {
+			continue
+		}
+		t, op := f.Type, Operator{Test: Equal}
+		switch {
+		case t.Kind == catalog.Text || t.Kind == catalog.Enum || t.Citext(),
+			t.Kind == catalog.Array && t.Element.Kind == catalog.Text:
+			t, op = catalog.TextType, Operator{Test: Contains, AnyCase: true, withinElements: true}
+		case !t.Numeric() && t.Kind != catalog.UUID:
+			continue
+		}
+		if text, err := t.ParseText(term); err == nil {
+			matches = append(matches, &Compare{Operand{Field: f}, op, []Value{{Text: text, Type: t}}})
+		}
+	}
+	return matches
+}

@@ -1,0 +1,145 @@
+package filter
+
+import (
+	"strconv"
+	"strings"
+
+	"github.com/daas-project/daas/internal/model/catalog"
+	"github.com/daas-project/daas/internal/postgres/quote"
+)
+
+// Renderer writes SQL. The zero Renderer suits a function that runs as the owner: values are literals,
+// and relations are read directly.
+type Renderer struct {
+	// Bind, if set, turns a value into a parameter and returns its placeholder.
+	Bind func(text string) string
+	// AsCaller reads related collections where users do, and so under their rules.
+	AsCaller bool
+	// Hide, if set, puts a query into a view of the owner's and returns the view's name. An RLS policy
+	// needs that to look at rows that the caller cannot.
+	Hide func(query string) string
+	// User, if set, is the SQL for the user that variables refer to, in place of the caller.
+	User string
+
+	aliases int
+}
+
+// Alias returns a table alias that this renderer has not used.
+func (r *Renderer) Alias() string {
+	r.aliases++
+	return "r" + strconv.Itoa(r.aliases)
+}
+
+// Source is the relation from which a collection is read.
+func (r *Renderer) Source(c *catalog.Collection) string {
+	if r.AsCaller {
+		return c.Entry()
+	}
+	return c.SQL()
+}
+
+// Value renders text as a value of the named type.
+func (r *Renderer) Value(text, sqlType string) string {
+	if r.Bind != nil {
+		return r.Bind(text) + "::" + sqlType
+	}
+	return quote.Literal(text) + "::" + sqlType
+}
+
+// Condition renders a condition on the row with the alias `row`. The result can be an operand of AND.
+func (r *Renderer) Condition(n Node, row string) string {
+	if Always(n) {
+		return "true"
+	}
+	switch n := n.(type) {
+	case All:
+		return r.join(n, row, " AND ")
+	case Any:
+		return r.join(n, row, " OR ")
+	case *Related:
+		if n.Outer && holdsForNull(n.Where) {
+			return "(" + r.related(n, row) + " OR " + r.related(&Related{Field: n.Field, Where: All{}, None: true}, row) + ")"
+		}
+		return r.related(n, row)
+	case *Compare:
+		return r.compare(n, row)
+	}
+	return "false"
+}
+
+func (r *Renderer) join(nodes []Node, row, connective string) string {
+	var parts []string
+	for _, n := range nodes {
+		if !Always(n) {
+			parts = append(parts, r.Condition(n, row))
+		}
+	}
+	return combine(parts, connective)
+}
+
+// combine joins conditions; with none it is false.
+func combine(parts []string, connective string) string {
+	switch len(parts) {
+	case 0:
+		return "false"
+	case 1:
+		return parts[0]
+	}
+	return "(" + strings.Join(parts, connective) + ")"
+}
+
+// Join renders the condition that ties `related`, a row behind the field, to `row`.
+func Join(f *catalog.Field, row, related string) string {
+	_, near, far := f.Related()
+	parts := make([]string, len(near))
+	for i := range near {
+		left, t := far[i].Type.Comparable(related + "." + far[i].SQL())
+		right, _ := near[i].Type.Comparable(row + "." + near[i].SQL())
+		parts[i] = left + " " + t.Operator("=") + " " + right
+	}
+	return strings.Join(parts, " AND ")
+}
+
+// direct returns a renderer for the inside of a hidden query, where nothing more needs hiding. Its
+// aliases start afresh, so that equal conditions give equal views.
+func (r *Renderer) direct() *Renderer { return &Renderer{User: r.User} }
+
+// hideKeys hides the far ends of the relation among the rows that match.
+func (r *Renderer) hideKeys(f *catalog.Field, where Node) string {
+	other, _, far := f.Related()
+	inner := r.direct()
+	alias := inner.Alias()
+	return r.Hide("SELECT " + quote.Idents(catalog.Names(far)) + " FROM " + other.SQL() + " " + alias +
+		" WHERE " + inner.Condition(where, alias))
+}
+
+func (r *Renderer) related(n *Related, row string) string {
+	other, near, far := n.Field.Related()
+	alias := r.Alias()
+	from, where := r.Source(other), ""
+	if r.Hide == nil && !Always(n.Where) {
+		where = " AND " + r.Condition(n.Where, alias)
+	}
+	if r.Hide != nil {
+		from = r.hideKeys(n.Field, n.Where)
+		// A policy's subquery is never turned into a join. Few matching rows are best gathered once and
+		// looked up by index; many are best probed row by row.
+		if len(near) == 1 && near[0].Type.Kind != catalog.Enum && near[0].Type.Kind != catalog.Array && tiedToCaller(n) {
+			return row + "." + near[0].SQL() + " " + near[0].Type.Operator("=") +
+				" ANY (ARRAY(SELECT " + far[0].SQL() + " FROM " + from + "))"
+		}
+	}
+	exists := "EXISTS (SELECT FROM " + from + " " + alias + " WHERE " + Join(n.Field, row, alias) + where + ")"
+	if n.None {
+		return "NOT " + exists
+	}
+	return exists
+}
+
+func (r *Renderer) count(f *catalog.Field, row string) string {
+	from, alias := r.Source(f.ToMany.Many), r.Alias()
+	if r.Hide != nil {
+		from = r.hideKeys(f, All{})
+	}
+	return "(SELECT count(*) FROM " + from + " " + alias + " WHERE " + Join(f, row, alias) + ")"
+}

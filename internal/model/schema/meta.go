@@ -1,0 +1,130 @@
+package schema
+
+import (
+	"encoding/json"
+	"maps"
+	"slices"
+
+	"github.com/daas-project/daas/internal/base/jsonv"
+	"github.com/daas-project/daas/internal/model/catalog"
+)
+
+// Meta is metadata. Keys that DaaS does not know are kept and echoed.
+type Meta map[string]jsonv.Value
+
+var null, yes = jsonv.Trusted("null"), jsonv.Trusted("true")
+
+// What a description shows for the keys that have not been set.
+var (
+	collectionDefaults = metaOf(jsonv.Trusted(
+		`{"note": null, "icon": null, "hidden": false, "display_template": null, "accountability": "all"}`))
+	fieldDefaults = metaOf(jsonv.Trusted(`{"interface": null, "options": null, "display": null, "display_options": null,
+		"special": null, "required": false, "readonly": false, "hidden": false, "sort": null, "width": "full", "note": null,
+		"validation": null, "validation_message": null}`))
+	relationDefaults = metaOf(jsonv.Trusted(
+		`{"one_field": null, "junction_field": null, "sort_field": null, "one_deselect_action": "nullify"}`))
+)
+
+// The values of meta.special that concern relations.
+const (
+	specialM2O  = "m2o"
+	specialO2M  = "o2m"
+	specialM2M  = "m2m"
+	specialFile = "file"
+)
+
+func metaOf(object jsonv.Value) Meta { return maps.Collect(object.Members()) }
+
+// with returns a copy in which the patch's keys replace its own.
+func (m Meta) with(patch Meta) Meta {
+	merged := Meta{}
+	maps.Copy(merged, m)
+	maps.Copy(merged, patch)
+	return merged
+}
+
+// without returns a copy that lacks the keys whose values are the defaults.
+func (m Meta) without(defaults Meta) Meta {
+	rest := m.with(nil)
+	maps.DeleteFunc(rest, func(key string, v jsonv.Value) bool { return v.Raw() == defaults[key].Raw() })
+	return rest
+}
+
+// text returns a key's value if it is a string.
+func (m Meta) text(key string) string {
+	if !m[key].IsString() {
+		return ""
+	}
+	return m[key].Text()
+}
+
+// option returns a string in meta.options.
+func (m Meta) option(key string) string { return metaOf(m["options"]).text(key) }
+
+func (m Meta) specials() []string {
+	var specials []string
+	for special := range m["special"].List() {
+		specials = append(specials, special.Text())
+	}
+	return specials
+}
+
+func (m Meta) is(special string) bool { return slices.Contains(m.specials(), special) }
+
+// mark adds a value to meta.special, or takes it out.
+func (m Meta) mark(special string, on bool) {
+	if m.is(special) == on {
+		return
+	}
+	specials := slices.DeleteFunc(m.specials(), func(s string) bool { return s == special })
+	if on {
+		specials = append(specials, special)
+	}
+	if m["special"] = null; len(specials) > 0 {
+		m["special"] = toJSON(specials)
+	}
+}
+
+// toJSON is for values that cannot fail to marshal.
+func toJSON[T []string | Meta](value T) jsonv.Value {
+	text, _ := json.Marshal(value)
+	return jsonv.Trusted(string(text))
+}
+
+// stampKinds gives the types that can hold what the database stamps or generates.
+var stampKinds = map[string][]catalog.Kind{
+	catalog.DateCreated: {catalog.Timestamptz, catalog.Timestamp, catalog.Date},
+	catalog.DateUpdated: {catalog.Timestamptz, catalog.Timestamp, catalog.Date},
+	catalog.UserCreated: {catalog.UUID},
+	catalog.UserUpdated: {catalog.UUID},
+	catalog.SpecialUUID: {catalog.UUID, catalog.Text},
+	catalog.SpecialHash: {catalog.Text},
+}
+
+// checkField refuses the metadata that the database could not act on. Sync judges meta.validation.
+func (m Meta) checkField(name string, t *catalog.Type) error {
+	for _, key := range []string{"required", "readonly", "hidden"} {
+		if !m[key].IsNull() && !m[key].IsBool() {
+			return invalid("meta.%s of %q must be true or false.", key, name).On(name)
+		}
+	}
+	if !m["validation"].IsNull() && !m["validation"].IsObject() {
+		return invalid("meta.validation of %q must be a filter.", name).On(name)
+	}
+	acted := ""
+	for special := range m["special"].List() {
+		kinds := stampKinds[special.Text()]
+		switch {
+		case !special.IsString():
+			return invalid("meta.special of %q must be a list of names.", name).On(name)
+		case kinds == nil:
+		case !slices.Contains(kinds, t.Kind):
+			return invalid("The special %q does not suit the type of %q.", special.Text(), name).On(name)
+		case acted != "" && acted != special.Text():
+			return invalid("%q cannot be both %s and %s.", name, acted, special.Text()).On(name)
+		default:
+			acted = special.Text()
+		}
+	}
+	return nil
+}

@@ -1,0 +1,113 @@
+package schema
+
+import (
+	"context"
+	"errors"
+
+	"github.com/jackc/pgx/v5/pgconn"
+
+	"github.com/daas-project/daas/internal/model/catalog"
+)
+
+// retype converts a column, unless some value would not survive.
+func (u *update) retype(ctx context.Context) error {
+	old, c := u.old, u.old.Collection
+	if err := requireTable(c); err != nil {
+		return err
+	}
+	// The lock comes before the check, so that no write slips in between the check and the change.
+	if err := u.exec(ctx, "LOCK "+c.SQL()); err != nil {
+		return err
+	}
+	converted := "(" + convert(old.SQL(), old.Type, u.new.Type) + ")::" + u.new.Declared
+	lossy, err := u.exists(ctx, c, old.SQL()+" IS NOT NULL AND ("+survives(old.SQL(), converted, old.Type, u.new.Type)+") IS NOT TRUE")
+	cause := "some of its values would change"
+	if pg, ok := errors.AsType[*pgconn.PgError](err); ok && (pg.Code[:2] == "22" || pg.Code[:2] == "23") {
+		if lossy = true; !old.Hash() {
+			cause = pg.Message
+		}
+	}
+	if lossy {
+		return conflict("Changing %q from %s to %s would lose data: %s.", old.Name, old.Declared, u.new.Declared, cause).On(old.Name)
+	}
+	if err != nil {
+		return refusal(err)
+	}
+	if err := u.lift(ctx, c); err != nil {
+		return err
+	}
+	// Without USING, PostgreSQL can see that a longer string needs no rewrite of the table.
+	if old.Generated != "" || old.Type.Kind == catalog.Text && u.new.Type.Kind == catalog.Text {
+		return u.alterColumn(ctx, "TYPE "+u.new.Declared)
+	}
+	if err := u.alterColumn(ctx, "TYPE "+u.new.Declared+" USING "+converted); err != nil {
+		return err
+	}
+	if counts(old) && old.Sequence != "" && u.new.Type.Bits > old.Type.Bits && u.new.Type.Kind == catalog.Integer {
+		return u.exec(ctx, "ALTER SEQUENCE "+old.Sequence+" AS "+u.new.Type.SQL)
+	}
+	return nil
+}
+
+func isMoment(t *catalog.Type) bool {
+	return t.Kind == catalog.Timestamptz || t.Kind == catalog.Timestamp || t.Kind == catalog.Date
+}
+
+// convert spells a value of one type as a value of another. Every pair compiles, so that an empty column
+// can take any type; a value that makes no sense in the new type fails when it is reached.
+func convert(value string, from, to *catalog.Type) string {
+	switch {
+	case from.SQL == to.SQL:
+		return value
+	case isMoment(from) && isMoment(to):
+	case from.Numeric() && to.Numeric():
+		// A direct cast keeps only 15 digits of a float.
+		value += "::text::numeric"
+	case from.Kind == catalog.Boolean && to.Numeric():
+		value += "::integer"
+	case from.Kind == catalog.Text && to.Kind == catalog.Array:
+		value = "string_to_array(" + value + ", ',')"
+	case from.Kind == catalog.Array && to.Kind == catalog.Text:
+		value = "array_to_string(" + value + ", ',')"
+	case from.Kind == catalog.Text && to.Kind == catalog.Binary:
+		value = "convert_to(" + value + ", 'UTF8')"
+	case from.Kind == catalog.Binary && to.Kind == catalog.Text:
+		value = "convert_from(" + value + ", 'UTF8')"
+	case from.Kind == catalog.JSON && to.Kind == catalog.Array:
+		// ALTER TABLE allows no subquery. Brackets inside an element fail the way back, and so the check.
+		value = "translate(" + value + "::text, '[]', '{}')"
+	case from.Kind == catalog.JSON && to.Kind != catalog.Text && to.Kind != catalog.JSON:
+		value = "(" + value + "::jsonb #>> '{}')"
+	case to.Kind == catalog.JSON && from.Kind != catalog.Text:
+		value = "to_jsonb(" + value + ")"
+	default:
+		value += "::text"
+	}
+	return value + "::" + to.SQL
+}
+
+// survives is the condition that the converted value says all that the value did: as a rule, that it
+// converts back. Text that is parsed may be spelled anew, but must be unambiguous and lose no part.
+func survives(value, converted string, from, to *catalog.Type) string {
+	if from.Kind == catalog.Text {
+		switch {
+		case isMoment(to):
+			return value + ` ~ '^\d{4}-\d\d-\d\d' AND ` + value + ` !~ '\.\d{7}' AND ` +
+				converted + "::timestamptz = " + value + "::timestamptz"
+		case to.Kind == catalog.Time:
+			return value + ` ~ '^\d\d:\d\d(:\d\d(\.\d{1,6})?)?$' AND ` + converted + " = " + value + "::time"
+		case to.Kind == catalog.UUID:
+			return converted + "::text = lower(" + value + ")"
+		case to.Kind == catalog.JSON:
+			return converted + " IS NOT NULL"
+		}
+	}
+	back := convert(converted, to, from)
+	switch {
+	case from.Numeric():
+		return back + " = " + value
+	case from.Kind == catalog.JSON:
+		return back + "::jsonb = " + value + "::jsonb"
+	}
+	return back + "::text = " + value + "::text"
+}

@@ -1,0 +1,126 @@
+// Package check finds where a database differs from its rules, what gets round them, and which rules are
+// likely to surprise or to be slow. It changes nothing.
+package check
+
+import (
+	"cmp"
+	"context"
+	_ "embed"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgxpool"
+
+	"github.com/daas-project/daas/internal/policysync/reconcile"
+	"github.com/daas-project/daas/internal/postgres/sqlfile"
+)
+
+//go:embed bypass.sql
+var file string
+
+var queries = sqlfile.Statements(file)
+
+// The levels. Only an error fails a check.
+const (
+	Error   = "error"
+	Warning = "warning"
+)
+
+// Finding is one thing that is wrong.
+type Finding struct {
+	Level string `json:"level"`
+	Kind  string `json:"kind"`
+	// Collection is empty if it is not about one.
+	Collection string `json:"collection"`
+	Message    string `json:"message"`
+	// Fix is SQL or advice.
+	Fix string `json:"fix"`
+}
+
+// Run returns all findings, the errors first.
+func Run(ctx context.Context, owner *pgxpool.Pool) ([]Finding, error) {
+	findings := []Finding{}
+	err := look(ctx, owner, func(tx pgx.Tx) error {
+		pending, err := reconcile.Pending(ctx, tx)
+		if err != nil {
+			return err
+		}
+		cat := pending.Catalog
+		for _, problem := range cat.Problems {
+			findings = append(findings, Finding{Error, "broken_rule", problem.Collection, problem.Cause, ""})
+		}
+		ways, err := bypasses(ctx, tx)
+		if err != nil {
+			return err
+		}
+		merged, err := mergedFields(ctx, tx, cat)
+		findings = slices.Concat(findings, ways, drift(pending.Steps), merged, missingIndexes(cat))
+		return err
+	})
+	slices.SortStableFunc(findings, func(a, b Finding) int { return cmp.Compare(a.Level, b.Level) })
+	return append([]Finding{}, findings...), err
+}
+
+// Bypasses returns the errors that a sync leaves alone. The message of each says why.
+func Bypasses(ctx context.Context, owner *pgxpool.Pool) (findings []Finding, err error) {
+	err = look(ctx, owner, func(tx pgx.Tx) error {
+		findings, err = bypasses(ctx, tx)
+		return err
+	})
+	return slices.DeleteFunc(findings, func(f Finding) bool { return f.Level != Error }), err
+}
+
+// look runs fn on one snapshot, so that a sync that commits meanwhile is not taken for drift.
+func look(ctx context.Context, owner *pgxpool.Pool, fn func(pgx.Tx) error) error {
+	return pgx.BeginTxFunc(ctx, owner, pgx.TxOptions{IsoLevel: pgx.RepeatableRead, AccessMode: pgx.ReadOnly}, func(tx pgx.Tx) error {
+		if _, err := tx.Exec(ctx, "SET LOCAL search_path = pg_catalog, pg_temp; SET LOCAL jit = off"); err != nil {
+			return err
+		}
+		return fn(tx)
+	})
+}
+
+func bypasses(ctx context.Context, tx pgx.Tx) (findings []Finding, err error) {
+	for _, name := range []string{"attributes", "memberships", "grants", "policies", "views", "functions"} {
+		rows, _ := tx.Query(ctx, queries["reach"]+"\n"+queries[name])
+		if findings, err = pgx.AppendRows(findings, rows, pgx.RowToStructByPos[Finding]); err != nil {
+			return nil, fmt.Errorf("inspect the %s: %w", name, err)
+		}
+	}
+	return findings, nil
+}
+
+// drift gathers the steps that a sync would take, by collection and reason.
+func drift(steps []reconcile.Step) (findings []Finding) {
+	position := map[reconcile.Step]int{}
+	for _, step := range steps {
+		group := reconcile.Step{Collection: step.Collection, Reason: step.Reason}
+		i, seen := position[group]
+		if !seen {
+			i, position[group] = len(findings), len(findings)
+			message := strings.ToUpper(step.Reason[:1]) + step.Reason[1:]
+			if step.Collection != "" {
+				message += fmt.Sprintf(" on %q", step.Collection)
+			}
+			findings = append(findings, Finding{Error, "drift", step.Collection, message + ".", "-- `daas sync` runs:"})
+		}
+		findings[i].Fix += "\n" + step.SQL + ";"
+	}
+	return findings
+}
+
+// Text is the finding for a terminal.
+func (f Finding) Text() string {
+	const most = 12
+	text := fmt.Sprintf("%s (%s): %s\n", f.Level, f.Kind, f.Message)
+	lines := slices.Collect(strings.Lines(f.Fix))
+	if len(lines) > most {
+		lines = append(lines[:most], fmt.Sprintf("-- and %d more lines", len(lines)-most))
+	}
+	for _, line := range lines {
+		text += strings.TrimRight("    "+line, " \n") + "\n"
+	}
+	return text
+}

@@ -1,0 +1,93 @@
+package check
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/jackc/pgx/v5"
+
+	"github.com/daas-project/daas/internal/model/catalog"
+	"github.com/daas-project/daas/internal/model/filter"
+)
+
+// heldTogether gives the sets of policies that users hold, and those that a role would give its first user.
+const heldTogether = `
+	SELECT policies::text[] FROM (
+		SELECT policies FROM daas.user_profiles WHERE NOT admin
+		UNION
+		SELECT ARRAY(SELECT DISTINCT policy FROM public.daas_access WHERE role = r.id OR role IS NULL AND "user" IS NULL ORDER BY 1)
+		FROM public.daas_roles r) held
+	WHERE NOT EXISTS (SELECT FROM public.daas_policies WHERE admin_access AND id = ANY (policies))
+	ORDER BY 1`
+
+// reading is a read permission with the SQL of the conditions that its items all meet.
+type reading struct {
+	*catalog.Permission
+	conditions []string
+}
+
+// covers reports whether every item of the other is evidently one of r's too.
+func (r reading) covers(other reading) bool {
+	return !slices.ContainsFunc(r.conditions, func(c string) bool { return !slices.Contains(other.conditions, c) })
+}
+
+// mergedFields warns where one permission's fields show on another's items.
+func mergedFields(ctx context.Context, tx pgx.Tx, cat *catalog.Catalog) (findings []Finding, err error) {
+	rows, _ := tx.Query(ctx, heldTogether)
+	sets, err := pgx.CollectRows(rows, pgx.RowTo[[]string])
+	if err != nil {
+		return nil, err
+	}
+	readings := map[string][]reading{}
+	for p, n := range filters(cat) {
+		if p.Action != catalog.Read {
+			continue
+		}
+		r := reading{Permission: p}
+		for _, part := range filter.Conjuncts(n) {
+			if !filter.Always(part) {
+				r.conditions = append(r.conditions, new(filter.Renderer).Condition(part, "item"))
+			}
+		}
+		readings[p.Collection] = append(readings[p.Collection], r)
+	}
+	// A pair of permissions is reported once, however many users hold it.
+	reported := map[[2]string]bool{}
+	for _, c := range cat.Collections {
+		for _, policies := range sets {
+			held := slices.DeleteFunc(slices.Clone(readings[c.Name]), func(r reading) bool { return !slices.Contains(policies, r.Policy) })
+			for _, items := range held {
+				for _, fields := range held {
+					if pair := [2]string{items.ID, fields.ID}; items.ID != fields.ID && !reported[pair] {
+						if shown := spilled(c, fields, items, held); shown != nil {
+							reported[pair] = true
+							findings = append(findings, mergeWarning(c, fields, items, shown))
+						}
+					}
+				}
+			}
+		}
+	}
+	return findings, nil
+}
+
+// spilled returns the fields of one permission that no held permission gives on all items of another.
+func spilled(c *catalog.Collection, fields, items reading, held []reading) (names []string) {
+	for _, f := range c.Columns() {
+		if fields.Lists(f) && !slices.ContainsFunc(held, func(r reading) bool { return r.Lists(f) && r.covers(items) }) {
+			names = append(names, f.Name)
+		}
+	}
+	return names
+}
+
+func mergeWarning(c *catalog.Collection, fields, items reading, shown []string) Finding {
+	return Finding{
+		Level: Warning, Kind: "merged_fields", Collection: c.Name,
+		Message: fmt.Sprintf("Whoever holds both %q and %q reads %s on items of %q that only %[2]q lets through, though it does not list them.",
+			fields.PolicyName, items.PolicyName, strings.Join(shown, ", "), c.Name),
+		Fix: "If that is too much, move those fields to a collection of their own, or keep the policies apart.",
+	}
+}

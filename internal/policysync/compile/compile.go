@@ -1,0 +1,190 @@
+// Package compile turns the rules of a catalog into the database objects that enforce them: grants,
+// RLS policies, views and triggers. It is pure; package reconcile makes the database match.
+package compile
+
+import (
+	"crypto/sha256"
+	"encoding/hex"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/daas-project/daas/internal/model/catalog"
+	"github.com/daas-project/daas/internal/model/filter"
+	"github.com/daas-project/daas/internal/postgres/quote"
+)
+
+// Surroundings is what compiling needs to know of a collection beyond the catalog.
+type Surroundings struct {
+	// RowSecurity is whether RLS is on, and Secured whether it was DaaS that turned it on.
+	RowSecurity, Secured bool
+	// Others are the database roles of other applications that hold a privilege on it.
+	Others []string
+	// Obstacle, if set, is why no permission on it can be enforced.
+	Obstacle string
+	// Untouchable leaves it with no generated object at all.
+	Untouchable bool
+}
+
+// Input is everything that decides the result.
+type Input struct {
+	Catalog      *catalog.Catalog
+	Surroundings map[string]Surroundings
+	// BadProbes gives PostgreSQL's complaint about each probe that failed.
+	BadProbes map[string]string
+	// Only, unless it is nil, names the collections to compile.
+	Only []string
+}
+
+// Result is what the database should hold.
+type Result struct {
+	Units []*Unit
+	// Problems are the rules that were left out.
+	Problems []catalog.Problem
+	// Probes are expressions that must evaluate without error; see Input.BadProbes.
+	Probes []string
+}
+
+// Unit is what one collection needs.
+type Unit struct {
+	Collection *catalog.Collection
+	// RowSecurity is whether RLS must be on.
+	RowSecurity bool
+	// Objects are in an order in which they can be created. Units may share a view.
+	Objects []*Object
+	Grants  []Grant
+	// Memberships put policy roles into field roles.
+	Memberships []Membership
+}
+
+// Compile compiles every collection. A rule that is not understood grants nothing.
+func Compile(in Input) *Result {
+	result := &Result{}
+	permissions := map[string][]*catalog.Permission{}
+	skipped := func(collection string) bool { return in.Only != nil && !slices.Contains(in.Only, collection) }
+	for _, p := range in.Catalog.Permissions {
+		if skipped(p.Collection) {
+			continue
+		}
+		if in.Catalog.Collection(p.Collection) == nil {
+			result.reject(p, fmt.Errorf("there is no collection %q", p.Collection))
+		}
+		permissions[p.Collection] = append(permissions[p.Collection], p)
+	}
+	for _, c := range in.Catalog.Collections {
+		if skipped(c.Name) {
+			continue
+		}
+		u := &unit{Unit: &Unit{Collection: c}, in: &in, result: result, around: in.Surroundings[c.Name]}
+		u.compile(permissions[c.Name])
+		result.Units = append(result.Units, u.Unit)
+	}
+	return result
+}
+
+// Permission compiles one permission as if it were the only one on its collection, for people to read.
+func Permission(cat *catalog.Catalog, p *catalog.Permission) (*Result, error) {
+	c := cat.Collection(p.Collection)
+	if c == nil {
+		return nil, fmt.Errorf("there is no collection %q", p.Collection)
+	}
+	result := &Result{}
+	u := &unit{Unit: &Unit{Collection: c}, in: &Input{Catalog: cat}, result: result}
+	r, err := u.parse(p)
+	if err != nil {
+		return nil, err
+	}
+	u.rules = []*rule{r}
+	u.permissions()
+	result.Units = []*Unit{u.Unit}
+	return result, nil
+}
+
+func (r *Result) reject(p *catalog.Permission, cause error) {
+	r.Problems = append(r.Problems, catalog.Problem{
+		Permission: p.ID, Collection: p.Collection, Cause: sentence(fmt.Sprintf("%s does not compile: %v", p, cause)),
+	})
+}
+
+func sentence(text string) string {
+	return strings.ToUpper(text[:1]) + strings.TrimSuffix(text[1:], ".") + "."
+}
+
+// unit is a Unit in the making.
+type unit struct {
+	*Unit
+	in     *Input
+	result *Result
+	around Surroundings
+	rules  []*rule
+}
+
+func (u *unit) compile(permissions []*catalog.Permission) {
+	c := u.Collection
+	for _, p := range permissions {
+		r, err := u.parse(p)
+		switch {
+		case err != nil:
+			u.result.reject(p, err)
+		case c.Allows(p.Action):
+			u.rules = append(u.rules, r)
+		}
+	}
+	if !c.Owned || u.around.Untouchable {
+		return
+	}
+	u.RowSecurity = c.Storage == catalog.Table && (u.around.RowSecurity || u.around.Secured || c.System() ||
+		slices.ContainsFunc(u.rules, func(r *rule) bool { return r.Action != catalog.Share }))
+	u.permissions()
+	u.adminAccess()
+	u.othersAccess()
+	u.stamps()
+	u.validation()
+	u.plumbing()
+	u.settleGrants()
+}
+
+// permissions compiles the rules themselves.
+func (u *unit) permissions() {
+	if u.Collection.Storage != catalog.Table {
+		u.entryView()
+	}
+	for _, r := range u.rules {
+		if r.Action != catalog.Share {
+			u.grantFields(u.in.Catalog.PolicyRole(r.Policy), r.Action, r.granted)
+			u.rowPolicy(r)
+		}
+	}
+	u.judge(catalog.Create)
+	u.judge(catalog.Update)
+	u.shares()
+}
+
+// of returns the rules for an action.
+func (u *unit) of(action catalog.Action) []*rule {
+	return slices.DeleteFunc(slices.Clone(u.rules), func(r *rule) bool { return r.Action != action })
+}
+
+// report records something that is wrong but takes no permission away.
+func (u *unit) report(format string, args ...any) {
+	u.result.Problems = append(u.result.Problems, catalog.Problem{
+		Collection: u.Collection.Name, Cause: sentence(fmt.Sprintf(format, args...)),
+	})
+}
+
+// holds renders the test of whether the database role `who`, or else the current one, inherits a role.
+func holds(who, role string) string {
+	if who != "" {
+		who += ", "
+	}
+	return "pg_has_role(" + who + quote.Literal(role) + ", 'USAGE')"
+}
+
+// ownersRenderer renders conditions for a generated function, which keeps the user in a variable.
+func ownersRenderer() *filter.Renderer { return &filter.Renderer{User: "rules.user_id"} }
+
+// digest is a short, stable stand-in for text that is too long or too odd to be part of a name.
+func digest(text string) string {
+	sum := sha256.Sum256([]byte(text))
+	return hex.EncodeToString(sum[:8])
+}

@@ -1,0 +1,141 @@
+package compile
+
+import (
+	_ "embed"
+	"slices"
+	"strings"
+	"text/template"
+
+	"github.com/daas-project/daas/internal/model/catalog"
+	"github.com/daas-project/daas/internal/postgres/quote"
+)
+
+// Kind is a kind of generated object, in SQL's word for it.
+type Kind string
+
+// The kinds.
+const (
+	View     Kind = "VIEW"
+	Function Kind = "FUNCTION"
+	Policy   Kind = "POLICY"
+	Trigger  Kind = "TRIGGER"
+)
+
+// Ref names an object.
+type Ref struct {
+	Kind   Kind
+	Schema string
+	// Relation is the table or view that a policy or trigger is on.
+	Relation string
+	Name     string
+}
+
+// String spells the object as DROP and COMMENT ON want it.
+func (r Ref) String() string {
+	if r.Relation != "" {
+		return string(r.Kind) + " " + quote.Ident(r.Name) + " ON " + Qualified(r.Schema, r.Relation)
+	}
+	return string(r.Kind) + " " + Qualified(r.Schema, r.Name)
+}
+
+// Qualified spells a name with its schema.
+func Qualified(schema, name string) string {
+	if slices.Contains([]string{"public", "daas", "daas_rules", "daas_views"}, schema) {
+		return schema + "." + quote.Ident(name)
+	}
+	return quote.Ident(schema) + "." + quote.Ident(name)
+}
+
+// Object is a generated view, function, RLS policy or trigger.
+type Object struct {
+	Ref
+	// SQL creates it; a function's also replaces it.
+	SQL     string
+	Comment string
+	// Needs are the views that take it along when they are dropped.
+	Needs []Ref
+}
+
+// CommentSQL is the statement that sets the comment.
+func (o *Object) CommentSQL() string {
+	return "COMMENT ON " + o.String() + " IS " + quote.Literal("DaaS: "+o.Comment)
+}
+
+// Script is the unit as people read it.
+func (u *Unit) Script() string {
+	var statements []string
+	for _, o := range u.Objects {
+		statements = append(statements, o.SQL+";\n"+o.CommentSQL()+";\n")
+	}
+	for _, g := range u.Grants {
+		statements = append(statements, g.SQL()+";")
+	}
+	for _, m := range u.Memberships {
+		statements = append(statements, m.SQL()+";")
+	}
+	return strings.Join(statements, "\n")
+}
+
+// entry names the relation that users query.
+func (u *unit) entry() (schema, name string) {
+	if u.Collection.Storage == catalog.Table {
+		return "public", u.Collection.Name
+	}
+	return "daas_views", u.Collection.Name
+}
+
+//go:embed functions.sql.tmpl
+var functionsFile string
+
+var functions = template.Must(template.New("").Funcs(template.FuncMap{
+	"literal": quote.Literal, "array": quote.TextArray,
+}).Parse(functionsFile))
+
+// function adds a function of the owner's, whose body is the template of that name, and returns its name.
+func (u *unit) function(name, signature, comment, body string, data any) string {
+	var text strings.Builder
+	if err := functions.ExecuteTemplate(&text, body, data); err != nil {
+		panic(err)
+	}
+	ref := Ref{Kind: Function, Schema: "daas_rules", Name: name + "_" + digest(u.Collection.Name)}
+	qualified := Qualified(ref.Schema, ref.Name)
+	u.Objects = append(u.Objects, &Object{Ref: ref, Comment: comment, SQL: "CREATE OR REPLACE FUNCTION " + qualified + signature +
+		"\nLANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS " + quote.Body(text.String()+"\n") +
+		";\nREVOKE ALL ON FUNCTION " + qualified + " FROM PUBLIC"})
+	return qualified
+}
+
+// trigger adds a row trigger. Triggers fire in order of name, so those that start with digits come
+// before an application's own. A view has only INSTEAD OF triggers, and those take no condition.
+func (u *unit) trigger(name, timing, events, condition, call, comment string) {
+	ref := Ref{Kind: Trigger, Name: name}
+	ref.Schema, ref.Relation = u.entry()
+	o := &Object{Ref: ref, Comment: comment}
+	if u.Collection.Storage != catalog.Table {
+		timing, condition = "INSTEAD OF", ""
+		o.Needs = []Ref{{Kind: View, Schema: ref.Schema, Name: ref.Relation}}
+	}
+	if condition != "" {
+		condition = "\n    WHEN (" + condition + ")"
+	}
+	o.SQL = "CREATE TRIGGER " + quote.Ident(name) + " " + timing + " " + events + " ON " + u.Collection.Entry() +
+		" FOR EACH ROW" + condition + "\n    EXECUTE FUNCTION " + call
+	u.Objects = append(u.Objects, o)
+}
+
+const triggerSignature = "() RETURNS trigger"
+
+var commands = map[catalog.Action]string{
+	catalog.Read: "SELECT", catalog.Create: "INSERT", catalog.Update: "UPDATE", catalog.Delete: "DELETE",
+}
+
+// events spells those of the actions that the collection supports, for a trigger.
+func (u *unit) events(actions ...catalog.Action) string {
+	var events []string
+	for _, action := range actions {
+		if u.Collection.Allows(action) {
+			events = append(events, commands[action])
+		}
+	}
+	return strings.Join(events, " OR ")
+}

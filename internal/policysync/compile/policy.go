@@ -1,0 +1,106 @@
+package compile
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/daas-project/daas/internal/model/catalog"
+	"github.com/daas-project/daas/internal/model/filter"
+	"github.com/daas-project/daas/internal/postgres/quote"
+)
+
+// rowPolicy compiles an item filter into an RLS policy.
+func (u *unit) rowPolicy(r *rule) {
+	c := u.Collection
+	if c.Storage != catalog.Table {
+		return
+	}
+	var needs []Ref
+	renderer := &filter.Renderer{Hide: func(query string) string {
+		ref := u.hide(query)
+		needs = append(needs, ref)
+		return Qualified(ref.Schema, ref.Name)
+	}}
+	// With its schema, the table's name cannot be mistaken for an alias in a subquery.
+	condition := renderer.Condition(r.filter, c.SQL())
+	if c.Name == catalog.Activity {
+		condition += " AND daas.sees(collection, item)"
+	}
+	clauses := "USING (" + condition + ")"
+	switch r.Action {
+	case catalog.Create:
+		clauses = "WITH CHECK (" + condition + ")"
+	case catalog.Update:
+		// The filter is about the row before the update.
+		clauses += " WITH CHECK (true)"
+	}
+	name := "daas_" + string(r.Action) + "_" + strings.ReplaceAll(r.ID, "-", "")
+	u.policy(name, commands[r.Action], []string{u.in.Catalog.PolicyRole(r.Policy)}, clauses, r.String(), needs)
+}
+
+func (u *unit) policy(name, command string, roles []string, clauses, comment string, needs []Ref) {
+	u.Objects = append(u.Objects, &Object{
+		Ref: Ref{Kind: Policy, Schema: "public", Relation: u.Collection.Name, Name: name},
+		SQL: "CREATE POLICY " + quote.Ident(name) + " ON " + u.Collection.SQL() + " FOR " + command +
+			" TO " + quote.Idents(roles) + "\n    " + clauses,
+		Comment: comment, Needs: needs,
+	})
+}
+
+// hide puts a query into a view of the owner's. Nobody has USAGE on its schema, so an RLS policy can
+// read it but no user can name it, and the rules of the tables behind it do not apply.
+func (u *unit) hide(query string) Ref {
+	ref := Ref{Kind: View, Schema: "daas_rules", Name: "rule_" + digest(query)}
+	if !slices.ContainsFunc(u.Objects, func(o *Object) bool { return o.Ref == ref }) {
+		name := Qualified(ref.Schema, ref.Name)
+		u.Objects = append(u.Objects, &Object{Ref: ref, SQL: "CREATE VIEW " + name + " AS\n    " + query, Comment: "part of an item filter"})
+		u.Grants = append(u.Grants, Grant{Privilege: Privilege{On: "TABLE " + name, Name: "SELECT", Role: u.in.Catalog.MemberRole()}})
+	}
+	return ref
+}
+
+// entryView stands in front of a relation that cannot carry RLS, and applies its read filters.
+func (u *unit) entryView() {
+	c, cat := u.Collection, u.in.Catalog
+	renderer := &filter.Renderer{}
+	alternatives := []string{"(SELECT " + holds("", cat.AdminRole()) + ")"}
+	for _, r := range u.of(catalog.Read) {
+		alternatives = append(alternatives,
+			"(SELECT "+holds("", cat.PolicyRole(r.Policy))+") AND "+renderer.Condition(r.filter, "item"))
+	}
+	u.Objects = append(u.Objects, &Object{
+		Ref: Ref{Kind: View, Schema: "daas_views", Name: c.Name},
+		SQL: "CREATE VIEW " + c.Entry() + " WITH (security_barrier) AS\n    SELECT " + quote.Idents(catalog.Names(c.Columns())) +
+			" FROM " + c.SQL() + " item\n    WHERE " + strings.Join(alternatives, "\n       OR "),
+		Comment: "the rows of " + c.Name + " that the caller may read",
+	})
+	if !c.Allows(catalog.Delete) {
+		return
+	}
+	allowed := []string{holds("rules.caller", cat.AdminRole())}
+	for _, r := range u.of(catalog.Delete) {
+		allowed = append(allowed, holds("rules.caller", cat.PolicyRole(r.Policy))+" AND "+ownersRenderer().Condition(r.filter, "OLD"))
+	}
+	comment := "the delete permissions on " + c.Name
+	u.trigger("03_daas_delete", "", "DELETE", "", u.function("delete", triggerSignature, comment, "delete", allowed)+"()", comment)
+}
+
+// plumbing attaches the triggers that are the same for every collection.
+func (u *unit) plumbing() {
+	c := u.Collection
+	key := catalog.Names(c.Key)
+	writes := u.events(catalog.Create, catalog.Update, catalog.Delete)
+	if c.Storage != catalog.Table && writes != "" {
+		u.trigger("zz_daas_apply", "", writes, "", "daas.write_through("+quote.Literal(quote.Array(key))+")",
+			"passes a write on to "+c.Name)
+	}
+	if key != nil && len(u.of(catalog.Create)) > 0 {
+		u.trigger("zz_daas_key", "BEFORE", "INSERT", "current_setting('daas.key', true) <> ''",
+			"daas.note_key("+quote.Literal(quote.Array(key))+")", "tells the server the key of a row that it may not read")
+	}
+	if c.Logged() {
+		secrets := slices.DeleteFunc(slices.Clone(c.Columns()), func(f *catalog.Field) bool { return !f.Hash() })
+		u.trigger("zz_daas_log", "AFTER", writes, "", "daas.log_activity("+quote.Literal(c.Name)+", "+
+			quote.Literal(quote.Array(key))+", "+quote.Literal(quote.Array(catalog.Names(secrets)))+")", "writes the activity log")
+	}
+}

@@ -1,0 +1,120 @@
+package compile
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/daas-project/daas/internal/model/catalog"
+	"github.com/daas-project/daas/internal/model/filter"
+)
+
+// rule is a permission that has been understood.
+type rule struct {
+	*catalog.Permission
+	filter, validation filter.Node
+	presets            []filter.Preset
+}
+
+// granted reports whether the permission's role gets the column privilege. A preset field gets it so
+// that a write may repeat the preset's value; the judge refuses any other.
+func (r *rule) granted(f *catalog.Field) bool { return r.Lists(f) || r.preset(f) != nil }
+
+func (r *rule) preset(f *catalog.Field) *filter.Preset {
+	if i := slices.IndexFunc(r.presets, func(p filter.Preset) bool { return p.Field == f }); i >= 0 {
+		return &r.presets[i]
+	}
+	return nil
+}
+
+func (u *unit) parse(p *catalog.Permission) (*rule, error) {
+	c, writes := u.Collection, p.Action == catalog.Create || p.Action == catalog.Update
+	switch {
+	case !slices.Contains(catalog.Actions, p.Action):
+		return nil, fmt.Errorf("there is no action %q", p.Action)
+	case !c.Owned:
+		return nil, errors.New("the table belongs to another database role; make DaaS's role its owner")
+	case u.around.Obstacle != "":
+		return nil, errors.New(u.around.Obstacle)
+	case !c.Allows(p.Action) && !c.System():
+		return nil, fmt.Errorf("nobody can %s the rows of this %s", p.Action, c.Storage)
+	case p.Action == catalog.Share && c.Key == nil:
+		return nil, errors.New("items without a key cannot be shared")
+	case !p.Presets.IsNull() && !p.Presets.IsObject():
+		return nil, errors.New("presets must be an object")
+	}
+
+	r := &rule{Permission: p}
+	var err error
+	if r.filter, err = u.checked(filter.ForRule(u.in.Catalog).Parse(c, p.Filter, 0)); err != nil {
+		return nil, err
+	}
+	if r.validation, err = u.checked(filter.ForRule(u.in.Catalog).Parse(c, p.Validation, 0)); err != nil {
+		return nil, fmt.Errorf("in its validation: %w", err)
+	}
+	for name, value := range p.Presets.Members() {
+		preset, err := filter.ForRule(u.in.Catalog).Preset(c, name, value)
+		if err == nil && preset.Value != nil {
+			err = u.probe(preset.Value.Probes())
+		}
+		if err != nil {
+			return nil, fmt.Errorf("in its presets: %w", err)
+		}
+		// The database sets a stamped field whatever the permission says.
+		if !preset.Field.Stamped() {
+			r.presets = append(r.presets, preset)
+		}
+	}
+	if !writes && (!filter.Always(r.validation) || r.presets != nil) {
+		return nil, errors.New("validation and presets apply only to create and update")
+	}
+	for _, name := range p.Fields {
+		if name != "*" && c.Field(name) == nil && !c.Placeholders[name].Exists() {
+			u.report("%s lists the field %q, which does not exist", p, name)
+		}
+	}
+	return r, nil
+}
+
+// checked refuses a condition that parsed but would fail when it runs, and so block other policies.
+func (u *unit) checked(n filter.Node, err error) (filter.Node, error) {
+	if err != nil {
+		return nil, err
+	}
+	for _, f := range filter.Fields(n) {
+		if !f.Collection.Owned {
+			return nil, fmt.Errorf("%q belongs to another database role", f.Collection.Name)
+		}
+	}
+	// Relations are followed as the owner. Rows hidden from it would make _none and _null true.
+	if forced := forcedBehind(n); forced != nil {
+		return nil, fmt.Errorf("%q forces row-level security on its owner, so a rule cannot see all of its rows", forced.Name)
+	}
+	return n, u.probe(filter.Probes(n))
+}
+
+func (u *unit) probe(probes []string) error {
+	for _, probe := range probes {
+		if complaint, bad := u.in.BadProbes[probe]; bad {
+			return errors.New(complaint)
+		}
+	}
+	u.result.Probes = append(u.result.Probes, probes...)
+	return nil
+}
+
+// forcedBehind returns a collection that the condition reaches through a relation and that forces RLS, if any.
+func forcedBehind(n filter.Node) (forced *catalog.Collection) {
+	filter.Walk(n, func(n filter.Node) {
+		var other *catalog.Collection
+		if related, ok := n.(*filter.Related); ok {
+			other, _, _ = related.Field.Related()
+		} else if c, ok := n.(*filter.Compare); ok && c.Operand.Field.ToMany != nil {
+			other = c.Operand.Field.ToMany.Many
+		}
+		if other != nil && other.Forced {
+			forced = other
+		}
+	})
+	return forced
+}

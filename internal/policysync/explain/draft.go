@@ -1,0 +1,56 @@
+package explain
+
+import (
+	"cmp"
+	"context"
+	"strings"
+
+	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgxpool"
+
+	"github.com/daas-project/daas/internal/base/fault"
+	"github.com/daas-project/daas/internal/model/catalog"
+	"github.com/daas-project/daas/internal/policysync/compile"
+	"github.com/daas-project/daas/internal/policysync/reconcile"
+)
+
+// unsaved stands in for the ids that a draft lacks.
+const unsaved = "00000000-0000-0000-0000-000000000000"
+
+// Draft returns the SQL that a permission would compile to, or why it would be refused.
+func Draft(ctx context.Context, owner *pgxpool.Pool, cat *catalog.Catalog, p catalog.Permission) (string, error) {
+	p.ID, p.Policy = cmp.Or(p.ID, unsaved), cmp.Or(p.Policy, unsaved)
+	for _, id := range []*string{&p.ID, &p.Policy} {
+		parsed, err := catalog.UUIDType.ParseText(*id)
+		if err != nil {
+			return "", fault.New(fault.InvalidPayload, "%s is not the id of a permission or a policy.", fault.Excerpt(*id))
+		}
+		*id = parsed
+	}
+	var script string
+	var complaints []string
+	err := pgx.BeginFunc(ctx, owner, func(tx pgx.Tx) error {
+		err := tx.QueryRow(ctx, "SELECT coalesce(min(name), '') FROM public.daas_policies WHERE id = $1", p.Policy).Scan(&p.PolicyName)
+		if err != nil {
+			return err
+		}
+		result, err := compile.Permission(cat, &p)
+		if err != nil {
+			complaints = append(complaints, err.Error())
+			return nil
+		}
+		script = result.Units[0].Script()
+		for _, problem := range result.Problems {
+			complaints = append(complaints, problem.Cause)
+		}
+		bad, err := reconcile.Probe(ctx, tx, result.Probes)
+		for _, complaint := range bad {
+			complaints = append(complaints, complaint)
+		}
+		return err
+	})
+	if err == nil && complaints != nil {
+		return "", fault.New(fault.InvalidPayload, "The permission does not compile: %s.", strings.TrimSuffix(complaints[0], "."))
+	}
+	return script, err
+}

@@ -1,0 +1,227 @@
+// Package explain says what a user may do with a collection or an item, and why. The verdicts are the
+// database's, asked in the user's role in a transaction that is rolled back; the rules supply the reasons.
+package explain
+
+import (
+	"context"
+	_ "embed"
+	"errors"
+	"fmt"
+	"strings"
+
+	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgconn"
+	"github.com/jackc/pgx/v5/pgxpool"
+
+	"github.com/daas-project/daas/internal/base/fault"
+	"github.com/daas-project/daas/internal/items"
+	"github.com/daas-project/daas/internal/model/catalog"
+	"github.com/daas-project/daas/internal/postgres/quote"
+	"github.com/daas-project/daas/internal/postgres/sqlfile"
+)
+
+//go:embed explain.sql
+var file string
+
+var queries = sqlfile.Statements(file)
+
+// Question names a user, by id or e-mail, a collection and perhaps the key of an item.
+type Question struct{ User, Collection, Item string }
+
+// Answer has a verdict for each action.
+type Answer struct {
+	User       User      `json:"user"`
+	Collection string    `json:"collection"`
+	Item       *string   `json:"item"`
+	Actions    []Verdict `json:"actions"`
+}
+
+// User is the one who was asked about.
+type User struct {
+	ID     string `json:"id"`
+	Email  string `json:"email"`
+	Status string `json:"status"`
+	Admin  bool   `json:"admin"`
+}
+
+// Verdict is about one action: on the item if there is one, and otherwise on at least some items.
+type Verdict struct {
+	Action      catalog.Action `json:"action"`
+	Allowed     bool           `json:"allowed"`
+	Reason      string         `json:"reason"`
+	Fields      []Field        `json:"fields"`
+	Permissions []Permission   `json:"permissions"`
+}
+
+// Field is the verdict on one stored field, with the ids of the permissions that give it.
+type Field struct {
+	Field       string   `json:"field"`
+	Allowed     bool     `json:"allowed"`
+	Permissions []string `json:"permissions"`
+}
+
+// Permission is one that the user holds for the action.
+type Permission struct {
+	ID string `json:"id"`
+	// Policy is nil for a built-in permission.
+	Policy *Named `json:"policy"`
+	Via    []Way  `json:"via"`
+	// Matches is nil where there is no item to match.
+	Matches *bool    `json:"matches"`
+	Failed  []string `json:"failed"`
+	SQL     string   `json:"sql"`
+
+	rule *catalog.Permission
+}
+
+// Named is a policy or a role.
+type Named struct {
+	ID   string `json:"id"`
+	Name string `json:"name"`
+}
+
+// Way is how a user comes to hold a policy: its kind is role, user or public.
+type Way struct {
+	Kind string `json:"kind"`
+	Role *Named `json:"role,omitempty"`
+}
+
+// inquiry is one question being answered.
+type inquiry struct {
+	tx         pgx.Tx
+	cat        *catalog.Catalog
+	collection *catalog.Collection
+	access     *catalog.Access
+
+	user   User
+	active bool
+	role   string
+	// ways are by policy, and adminBy words those of the policies with admin access.
+	ways    map[string][]Way
+	adminBy []string
+
+	// key is nil without an item. matches finds it under the alias item, and values are its columns as text.
+	key     items.Key
+	matches string
+	values  []*string
+}
+
+// Ask answers a question as the owner of the database.
+func Ask(ctx context.Context, owner *pgxpool.Pool, question Question) (*Answer, error) {
+	tx, err := owner.Begin(ctx)
+	if err != nil {
+		return nil, err
+	}
+	defer tx.Rollback(ctx)
+	q := &inquiry{tx: tx, ways: map[string][]Way{}}
+	answer, err := q.answer(ctx, question)
+	if e, ok := errors.AsType[*pgconn.PgError](err); ok && e.Code == "55P03" {
+		return nil, &fault.Error{
+			Code: fault.Unavailable, RetryAfter: 2, Cause: err,
+			Message: "Another transaction has locked the item or its table. Ask again when it has ended.",
+		}
+	}
+	return answer, err
+}
+
+func (q *inquiry) answer(ctx context.Context, question Question) (_ *Answer, err error) {
+	if q.cat, err = catalog.Load(ctx, q.tx); err != nil {
+		return nil, err
+	}
+	if q.collection, err = q.cat.Access(nil, true).Collection(question.Collection); err != nil {
+		return nil, err
+	}
+	if err := q.findUser(ctx, question.User); err != nil {
+		return nil, err
+	}
+	answer := &Answer{User: q.user, Collection: question.Collection}
+	if question.Item != "" {
+		if err := q.findItem(ctx, question.Item); err != nil {
+			return nil, err
+		}
+		answer.Item = &question.Item
+	}
+	for _, action := range catalog.Actions {
+		verdict, err := q.verdict(ctx, action)
+		if err != nil {
+			return nil, fmt.Errorf("ask about %s: %w", action, err)
+		}
+		answer.Actions = append(answer.Actions, verdict)
+	}
+	return answer, nil
+}
+
+func (q *inquiry) findUser(ctx context.Context, name string) error {
+	unknown := fault.New(fault.NotFound, "There is no user with the id or e-mail %s.", fault.Excerpt(name))
+	if _, err := catalog.TextType.ParseText(name); err != nil {
+		return unknown
+	}
+	var id *string
+	if parsed, err := catalog.UUIDType.ParseText(name); err == nil {
+		id = &parsed
+	}
+	var profile string
+	var policies []string
+	u := &q.user
+	err := q.tx.QueryRow(ctx, queries["user"], id, name).Scan(&u.ID, &u.Email, &u.Status, &u.Admin, &q.active, &profile, &policies)
+	if errors.Is(err, pgx.ErrNoRows) {
+		return unknown
+	} else if err != nil {
+		return err
+	}
+	q.role, q.access = q.cat.ProfileRole(profile), q.cat.Access(policies, u.Admin)
+
+	var policy, role Named
+	var admin bool
+	var kind string
+	rows, _ := q.tx.Query(ctx, queries["ways"], u.ID)
+	_, err = pgx.ForEachRow(rows, []any{&policy.ID, &policy.Name, &admin, &kind, &role.ID, &role.Name}, func() error {
+		way := Way{Kind: kind}
+		if role.ID != "" {
+			way.Role = new(role)
+		}
+		if q.ways[policy.ID] = append(q.ways[policy.ID], way); admin {
+			q.adminBy = append(q.adminBy, fmt.Sprintf("%q (%s)", policy.Name, way))
+		}
+		return nil
+	})
+	if err != nil {
+		return err
+	}
+	_, err = q.tx.Exec(ctx, queries["settings"], u.ID)
+	return err
+}
+
+func (q *inquiry) findItem(ctx context.Context, item string) (err error) {
+	c, segment := q.collection, item
+	if len(c.Key) == 1 {
+		// Only the parts of a composite key are percent-encoded.
+		segment = strings.ReplaceAll(item, "%", "%25")
+	}
+	if q.key, err = items.ParseKey(c, segment); err != nil {
+		return err
+	}
+	if !c.Owned {
+		return q.access.Require(c, catalog.Read)
+	}
+	var parts, columns []string
+	for i, f := range c.Key {
+		column, t := f.Type.Comparable("item." + f.SQL())
+		parts = append(parts, column+" "+t.Operator("=")+" "+quote.Literal(q.key[i])+"::"+t.SQL)
+	}
+	for _, f := range c.Columns() {
+		columns = append(columns, f.SQL()+"::text")
+	}
+	q.matches = strings.Join(parts, " AND ")
+	err = q.ofItem(ctx, "ARRAY["+strings.Join(columns, ", ")+"]", &q.values)
+	if e, ok := errors.AsType[*pgconn.PgError](err); errors.Is(err, pgx.ErrNoRows) || ok && e.Code[:2] == "22" {
+		return fault.New(fault.NotFound, "%q has no item %s.", c.Name, fault.Excerpt(item))
+	}
+	return err
+}
+
+// ofItem evaluates an expression on the item, as the owner.
+func (q *inquiry) ofItem(ctx context.Context, expression string, result any) error {
+	query := "SELECT " + expression + " FROM " + q.collection.SQL() + " item WHERE " + q.matches
+	return q.tx.QueryRow(ctx, query, pgx.QueryExecModeDescribeExec).Scan(result)
+}

@@ -1,0 +1,238 @@
+// Package live keeps a server's catalog current: it follows the syncs of other servers, syncs when rules
+// or tables are changed in SQL, and runs the changes that come through the API.
+package live
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	lru "github.com/hashicorp/golang-lru/v2"
+	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgxpool"
+
+	"github.com/daas-project/daas/internal/base/fault"
+	"github.com/daas-project/daas/internal/model/catalog"
+	"github.com/daas-project/daas/internal/policysync/reconcile"
+)
+
+// Snapshot is a catalog, with what has been worked out from it.
+type Snapshot struct {
+	*catalog.Catalog
+	profiles *lru.Cache[string, *Profile]
+}
+
+// Profile is the catalog as the holders of one profile see it.
+type Profile struct {
+	*catalog.Access
+	// Role is the profile's database role.
+	Role string
+}
+
+// Profile returns the view of the profile with this id, which stands for these policies and this flag.
+func (s *Snapshot) Profile(id string, policies []string, admin bool) *Profile {
+	p, ok := s.profiles.Get(id)
+	if !ok {
+		p = &Profile{s.Access(policies, admin), s.ProfileRole(id)}
+		s.profiles.Add(id, p)
+	}
+	return p
+}
+
+// Rules holds the current snapshot.
+type Rules struct {
+	owner   *pgxpool.Pool
+	log     *slog.Logger
+	current atomic.Pointer[Snapshot]
+	// loading lets one request read a new catalog while the others wait for it.
+	loading chan struct{}
+	// syncing keeps this server's changes from using up its connections in a queue for the sync lock.
+	syncing    chan struct{}
+	publishing sync.Mutex
+}
+
+// Start syncs, and returns the rules as they then are. It outwaits any lock.
+func Start(ctx context.Context, owner *pgxpool.Pool, log *slog.Logger) (*Rules, error) {
+	r := &Rules{owner: owner, log: log, loading: make(chan struct{}, 1), syncing: make(chan struct{}, 1)}
+	for {
+		err := r.transact(ctx, func(tx pgx.Tx) (*catalog.Catalog, error) {
+			result, err := reconcile.Sync(ctx, tx)
+			if err != nil {
+				return nil, err
+			}
+			return result.Catalog, nil
+		})
+		if fault.CodeOf(err) != fault.Unavailable || ctx.Err() != nil {
+			return r, err
+		}
+		log.Warn("the start waits for a long transaction to release its locks", "error", errors.Unwrap(err))
+	}
+}
+
+// Snapshot returns the newest catalog that this server has seen.
+func (r *Rules) Snapshot() *Snapshot { return r.current.Load() }
+
+// publish replaces the snapshot with a newer one, or with whichever the database has if it is still `stale`:
+// after a restore or a failover the generation may have gone back.
+func (r *Rules) publish(cat *catalog.Catalog, stale *Snapshot) {
+	r.publishing.Lock()
+	defer r.publishing.Unlock()
+	old := r.current.Load()
+	if old != nil && old != stale && old.Generation >= cat.Generation {
+		return
+	}
+	profiles, _ := lru.New[string, *Profile](1024)
+	r.current.Store(&Snapshot{cat, profiles})
+	known := map[catalog.Problem]bool{}
+	if old != nil {
+		for _, problem := range old.Problems {
+			known[problem] = true
+		}
+	}
+	for _, problem := range cat.Problems {
+		if !known[problem] {
+			r.log.Warn("a rule is not in force", "collection", problem.Collection, "cause", problem.Cause)
+		}
+	}
+}
+
+func take(ctx context.Context, turn chan struct{}) error {
+	select {
+	case turn <- struct{}{}:
+		return nil
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}
+
+// transact publishes the catalog that fn returns once its transaction has committed.
+func (r *Rules) transact(ctx context.Context, fn func(pgx.Tx) (*catalog.Catalog, error)) error {
+	if err := take(ctx, r.syncing); err != nil {
+		return err
+	}
+	defer func() { <-r.syncing }()
+	var cat *catalog.Catalog
+	err := reconcile.Transact(ctx, r.owner, func(tx pgx.Tx) (err error) {
+		cat, err = fn(tx)
+		return err
+	})
+	if err == nil && cat != nil {
+		r.publish(cat, nil)
+	}
+	return err
+}
+
+// Change runs an edit of the rules or the schema and the sync that follows it in one transaction. The edit
+// runs again if a lock was not to be had.
+func (r *Rules) Change(ctx context.Context, edit reconcile.Edit) error {
+	return r.change(ctx, edit, false)
+}
+
+// Rehearse is Change without the commit.
+func (r *Rules) Rehearse(ctx context.Context, edit reconcile.Edit) error {
+	return r.change(ctx, edit, true)
+}
+
+func (r *Rules) change(ctx context.Context, edit reconcile.Edit, rehearsal bool) error {
+	// A sync that is due gets a transaction of its own, where a failed edit cannot undo it.
+	if err := r.CatchUp(ctx); err != nil {
+		return err
+	}
+	return r.transact(ctx, func(tx pgx.Tx) (*catalog.Catalog, error) {
+		result, err := reconcile.Change(ctx, tx, r.Snapshot().Catalog, edit)
+		if err != nil {
+			return nil, err
+		}
+		if rehearsal {
+			return nil, reconcile.ErrRollback
+		}
+		return result.Catalog, nil
+	})
+}
+
+// Refresh loads the catalog if some server has synced since this one last looked.
+func (r *Rules) Refresh(ctx context.Context) error {
+	_, err := r.look(ctx, false)
+	return err
+}
+
+// CatchUp is Refresh, and also syncs if rules or tables have been changed in SQL.
+func (r *Rules) CatchUp(ctx context.Context) error { return r.follow(ctx, true) }
+
+func (r *Rules) follow(ctx context.Context, schema bool) error {
+	behind, err := r.look(ctx, schema)
+	if err != nil || !behind {
+		return err
+	}
+	return r.transact(ctx, func(tx pgx.Tx) (*catalog.Catalog, error) {
+		return reconcile.Current(ctx, tx, r.Snapshot().Catalog)
+	})
+}
+
+// look follows the generation, and reports whether a sync is due. Looking at the schema costs more.
+func (r *Rules) look(ctx context.Context, schema bool) (behind bool, err error) {
+	query, seen := "SELECT generation, dirty FROM daas.state", r.Snapshot()
+	if schema {
+		query = "SELECT generation, dirty OR schema_print <> daas.schema_print() FROM daas.state"
+	}
+	var generation int64
+	if err := r.owner.QueryRow(ctx, query).Scan(&generation, &behind); err != nil || generation == seen.Generation {
+		return behind, err
+	}
+	if err := take(ctx, r.loading); err != nil {
+		return false, err
+	}
+	defer func() { <-r.loading }()
+	if now := r.Snapshot(); now != seen && now.Generation >= generation {
+		return behind, nil
+	}
+	return behind, pgx.BeginFunc(ctx, r.owner, func(tx pgx.Tx) error {
+		// Reading a table's defaults waits for its lock, and requests wait for this.
+		if _, err := tx.Exec(ctx, "SET LOCAL lock_timeout = '5s'"); err != nil {
+			return err
+		}
+		cat, err := catalog.Load(ctx, tx)
+		if err == nil {
+			r.publish(cat, seen)
+		}
+		return err
+	})
+}
+
+// Watch polls until ctx ends. Polling, unlike LISTEN, works behind a pooler, and sees DDL without the
+// event triggers that only a superuser can make.
+func (r *Rules) Watch(ctx context.Context) {
+	const interval, ticksPerSchemaCheck = 250 * time.Millisecond, 4
+	ticker := time.NewTicker(interval)
+	defer ticker.Stop()
+	failing := false
+	for tick := 1; ; tick++ {
+		select {
+		case <-ctx.Done():
+			return
+		case <-ticker.C:
+		}
+		err := r.poll(ctx, tick%ticksPerSchemaCheck == 0)
+		if err != nil && !failing && ctx.Err() == nil {
+			r.log.Warn("cannot follow the rules; still trying", "error", err)
+		}
+		if err != nil || tick%ticksPerSchemaCheck == 0 {
+			failing = err != nil
+		}
+	}
+}
+
+func (r *Rules) poll(ctx context.Context, thorough bool) error {
+	// Long enough for the first sync of a large schema; it only guards against a connection that hangs.
+	ctx, cancel := context.WithTimeout(ctx, 2*time.Minute)
+	defer cancel()
+	if thorough {
+		if _, err := r.owner.Exec(ctx, "CALL daas.tend_logins()"); err != nil {
+			r.log.Debug("SQL logins were not tended", "error", err)
+		}
+	}
+	return r.follow(ctx, thorough)
+}

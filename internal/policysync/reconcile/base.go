@@ -1,0 +1,58 @@
+package reconcile
+
+import (
+	"slices"
+
+	"github.com/daas-project/daas/internal/model/catalog"
+	"github.com/daas-project/daas/internal/policysync/compile"
+	"github.com/daas-project/daas/internal/postgres/quote"
+)
+
+// memberFunctions are the functions of the daas schema that every user may call. Each one either runs
+// with the caller's rights or finds out for itself who is asking.
+var memberFunctions = []string{
+	"trusted", "claim", "user_id", "login_user_id", "role_ids", "policy_ids",
+	"me", "my_roles", "my_policies", "update_me", "admin_access",
+	"open_item", "spend", "sees", "key_condition", "key_part", "shared_item", "add_chunk", "advance_sequence",
+}
+
+// guardFunctions are all that the API login can do before it has switched to a profile.
+var guardFunctions = []string{"admit", "unchanged", "generation", "act_for", "await_replay"}
+
+// baseGrants are the privileges that do not depend on any rule.
+func baseGrants(cat *catalog.Catalog, p *present) []compile.Grant {
+	var grants []compile.Grant
+	grant := func(role, privilege, on string) {
+		grants = append(grants, compile.Grant{Privilege: compile.Privilege{On: on, Name: privilege, Role: role}})
+	}
+	admit := func(role string, functions []string) {
+		if p.grantConnect {
+			grant(role, "CONNECT", "DATABASE "+quote.Ident(p.database))
+		}
+		grant(role, "USAGE", `SCHEMA "daas"`)
+		for _, function := range functions {
+			grant(role, "EXECUTE", "ROUTINE "+compile.Qualified("daas", function))
+		}
+	}
+	admit(cat.MemberRole(), memberFunctions)
+	grant(cat.MemberRole(), "USAGE", `SCHEMA "daas_views"`)
+	// Their RLS policies leave the answer to the caller's rules on daas_files.
+	grant(cat.MemberRole(), "SELECT", "TABLE "+compile.Qualified("daas", "file_contents"))
+	grant(cat.MemberRole(), "SELECT", "TABLE "+compile.Qualified("daas", "file_chunks"))
+	if p.grantsPublic {
+		grant(cat.MemberRole(), "USAGE", `SCHEMA "public"`)
+	}
+	// A request names the types of the values that it writes and compares.
+	for _, schema := range p.harmlessSchemas {
+		if slices.ContainsFunc(cat.Collections, func(c *catalog.Collection) bool {
+			return slices.ContainsFunc(c.Fields, func(f *catalog.Field) bool { return f.Type.Schema == schema })
+		}) {
+			grant(cat.MemberRole(), "USAGE", "SCHEMA "+quote.Ident(schema))
+		}
+	}
+	for _, login := range append([]string{cat.APIRole()}, p.apiLogins...) {
+		admit(login, guardFunctions)
+		grant(login, "SELECT", "TABLE "+compile.Qualified("daas_rules", "standing"))
+	}
+	return grants
+}

@@ -1,0 +1,133 @@
+package reconcile
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgconn"
+
+	"github.com/daas-project/daas/internal/base/fault"
+	"github.com/daas-project/daas/internal/model/catalog"
+)
+
+const (
+	lockNotAvailable = "55P03"
+	deadlockDetected = "40P01"
+	// patience is how long a change keeps trying to get its locks.
+	patience = 4 * time.Second
+)
+
+// Database is a connection or a pool of the owner's.
+type Database interface {
+	BeginTx(context.Context, pgx.TxOptions) (pgx.Tx, error)
+}
+
+// ErrRollback, returned by the function of a Transact, rolls the transaction back without failing it.
+var ErrRollback = errors.New("rolled back on request")
+
+// Transact runs fn in a transaction, and again after a pause while it cannot get a lock.
+func Transact(ctx context.Context, db Database, fn func(pgx.Tx) error) error {
+	deadline := time.Now().Add(patience)
+	for pause := 50 * time.Millisecond; ; pause = min(2*pause, 500*time.Millisecond) {
+		err := pgx.BeginTxFunc(ctx, db, pgx.TxOptions{IsoLevel: pgx.ReadCommitted}, fn)
+		if errors.Is(err, ErrRollback) {
+			return nil
+		}
+		if e, ok := errors.AsType[*pgconn.PgError](err); !ok || e.Code != lockNotAvailable && e.Code != deadlockDetected {
+			return err
+		}
+		if time.Now().After(deadline) {
+			return busy(err)
+		}
+		select {
+		case <-ctx.Done():
+			return ctx.Err()
+		case <-time.After(pause):
+		}
+	}
+}
+
+func busy(cause error) error {
+	what := "a table that it needs"
+	if e, ok := errors.AsType[*applyError](cause); ok && e.collection != "" {
+		what = fmt.Sprintf("%q", e.collection)
+	}
+	return &fault.Error{
+		Code: fault.Unavailable, RetryAfter: 5, Cause: cause,
+		Message: "Nothing was changed: a long transaction holds a lock on " + what + ". Try again when it has ended.",
+	}
+}
+
+// Edit changes rules or schema, as the owner. The catalog is the database just before it.
+type Edit func(ctx context.Context, tx pgx.Tx, cat *catalog.Catalog) error
+
+// Change runs an edit and then a sync, and fails if the edit leaves a rule broken that was not before.
+// `known` is a catalog that saves reading one if it is still current; it may be nil.
+func Change(ctx context.Context, tx pgx.Tx, known *catalog.Catalog, edit Edit) (*Result, error) {
+	before, err := Current(ctx, tx, known)
+	if err != nil {
+		return nil, err
+	}
+	var was, is string
+	if err := tx.QueryRow(ctx, queries["footing"]).Scan(&was); err != nil {
+		return nil, err
+	}
+	if _, err := tx.Exec(ctx, "SET LOCAL search_path TO DEFAULT"); err != nil {
+		return nil, err
+	}
+	if err := edit(ctx, tx, before); err != nil {
+		return nil, err
+	}
+	if err := tx.QueryRow(ctx, queries["footing"]).Scan(&is); err != nil {
+		return nil, err
+	}
+	synced := before
+	if is != was {
+		synced = nil
+	}
+	result, err := syncSince(ctx, tx, synced)
+	if err != nil {
+		return nil, err
+	}
+	for _, problem := range result.Catalog.Problems {
+		if !slices.ContainsFunc(before.Problems, problem.Same) {
+			return nil, brokenBy(before, result.Catalog, problem)
+		}
+	}
+	return result, nil
+}
+
+// Current locks the rules and returns the catalog, after a sync if rules or schema have changed.
+func Current(ctx context.Context, tx pgx.Tx, known *catalog.Catalog) (*catalog.Catalog, error) {
+	switch s, err := lock(ctx, tx); {
+	case err != nil:
+		return nil, err
+	case s.behind():
+		result, err := Sync(ctx, tx)
+		if err != nil {
+			return nil, err
+		}
+		return result.Catalog, nil
+	case known != nil && known.Generation == s.generation:
+		return known, nil
+	}
+	return catalog.Load(ctx, tx)
+}
+
+// brokenBy words a new problem: the input is at fault, unless a permission that it left alone broke.
+func brokenBy(before, after *catalog.Catalog, problem catalog.Problem) error {
+	find := func(cat *catalog.Catalog) *catalog.Permission {
+		if i := slices.IndexFunc(cat.Permissions, func(p *catalog.Permission) bool { return p.ID == problem.Permission }); i >= 0 {
+			return cat.Permissions[i]
+		}
+		return nil
+	}
+	if was, is := find(before), find(after); was != nil && is != nil && was.Equal(is) {
+		return fault.New(fault.Conflict, "Nothing was changed, because a rule depends on it. %s", problem.Cause)
+	}
+	return fault.New(fault.InvalidPayload, "%s", problem.Cause)
+}

@@ -1,0 +1,123 @@
+package reconcile
+
+import (
+	"context"
+	"maps"
+	"slices"
+
+	"github.com/jackc/pgx/v5"
+
+	"github.com/daas-project/daas/internal/model/catalog"
+	"github.com/daas-project/daas/internal/policysync/compile"
+)
+
+// scope is the part of the database that an edit of permissions alone can bear on. Planning for that part
+// costs the same however large the schema is. The zero scope is everything.
+type scope struct {
+	collections []string
+	// names are those of the collections, of their sequences, and of their generated views and functions.
+	names []string
+	// shared are the views among those that other collections' RLS policies use too.
+	shared []string
+}
+
+// planEdit plans the sync after an edit that changed no table and no metadata of `synced`.
+func planEdit(ctx context.Context, tx pgx.Tx, synced *catalog.Catalog) (*plan, error) {
+	cat, err := synced.ReloadPermissions(ctx, tx)
+	if err != nil {
+		return nil, err
+	}
+	s := scope{collections: changedCollections(synced, cat)}
+	sequences, exclusive := ownSequences(cat, s.collections)
+	if !exclusive {
+		return planWithin(ctx, tx, cat, scope{})
+	}
+	wanted := objectNames(cat, s.collections)
+	s.names = slices.Concat(s.collections, sequences, wanted, objectNames(synced, s.collections))
+	rows, _ := tx.Query(ctx, queries["shared_views"], s.names, s.collections)
+	if s.shared, err = pgx.CollectRows(rows, pgx.RowTo[string]); err != nil {
+		return nil, err
+	}
+	s.names = append([]string{}, slices.DeleteFunc(s.names, func(name string) bool {
+		return slices.Contains(s.shared, name) && !slices.Contains(wanted, name)
+	})...)
+	return planWithin(ctx, tx, cat, s)
+}
+
+// changedCollections is never nil.
+func changedCollections(before, after *catalog.Catalog) []string {
+	type identity struct {
+		id     string
+		action catalog.Action
+	}
+	old := make(map[identity]*catalog.Permission, len(before.Permissions))
+	for _, p := range before.Permissions {
+		old[identity{p.ID, p.Action}] = p
+	}
+	changed := map[string]bool{}
+	for _, p := range after.Permissions {
+		was := old[identity{p.ID, p.Action}]
+		if was != nil && was.Equal(p) && was.AllFields() == p.AllFields() && was.Policy == p.Policy && was.PolicyName == p.PolicyName {
+			delete(old, identity{p.ID, p.Action})
+		} else {
+			changed[p.Collection] = true
+		}
+	}
+	for _, p := range old {
+		changed[p.Collection] = true
+	}
+	return slices.AppendSeq([]string{}, maps.Keys(changed))
+}
+
+// ownSequences returns the sequences that the collections draw from, and whether no other collection does.
+func ownSequences(cat *catalog.Catalog, collections []string) (own []string, exclusive bool) {
+	others := map[string]bool{}
+	for _, c := range cat.Collections {
+		for _, f := range c.Fields {
+			if f.Sequence != "" && slices.Contains(collections, c.Name) {
+				own = append(own, f.Sequence)
+			} else if f.Sequence != "" {
+				others[f.Sequence] = true
+			}
+		}
+	}
+	return own, !slices.ContainsFunc(own, func(sequence string) bool { return others[sequence] })
+}
+
+// objectNames lists the views and functions that the collections' rules make if nothing stands in their way.
+func objectNames(cat *catalog.Catalog, collections []string) []string {
+	var names []string
+	for _, u := range compile.Compile(compile.Input{Catalog: cat, Only: collections}).Units {
+		for _, o := range u.Objects {
+			if o.Relation == "" {
+				names = append(names, o.Name)
+			}
+		}
+	}
+	return names
+}
+
+// trim takes out what cannot be asked for by collection, so that the difference leaves the rest of it alone.
+func (p *present) trim(want *compile.Result) {
+	objects, roles := map[string]bool{}, map[string]bool{}
+	for ref := range p.objects {
+		objects[ref.String()] = true
+	}
+	for privilege := range p.grants {
+		roles[privilege.Role] = true
+	}
+	for _, u := range want.Units {
+		for _, m := range u.Memberships {
+			roles[m.Role] = true
+		}
+	}
+	maps.DeleteFunc(p.records, func(object string, _ record) bool { return !objects[object] })
+	maps.DeleteFunc(p.fieldRoles, func(role string, _ map[string]bool) bool { return !roles[role] })
+}
+
+// overreaches reports whether the plan drops a view, and with it RLS policies that it would not make again.
+func (p *plan) overreaches() bool {
+	return slices.ContainsFunc(p.scope.shared, func(name string) bool {
+		return p.dropped[compile.Ref{Kind: compile.View, Schema: "daas_rules", Name: name}]
+	})
+}

@@ -1,0 +1,257 @@
+// Package reconcile makes the database hold what package compile wants: it inspects the catalogs, works
+// out the difference and applies it, all in the caller's transaction. Nothing changed means no DDL.
+package reconcile
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgconn"
+
+	"github.com/daas-project/daas/internal/model/catalog"
+	"github.com/daas-project/daas/internal/policysync/compile"
+)
+
+// Result is what a sync did.
+type Result struct {
+	// Catalog is the database after it, with the problems that it found.
+	Catalog *catalog.Catalog
+	Steps   []Step
+}
+
+// state is the row of daas.state.
+type state struct {
+	dirty      bool
+	generation int64
+	// synced is the schema's print at the last sync, and print what it is now.
+	synced, print string
+}
+
+func (s state) behind() bool { return s.dirty || s.synced != s.print }
+
+// lock waits for any other sync to end. After it no lock is waited for long: a statement that waits for
+// a table makes every reader of that table wait behind it.
+func lock(ctx context.Context, tx pgx.Tx) (state, error) {
+	var s state
+	var owner, me string
+	batch := &pgx.Batch{}
+	batch.Queue(`SELECT set_config('lock_timeout', '5s', true), set_config('client_min_messages', 'error', true)`)
+	batch.Queue(queries["lock"]).QueryRow(func(row pgx.Row) error {
+		return row.Scan(&s.dirty, &s.generation, &s.synced, &owner, &me)
+	})
+	batch.Queue(`SELECT daas.schema_print() WHERE set_config('lock_timeout', '100ms', true) <> ''`).
+		QueryRow(func(row pgx.Row) error { return row.Scan(&s.print) })
+	if err := tx.SendBatch(ctx, batch).Close(); err != nil {
+		return s, fmt.Errorf("lock the rules: %w", err)
+	}
+	if owner != me {
+		return s, fmt.Errorf("this database was set up by the role %q, not %q; connect as %[1]q", owner, me)
+	}
+	return s, nil
+}
+
+// Sync compiles the rules and applies the difference. It leaves the search path at pg_catalog.
+func Sync(ctx context.Context, tx pgx.Tx) (*Result, error) { return syncSince(ctx, tx, nil) }
+
+// syncSince is Sync for a database whose metadata and generated objects are those of `synced`, if that
+// is not nil. Unless a table has changed, it looks only at the collections whose permissions have.
+func syncSince(ctx context.Context, tx pgx.Tx, synced *catalog.Catalog) (*Result, error) {
+	before, err := lock(ctx, tx)
+	if err != nil {
+		return nil, err
+	}
+	s := &syncer{tx: tx}
+	if err := s.prepare(ctx, before); err != nil {
+		return nil, err
+	}
+	if err := s.runQueried(ctx, "the database roles do not match the access tables", queries["role_changes"]); err != nil {
+		return nil, err
+	}
+	var plan *plan
+	if synced != nil && synced.Generation == before.generation && before.synced == before.print {
+		plan, err = planEdit(ctx, tx, synced)
+	} else {
+		plan, err = newPlan(ctx, tx)
+	}
+	if err != nil {
+		return nil, err
+	}
+	if err := s.apply(ctx, plan); err != nil {
+		return nil, err
+	}
+	if err := s.runQueried(ctx, "a database role is no longer used", queries["unused_roles"]); err != nil {
+		return nil, err
+	}
+	if _, err := tx.Exec(ctx, "CALL daas.refresh_logins(); CALL daas.refresh_login_views()"); err != nil {
+		return nil, fmt.Errorf("refresh the SQL logins: %w", err)
+	}
+	cat := plan.input.Catalog
+	if before.behind() || s.steps != nil || plan.forgotten != nil || !sameProblems(cat.Problems, plan.problems) {
+		if err := s.remember(ctx, plan, before); err != nil {
+			return nil, err
+		}
+	}
+	cat.Problems = plan.problems
+	return &Result{Catalog: cat, Steps: s.steps}, nil
+}
+
+type syncer struct {
+	tx    pgx.Tx
+	steps []Step
+}
+
+// prepare brings the tables that the rules are compiled from up to date.
+func (s *syncer) prepare(ctx context.Context, before state) error {
+	statements := []string{"CALL daas.adopt_logins()"}
+	if before.synced != before.print {
+		statements = append(statements, "CALL daas.follow_columns()")
+	}
+	if before.dirty {
+		statements = append(statements, queries["forget_profiles"])
+	}
+	if _, err := s.tx.Exec(ctx, strings.Join(statements, ";\n")); err != nil {
+		return fmt.Errorf("follow the schema: %w", err)
+	}
+	return nil
+}
+
+var passwordPattern = regexp.MustCompile(`PASSWORD '[^']*'`)
+
+// queried returns the steps whose SQL a query gives.
+func queried(ctx context.Context, tx pgx.Tx, reason, query string) ([]Step, error) {
+	rows, _ := tx.Query(ctx, query)
+	return pgx.CollectRows(rows, func(row pgx.CollectableRow) (Step, error) {
+		step := Step{Reason: reason}
+		return step, row.Scan(&step.SQL)
+	})
+}
+
+func redacted(steps []Step) []Step {
+	for i := range steps {
+		steps[i].SQL = passwordPattern.ReplaceAllString(steps[i].SQL, "PASSWORD '********'")
+	}
+	return steps
+}
+
+func (s *syncer) runQueried(ctx context.Context, reason, query string) error {
+	steps, err := queried(ctx, s.tx, reason, query)
+	if err == nil {
+		_, err = s.run(ctx, steps)
+	}
+	if err != nil {
+		return fmt.Errorf("update the database roles: %w", err)
+	}
+	s.steps = append(s.steps, redacted(steps)...)
+	return nil
+}
+
+// run runs the steps, those of a collection in one trip, and returns the collection at which it failed.
+func (s *syncer) run(ctx context.Context, steps []Step) (collection string, err error) {
+	var script strings.Builder
+	for i, step := range steps {
+		script.WriteString(step.SQL + ";\n")
+		if i+1 < len(steps) && steps[i+1].Collection == step.Collection {
+			continue
+		}
+		if err := s.tx.Conn().PgConn().Exec(ctx, script.String()).Close(); err != nil {
+			return step.Collection, err
+		}
+		script.Reset()
+	}
+	return "", nil
+}
+
+// apply runs the plan. A collection on which PostgreSQL refuses it is closed, so that one odd table
+// never keeps the rules of the others from applying.
+func (s *syncer) apply(ctx context.Context, p *plan) error {
+	if p.steps == nil {
+		return nil
+	}
+	if _, err := s.tx.Exec(ctx, "SAVEPOINT daas_sync"); err != nil {
+		return err
+	}
+	for {
+		collection, err := s.run(ctx, p.steps)
+		if err == nil {
+			s.steps = append(s.steps, p.steps...)
+			return nil
+		}
+		refusal, ok := errors.AsType[*pgconn.PgError](err)
+		if !ok || transient(refusal) || !p.close(collection, refusal.Message) {
+			return &applyError{collection, err}
+		}
+		if _, err := s.tx.Exec(ctx, "ROLLBACK TO daas_sync"); err != nil {
+			return err
+		}
+	}
+}
+
+type applyError struct {
+	collection string
+	cause      error
+}
+
+func (e *applyError) Error() string {
+	return fmt.Sprintf("apply the rules of %q: %v", e.collection, e.cause)
+}
+func (e *applyError) Unwrap() error { return e.cause }
+
+// transient reports whether the error says nothing about the statement itself.
+func transient(err *pgconn.PgError) bool {
+	return slices.Contains([]string{"08", "25", "40", "53", "57", "58", "XX"}, err.Code[:2]) || err.Code == lockNotAvailable
+}
+
+// remember records what was made, and starts a new generation.
+func (s *syncer) remember(ctx context.Context, p *plan, before state) error {
+	names, relations := make([]string, len(p.made)), make([]string, len(p.made))
+	for i, o := range p.made {
+		names[i], relations[i] = o.Name, o.Relation
+	}
+	made := &present{objects: map[compile.Ref]string{}}
+	batch := &pgx.Batch{}
+	if len(names) > 0 {
+		each(batch.Queue(queries["objects"], names, relations), made.scanObject)
+		if err := s.tx.SendBatch(ctx, batch).Close(); err != nil {
+			return fmt.Errorf("inspect the new objects: %w", err)
+		}
+	}
+	objects, sources, results := []string{}, []string{}, []string{}
+	for _, o := range p.made {
+		sql, comment := source(o)
+		objects, sources, results = append(objects, o.String()), append(sources, sql+comment), append(results, made.objects[o.Ref])
+	}
+	var permissions, collections, causes []string
+	for _, problem := range p.problems {
+		permissions, collections = append(permissions, problem.Permission), append(collections, problem.Collection)
+		causes = append(causes, problem.Cause)
+	}
+	// The print is the one from before the catalog was read, so that a change made meanwhile is not
+	// missed. Only turning row-level security back on alters it.
+	schemaPrint := &before.print
+	if slices.ContainsFunc(p.secured, func(name string) bool { return p.surroundings[name].Secured }) {
+		schemaPrint = nil
+	}
+
+	batch = &pgx.Batch{}
+	batch.Queue(queries["remember_objects"], objects, sources, results, p.forgotten)
+	batch.Queue(queries["remember_problems"], permissions, collections, causes)
+	batch.Queue(queries["remember_secured"])
+	batch.Queue(queries["finish"], schemaPrint).QueryRow(func(row pgx.Row) error { return row.Scan(&p.input.Catalog.Generation) })
+	if err := s.tx.SendBatch(ctx, batch).Close(); err != nil {
+		return fmt.Errorf("record the sync: %w", err)
+	}
+	return nil
+}
+
+func sameProblems(a, b []catalog.Problem) bool {
+	causes := func(problems []catalog.Problem) []catalog.Problem {
+		return slices.SortedFunc(slices.Values(problems), func(a, b catalog.Problem) int { return cmp.Compare(a.Cause, b.Cause) })
+	}
+	return slices.EqualFunc(causes(a), causes(b), func(a, b catalog.Problem) bool { return a.Cause == b.Cause })
+}

@@ -1,0 +1,200 @@
+package snapshot
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"strings"
+
+	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgconn"
+
+	"github.com/daas-project/daas/internal/base/fault"
+	"github.com/daas-project/daas/internal/model/catalog"
+	"github.com/daas-project/daas/internal/model/schema"
+	"github.com/daas-project/daas/internal/policysync/reconcile"
+)
+
+// Options say how far Apply may go.
+type Options struct {
+	// DryRun makes every change and rolls it back. It needs neither of the others.
+	DryRun bool
+	// DropData allows dropping the collections and columns that the file lacks.
+	DropData bool
+	// DropLinks allows deleting a role or a policy that users hold.
+	DropLinks bool
+}
+
+// Report is what Apply changed, or would.
+type Report struct {
+	// Changes are the difference between the database before and after, a line each.
+	Changes []string
+	// Losses are the changes that Options did not allow. Only a dry run has any.
+	Losses []string
+}
+
+// applier is one attempt to make a database match a file.
+type applier struct {
+	*File
+	tx     pgx.Tx
+	editor *schema.Editor
+	// have and cat are the database at the last look.
+	have *Snapshot
+	cat  *catalog.Catalog
+	// rules gives the place in the file of each permission, by its id.
+	rules map[string]path
+}
+
+// Apply makes the database match the file, and compiles the rules, in one transaction.
+func Apply(ctx context.Context, owner reconcile.Database, file *File, options Options) (report Report, err error) {
+	var a *applier
+	err = reconcile.Transact(ctx, owner, func(tx pgx.Tx) error {
+		a = &applier{File: file, tx: tx, rules: map[string]path{}}
+		var before *Snapshot
+		_, err := reconcile.Change(ctx, tx, nil, func(ctx context.Context, _ pgx.Tx, _ *catalog.Catalog) (err error) {
+			if err := a.look(ctx); err != nil {
+				return err
+			}
+			before = a.have
+			if report.Losses, err = a.losses(ctx, options); err != nil {
+				return err
+			}
+			if report.Losses != nil && !options.DryRun {
+				return errors.New("nothing was changed, because the file would\n  " + strings.Join(report.Losses, "\n  "))
+			}
+			return a.run(ctx)
+		})
+		if err != nil {
+			return err
+		}
+		// A dry run too must learn that no admin would be left.
+		if _, err := tx.Exec(ctx, "SET CONSTRAINTS daas.keep_an_admin IMMEDIATE"); err != nil {
+			return a.at(path{"roles"}, plain(err))
+		}
+		if err := a.look(ctx); err != nil {
+			return err
+		}
+		if report.Changes = difference(before, a.have); options.DryRun || report.Changes == nil {
+			return reconcile.ErrRollback
+		}
+		return nil
+	})
+	if err != nil {
+		return Report{}, a.located(err)
+	}
+	return report, nil
+}
+
+// run orders the steps so that nothing is dropped while something that the file also drops depends on it.
+func (a *applier) run(ctx context.Context) error {
+	for _, stage := range [][]func(context.Context) error{
+		{a.removePermissions, a.setEnums, a.removeViews, a.removeAliases, a.removeRelations, a.removeConstraints},
+		{a.addTables, a.setColumns, a.addConstraints, a.addRelations},
+		{a.setViews},
+		{a.setMetadata, a.removeColumns, a.removeTables},
+		{a.removePermissions, a.setPolicies, a.setRoles, a.setLinks, a.addPermissions, a.removeEntries},
+	} {
+		for _, step := range stage {
+			if err := step(ctx); err != nil {
+				return err
+			}
+		}
+		if err := a.look(ctx); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// look reads the database again, and finds the file's roles and policies in it.
+func (a *applier) look(ctx context.Context) (err error) {
+	if a.have, a.cat, err = take(ctx, a.tx); err != nil {
+		return err
+	}
+	if err := a.match("policies", a.policyEntries(), a.have.policyEntries()); err != nil {
+		return err
+	}
+	if err := a.match("roles", a.roleEntries(), a.have.roleEntries()); err != nil {
+		return err
+	}
+	return a.edit(ctx, a.cat)
+}
+
+// edit starts a new editor, which reads the catalog when it needs it if `cat` is nil.
+func (a *applier) edit(ctx context.Context, cat *catalog.Catalog) (err error) {
+	a.editor, err = schema.Edit(ctx, a.tx, cat)
+	a.editor.AcceptSQL = true
+	return err
+}
+
+// define runs DDL that holds SQL from the file. The extended protocol admits only one statement, so
+// the file cannot end the transaction.
+func (a *applier) define(ctx context.Context, statement string) error {
+	if _, err := a.tx.Conn().PgConn().ExecParams(ctx, statement, nil, nil, nil, nil).Close(); err != nil {
+		return plain(err)
+	}
+	return a.edit(ctx, nil)
+}
+
+func (a *applier) losses(ctx context.Context, options Options) (losses []string, err error) {
+	if !options.DropData {
+		for _, had := range a.have.Collections {
+			wanted := find(a.Collections, had.Name)
+			if wanted == nil && !had.system() {
+				losses = append(losses, fmt.Sprintf("drop the collection %q, which needs --drop-data", had.Name))
+				continue
+			}
+			for _, name := range goneColumns(had, wanted) {
+				losses = append(losses, fmt.Sprintf("drop the field %q of %q, which needs --drop-data", name, had.Name))
+			}
+		}
+	}
+	if options.DropLinks {
+		return losses, nil
+	}
+	for _, e := range a.goneEntries() {
+		ids := map[string]*string{e.kind: &e.row}
+		var links int
+		if err := a.tx.QueryRow(ctx, statements["holders"], ids["role"], ids["policy"]).Scan(&links); err != nil {
+			return nil, err
+		}
+		if links > 0 {
+			losses = append(losses, fmt.Sprintf("delete the %s %q and its links to users (%d), which needs --drop-links; "+
+				"to rename it, give the new one `was: %[2]q`", e.kind, e.Name, links))
+		}
+	}
+	return losses, nil
+}
+
+// located gives a line to the refusal of a rule, which comes from the sync and names the rule in words.
+func (a *applier) located(err error) error {
+	if _, has := errors.AsType[*lineError](err); has || fault.CodeOf(err) == "" {
+		return err
+	}
+	for id, at := range a.rules {
+		if strings.Contains(err.Error(), id) {
+			return a.at(at, errors.New(strings.Replace(err.Error(), id+" ", "", 1)))
+		}
+	}
+	for i, c := range a.Collections {
+		for j, f := range c.Fields {
+			if strings.Contains(err.Error(), fmt.Sprintf("field %q of %q", f.Name, c.Name)) {
+				return a.at(path{"collections", i, "fields", j}, err)
+			}
+		}
+	}
+	return err
+}
+
+// refusal is an error of PostgreSQL's without its code, which Transact can still get at.
+type refusal struct{ *pgconn.PgError }
+
+func (r refusal) Error() string { return r.Message }
+func (r refusal) Unwrap() error { return r.PgError }
+
+func plain(err error) error {
+	if e, ok := errors.AsType[*pgconn.PgError](err); ok {
+		return refusal{e}
+	}
+	return err
+}

@@ -1,0 +1,61 @@
+package snapshot
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"slices"
+
+	"github.com/daas-project/daas/internal/model/schema"
+)
+
+// removeAliases removes the fields with no column that the file neither lists nor has a relation for.
+func (a *applier) removeAliases(ctx context.Context) error {
+	for _, had := range a.have.Collections {
+		wanted := cmp.Or(find(a.Collections, had.Name), &collection{})
+		for _, f := range had.Fields {
+			kept := find(wanted.Fields, f.Name)
+			// A view that was dropped has taken its own along.
+			gone := had.Kind != "" && wanted.Name == ""
+			if f.Type != alias || gone || kept != nil && kept.Type == alias || a.leadsTo(had.Name, f.Name) {
+				continue
+			}
+			if err := a.editor.DeleteField(ctx, had.Name, f.Name); err != nil {
+				return fmt.Errorf("remove the field %q of %q: %w", f.Name, had.Name, err)
+			}
+		}
+	}
+	return nil
+}
+
+func (a *applier) removeRelations(ctx context.Context) error {
+	for _, had := range a.have.Relations {
+		r := find(a.Relations, had.name())
+		if r != nil && r.Related == had.Related && slices.Equal(r.Columns, had.Columns) && slices.Equal(r.References, had.References) {
+			continue
+		}
+		if err := a.editor.DeleteRelation(ctx, had.Collection, had.Field); err != nil {
+			return fmt.Errorf("remove the relation %s: %w", had.name(), err)
+		}
+	}
+	return nil
+}
+
+func (a *applier) addRelations(ctx context.Context) error {
+	for i, r := range a.Relations {
+		had := cmp.Or(find(a.have.Relations, r.name()), &relation{})
+		if same(r, *had) {
+			continue
+		}
+		meta := schema.RelationDefaults.Replacing(had.Meta.meta(), r.Meta.meta())
+		err := a.editor.CreateRelation(ctx, schema.Relation{
+			Collection: r.Collection, Field: r.Field, RelatedCollection: r.Related, Meta: meta,
+			// With its table named, it is the field that says whether there is an index.
+			Schema: schema.ForeignKey{Table: r.Collection, Columns: r.Columns, ForeignKeyColumns: r.References, OnDelete: cmp.Or(r.OnDelete, noAction)},
+		})
+		if err != nil {
+			return a.at(path{"relations", i}, plain(err))
+		}
+	}
+	return nil
+}

@@ -1,0 +1,141 @@
+package snapshot
+
+import (
+	"cmp"
+	"context"
+	"encoding/json"
+	"slices"
+	"strings"
+
+	"github.com/jackc/pgx/v5"
+
+	"github.com/daas-project/daas/internal/base/jsonv"
+	"github.com/daas-project/daas/internal/model/catalog"
+	"github.com/daas-project/daas/internal/model/schema"
+)
+
+// seeded starts the ids of the roles and policies that every database begins with.
+const seeded = "00000000-0000-0000-"
+
+func (s *Snapshot) addAccess(ctx context.Context, tx pgx.Tx, cat *catalog.Catalog) error {
+	var policies, roles string
+	if err := tx.QueryRow(ctx, statements["rows"]).Scan(&policies, &roles); err != nil {
+		return err
+	}
+	permissions := map[string][]permission{}
+	for _, p := range cat.Permissions {
+		permissions[p.Policy] = append(permissions[p.Policy], permissionOf(p))
+	}
+	for row := range jsonv.Trusted(policies).Elements() {
+		flag := func(name string) bool { return row.Get(name).Raw() == "true" }
+		e := entryOf(row, cat.Collection(catalog.Policies))
+		s.Policies = append(s.Policies, policy{e, flag("admin_access"), flag("app_access"), flag("delegate_access"), sorted(permissions[e.row])})
+	}
+	for row := range jsonv.Trusted(roles).Elements() {
+		s.Roles = append(s.Roles, role{entry: entryOf(row, cat.Collection(catalog.Roles)), Parent: text(row.Get("parent"))})
+	}
+
+	mentions, err := json.Marshal([]any{s.Collections, s.Policies})
+	if err != nil {
+		return err
+	}
+	rules := strings.ToLower(string(mentions))
+	policyNames, roleNames := identify(s.policyEntries(), rules), identify(s.roleEntries(), rules)
+
+	links := map[string][]string{}
+	var holder, held string
+	rows, _ := tx.Query(ctx, statements["links"])
+	_, err = pgx.ForEachRow(rows, []any{&holder, &held}, func() error {
+		links[holder] = append(links[holder], policyNames[held])
+		return nil
+	})
+	for i, r := range s.Roles {
+		s.Roles[i].Parent, s.Roles[i].Policies = roleNames[r.Parent], slices.Sorted(slices.Values(links[r.row]))
+	}
+	s.Public = slices.Sorted(slices.Values(links[""]))
+	return err
+}
+
+// identify shows the ids that are needed, and returns what each entry is referred to by.
+func identify(entries []*entry, rules string) map[string]string {
+	count, references := map[string]int{}, map[string]string{}
+	for _, e := range entries {
+		count[e.Name]++
+	}
+	for _, e := range entries {
+		ambiguous := count[e.Name] > 1 || e.Name == ""
+		if references[e.row] = e.Name; ambiguous {
+			references[e.row] = e.row
+		}
+		if ambiguous || strings.HasPrefix(e.row, seeded) || strings.Contains(rules, e.row) {
+			e.ID = e.row
+		}
+	}
+	return references
+}
+
+func (s *Snapshot) policyEntries() (entries []*entry) {
+	for i := range s.Policies {
+		entries = append(entries, &s.Policies[i].entry)
+	}
+	return entries
+}
+
+func (s *Snapshot) roleEntries() (entries []*entry) {
+	for i := range s.Roles {
+		entries = append(entries, &s.Roles[i].entry)
+	}
+	return entries
+}
+
+func text(v jsonv.Value) string {
+	if v.IsNull() {
+		return ""
+	}
+	return v.Text()
+}
+
+func entryOf(row jsonv.Value, c *catalog.Collection) entry {
+	values := map[string]jsonv.Value{}
+	for _, name := range valueFields(c) {
+		if v := row.Get(name); !v.IsNull() {
+			values[name] = v
+		}
+	}
+	return entry{
+		row: row.Get("id").Text(), Name: row.Get("name").Text(),
+		Icon: text(row.Get("icon")), Description: text(row.Get("description")), Values: objectOf(values),
+	}
+}
+
+// valueFields names the fields of roles or policies that go under `values`. A hash is a secret, and a
+// stamp or a foreign key means nothing in another database.
+func valueFields(c *catalog.Collection) (names []string) {
+	for _, f := range c.Columns() {
+		added := !schema.Builtin(f) && f.Updatable && !f.Hash() && !f.Stamped() && !f.Volatile && f.ToOne == nil
+		if added || f.Name == "scope_config" || f.Name == "module_access" {
+			names = append(names, f.Name)
+		}
+	}
+	return names
+}
+
+func permissionOf(p *catalog.Permission) permission {
+	d := permission{
+		row: p.ID, Collection: p.Collection, Action: string(p.Action),
+		Filter: valueOf(p.Filter), Validation: valueOf(p.Validation), Presets: valueOf(p.Presets),
+	}
+	if p.Fields != nil {
+		d.Fields = &p.Fields
+	}
+	return d
+}
+
+// sorted keeps the order of the permissions for one action on one collection: the first one's presets win.
+func sorted(permissions []permission) []permission {
+	rank := func(p permission) int { return slices.Index(catalog.Actions, catalog.Action(p.Action)) }
+	slices.SortStableFunc(permissions, func(a, b permission) int {
+		return cmp.Or(strings.Compare(a.Collection, b.Collection), rank(a)-rank(b))
+	})
+	return permissions
+}

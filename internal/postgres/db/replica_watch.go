@@ -1,0 +1,88 @@
+package db
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"strconv"
+	"time"
+
+	"github.com/daas-project/daas/internal/base/fault"
+)
+
+const (
+	probeInterval = 250 * time.Millisecond
+	// probePatience is how long a replica may be silent before the reads on it are given up.
+	probePatience = 3 * time.Second
+)
+
+var (
+	errBehind   = errors.New("it lags by more than --replica-max-lag")
+	errPromoted = errors.New("it is not a replica")
+	errForeign  = errors.New("it is a replica of another cluster")
+	errDiverged = errors.New("its log has gone further than the primary's, as after a failover")
+)
+
+// watch takes a replica into service and out of it, until ctx ends.
+func (r *Replicas) watch(ctx context.Context, one *replica) {
+	for first := true; ctx.Err() == nil; {
+		reachable, lost := context.WithCancel(ctx)
+		for reachable.Err() == nil {
+			timeline, silent, err := r.probe(ctx, one)
+			if err == nil && one.service.Swap(&service{timeline, reachable}) == nil {
+				r.log.Info("a replica is in use", "replica", one.address)
+			} else if err != nil && (one.service.Swap(nil) != nil || first) && ctx.Err() == nil {
+				r.logLeftOut(one, err)
+			}
+			if first = false; silent {
+				lost()
+			}
+			select {
+			case <-ctx.Done():
+			case <-time.After(probeInterval):
+			}
+		}
+		lost()
+	}
+}
+
+func (r *Replicas) logLeftOut(one *replica, cause error) {
+	if State(cause) == replicaBehind {
+		cause = errBehind
+	} else if e, ok := errors.AsType[*fault.Error](cause); ok && e.Cause != nil {
+		cause = e.Cause
+	}
+	r.log.Warn("a replica is left out", "replica", one.address, "cause", cause)
+}
+
+// probe returns the timeline on which the replica follows the primary, or why it cannot be used.
+func (r *Replicas) probe(ctx context.Context, one *replica) (timeline string, silent bool, err error) {
+	asking, cancel := context.WithTimeout(ctx, probePatience)
+	defer cancel()
+	theirs, err := one.probes.firstRow(asking, &Statement{SQL: replicaStatements["cluster"]})
+	if err != nil {
+		return "", true, err
+	}
+	replayed, err := strconv.ParseUint(theirs[1], 10, 64)
+	if err != nil {
+		return "", false, errPromoted
+	}
+
+	ctx, cancel = context.WithTimeout(ctx, r.maxLag+probePatience)
+	defer cancel()
+	var now position
+	ours, err := r.positions.primary.firstRow(ctx, &Statement{SQL: replicaStatements["cluster"]})
+	if err == nil {
+		now, err = r.positions.current(ctx)
+	}
+	switch {
+	case err != nil:
+		return "", false, fmt.Errorf("the primary does not say how far its log has come: %w", err)
+	case ours[0] != theirs[0]:
+		return "", false, errForeign
+	case replayed > now.offset:
+		return "", false, errDiverged
+	}
+	_, err = one.probes.firstRow(ctx, r.await(now))
+	return now.timeline, false, err
+}
