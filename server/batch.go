@@ -10,7 +10,9 @@ import (
 	"github.com/daas-project/daas/internal/base/jsonv"
 	"github.com/daas-project/daas/internal/base/limit"
 	"github.com/daas-project/daas/internal/items"
-	"github.com/daas-project/daas/internal/items/query"
+	"github.com/daas-project/daas/internal/items/read"
+	"github.com/daas-project/daas/internal/items/write"
+	"github.com/daas-project/daas/internal/system"
 )
 
 func (s *Server) batchRoutes() {
@@ -43,21 +45,19 @@ func batch(c *call) error {
 		return limit.Exceeded("requests in a batch", c.config.Limits.MaxBatch, "max-batch")
 	}
 	var out []byte
-	err = c.writing(q.DryRun, func(w *items.Writer) error {
-		return w.Atomic(c.ctx, q.DryRun, func() error {
-			out = append(out[:0], `{"data":[`...)
-			position := 0
-			for request := range requests.Elements() {
-				if position++; position > 1 {
-					out = append(out, ',')
-				}
-				var err error
-				if out, err = c.part(w, request, out); err != nil {
-					return &partError{position, err}
-				}
+	err = c.items().Atomic(c.ctx, q.DryRun, func(w *write.Writer) error {
+		out = append(out[:0], `{"data":[`...)
+		position := 0
+		for request := range requests.Elements() {
+			if position++; position > 1 {
+				out = append(out, ',')
 			}
-			return nil
-		})
+			var err error
+			if out, err = c.part(c.items().Within(w), request, out); err != nil {
+				return &partError{position, err}
+			}
+		}
+		return nil
 	})
 	if err != nil {
 		return err
@@ -66,9 +66,9 @@ func batch(c *call) error {
 }
 
 // part runs one request of a batch and appends its result.
-func (c *call) part(w *items.Writer, request jsonv.Value, out []byte) ([]byte, error) {
+func (c *call) part(caller items.Caller, request jsonv.Value, out []byte) ([]byte, error) {
 	// Nothing is sent before the commit, so the answer has to fit in memory.
-	bounded := func(_ *items.List, out []byte) ([]byte, error) {
+	bounded := func(_ *read.List, out []byte) ([]byte, error) {
 		if most := 4 * c.config.Limits.MaxBody; int64(len(out)) > most {
 			return out, fault.New(fault.LimitExceeded, "The answer of a batch may hold %d bytes, four times --max-body.", most)
 		}
@@ -81,42 +81,33 @@ func (c *call) part(w *items.Writer, request jsonv.Value, out []byte) ([]byte, e
 	if err != nil {
 		return out, err
 	}
-	if op.reads() {
-		out, err = c.read(w.Session, op, append(out, `{"status":200,`...), bounded)
-		return append(out, '}'), err
-	}
-	q, err := query.Parse(op.query)
-	if err != nil {
-		return out, err
-	}
-	if q.DryRun {
-		return out, fault.New(fault.InvalidQuery, "dry_run belongs on the batch itself, since it is all or nothing.")
-	}
-	answer, err := op.write(c.ctx, w, q)
-	if err != nil {
-		return out, err
-	}
-	out = append(out, `{"status":`+strconv.Itoa(statusOf(answer))+","...)
-	return append(appendAnswer(out, answer), '}'), nil
+	// No status is longer than another, so it can be filled in afterwards.
+	out = append(out, `{"status":200,`...)
+	status := len(out) - len("200,")
+	out, created, err := caller.Run(c.ctx, op, out, bounded)
+	copy(out[status:], strconv.Itoa(statusOf(created)))
+	return append(out, '}'), err
 }
 
-func (c *call) parsePart(request jsonv.Value) (op *operation, err error) {
-	op = &operation{method: strings.ToUpper(request.Get("method").Text()), body: request.Get("body")}
+func (c *call) parsePart(request jsonv.Value) (op *items.Operation, err error) {
+	op = &items.Operation{Body: request.Get("body")}
 	var path, name string
-	path, op.query, _ = strings.Cut(request.Get("path").Text(), "?")
+	path, op.Parameters, _ = strings.Cut(request.Get("path").Text(), "?")
 	segments := strings.Split(strings.TrimPrefix(strings.Trim(path, "/"), "api/"), "/")
-	if op.resource = resources[segments[0]]; op.resource != nil {
-		name = op.resource.collection
+	if op.Resource = system.Resources[segments[0]]; op.Resource != nil {
+		name = op.Resource.Collection
 	} else if segments[0] == "items" && len(segments) > 1 {
-		op.resource, segments = anyCollection, segments[1:]
+		op.Resource, segments = items.AnyCollection, segments[1:]
 		name, err = url.PathUnescape(segments[0])
 	}
-	if op.resource == nil || len(segments) > 2 || err != nil {
+	if op.Resource == nil || len(segments) > 2 || err != nil {
 		return nil, fault.New(fault.InvalidPayload, "%s is not the path of an item call, such as /items/posts/1.", fault.Excerpt(path))
 	}
-	if op.keyed = len(segments) == 2; op.keyed {
-		op.key = segments[1]
+	if op.HasKey = len(segments) == 2; op.HasKey {
+		op.Key = segments[1]
 	}
-	op.collection, err = c.access.Collection(name)
+	if op.Collection, err = c.access.Collection(name); err == nil {
+		op.Verb, err = verbOf(strings.ToUpper(request.Get("method").Text()), op.HasKey)
+	}
 	return op, err
 }

@@ -10,6 +10,7 @@ import (
 	"github.com/daas-project/daas/internal/base/jsonv"
 	"github.com/daas-project/daas/internal/items"
 	"github.com/daas-project/daas/internal/items/files"
+	"github.com/daas-project/daas/internal/items/write"
 	"github.com/daas-project/daas/internal/model/catalog"
 	"github.com/daas-project/daas/internal/postgres/db"
 )
@@ -21,21 +22,21 @@ func (s *Server) fileRoutes() {
 }
 
 // uploadFile creates a file, or replaces the bytes of one.
-func uploadFile(c *call, r *resource) error {
-	op := &operation{method: c.r.Method, resource: r, key: c.params.ByName("id")}
+func uploadFile(c *call, r *items.Resource) error {
+	op := &items.Operation{Verb: verbs[c.r.Method], Resource: r, Key: c.params.ByName("id")}
 	action := catalog.Create
-	if op.keyed = op.key != ""; op.keyed {
+	if op.HasKey = op.Key != ""; op.HasKey {
 		action = catalog.Update
 	}
-	if op.method != http.MethodPost && (op.method != http.MethodPatch || !op.keyed) {
+	if op.Verb != items.Create && (op.Verb != items.Update || !op.HasKey) {
 		return fault.New(fault.InvalidPayload, "A file is sent with POST /files, or with PATCH /files/:id to replace one.")
 	}
-	op.collection = c.snapshot.Collection(catalog.Files)
-	if err := c.access.Require(op.collection, action); err != nil {
+	op.Collection = c.snapshot.Collection(catalog.Files)
+	if err := c.access.Require(op.Collection, action); err != nil {
 		return err
 	}
-	q, err := c.query()
-	if err != nil {
+	var err error
+	if op.Query, err = c.query(); err != nil {
 		return err
 	}
 	form, err := c.receive(c.config.Limits.MaxFile, "max-file")
@@ -46,28 +47,26 @@ func uploadFile(c *call, r *resource) error {
 	if err != nil {
 		return err
 	}
-	if op.body, err = fileItem(op, form, upload); err != nil {
+	if op.Body, err = fileItem(op, form, upload); err != nil {
 		return err
 	}
-	var answer *items.Answer
-	err = c.writing(q.DryRun, func(w *items.Writer) error {
-		return w.Atomic(c.ctx, q.DryRun, func() error {
-			return upload.Store(c.ctx, w.Session, func() (err error) {
-				answer, err = op.write(c.ctx, w, q)
-				return err
-			})
+	var answer *write.Answer
+	err = c.items().Atomic(c.ctx, op.Query.DryRun, func(w *write.Writer) error {
+		return upload.Store(c.ctx, w.Session, func() (err error) {
+			answer, err = c.items().Within(w).Write(c.ctx, op)
+			return err
 		})
 	})
 	if err != nil {
 		return err
 	}
-	return c.send(statusOf(answer), append(appendAnswer([]byte("{"), answer), '}'))
+	return c.send(statusOf(answer.Created), append(answer.Append([]byte("{")), '}'))
 }
 
 // fileItem turns the fields of a form, which are all text, into the item to write.
-func fileItem(op *operation, form *form, upload *files.Upload) (jsonv.Value, error) {
+func fileItem(op *items.Operation, form *form, upload *files.Upload) (jsonv.Value, error) {
 	values := map[string]string{}
-	if op.keyed {
+	if op.HasKey {
 		values = map[string]string{"filesize": strconv.FormatInt(upload.Size, 10), "type": upload.Type, "filename_download": upload.Name}
 	}
 	for name := range form.fields {
@@ -76,7 +75,7 @@ func fileItem(op *operation, form *form, upload *files.Upload) (jsonv.Value, err
 	var members []string
 	for name, text := range values {
 		value := jsonv.String(text).Raw()
-		if f := op.collection.Field(name); f != nil && (f.ToMany != nil || f.Type.Kind != catalog.Text) {
+		if f := op.Collection.Field(name); f != nil && (f.ToMany != nil || f.Type.Kind != catalog.Text) {
 			if parsed, err := jsonv.Parse(text); text == "" {
 				value = "null"
 			} else if err == nil && (!parsed.IsScalar() || f.ToMany == nil && f.Type.Kind == catalog.JSON) {

@@ -9,8 +9,9 @@ import (
 	"github.com/daas-project/daas/internal/base/fault"
 	"github.com/daas-project/daas/internal/base/jsonv"
 	"github.com/daas-project/daas/internal/identity/auth"
-	"github.com/daas-project/daas/internal/items"
 	"github.com/daas-project/daas/internal/items/query"
+	"github.com/daas-project/daas/internal/items/read"
+	"github.com/daas-project/daas/internal/items/write"
 	"github.com/daas-project/daas/internal/postgres/db"
 )
 
@@ -65,7 +66,7 @@ func (c *call) sendMe(text []byte, q *query.Query) error {
 		}
 	}
 	slices.Sort(omitted)
-	out := items.AppendOmitted([]byte(`{"data":{`+strings.Join(members, ",")+"}"), slices.Compact(omitted))
+	out := read.AppendOmitted([]byte(`{"data":{`+strings.Join(members, ",")+"}"), slices.Compact(omitted))
 	return c.send(http.StatusOK, append(out, '}'))
 }
 
@@ -84,7 +85,7 @@ func updateMe(c *call) error {
 		keep = c.caller.Proof
 	}
 	var me []byte
-	w := items.Writer{Session: c.session}
+	w := write.Writer{Session: c.session}
 	err = w.Atomic(c.ctx, q.DryRun, func() error {
 		err := c.session.Run(c.ctx,
 			&db.Statement{SQL: "SELECT set_config('daas.session_id', $1, true)", Args: db.Args(keep)},

@@ -4,6 +4,7 @@ import (
 	"net/http"
 
 	"github.com/daas-project/daas/internal/model/openapi"
+	"github.com/daas-project/daas/internal/system"
 )
 
 func (s *Server) openAPIRoutes() {
@@ -12,8 +13,8 @@ func (s *Server) openAPIRoutes() {
 
 func describeAPI(c *call) error {
 	shortPaths := map[string]string{}
-	for name, r := range resources {
-		shortPaths[r.collection] = "/" + name
+	for name, r := range system.Resources {
+		shortPaths[r.Collection] = "/" + name
 	}
 	document, err := openapi.Document(c.access, shortPaths)
 	if err != nil {

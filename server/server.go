@@ -17,9 +17,11 @@ import (
 
 	"github.com/daas-project/daas/internal/base/limit"
 	"github.com/daas-project/daas/internal/identity/auth"
+	"github.com/daas-project/daas/internal/items"
 	"github.com/daas-project/daas/internal/policysync/live"
 	"github.com/daas-project/daas/internal/postgres/db"
 	"github.com/daas-project/daas/internal/postgres/migrate"
+	"github.com/daas-project/daas/internal/system"
 )
 
 // Limits bound what one request may ask for. A zero field means its default.
@@ -69,8 +71,9 @@ type Server struct {
 	pool   *db.Pool
 	rules  *live.Rules
 	auth   *auth.Service
-	plans  *plans
 	router *router
+
+	itemService *items.Service
 
 	origins  *origins
 	metrics  *metrics
@@ -97,7 +100,7 @@ func New(ctx context.Context, config Config) (_ *Server, err error) {
 	if _, _, err := net.SplitHostPort(config.SQLAddress); err != nil && config.SQLAddress != "" {
 		return nil, errors.New("--sql-address must be a host and a port, such as db.example.com:5432")
 	}
-	s := &Server{config: config, metrics: newMetrics(), log: config.Logger, plans: newPlans(), stop: func() {}}
+	s := &Server{config: config, metrics: newMetrics(), log: config.Logger, stop: func() {}}
 	if s.log == nil {
 		s.log = slog.Default()
 	}
@@ -125,6 +128,7 @@ func New(ctx context.Context, config Config) (_ *Server, err error) {
 	if s.firstAdmin, err = s.auth.FirstAdmin(ctx, config.AdminEmail, config.AdminPassword, config.AdminToken); err != nil {
 		return nil, err
 	}
+	s.itemService = items.NewService(s.rules, config.Limits, system.Conventions)
 	s.routes()
 
 	ctx, s.stop = context.WithCancel(context.WithoutCancel(ctx))

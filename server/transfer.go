@@ -16,6 +16,7 @@ import (
 	"github.com/daas-project/daas/internal/items/query"
 	"github.com/daas-project/daas/internal/items/tabular"
 	"github.com/daas-project/daas/internal/items/transfer"
+	"github.com/daas-project/daas/internal/items/write"
 )
 
 func (s *Server) transferRoutes() {
@@ -32,7 +33,7 @@ func importItems(c *call, turns *semaphore.Weighted) error {
 		return err
 	}
 	// Which of the two is needed may be for a field of the form to say.
-	if err := c.access.Require(collection, items.Overwrite.Action(c.access, collection)); err != nil {
+	if err := c.access.Require(collection, write.Overwrite.Action(c.access, collection)); err != nil {
 		return err
 	}
 	form, err := c.receive(c.config.Limits.MaxImport, "max-import")
@@ -52,8 +53,8 @@ func importItems(c *call, turns *semaphore.Weighted) error {
 	if job.File, err = tabular.Open(form.file.Reader(), transfer.Target(c.access, collection, job.OnDuplicate), options); err != nil {
 		return err
 	}
-	var counts items.Counts
-	err = c.writing(job.DryRun, func(w *items.Writer) (err error) {
+	var counts write.Counts
+	err = c.items().Writing(c.ctx, job.DryRun, func(w *write.Writer) (err error) {
 		counts, err = job.Run(c.ctx, w)
 		return err
 	})
@@ -77,8 +78,8 @@ func importSettings(rawQuery string, fields url.Values) (job transfer.Import, op
 	for name, value := range q.Parameters.Members() {
 		parameters.Set(name, value.Text())
 	}
-	job.DryRun, job.OnDuplicate = q.DryRun, cmp.Or(items.OnDuplicate(parameters.Get("onDuplicate")), items.Refuse)
-	if job.OnDuplicate != items.Refuse && job.OnDuplicate != items.Skip && job.OnDuplicate != items.Overwrite {
+	job.DryRun, job.OnDuplicate = q.DryRun, cmp.Or(write.OnDuplicate(parameters.Get("onDuplicate")), write.Refuse)
+	if job.OnDuplicate != write.Refuse && job.OnDuplicate != write.Skip && job.OnDuplicate != write.Overwrite {
 		return job, options, fault.New(fault.InvalidQuery, "onDuplicate must be error, skip or update, not %s.", fault.Excerpt(string(job.OnDuplicate)))
 	}
 	options, err = tabular.ParseOptions(parameters)
@@ -118,8 +119,7 @@ func exportItems(c *call) error {
 	if mediaType == "" {
 		return fault.New(fault.InvalidQuery, "format must be csv or json, not %s.", fault.Excerpt(string(job.Format)))
 	}
-	planner := c.planner()
-	if job.List, err = planner.List(collection, q); err != nil {
+	if job.List, err = c.items().List(&items.Operation{Resource: items.AnyCollection, Collection: collection, Query: q}); err != nil {
 		return err
 	}
 	if len(job.List.Members) == 0 {

@@ -1,72 +1,88 @@
-// Package items reads and writes the items of any collection. A read goes one way: a query is resolved
-// against the catalog into a plan, which holds its SQL and can be kept and run again. Only running a
-// plan takes a connection.
+// Package items is the one way into the items of any collection. A route, a part of a batch, an import
+// or a tool says who is asking with a Caller, and what for with an Operation. Packages read and write
+// then make the statements.
 //
-// What the caller may do is for the database to say. This package looks at permissions only to expand
+// What the caller may do is for the database to say. These packages look at permissions only to expand
 // "*", to word a refusal, and to pick the cheaper of two ways to ask.
 package items
 
 import (
-	"strconv"
+	"context"
+	"errors"
 
-	"github.com/daas-project/daas/internal/base/fault"
+	"github.com/jackc/pgx/v5"
+
 	"github.com/daas-project/daas/internal/base/limit"
+	"github.com/daas-project/daas/internal/items/read"
+	"github.com/daas-project/daas/internal/items/write"
 	"github.com/daas-project/daas/internal/model/catalog"
-	"github.com/daas-project/daas/internal/model/filter"
+	"github.com/daas-project/daas/internal/policysync/live"
+	"github.com/daas-project/daas/internal/postgres/db"
 )
 
-// Planner makes the plans of the holders of one profile.
-type Planner struct {
-	Access *catalog.Access
-	Limits limit.Limits
-	// Computed are further fields of the request's own collection.
-	Computed []Computed
+// Service holds what the callers of one server share.
+type Service struct {
+	limits      limit.Limits
+	conventions write.Conventions
+	rules       *live.Rules
+	plans       *plans
 }
 
-// Computed is a field that a route adds to its collection. "*" includes it, and it stands in for a
-// to-many field of its name, through which no path may then lead.
-type Computed struct {
-	Name string
-	// SQL renders its value on the row with the alias `row`, of which it may use the key.
-	SQL func(row string) string
+// NewService returns a service whose writes to permissions and policies are compiled by `rules`.
+func NewService(rules *live.Rules, limits limit.Limits, conventions write.Conventions) *Service {
+	return &Service{limits: limits, conventions: conventions, rules: rules, plans: newPlans()}
 }
 
-// builder resolves one request and renders its statement.
-type builder struct {
-	*Planner
-	sql     filter.Renderer
-	parser  filter.Parser
-	args    [][]byte
-	omitted []string
-	// nests is whether the answer holds lists of related items.
-	nests bool
-	// uncounted is the length up to which the lists of the request's own items skip daas.spend().
-	uncounted int
+// Caller runs operations as one user.
+type Caller struct {
+	service *Service
+	Access  *catalog.Access
+	Session *db.Session
+	// writer is set inside a transaction that several operations share.
+	writer *write.Writer
 }
 
-// row is the alias of the request's own collection.
-const row = "t"
-
-func (p *Planner) builder() *builder {
-	b := &builder{Planner: p, parser: filter.Parser{Access: p.Access, Budget: &limit.Budget{Limits: p.Limits}}}
-	b.sql = filter.Renderer{AsCaller: true, Bind: func(text string) string { return b.bind(append([]byte{}, text...)) }}
-	return b
+// As returns the caller whose session this is.
+func (s *Service) As(access *catalog.Access, session *db.Session) Caller {
+	return Caller{service: s, Access: access, Session: session}
 }
 
-// bind adds a parameter, which is NULL if nil, and returns its placeholder.
-func (b *builder) bind(value []byte) string {
-	b.args = append(b.args, value)
-	return "$" + strconv.Itoa(len(b.args))
+// Within returns the caller for use inside a function that was given this writer.
+func (c Caller) Within(w *write.Writer) Caller {
+	c.Session, c.writer = w.Session, w
+	return c
 }
 
-func invalidQuery(format string, args ...any) *fault.Error {
-	return fault.New(fault.InvalidQuery, format, args...)
+func (c Caller) planner() read.Planner {
+	return read.Planner{Access: c.Access, Limits: c.service.limits}
 }
 
-func invalidPayload(format string, args ...any) *fault.Error {
-	return fault.New(fault.InvalidPayload, format, args...)
+// Writing gives fn a writer. If the write reaches the rules, fn runs again inside a transaction of the
+// owner's, where the rules are compiled before it commits.
+func (c Caller) Writing(ctx context.Context, dryRun bool, fn func(*write.Writer) error) error {
+	with := func(session *db.Session) error {
+		return fn(&write.Writer{Planner: c.planner(), Conventions: c.service.conventions, Session: session})
+	}
+	if err := with(c.Session); !errors.Is(err, write.ErrRules) {
+		return err
+	}
+	change := c.service.rules.Change
+	if dryRun {
+		change = c.service.rules.Rehearse
+	}
+	return change(ctx, func(ctx context.Context, tx pgx.Tx, _ *catalog.Catalog) error {
+		return c.Session.Within(ctx, tx, func(session *db.Session) error {
+			if err := with(session); err != nil || !dryRun {
+				return err
+			}
+			return write.CheckDeferred(ctx, session)
+		})
+	})
 }
 
-func notFound(c *catalog.Collection, key string) error {
-	return fault.New(fault.NotFound, "%q has no item %s, or you may not see it.", c.Name, fault.Excerpt(key))
+// Atomic is Writing in one transaction, which a dry run rolls back. fn may run more than once.
+func (c Caller) Atomic(ctx context.Context, dryRun bool, fn func(*write.Writer) error) error {
+	return c.Writing(ctx, dryRun, func(w *write.Writer) error {
+		return w.Atomic(ctx, dryRun, func() error { return fn(w) })
+	})
 }

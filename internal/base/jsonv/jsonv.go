@@ -3,6 +3,7 @@
 package jsonv
 
 import (
+	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
@@ -195,4 +196,10 @@ func AppendString[T ~string | ~[]byte](out []byte, text T) []byte {
 		}
 	}
 	return append(append(append(out, '"'), text...), '"')
+}
+
+// Of returns the JSON of maps, lists, strings and Values, which cannot fail to marshal.
+func Of(v any) Value {
+	text, _ := json.Marshal(v)
+	return Trusted(string(text))
 }

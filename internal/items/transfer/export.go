@@ -5,7 +5,7 @@ import (
 	"slices"
 
 	"github.com/daas-project/daas/internal/base/jsonv"
-	"github.com/daas-project/daas/internal/items"
+	"github.com/daas-project/daas/internal/items/read"
 	"github.com/daas-project/daas/internal/items/tabular"
 	"github.com/daas-project/daas/internal/postgres/db"
 )
@@ -16,7 +16,7 @@ const Unfinished = "\"ERROR: the export failed here, and this file is incomplete
 
 // Export is a list that is to be written as a file.
 type Export struct {
-	List   *items.List
+	List   *read.List
 	Format tabular.Format
 	// BOM starts a CSV file with the mark without which Excel does not expect UTF-8.
 	BOM bool
@@ -49,7 +49,7 @@ func (e Export) Run(ctx context.Context, session *db.Session, grown func([]byte)
 }
 
 // columnsOf gives each field of a related item a column of its own, such as author.name.
-func columnsOf(members []items.Member, above []string) (columns []tabular.Column) {
+func columnsOf(members []read.Member, above []string) (columns []tabular.Column) {
 	for _, m := range members {
 		if path := slices.Concat(above, []string{m.Name}); m.Members != nil {
 			columns = append(columns, columnsOf(m.Members, path)...)
@@ -61,7 +61,7 @@ func columnsOf(members []items.Member, above []string) (columns []tabular.Column
 }
 
 // appendValues relies on the item, which may be null, having its members in the order of the plan.
-func appendValues(values []jsonv.Value, members []items.Member, item jsonv.Value) []jsonv.Value {
+func appendValues(values []jsonv.Value, members []read.Member, item jsonv.Value) []jsonv.Value {
 	add := func(value jsonv.Value) {
 		if nested := members[0].Members; nested != nil {
 			values = appendValues(values, nested, value)

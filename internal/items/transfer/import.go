@@ -9,8 +9,8 @@ import (
 	"slices"
 
 	"github.com/daas-project/daas/internal/base/fault"
-	"github.com/daas-project/daas/internal/items"
 	"github.com/daas-project/daas/internal/items/tabular"
+	"github.com/daas-project/daas/internal/items/write"
 	"github.com/daas-project/daas/internal/model/catalog"
 	"github.com/daas-project/daas/internal/postgres/db"
 )
@@ -25,15 +25,15 @@ const (
 )
 
 // Target returns the fields that the caller can import.
-func Target(access *catalog.Access, c *catalog.Collection, onDuplicate items.OnDuplicate) tabular.Target {
+func Target(access *catalog.Access, c *catalog.Collection, onDuplicate write.OnDuplicate) tabular.Target {
 	target := tabular.Target{Collection: c.Name}
 	writes := func(f *catalog.Field, action catalog.Action) bool {
 		return access.Can(c, action) && (access.Lists(f, action) || access.Presets(f, action))
 	}
 	for _, f := range c.Columns() {
-		writable := writes(f, catalog.Create) || onDuplicate == items.Overwrite && writes(f, catalog.Update)
+		writable := writes(f, catalog.Create) || onDuplicate == write.Overwrite && writes(f, catalog.Update)
 		switch {
-		case onDuplicate != items.Refuse && items.Identifies(access, f):
+		case onDuplicate != write.Refuse && write.Identifies(access, f):
 			target.Fields = append(target.Fields, f)
 		case (f.Stamped() || !f.Updatable) && (writable || access.Reads(f)):
 			target.Computed = append(target.Computed, f)
@@ -49,12 +49,12 @@ func Target(access *catalog.Access, c *catalog.Collection, onDuplicate items.OnD
 type Import struct {
 	File        *tabular.Reader
 	Collection  *catalog.Collection
-	OnDuplicate items.OnDuplicate
+	OnDuplicate write.OnDuplicate
 	DryRun      bool
 }
 
 // Run writes all of the file or none of it.
-func (im Import) Run(ctx context.Context, w *items.Writer) (counts items.Counts, err error) {
+func (im Import) Run(ctx context.Context, w *write.Writer) (counts write.Counts, err error) {
 	written := false
 	err = w.Atomic(ctx, im.DryRun, func() (err error) {
 		counts, err = im.write(ctx, w)
@@ -65,7 +65,7 @@ func (im Import) Run(ctx context.Context, w *items.Writer) (counts items.Counts,
 		// A deferred constraint failed at the commit. A rehearsal in which none is deferred finds the row.
 		im.DryRun = true
 		rehearsal := w.Atomic(ctx, im.DryRun, func() error {
-			if err := items.CheckDeferred(ctx, w.Session); err != nil {
+			if err := write.CheckDeferred(ctx, w.Session); err != nil {
 				return err
 			}
 			_, err := im.write(ctx, w)
@@ -78,14 +78,14 @@ func (im Import) Run(ctx context.Context, w *items.Writer) (counts items.Counts,
 	return counts, err
 }
 
-func (im Import) write(ctx context.Context, w *items.Writer) (items.Counts, error) {
+func (im Import) write(ctx context.Context, w *write.Writer) (write.Counts, error) {
 	bulk, err := w.Bulk(im.Collection, im.OnDuplicate)
 	if err != nil {
-		return items.Counts{}, err
+		return write.Counts{}, err
 	}
 	p := &progress{file: im.File, bulk: bulk}
 	serials := slices.DeleteFunc(slices.Clone(im.Collection.Columns()), func(f *catalog.Field) bool {
-		return !items.Serial(f) || !im.File.Has(f)
+		return !write.Serial(f) || !im.File.Has(f)
 	})
 	// Rows that bring their own numbers go first, so that no other row is given one of those.
 	err = p.writeAll(ctx, serials)
@@ -97,7 +97,7 @@ func (im Import) write(ctx context.Context, w *items.Writer) (items.Counts, erro
 	if err == nil && p.unnumbered {
 		err = p.writeAll(ctx, nil)
 	}
-	if e, ok := errors.AsType[*items.RowError](err); ok {
+	if e, ok := errors.AsType[*write.RowError](err); ok {
 		err = im.File.Locate(e.Fault, e.Number)
 	}
 	return bulk.Counts, err
@@ -106,7 +106,7 @@ func (im Import) write(ctx context.Context, w *items.Writer) (items.Counts, erro
 // progress is how far an import has come. It keeps no row, only a bit for each.
 type progress struct {
 	file *tabular.Reader
-	bulk *items.Bulk
+	bulk *write.Bulk
 	done []uint64
 	// unnumbered is whether a row was passed over for lack of a number.
 	unnumbered bool
@@ -128,7 +128,7 @@ func (p *progress) markDone(row int) {
 func (p *progress) writeAll(ctx context.Context, having []*catalog.Field) error {
 	for pass, patient := 1, true; ; pass++ {
 		before, waiting := p.bulk.Counts, 0
-		err := p.chunks(ctx, having, func(rows []*items.Row) (err error) {
+		err := p.chunks(ctx, having, func(rows []*write.Row) (err error) {
 			ready := rows
 			if patient {
 				if ready, err = p.bulk.Ready(ctx, rows); err != nil {
@@ -149,13 +149,13 @@ func (p *progress) writeAll(ctx context.Context, having []*catalog.Field) error 
 }
 
 // chunks reads the file from its start, and passes on the rows that are still to be written.
-func (p *progress) chunks(ctx context.Context, having []*catalog.Field, write func([]*items.Row) error) error {
-	var rows []*items.Row
+func (p *progress) chunks(ctx context.Context, having []*catalog.Field, take func([]*write.Row) error) error {
+	var rows []*write.Row
 	size := 0
 	for p.file.Rewind(); ctx.Err() == nil; {
 		item, err := p.file.Next()
 		if errors.Is(err, io.EOF) {
-			return write(rows)
+			return take(rows)
 		} else if err != nil {
 			return err
 		}
@@ -166,9 +166,9 @@ func (p *progress) chunks(ctx context.Context, having []*catalog.Field, write fu
 			p.unnumbered = true
 			continue
 		}
-		row := &items.Row{Number: item.Row}
+		row := &write.Row{Number: item.Row}
 		for _, cell := range item.Cells {
-			if err := row.Set(ctx, cell.Field, cell.Value); err != nil {
+			if err := p.bulk.Set(ctx, row, cell.Field, cell.Value); err != nil {
 				if e, ok := errors.AsType[*fault.Error](err); ok {
 					return p.file.Locate(e, item.Row)
 				}
@@ -177,7 +177,7 @@ func (p *progress) chunks(ctx context.Context, having []*catalog.Field, write fu
 			size += len(cell.Value.Raw()) + cellBytes
 		}
 		if rows = append(rows, row); len(rows) == chunkRows || size >= chunkBytes {
-			if err := write(rows); err != nil {
+			if err := take(rows); err != nil {
 				return err
 			}
 			rows, size = nil, 0

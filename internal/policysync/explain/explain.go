@@ -14,7 +14,7 @@ import (
 	"github.com/jackc/pgx/v5/pgxpool"
 
 	"github.com/daas-project/daas/internal/base/fault"
-	"github.com/daas-project/daas/internal/items"
+	"github.com/daas-project/daas/internal/items/read"
 	"github.com/daas-project/daas/internal/model/catalog"
 	"github.com/daas-project/daas/internal/postgres/quote"
 	"github.com/daas-project/daas/internal/postgres/sqlfile"
@@ -101,7 +101,7 @@ type inquiry struct {
 	adminBy []string
 
 	// key is nil without an item. matches finds it under the alias item, and values are its columns as text.
-	key     items.Key
+	key     read.Key
 	matches string
 	values  []*string
 }
@@ -198,7 +198,7 @@ func (q *inquiry) findItem(ctx context.Context, item string) (err error) {
 		// Only the parts of a composite key are percent-encoded.
 		segment = strings.ReplaceAll(item, "%", "%25")
 	}
-	if q.key, err = items.ParseKey(c, segment); err != nil {
+	if q.key, err = read.ParseKey(c, segment); err != nil {
 		return err
 	}
 	if !c.Owned {

@@ -1,13 +1,19 @@
-package items
+// Package write creates, updates and deletes the items of any collection, with what is nested in them.
+package write
 
 import (
 	"context"
 	"errors"
 
+	"github.com/daas-project/daas/internal/base/fault"
 	"github.com/daas-project/daas/internal/base/limit"
+	"github.com/daas-project/daas/internal/items/read"
 	"github.com/daas-project/daas/internal/model/catalog"
 	"github.com/daas-project/daas/internal/postgres/db"
 )
+
+// Key is the key of an item.
+type Key = read.Key
 
 // ErrRules is the error of a write that reaches permissions or policies in a session that is not
 // borrowed from the owner. Nothing was changed; it must run again where a sync can follow it.
@@ -25,10 +31,11 @@ var (
 // have that access, so a writer tries the plain statement first. If the database denies it, the writer
 // starts again and is careful: it then asks for nothing but the write itself.
 type Writer struct {
-	Planner
-	Session *db.Session
+	read.Planner
+	Conventions Conventions
+	Session     *db.Session
 	// Planned, if set, is what Planner.Echo gives for the request.
-	Planned *Echo
+	Planned *read.Echo
 
 	careful bool
 	// overriding lets an insert set a column that is GENERATED ALWAYS AS IDENTITY.
@@ -107,4 +114,8 @@ func (w *Writer) count(rows int) error {
 
 func (w *Writer) tooMany() error {
 	return limit.Exceeded("items in a batch", w.Limits.MaxBatch, "max-batch")
+}
+
+func invalidPayload(format string, args ...any) *fault.Error {
+	return fault.New(fault.InvalidPayload, format, args...)
 }

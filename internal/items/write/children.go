@@ -1,4 +1,4 @@
-package items
+package write
 
 import (
 	"context"
@@ -8,6 +8,7 @@ import (
 	"github.com/daas-project/daas/internal/base/fault"
 	"github.com/daas-project/daas/internal/base/jsonv"
 	"github.com/daas-project/daas/internal/base/limit"
+	"github.com/daas-project/daas/internal/items/read"
 	"github.com/daas-project/daas/internal/model/catalog"
 )
 
@@ -26,7 +27,7 @@ type family struct {
 func (f *family) has(key Key) bool { return f.known[key.String()] }
 
 // writeChildren writes the draft's to-many fields. A `fresh` item has no children yet.
-func (w *Writer) writeChildren(ctx context.Context, c *catalog.Collection, d *draft, fresh bool) error {
+func (w *Writer) writeChildren(ctx context.Context, d *draft, fresh bool) error {
 	for _, n := range d.children {
 		f := &family{Relation: n.field.ToMany, depth: d.depth + 1, known: map[string]bool{}, kept: map[string]bool{}}
 		whole := !n.value.IsObject()
@@ -46,12 +47,9 @@ func (w *Writer) writeChildren(ctx context.Context, c *catalog.Collection, d *dr
 				return err
 			}
 		}
-		switch {
-		case whole && c.Name == catalog.Users && f.Many.Name == catalog.UserRoles:
-			err = w.replaceRoles(ctx, f, n.value)
-		case whole:
-			err = w.replace(ctx, f, slices.Collect(n.value.Elements()))
-		default:
+		if whole {
+			err = w.replace(ctx, f, n.value)
+		} else {
 			err = w.alter(ctx, f, n)
 		}
 		if err != nil {
@@ -62,7 +60,7 @@ func (w *Writer) writeChildren(ctx context.Context, c *catalog.Collection, d *dr
 }
 
 func (w *Writer) findChildren(ctx context.Context, f *family, needed bool) (err error) {
-	if err := requireKey(f.Many); err != nil {
+	if err := read.RequireKey(f.Many); err != nil {
 		return err
 	}
 	if !w.Access.Can(f.Many, catalog.Read) || slices.ContainsFunc(f.Columns, func(f *catalog.Field) bool { return !w.Access.Reads(f) }) {
@@ -72,8 +70,8 @@ func (w *Writer) findChildren(ctx context.Context, f *family, needed bool) (err 
 		}
 		return nil
 	}
-	b := w.builder()
-	f.present, err = w.lookUp(ctx, b, f.Many, f.Many.Key, b.equal(f.Columns, f.references)+" LIMIT "+strconv.Itoa(w.Limits.MaxNestedRows+1))
+	b := w.Builder()
+	f.present, err = w.lookUp(ctx, b, f.Many, f.Many.Key, b.Equal(f.Columns, f.references)+" LIMIT "+strconv.Itoa(w.Limits.MaxNestedRows+1))
 	if len(f.present) > w.Limits.MaxNestedRows {
 		return limit.Exceeded("nested rows", w.Limits.MaxNestedRows, "max-nested-rows")
 	}
@@ -84,7 +82,18 @@ func (w *Writer) findChildren(ctx context.Context, f *family, needed bool) (err 
 }
 
 // replace makes the list the whole set of children, as far as the caller can see them.
-func (w *Writer) replace(ctx context.Context, f *family, list []jsonv.Value) error {
+func (w *Writer) replace(ctx context.Context, f *family, value jsonv.Value) error {
+	var present Present
+	if f.present != nil {
+		present = func(fields ...*catalog.Field) ([]Key, error) {
+			b := w.Builder()
+			return w.lookUp(ctx, b, f.Many, fields, b.Equal(f.Columns, f.references))
+		}
+	}
+	list, err := w.Conventions.Children(w.Access, f.Relation, value, present)
+	if err != nil {
+		return err
+	}
 	order := f.Many.Field(f.Meta.Get("sort_field").Text())
 	for i, v := range list {
 		child, action, err := w.child(ctx, f, v)
@@ -116,8 +125,8 @@ func (w *Writer) alter(ctx context.Context, f *family, n nested) error {
 				}
 			default:
 				var key Key
-				if key, err = keyFromJSON(f.Many, v); err == nil && !f.has(key) {
-					err = notFound(f.Many, key.String())
+				if key, err = read.KeyFromJSON(f.Many, v); err == nil && !f.has(key) {
+					err = read.NotFound(f.Many, key.String())
 				}
 				leaving = append(leaving, key)
 			}
@@ -126,7 +135,7 @@ func (w *Writer) alter(ctx context.Context, f *family, n nested) error {
 			}
 		}
 	}
-	return w.flush(ctx, f, distinct(leaving))
+	return w.flush(ctx, f, read.Distinct(leaving))
 }
 
 func (w *Writer) newChild(ctx context.Context, f *family, v jsonv.Value) error {
@@ -143,7 +152,7 @@ func (w *Writer) child(ctx context.Context, f *family, v jsonv.Value) (child *dr
 	var key Key
 	if !v.IsObject() {
 		child = &draft{depth: f.depth}
-		if key, err = keyFromJSON(f.Many, v); err == nil {
+		if key, err = read.KeyFromJSON(f.Many, v); err == nil {
 			err = w.count(1)
 		}
 	} else if child, err = w.draft(ctx, f.Many, catalog.Create, v, f.depth); err == nil {

@@ -1,6 +1,7 @@
-package items
+package read
 
 import (
+	"fmt"
 	"strconv"
 
 	"github.com/daas-project/daas/internal/base/jsonv"
@@ -83,4 +84,14 @@ func appendOmitted(out []byte, omitted []string) []byte {
 	}
 	out[len(out)-1] = ']'
 	return out
+}
+
+// AppendPaging appends the members that repeat a list's meta at the top of the answer.
+func (p *Page) AppendPaging(out []byte) []byte {
+	total, pages := "null", "null"
+	if p.Total >= 0 {
+		total, pages = strconv.Itoa(p.Total), strconv.Itoa(p.Pages())
+	}
+	return fmt.Appendf(out, `,"count":%d,"totalCount":%s,"page":%d,"pageSize":%d,"totalPages":%s`,
+		p.Count, total, p.Number(), p.Limit, pages)
 }

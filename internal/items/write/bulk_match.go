@@ -1,4 +1,4 @@
-package items
+package write
 
 import (
 	"context"
@@ -6,6 +6,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/daas-project/daas/internal/items/read"
 	"github.com/daas-project/daas/internal/model/catalog"
 	"github.com/daas-project/daas/internal/postgres/db"
 	"github.com/daas-project/daas/internal/postgres/quote"
@@ -73,8 +74,8 @@ func (k *Bulk) keysOf(ctx context.Context, fields []*catalog.Field, values []Key
 	return keys, k.ask(ctx, values, func(t *table, columns []string) string {
 		// LIMIT keeps the lookup to one probe of the index a value. The table may have been empty when
 		// the statement was planned, and a join would go on scanning it as it grows.
-		return "SELECT k.n, found.* FROM " + t.sql() + ", LATERAL (SELECT " + strings.Join(qualified(c.Key), ", ") + " FROM " +
-			c.Entry() + " " + row + " WHERE " + matches(fields, func(i int) string { return columns[i] }) + " LIMIT 1) found"
+		return "SELECT k.n, found.* FROM " + t.sql() + ", LATERAL (SELECT " + strings.Join(read.Qualified(c.Key), ", ") + " FROM " +
+			c.Entry() + " " + read.Row + " WHERE " + read.Matches(fields, func(i int) string { return columns[i] }) + " LIMIT 1) found"
 	}, func(i int, found [][]byte) { keys[i] = keyOf(found) })
 }
 
@@ -92,7 +93,7 @@ func (k *Bulk) addHidden(ctx context.Context, given, keys []Key) error {
 	}
 	return k.ask(ctx, missing, func(t *table, columns []string) string {
 		return "SELECT k.n FROM " + t.sql() + " WHERE daas.open_item(" + strconv.FormatUint(uint64(c.OID), 10) + ", " +
-			t.b.sql.Value(quote.Array(catalog.Names(c.Key)), "name[]") + ", ARRAY[" + strings.Join(columns, ", ") + "])"
+			t.b.Value(quote.Array(catalog.Names(c.Key)), "name[]") + ", ARRAY[" + strings.Join(columns, ", ") + "])"
 	}, func(i int, _ [][]byte) { keys[i] = given[i] })
 }
 
@@ -107,13 +108,13 @@ func (k *Bulk) ask(ctx context.Context, values []Key, query func(t *table, colum
 	if positions == nil {
 		return nil
 	}
-	t := &table{b: k.w.builder()}
+	t := &table{b: k.w.Builder()}
 	columns := make([]string, len(values[positions[0]]))
 	for part := range columns {
 		columns[part] = t.add(len(positions), func(i int) []byte { return append([]byte{}, values[positions[i]][part]...) })
 	}
 	sql := query(t, columns)
-	return k.w.Session.Run(ctx, &db.Statement{SQL: sql, Args: t.b.args, Once: true, Row: func(r db.Row) error {
+	return k.w.Session.Run(ctx, &db.Statement{SQL: sql, Args: t.b.Args, Once: true, Row: func(r db.Row) error {
 		n, err := strconv.Atoi(string(r.Values[0]))
 		if err == nil {
 			found(positions[n-1], r.Values[1:])

@@ -1,4 +1,4 @@
-package items
+package write
 
 import (
 	"context"
@@ -8,6 +8,7 @@ import (
 	"github.com/daas-project/daas/internal/base/fault"
 	"github.com/daas-project/daas/internal/base/jsonv"
 	"github.com/daas-project/daas/internal/items/query"
+	"github.com/daas-project/daas/internal/items/read"
 	"github.com/daas-project/daas/internal/model/catalog"
 	"github.com/daas-project/daas/internal/model/filter"
 	"github.com/daas-project/daas/internal/postgres/db"
@@ -53,33 +54,30 @@ func (w *Writer) find(ctx context.Context, c *catalog.Collection, t target) (key
 			return nil, nil, err
 		}
 		for v := range t.keys.Elements() {
-			key, err := keyFromJSON(c, v)
+			key, err := read.KeyFromJSON(c, v)
 			if err != nil {
 				return nil, nil, err
 			}
 			keys = append(keys, key)
 		}
-		return distinct(keys), nil, nil
+		return read.Distinct(keys), nil, nil
 	}
 	if err := w.Access.Require(c, catalog.Read); err != nil {
 		return nil, nil, err
 	}
-	b := w.builder()
-	s, err := b.scope(c, t.query, 0, query.All)
+	b := w.Builder()
+	picked, where, err := b.Pick(c, t.query, w.Limits.MaxBatch+1)
 	if err != nil {
 		return nil, nil, err
 	}
-	if s.limit == query.All || s.limit > w.Limits.MaxBatch {
-		s.limit = w.Limits.MaxBatch + 1
-	}
-	keys, err = w.lookUp(ctx, b, c, c.Key, b.sql.Condition(s.where, row)+b.orderBy(s.order, row)+b.window(s.limit, s.offset))
+	keys, err = w.lookUp(ctx, b, c, c.Key, picked)
 	if err == nil && c.Key != nil && slices.ContainsFunc(keys, func(k Key) bool { return k == nil }) {
-		err = invalidQuery("An item of %q that the filter matches has no key.", c.Name)
+		err = fault.New(fault.InvalidQuery, "An item of %q that the filter matches has no key.", c.Name)
 	}
 	if err == nil {
 		err = w.count(len(keys))
 	}
-	return keys, s.where, err
+	return keys, where, err
 }
 
 // updateAll gives the same values to many items.
@@ -102,7 +100,7 @@ func (w *Writer) updateAll(ctx context.Context, c *catalog.Collection, keys []Ke
 			err = w.touch(ctx, c, d)
 		}
 		if err == nil {
-			err = w.writeChildren(ctx, c, d, false)
+			err = w.writeChildren(ctx, d, false)
 		}
 	}
 	return keys, err
@@ -112,7 +110,7 @@ func (w *Writer) updateAll(ctx context.Context, c *catalog.Collection, keys []Ke
 func (w *Writer) changeKeyless(ctx context.Context, ch *change, t target, found int) error {
 	c := ch.collection
 	if t.query == nil || t.query.HasLimit || t.query.Offset > 0 {
-		return requireKey(c)
+		return read.RequireKey(c)
 	}
 	if ch.action == catalog.Update {
 		if err := w.prepareUpdate(ctx, ch.drafts[0]); err != nil {
@@ -122,9 +120,9 @@ func (w *Writer) changeKeyless(ctx context.Context, ch *change, t target, found 
 			return invalidPayload("An update of %q, which has no key, must set some of its own fields and no others.", c.Name)
 		}
 	}
-	b := w.builder()
-	statement := &db.Statement{SQL: ch.one(b, 0) + " WHERE true" + b.also(ch.where)}
-	statement.Args = b.args
+	b := w.Builder()
+	statement := &db.Statement{SQL: ch.one(b, 0) + " WHERE true" + b.Also(ch.where)}
+	statement.Args = b.Args
 	if err := w.Session.Run(ctx, append(w.before(ch), statement)...); err != nil || statement.Affected >= int64(found) {
 		return err
 	}
@@ -168,7 +166,7 @@ func (w *Writer) UpdateMany(ctx context.Context, c *catalog.Collection, q *query
 
 func (w *Writer) updateEach(ctx context.Context, c *catalog.Collection, q *query.Query, list jsonv.Value) (*Answer, error) {
 	return w.batch(ctx, c, q, catalog.Update, func() ([]Key, error) {
-		if err := requireKey(c); err != nil {
+		if err := read.RequireKey(c); err != nil {
 			return nil, err
 		}
 		drafts, err := w.drafts(ctx, c, catalog.Update, list)
@@ -224,7 +222,7 @@ func (w *Writer) batch(ctx context.Context, c *catalog.Collection, q *query.Quer
 		if i > 0 {
 			data = append(data, ',')
 		}
-		data = keys[i].appendJSON(data, c)
+		data = keys[i].AppendJSON(data, c)
 	}
 	return &Answer{Data: append(data, "]}"...)}, nil
 }

@@ -1,4 +1,4 @@
-package items
+package read
 
 import (
 	"slices"
@@ -12,16 +12,16 @@ import (
 )
 
 // values renders the members of the request's own items, which Go turns into JSON.
-func (b *builder) values(s *selection) []string {
+func (b *Builder) values(s *selection) []string {
 	values := make([]string, len(s.entries))
 	for i, e := range s.entries {
-		values[i] = b.value(e, row, forEncoder)
+		values[i] = b.value(e, Row, forEncoder)
 	}
 	return values
 }
 
 // object renders the members of a related item, which PostgreSQL turns into JSON.
-func (b *builder) object(s *selection, row string) string {
+func (b *Builder) object(s *selection, row string) string {
 	members := make([]string, len(s.entries))
 	for i, e := range s.entries {
 		members[i] = b.value(e, row, forJSON) + " AS " + quote.Ident(e.name)
@@ -29,7 +29,7 @@ func (b *builder) object(s *selection, row string) string {
 	return strings.Join(members, ", ")
 }
 
-func (b *builder) value(e *entry, parent string, represent func(string, *catalog.Type) string) string {
+func (b *Builder) value(e *entry, parent string, represent func(string, *catalog.Type) string) string {
 	switch {
 	case e.computed != nil:
 		return e.computed.SQL(parent)
@@ -57,7 +57,7 @@ func (b *builder) value(e *entry, parent string, represent func(string, *catalog
 		most = min(most, e.scope.limit)
 	}
 	within := "daas.spend(count(*), " + strconv.Itoa(b.Limits.MaxNestedRows) + ")"
-	if parent == row && b.uncounted > 0 {
+	if parent == Row && b.uncounted > 0 {
 		within = "count(*) <= " + strconv.Itoa(b.uncounted) + " OR " + within
 	}
 	return "(SELECT coalesce(array_to_json(array_agg(" + element + ")), '[]') FROM (SELECT " + members + from +
@@ -66,7 +66,7 @@ func (b *builder) value(e *entry, parent string, represent func(string, *catalog
 
 // spareShortLists lets the short lists of a page's own items go uncounted, which saves a sixth of such
 // a read. Together they cannot hold more than a hundredth of the limit of nested rows.
-func (b *builder) spareShortLists(s *selection, items int) {
+func (b *Builder) spareShortLists(s *selection, items int) {
 	lists := 0
 	for _, e := range s.entries {
 		if e.relational() && e.operand.Field.ToMany != nil {
@@ -80,7 +80,7 @@ func (b *builder) spareShortLists(s *selection, items int) {
 
 // window renders LIMIT and OFFSET. The limit is a literal: without it PostgreSQL could not settle on a
 // generic plan, and would plan every request anew.
-func (b *builder) window(limit, offset int) string {
+func (b *Builder) window(limit, offset int) string {
 	sql := ""
 	if limit != query.All {
 		sql = " LIMIT " + strconv.Itoa(limit)
@@ -152,11 +152,11 @@ func (s *selection) columns() []*catalog.Field {
 	return columns
 }
 
-// qualified spells columns of the request's own row.
-func qualified(fields []*catalog.Field) []string {
+// Qualified spells columns of the request's own row.
+func Qualified(fields []*catalog.Field) []string {
 	columns := make([]string, len(fields))
 	for i, f := range fields {
-		columns[i] = row + "." + f.SQL()
+		columns[i] = Row + "." + f.SQL()
 	}
 	return columns
 }

@@ -1,4 +1,4 @@
-package items
+package read
 
 import (
 	"net/url"
@@ -29,7 +29,8 @@ func (k Key) String() string {
 	return strings.Join(parts, ",")
 }
 
-func (k Key) appendJSON(out []byte, c *catalog.Collection) []byte {
+// AppendJSON appends the key as an answer shows it.
+func (k Key) AppendJSON(out []byte, c *catalog.Collection) []byte {
 	if len(k) == 1 && c.Key[0].Type.Kind == catalog.Integer {
 		return append(out, k[0]...)
 	}
@@ -45,7 +46,8 @@ func (k Key) appendJSON(out []byte, c *catalog.Collection) []byte {
 	return jsonv.AppendString(out, shown.String())
 }
 
-func requireKey(c *catalog.Collection) error {
+// RequireKey refuses a collection whose items cannot be told apart.
+func RequireKey(c *catalog.Collection) error {
 	if c.Key == nil {
 		return invalidQuery("%q has no key, so its items can be reached only by a filter.", c.Name)
 	}
@@ -55,7 +57,7 @@ func requireKey(c *catalog.Collection) error {
 // ParseKey reads a key from a segment of a path, which is still percent-encoded. A key that no item
 // could have is not found, like any other that no item has.
 func ParseKey(c *catalog.Collection, segment string) (Key, error) {
-	if err := requireKey(c); err != nil {
+	if err := RequireKey(c); err != nil {
 		return nil, err
 	}
 	parts := []string{segment}
@@ -78,15 +80,15 @@ func ParseKey(c *catalog.Collection, segment string) (Key, error) {
 			return nil, invalidQuery("The key holds a NUL, invalid UTF-8 or a bad percent sign.")
 		}
 		if parts[i], err = c.Key[i].Type.ParseText(text); err != nil {
-			return nil, notFound(c, segment)
+			return nil, NotFound(c, segment)
 		}
 	}
 	return parts, nil
 }
 
-// keyFromJSON reads a key from a body: a value or, for a composite key, its parts joined or listed.
-func keyFromJSON(c *catalog.Collection, v jsonv.Value) (Key, error) {
-	if err := requireKey(c); err != nil {
+// KeyFromJSON reads a key from a body: a value or, for a composite key, its parts joined or listed.
+func KeyFromJSON(c *catalog.Collection, v jsonv.Value) (Key, error) {
+	if err := RequireKey(c); err != nil {
 		return nil, err
 	}
 	parts := []jsonv.Value{v}
@@ -112,21 +114,23 @@ func keyFromJSON(c *catalog.Collection, v jsonv.Value) (Key, error) {
 	return key, nil
 }
 
-// matches renders the condition that columns of the request's own row equal these values.
-func matches(fields []*catalog.Field, value func(i int) string) string {
+// Matches renders the condition that columns of the request's own row equal these values.
+func Matches(fields []*catalog.Field, value func(i int) string) string {
 	parts := make([]string, len(fields))
 	for i, f := range fields {
-		column, t := f.Type.Comparable(row + "." + f.SQL())
+		column, t := f.Type.Comparable(Row + "." + f.SQL())
 		parts[i] = column + " " + t.Operator("=") + " " + value(i) + "::" + t.SQL
 	}
 	return strings.Join(parts, " AND ")
 }
 
-func (b *builder) equal(fields []*catalog.Field, values []string) string {
-	return matches(fields, func(i int) string { return b.sql.Bind(values[i]) })
+// Equal is Matches for values that it binds.
+func (b *Builder) Equal(fields []*catalog.Field, values []string) string {
+	return Matches(fields, func(i int) string { return b.sql.Bind(values[i]) })
 }
 
-func distinct(keys []Key) []Key {
+// Distinct takes out the keys that come again.
+func Distinct(keys []Key) []Key {
 	seen := map[string]bool{}
 	return slices.DeleteFunc(keys, func(k Key) bool {
 		again := seen[k.String()]

@@ -1,4 +1,4 @@
-package items
+package write
 
 import (
 	"context"
@@ -49,8 +49,8 @@ func (w *Writer) referenced(ctx context.Context, r *catalog.Relation, parent *dr
 		return values, nil
 	}
 	if parent.key != nil && !slices.ContainsFunc(r.References, func(f *catalog.Field) bool { return !w.Access.Reads(f) }) {
-		b := w.builder()
-		found, err := w.lookUp(ctx, b, r.One, r.References, b.equal(r.One.Key, parent.key))
+		b := w.Builder()
+		found, err := w.lookUp(ctx, b, r.One, r.References, b.Equal(r.One.Key, parent.key))
 		if err != nil {
 			return nil, err
 		}

@@ -1,4 +1,4 @@
-package items
+package read
 
 import (
 	"slices"
@@ -26,7 +26,7 @@ func (p path) column() *catalog.Field {
 	return nil
 }
 
-func (b *builder) path(c *catalog.Collection, spelled string, hops int) (p path, err error) {
+func (b *Builder) path(c *catalog.Collection, spelled string, hops int) (p path, err error) {
 	for rest, more := spelled, true; more; hops++ {
 		var name string
 		name, rest, more = filter.SplitPath(c, rest)
@@ -54,7 +54,7 @@ func (b *builder) path(c *catalog.Collection, spelled string, hops int) (p path,
 
 // comparable renders the path's value in a form that can be sorted and grouped. Behind a related item
 // that the caller cannot read, it is NULL.
-func (b *builder) comparable(p path, row string) (string, *catalog.Type) {
+func (b *Builder) comparable(p path, row string) (string, *catalog.Type) {
 	if p.through == nil {
 		return p.operand.Type().Comparable(b.sql.Operand(p.operand, row))
 	}
@@ -79,7 +79,7 @@ func (k sortKey) direction() string {
 }
 
 // order resolves a sort, and ends it with the key so that there are no ties.
-func (b *builder) order(c *catalog.Collection, sort []string, hops int) ([]sortKey, error) {
+func (b *Builder) order(c *catalog.Collection, sort []string, hops int) ([]sortKey, error) {
 	if len(sort) > mostSortKeys {
 		return nil, fault.New(fault.LimitExceeded, "The limit is %d fields in a sort.", mostSortKeys)
 	}
@@ -105,7 +105,7 @@ func (b *builder) order(c *catalog.Collection, sort []string, hops int) ([]sortK
 	return keys, nil
 }
 
-func (b *builder) orderBy(keys []sortKey, row string) string {
+func (b *Builder) orderBy(keys []sortKey, row string) string {
 	terms := make([]string, len(keys))
 	for i, k := range keys {
 		value, _ := b.comparable(k.path, row)

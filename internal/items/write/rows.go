@@ -1,4 +1,4 @@
-package items
+package write
 
 import (
 	"context"
@@ -6,6 +6,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/daas-project/daas/internal/items/read"
 	"github.com/daas-project/daas/internal/model/catalog"
 	"github.com/daas-project/daas/internal/model/filter"
 	"github.com/daas-project/daas/internal/postgres/db"
@@ -15,7 +16,7 @@ import (
 // table is values that a statement takes as one array a column, so that its text is the same for any
 // number of rows. In SQL it is `k`, with the columns v0, v1... and the position n.
 type table struct {
-	b       *builder
+	b       *read.Builder
 	columns []string
 }
 
@@ -28,7 +29,7 @@ func (t *table) add(rows int, value func(row int) []byte) string {
 			array.Add(string(v))
 		}
 	}
-	t.columns = append(t.columns, t.b.bind(array.Bytes())+"::text[]")
+	t.columns = append(t.columns, t.b.Bind(array.Bytes())+"::text[]")
 	return "k.v" + strconv.Itoa(len(t.columns)-1)
 }
 
@@ -41,7 +42,7 @@ func (t *table) addField(f *catalog.Field, drafts []*draft) string {
 
 // addKeys adds keys, and returns the condition that joins them to their rows.
 func (t *table) addKeys(c *catalog.Collection, keys []Key) string {
-	return matches(c.Key, func(part int) string {
+	return read.Matches(c.Key, func(part int) string {
 		return t.add(len(keys), func(i int) []byte { return append([]byte{}, keys[i][part]...) })
 	})
 }
@@ -63,11 +64,11 @@ func keyOf(values [][]byte) Key {
 }
 
 // lookUp reads columns of the rows that a condition picks, as the caller. A row with a NULL gives nil.
-func (w *Writer) lookUp(ctx context.Context, b *builder, c *catalog.Collection, fields []*catalog.Field, rest string) ([]Key, error) {
+func (w *Writer) lookUp(ctx context.Context, b *read.Builder, c *catalog.Collection, fields []*catalog.Field, rest string) ([]Key, error) {
 	var found []Key
 	err := w.Session.Run(ctx, &db.Statement{
-		SQL:  "SELECT " + strings.Join(qualified(fields), ", ") + " FROM " + c.Entry() + " " + row + " WHERE " + rest,
-		Args: b.args,
+		SQL:  "SELECT " + strings.Join(read.Qualified(fields), ", ") + " FROM " + c.Entry() + " " + read.Row + " WHERE " + rest,
+		Args: b.Args,
 		Row: func(r db.Row) error {
 			if found = append(found, keyOf(r.Values)); slices.ContainsFunc(r.Values, func(v []byte) bool { return v == nil }) {
 				found[len(found)-1] = nil
@@ -83,17 +84,9 @@ func (w *Writer) sees(ctx context.Context, c *catalog.Collection, key Key, where
 	if !w.Access.Can(c, catalog.Read) {
 		return false, nil
 	}
-	b := w.builder()
-	found, err := w.lookUp(ctx, b, c, c.Key, b.equal(c.Key, key)+b.also(where))
+	b := w.Builder()
+	found, err := w.lookUp(ctx, b, c, c.Key, b.Equal(c.Key, key)+b.Also(where))
 	return found != nil, err
-}
-
-// also renders a further condition, if there is one.
-func (b *builder) also(where filter.Node) string {
-	if where == nil || filter.Always(where) {
-		return ""
-	}
-	return " AND " + b.sql.Condition(where, row)
 }
 
 // open locks a row of a table, readable or not, and points the cursor daas_item at it.

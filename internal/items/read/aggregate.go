@@ -1,4 +1,4 @@
-package items
+package read
 
 import (
 	"slices"
@@ -33,7 +33,7 @@ func (g *grouping) add(name, value, opening string) {
 	g.shape, g.closing = append(g.shape, g.closing+separator+opening), ""
 }
 
-func (b *builder) aggregate(c *catalog.Collection, q *query.Query) (*List, error) {
+func (b *Builder) aggregate(c *catalog.Collection, q *query.Query) (*List, error) {
 	where, err := b.where(c, q, 0)
 	switch {
 	case err != nil:
@@ -41,7 +41,7 @@ func (b *builder) aggregate(c *catalog.Collection, q *query.Query) (*List, error
 	case !q.Aggregate.IsNull() && !q.Aggregate.IsObject():
 		return nil, invalidQuery("aggregate must be an object, such as aggregate[sum]=total.")
 	}
-	from := " FROM " + c.Entry() + " " + row + " WHERE " + b.sql.Condition(where, row)
+	from := " FROM " + c.Entry() + " " + Row + " WHERE " + b.sql.Condition(where, Row)
 
 	g := &grouping{}
 	var groups, groupValues []string
@@ -54,7 +54,7 @@ func (b *builder) aggregate(c *catalog.Collection, q *query.Query) (*List, error
 			return nil, err
 		}
 		name := strings.Join(append(catalog.Names(p.through), p.operand.Name()), ".")
-		value, t := b.comparable(p, row)
+		value, t := b.comparable(p, Row)
 		g.add(spelled, forEncoder(value, t), member(name))
 		g.members, groups = append(g.members, Member{Name: name, Type: t}), append(groups, strconv.Itoa(len(g.values)))
 		// JSON cannot be grouped or sorted, so a list is grouped as it is and turned into JSON afterwards.
@@ -71,7 +71,7 @@ func (b *builder) aggregate(c *catalog.Collection, q *query.Query) (*List, error
 		l.countSQL, l.countArgs = "SELECT 1", nil
 		if groups != nil {
 			l.countSQL = "SELECT count(*) FROM (SELECT DISTINCT " + strings.Join(groupValues, ", ") + from + ") counted"
-			l.countArgs = slices.Clone(b.args)
+			l.countArgs = slices.Clone(b.Args)
 		}
 	}
 	for function, fields := range q.Aggregate.Members() {
@@ -91,13 +91,13 @@ func (b *builder) aggregate(c *catalog.Collection, q *query.Query) (*List, error
 	}
 	l.limit, l.offset = q.Window(defaultLimit)
 	l.sql = "SELECT " + strings.Join(g.values, ", ") + from + clause(" GROUP BY ", groups) + order + b.window(l.fetch(), l.offset)
-	l.args, l.shape, l.Members = b.args, slices.Concat(g.shape, shape{g.closing + "}"}), g.members
+	l.args, l.shape, l.Members = b.Args, slices.Concat(g.shape, shape{g.closing + "}"}), g.members
 	return l, nil
 }
 
 var aggregateFunctions = []string{"count", "countDistinct", "countAll", "sum", "sumDistinct", "avg", "avgDistinct", "min", "max"}
 
-func (b *builder) addAggregates(g *grouping, c *catalog.Collection, function string, fields jsonv.Value) error {
+func (b *Builder) addAggregates(g *grouping, c *catalog.Collection, function string, fields jsonv.Value) error {
 	if !slices.Contains(aggregateFunctions, function) {
 		return invalidQuery("There is no aggregate %s; there are %s.", fault.Excerpt(function), strings.Join(aggregateFunctions, ", "))
 	}
@@ -130,7 +130,7 @@ func (b *builder) addAggregates(g *grouping, c *catalog.Collection, function str
 }
 
 // aggregateOf renders one aggregate, and returns the name under which it is shown.
-func (b *builder) aggregateOf(c *catalog.Collection, function, name string) (value, shown string, err error) {
+func (b *Builder) aggregateOf(c *catalog.Collection, function, name string) (value, shown string, err error) {
 	if name == "*" && function == "count" {
 		return "count(*)", name, nil
 	}
@@ -139,7 +139,7 @@ func (b *builder) aggregateOf(c *catalog.Collection, function, name string) (val
 		return "", "", err
 	}
 	shown = strings.Join(append(catalog.Names(p.through), p.operand.Name()), ".")
-	argument, t := b.comparable(p, row)
+	argument, t := b.comparable(p, Row)
 	function, distinct := strings.CutSuffix(function, "Distinct")
 	extreme := function == "min" || function == "max"
 	switch {
@@ -158,7 +158,7 @@ func (b *builder) aggregateOf(c *catalog.Collection, function, name string) (val
 }
 
 // groupOrder sorts by group keys and aggregates; the group keys break ties.
-func (b *builder) groupOrder(g *grouping, c *catalog.Collection, sort, groups []string) (string, error) {
+func (b *Builder) groupOrder(g *grouping, c *catalog.Collection, sort, groups []string) (string, error) {
 	if len(sort) > mostSortKeys {
 		return "", fault.New(fault.LimitExceeded, "The limit is %d fields in a sort.", mostSortKeys)
 	}

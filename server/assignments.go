@@ -8,16 +8,20 @@ import (
 	"github.com/daas-project/daas/internal/base/fault"
 	"github.com/daas-project/daas/internal/base/jsonv"
 	"github.com/daas-project/daas/internal/base/limit"
-	"github.com/daas-project/daas/internal/items"
 	"github.com/daas-project/daas/internal/items/query"
+	"github.com/daas-project/daas/internal/items/write"
 	"github.com/daas-project/daas/internal/model/catalog"
-	"github.com/daas-project/daas/internal/postgres/db"
 )
 
-// jsonOf takes maps, lists and strings, which cannot fail to marshal.
-func jsonOf(v any) jsonv.Value {
-	text, _ := json.Marshal(v)
-	return jsonv.Trusted(string(text))
+// These routes assign roles and policies, as the platform's clients expect to. Each comes down to item
+// operations made as the caller, so the same permissions apply.
+func (s *Server) assignmentRoutes() {
+	s.route("PATCH", "/api/users/bulk-update", bulkUpdateUsers)
+	for path, holder := range map[string]policyHolder{"users": {catalog.Users, "user"}, "roles": {catalog.Roles, "role"}} {
+		s.route("GET", "/api/"+path+"/:id/policies", holder.list)
+		s.route("POST", "/api/"+path+"/:id/policies", holder.attach)
+		s.route("DELETE", "/api/"+path+"/:id/policies/:policy", holder.detach)
+	}
 }
 
 // among is the query for all items in which each of these fields has one of its values.
@@ -26,27 +30,12 @@ func among(values map[string][]string) *query.Query {
 	for field, list := range values {
 		filter[field] = map[string]any{"_in": append([]string{}, list...)}
 	}
-	return &query.Query{Filter: jsonOf(filter), Limit: query.All, HasLimit: true, Count: query.CountNone}
-}
-
-// collect reads a whole list of a system collection as the caller.
-func (c *call) collect(session *db.Session, collection string, q *query.Query) ([]jsonv.Value, error) {
-	planner := c.planner()
-	list, err := planner.List(c.access.Catalog.Collection(collection), q)
-	if err != nil {
-		return nil, err
-	}
-	found := []jsonv.Value{}
-	_, err = list.Run(c.ctx, session, func(item []byte) error {
-		found = append(found, jsonv.Trusted(string(item)))
-		return nil
-	})
-	return found, err
+	return &query.Query{Filter: jsonv.Of(filter), Limit: query.All, HasLimit: true, Count: query.CountNone}
 }
 
 // link adds the rows that a junction lacks for each of `nears` to be linked to each of `fars`, and
 // returns the answer of that create, or nil if none was lacking.
-func (c *call) link(w *items.Writer, junction, near string, nears []string, far string, fars []string) (*items.Answer, error) {
+func (c *call) link(w *write.Writer, junction, near string, nears []string, far string, fars []string) (*write.Answer, error) {
 	if len(nears)*len(fars) > c.config.Limits.MaxBatch {
 		return nil, limit.Exceeded("items in a batch", c.config.Limits.MaxBatch, "max-batch")
 	}
@@ -54,7 +43,7 @@ func (c *call) link(w *items.Writer, junction, near string, nears []string, far 
 	if err := c.access.Require(collection, catalog.Create); err != nil {
 		return nil, err
 	}
-	rows, err := c.collect(w.Session, junction, among(map[string][]string{near: nears, far: fars}))
+	rows, err := c.items().Within(w).Collect(c.ctx, junction, among(map[string][]string{near: nears, far: fars}))
 	if err != nil {
 		return nil, err
 	}
@@ -73,18 +62,16 @@ func (c *call) link(w *items.Writer, junction, near string, nears []string, far 
 	if lacking == nil {
 		return nil, nil
 	}
-	return w.Create(c.ctx, collection, &query.Query{}, jsonOf(lacking))
+	return w.Create(c.ctx, collection, &query.Query{}, jsonv.Of(lacking))
 }
 
 // writingAll runs fn's item calls as one transaction, which ?dry_run rolls back.
-func (c *call) writingAll(fn func(*items.Writer) error) error {
+func (c *call) writingAll(fn func(*write.Writer) error) error {
 	q, err := c.query()
 	if err != nil {
 		return err
 	}
-	return c.writing(q.DryRun, func(w *items.Writer) error {
-		return w.Atomic(c.ctx, q.DryRun, func() error { return fn(w) })
-	})
+	return c.items().Atomic(c.ctx, q.DryRun, fn)
 }
 
 // idList reads a member of a body that lists uuids. One that is not required may be absent.
@@ -133,11 +120,11 @@ func bulkUpdateUsers(c *call) error {
 		data["role"] = role
 	}
 
-	var answer *items.Answer
-	err = c.writingAll(func(w *items.Writer) (err error) {
+	var answer *write.Answer
+	err = c.writingAll(func(w *write.Writer) (err error) {
 		// Even with no data this refuses users who are missing, or whom the caller may not update.
 		cat := c.access.Catalog
-		answer, err = w.UpdateMany(c.ctx, cat.Collection(catalog.Users), &query.Query{}, jsonOf(map[string]any{"keys": users, "data": data}))
+		answer, err = w.UpdateMany(c.ctx, cat.Collection(catalog.Users), &query.Query{}, jsonv.Of(map[string]any{"keys": users, "data": data}))
 		if err == nil && len(remove) > 0 {
 			held := among(map[string][]string{"user_id": users, "role_id": remove})
 			_, err = w.DeleteMany(c.ctx, cat.Collection(catalog.UserRoles), held, jsonv.Value{})
@@ -162,7 +149,7 @@ func (h policyHolder) find(c *call) ([]string, error) {
 	if err != nil {
 		return nil, err
 	}
-	found, err := c.collect(c.session, h.collection, among(map[string][]string{"id": {id}}))
+	found, err := c.items().Collect(c.ctx, h.collection, among(map[string][]string{"id": {id}}))
 	if err == nil && len(found) == 0 {
 		err = fault.New(fault.NotFound, "%q has no item %q, or you may not see it.", h.collection, id)
 	}
@@ -178,7 +165,7 @@ func (h policyHolder) list(c *call) error {
 	if _, err := c.access.ReadableField(c.access.Catalog.Collection(catalog.AccessLinks), "policy"); err != nil {
 		return err
 	}
-	links, err := c.collect(c.session, catalog.AccessLinks, among(map[string][]string{h.field: holder}))
+	links, err := c.items().Collect(c.ctx, catalog.AccessLinks, among(map[string][]string{h.field: holder}))
 	if err != nil {
 		return err
 	}
@@ -186,7 +173,7 @@ func (h policyHolder) list(c *call) error {
 	for _, link := range links {
 		ids = append(ids, link.Get("policy").Text())
 	}
-	policies, err := c.collect(c.session, catalog.Policies, among(map[string][]string{"id": ids}))
+	policies, err := c.items().Collect(c.ctx, catalog.Policies, among(map[string][]string{"id": ids}))
 	if err != nil {
 		return err
 	}
@@ -207,8 +194,8 @@ func (h policyHolder) attach(c *call) error {
 	if err != nil {
 		return err
 	}
-	var answer *items.Answer
-	err = c.writingAll(func(w *items.Writer) (err error) {
+	var answer *write.Answer
+	err = c.writingAll(func(w *write.Writer) (err error) {
 		answer, err = c.link(w, catalog.AccessLinks, h.field, holder, "policy", policies)
 		return err
 	})
@@ -231,8 +218,8 @@ func (h policyHolder) detach(c *call) error {
 	if err != nil {
 		return absent
 	}
-	var answer *items.Answer
-	err = c.writingAll(func(w *items.Writer) (err error) {
+	var answer *write.Answer
+	err = c.writingAll(func(w *write.Writer) (err error) {
 		links := among(map[string][]string{h.field: holder, "policy": {policy}})
 		answer, err = w.DeleteMany(c.ctx, c.access.Catalog.Collection(catalog.AccessLinks), links, jsonv.Value{})
 		return err

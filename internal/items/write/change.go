@@ -1,4 +1,4 @@
-package items
+package write
 
 import (
 	"context"
@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/daas-project/daas/internal/base/fault"
+	"github.com/daas-project/daas/internal/items/read"
 	"github.com/daas-project/daas/internal/model/catalog"
 	"github.com/daas-project/daas/internal/model/filter"
 	"github.com/daas-project/daas/internal/postgres/db"
@@ -25,7 +26,7 @@ type change struct {
 
 // head renders the statement up to its condition; `value` renders what a field is set to.
 func (ch *change) head(value func(*catalog.Field) string) string {
-	target := ch.collection.Entry() + " AS " + row
+	target := ch.collection.Entry() + " AS " + read.Row
 	if ch.action == catalog.Delete {
 		return "DELETE FROM " + target
 	}
@@ -37,10 +38,10 @@ func (ch *change) head(value func(*catalog.Field) string) string {
 }
 
 // one is head for the item at position i.
-func (ch *change) one(b *builder, i int) string {
+func (ch *change) one(b *read.Builder, i int) string {
 	return ch.head(func(f *catalog.Field) string {
 		d := ch.drafts[min(i, len(ch.drafts)-1)]
-		return b.bind(d.values[slices.Index(d.fields, f)]) + "::" + f.Type.SQL
+		return b.Bind(d.values[slices.Index(d.fields, f)]) + "::" + f.Type.SQL
 	})
 }
 
@@ -76,23 +77,23 @@ func (w *Writer) apply(ctx context.Context, ch *change) ([]Key, error) {
 
 // applyPlainly is one statement. It passes over the items that the caller cannot both read and change.
 func (w *Writer) applyPlainly(ctx context.Context, ch *change, done []bool) error {
-	b, c := w.builder(), ch.collection
+	b, c := w.Builder(), ch.collection
 	var sql string
 	if len(ch.keys) == 1 {
-		sql = ch.one(b, 0) + " WHERE " + b.equal(c.Key, ch.keys[0]) + b.also(ch.where) + " RETURNING 1"
+		sql = ch.one(b, 0) + " WHERE " + b.Equal(c.Key, ch.keys[0]) + b.Also(ch.where) + " RETURNING 1"
 	} else {
 		t := &table{b: b}
 		if sql = ch.one(b, 0); len(ch.drafts) > 1 {
-			b.args = nil
+			b.Args = nil
 			sql = ch.head(func(f *catalog.Field) string { return t.addField(f, ch.drafts) })
 		}
 		joined, with := t.addKeys(c, ch.keys), " FROM "
 		if ch.action == catalog.Delete {
 			with = " USING "
 		}
-		sql += with + t.sql() + " WHERE " + joined + b.also(ch.where) + " RETURNING k.n"
+		sql += with + t.sql() + " WHERE " + joined + b.Also(ch.where) + " RETURNING k.n"
 	}
-	return w.Session.Run(ctx, append(w.before(ch), &db.Statement{SQL: sql, Args: b.args, Row: func(r db.Row) error {
+	return w.Session.Run(ctx, append(w.before(ch), &db.Statement{SQL: sql, Args: b.Args, Row: func(r db.Row) error {
 		n, err := strconv.Atoi(string(r.Values[0]))
 		if err == nil {
 			done[n-1] = true
@@ -115,9 +116,9 @@ func (w *Writer) applyCarefully(ctx context.Context, ch *change, i int) (changed
 		}
 	}
 	if found {
-		b := w.builder()
+		b := w.Builder()
 		statement := &db.Statement{SQL: ch.one(b, i) + " WHERE CURRENT OF daas_item"}
-		statement.Args = b.args
+		statement.Args = b.Args
 		if err := w.Session.Run(ctx, append(w.before(ch), statement)...); err != nil || statement.Affected > 0 {
 			return true, err
 		}
@@ -133,7 +134,7 @@ func (w *Writer) refusal(ctx context.Context, c *catalog.Collection, action cata
 	case visible:
 		return fault.New(fault.Forbidden, "You have no permission to %s the item %s of %q.", action, fault.Excerpt(key.String()), c.Name)
 	}
-	return notFound(c, key.String())
+	return read.NotFound(c, key.String())
 }
 
 // update writes drafts that have keys, with what is nested in them.
@@ -177,7 +178,7 @@ func (w *Writer) update(ctx context.Context, c *catalog.Collection, drafts []*dr
 		}
 	}
 	for _, d := range drafts {
-		if err := w.writeChildren(ctx, c, d, false); err != nil {
+		if err := w.writeChildren(ctx, d, false); err != nil {
 			return err
 		}
 	}
@@ -198,11 +199,11 @@ func (w *Writer) touch(ctx context.Context, c *catalog.Collection, d *draft) err
 		// There is nothing to ask; the children answer to their own rules.
 		return nil
 	}
-	b := w.builder()
-	condition := b.equal(c.Key, d.key)
+	b := w.Builder()
+	condition := b.Equal(c.Key, d.key)
 	updatable := func(f *catalog.Field) bool { return w.writes(f, catalog.Update) }
 	if c.Storage == catalog.Table && slices.ContainsFunc(c.Columns(), updatable) {
-		condition += " FOR NO KEY UPDATE OF " + row
+		condition += " FOR NO KEY UPDATE OF " + read.Row
 	}
 	if w.Access.Can(c, catalog.Read) {
 		if found, err := w.lookUp(ctx, b, c, c.Key, condition); err != nil || found != nil {

@@ -1,4 +1,4 @@
-package items
+package read
 
 import (
 	"context"
@@ -53,7 +53,7 @@ func (p *Planner) List(c *catalog.Collection, q *query.Query) (*List, error) {
 	if err := p.Access.Require(c, catalog.Read); err != nil {
 		return nil, err
 	}
-	b := p.builder()
+	b := p.Builder()
 	switch {
 	case !q.Aggregate.IsNull() || q.GroupBy != nil:
 		return byPosition(c, q, b.aggregate)
@@ -63,7 +63,7 @@ func (p *Planner) List(c *catalog.Collection, q *query.Query) (*List, error) {
 	return b.list(c, q)
 }
 
-func (b *builder) list(c *catalog.Collection, q *query.Query) (*List, error) {
+func (b *Builder) list(c *catalog.Collection, q *query.Query) (*List, error) {
 	s, err := b.selection(c, q)
 	if err != nil {
 		return nil, err
@@ -79,17 +79,17 @@ func (b *builder) list(c *catalog.Collection, q *query.Query) (*List, error) {
 	if l.resumed && l.offset > 0 {
 		return nil, errCursorAndOffset
 	}
-	from := " FROM " + c.Entry() + " " + row + " WHERE " + b.sql.Condition(scope.where, row)
+	from := " FROM " + c.Entry() + " " + Row + " WHERE " + b.sql.Condition(scope.where, Row)
 	l.planCount(b, from)
 	if err := l.planPage(b, s, scope.order, from, q.Cursor); err != nil {
 		return nil, err
 	}
-	l.args, l.Nests = b.args, b.nests
+	l.args, l.Nests = b.Args, b.nests
 	return l, nil
 }
 
 // planCount must come before anything else is bound, since its statement can also run alone.
-func (l *List) planCount(b *builder, from string) {
+func (l *List) planCount(b *Builder, from string) {
 	switch {
 	case l.counting == query.CountNone:
 		return
@@ -103,7 +103,7 @@ func (l *List) planCount(b *builder, from string) {
 		}
 		l.countSQL = "SELECT count(*) FROM (SELECT" + from + " LIMIT " + stop + ") counted"
 	}
-	l.countArgs = slices.Clone(b.args)
+	l.countArgs = slices.Clone(b.Args)
 }
 
 // fetch is one row more than the page, which shows whether there is another.
@@ -115,16 +115,16 @@ func (l *List) fetch() int {
 }
 
 // planPage picks the rows in an inner query, so that related items are read only for those on the page.
-func (l *List) planPage(b *builder, s *selection, order []sortKey, from, cursor string) error {
+func (l *List) planPage(b *Builder, s *selection, order []sortKey, from, cursor string) error {
 	c := s.collection
 	b.spareShortLists(s, l.fetch())
-	columns, values := qualified(s.columns()), b.values(s)
+	columns, values := Qualified(s.columns()), b.values(s)
 	var keys []sorted
 	var terms []string
 	for i, k := range order {
-		sql, t := b.comparable(k.path, row)
+		sql, t := b.comparable(k.path, Row)
 		name, column := quote.Ident("daas_sort_"+strconv.Itoa(i)), sql
-		if f := k.column(); f != nil && sql == row+"."+f.SQL() {
+		if f := k.column(); f != nil && sql == Row+"."+f.SQL() {
 			name = f.SQL()
 		} else {
 			column += " AS " + name
@@ -137,10 +137,10 @@ func (l *List) planPage(b *builder, s *selection, order []sortKey, from, cursor 
 			columns = append(columns, column)
 		}
 		if c.Key != nil && l.limit > 0 {
-			if !slices.Contains(values, row+"."+name) {
-				values = append(values, row+"."+name)
+			if !slices.Contains(values, Row+"."+name) {
+				values = append(values, Row+"."+name)
 			}
-			l.cursorAt = append(l.cursorAt, slices.Index(values, row+"."+name))
+			l.cursorAt = append(l.cursorAt, slices.Index(values, Row+"."+name))
 		}
 	}
 
@@ -168,7 +168,7 @@ func (l *List) planPage(b *builder, s *selection, order []sortKey, from, cursor 
 	default:
 		values = append(values, "CASE row_number() OVER () WHEN "+strconv.Itoa(countAt)+" THEN ("+l.countSQL+") END")
 	}
-	l.sql = "SELECT " + strings.Join(values, ", ") + " FROM (" + page + ") " + row
+	l.sql = "SELECT " + strings.Join(values, ", ") + " FROM (" + page + ") " + Row
 	return nil
 }
 

@@ -1,4 +1,4 @@
-package items
+package read
 
 import (
 	"slices"
@@ -66,7 +66,7 @@ type place struct {
 	lenient bool
 }
 
-func (b *builder) selection(c *catalog.Collection, q *query.Query) (*selection, error) {
+func (b *Builder) selection(c *catalog.Collection, q *query.Query) (*selection, error) {
 	paths := q.Fields
 	if len(paths) == 0 {
 		paths = []string{"*"}
@@ -74,7 +74,7 @@ func (b *builder) selection(c *catalog.Collection, q *query.Query) (*selection, 
 	return b.resolve(c, paths, q.Deep, place{})
 }
 
-func (b *builder) resolve(c *catalog.Collection, paths []string, deep jsonv.Value, at place) (*selection, error) {
+func (b *Builder) resolve(c *catalog.Collection, paths []string, deep jsonv.Value, at place) (*selection, error) {
 	s, seen := &selection{collection: c}, map[string]bool{}
 	for _, path := range paths {
 		if !seen[path] {
@@ -112,7 +112,7 @@ func (b *builder) resolve(c *catalog.Collection, paths []string, deep jsonv.Valu
 
 func (e *entry) follows() bool { return e.paths != nil || e.relational() }
 
-func (b *builder) addPath(s *selection, path string, at place) error {
+func (b *Builder) addPath(s *selection, path string, at place) error {
 	c := s.collection
 	name, rest, more := filter.SplitPath(c, path)
 	if name == "*" {
@@ -149,7 +149,7 @@ func (b *builder) addPath(s *selection, path string, at place) error {
 }
 
 // addAll expands "*", or "*.rest", which also follows every relation that can be followed.
-func (b *builder) addAll(s *selection, rest string, more bool, at place) {
+func (b *Builder) addAll(s *selection, rest string, more bool, at place) {
 	for _, f := range s.collection.Fields {
 		if !b.Access.Reads(f) || f.ToMany != nil && !more {
 			continue
@@ -166,7 +166,7 @@ func (b *builder) addAll(s *selection, rest string, more bool, at place) {
 }
 
 // follow resolves what lies behind an entry's relation.
-func (b *builder) follow(e *entry, deep jsonv.Value, at place) error {
+func (b *Builder) follow(e *entry, deep jsonv.Value, at place) error {
 	f := e.operand.Field
 	other, _, _ := f.Related()
 	at = place{prefix: at.prefix + e.name + ".", hops: at.hops + 1, lenient: e.lenient}
@@ -190,7 +190,7 @@ func (b *builder) follow(e *entry, deep jsonv.Value, at place) error {
 	return err
 }
 
-func (b *builder) scope(c *catalog.Collection, q *query.Query, hops, defaultLimit int) (s scope, err error) {
+func (b *Builder) scope(c *catalog.Collection, q *query.Query, hops, defaultLimit int) (s scope, err error) {
 	if s.where, err = b.where(c, q, hops); err != nil {
 		return s, err
 	}
@@ -199,7 +199,7 @@ func (b *builder) scope(c *catalog.Collection, q *query.Query, hops, defaultLimi
 	return s, err
 }
 
-func (b *builder) where(c *catalog.Collection, q *query.Query, hops int) (filter.Node, error) {
+func (b *Builder) where(c *catalog.Collection, q *query.Query, hops int) (filter.Node, error) {
 	where, err := b.parser.Parse(c, q.Filter, hops)
 	if term := strings.TrimSpace(q.Search); err == nil && term != "" {
 		where = filter.All{where, b.parser.Search(c, term)}

@@ -1,4 +1,4 @@
-package items
+package read
 
 import (
 	"encoding/base64"
@@ -86,7 +86,7 @@ type sorted struct {
 // after returns conditions that together match the rows after a cursor. Each is one range of an index on
 // the sort keys; joined by OR they would make PostgreSQL read from the start of the index. It also
 // returns where each value is among the parameters.
-func (b *builder) after(keys []sorted, values []jsonv.Value) (ranges []string, positions []int) {
+func (b *Builder) after(keys []sorted, values []jsonv.Value) (ranges []string, positions []int) {
 	tied, indexable := "", true
 	for i, k := range keys {
 		column := k.column()
@@ -99,7 +99,7 @@ func (b *builder) after(keys []sorted, values []jsonv.Value) (ranges []string, p
 			tied, positions = tied+k.sql+" IS NULL AND ", append(positions, -1)
 			continue
 		}
-		positions = append(positions, len(b.args))
+		positions = append(positions, len(b.Args))
 		value, beyond := b.sql.Value(values[i].Text(), k.SQL), ">"
 		if k.descending {
 			beyond = "<"

@@ -1,4 +1,4 @@
-package items
+package write
 
 import (
 	"context"
@@ -35,9 +35,9 @@ type Row struct {
 	draft  draft
 }
 
-// Set gives a field its value. It hashes a secret.
-func (r *Row) Set(ctx context.Context, f *catalog.Field, v jsonv.Value) error {
-	text, err := columnValue(ctx, f, v)
+// Set gives a field of a row its value. It hashes a secret.
+func (k *Bulk) Set(ctx context.Context, r *Row, f *catalog.Field, v jsonv.Value) error {
+	text, err := k.w.columnValue(ctx, f, v)
 	r.draft.set(f, text)
 	return err
 }
@@ -175,9 +175,9 @@ func (k *Bulk) create(ctx context.Context, drafts []*draft) error {
 		lenient = lenient && !slices.ContainsFunc(c.Columns(), d.draws)
 	}
 	for _, run := range w.runs(drafts) {
-		b := w.builder()
+		b := w.Builder()
 		before, insert := w.insertion(b, c, run)
-		if insert.Args = b.args; lenient {
+		if insert.Args = b.Args; lenient {
 			insert.SQL += " ON CONFLICT DO NOTHING"
 		}
 		if err := w.Session.Run(ctx, append(before, insert)...); err != nil {

@@ -1,4 +1,4 @@
-package items
+package write
 
 import (
 	"context"
@@ -8,6 +8,7 @@ import (
 	"github.com/daas-project/daas/internal/base/jsonv"
 	"github.com/daas-project/daas/internal/base/limit"
 	"github.com/daas-project/daas/internal/items/query"
+	"github.com/daas-project/daas/internal/items/read"
 	"github.com/daas-project/daas/internal/model/catalog"
 	"github.com/daas-project/daas/internal/postgres/db"
 )
@@ -20,9 +21,17 @@ type Answer struct {
 	Created bool
 }
 
+// Append appends the members of the answer.
+func (a *Answer) Append(out []byte) []byte {
+	if a.Data == nil {
+		return append(out, `"data":null`...)
+	}
+	return read.AppendOmitted(append(append(out, `"data":`...), a.Data...), a.Omitted)
+}
+
 // direct reports whether a write of these rows can be one statement that also returns the answer.
 func (w *Writer) direct(c *catalog.Collection, e *echo, drafts []*draft) bool {
-	return c.Storage == catalog.Table && (e.selection == nil || e.selection.flat() && w.plain(c)) &&
+	return c.Storage == catalog.Table && (!e.Readable() || e.Flat() && w.plain(c)) &&
 		!slices.ContainsFunc(drafts, func(d *draft) bool { return !d.flat() })
 }
 
@@ -83,7 +92,7 @@ func (w *Writer) Create(ctx context.Context, c *catalog.Collection, q *query.Que
 		if w.direct(c, e, drafts) {
 			return w.createDirectly(ctx, c, e, drafts)
 		}
-		if err := w.create(ctx, c, drafts, e.selection != nil); err != nil {
+		if err := w.create(ctx, c, drafts, e.Readable()); err != nil {
 			return err
 		}
 		keys := make([]Key, len(drafts))
@@ -115,7 +124,7 @@ func (w *Writer) createDirectly(ctx context.Context, c *catalog.Collection, e *e
 		}
 	}
 	for _, run := range w.runs(drafts) {
-		b := w.builder()
+		b := w.Builder()
 		before, insert := w.insertion(b, c, run)
 		if err := w.Session.Run(ctx, append(append(before, e.returning(b, insert)), w.catchUp(c, run)...)...); err != nil {
 			return w.tried(c, err)
@@ -150,8 +159,8 @@ func (w *Writer) Update(ctx context.Context, c *catalog.Collection, q *query.Que
 		if !w.plain(c) || !w.direct(c, e, drafts) || len(drafts[0].fields) == 0 {
 			return false, nil
 		}
-		b, ch := w.builder(), &change{collection: c, action: catalog.Update, drafts: drafts}
-		update := e.returning(b, &db.Statement{SQL: ch.one(b, 0) + " WHERE " + b.equal(c.Key, key)})
+		b, ch := w.Builder(), &change{collection: c, action: catalog.Update, drafts: drafts}
+		update := e.returning(b, &db.Statement{SQL: ch.one(b, 0) + " WHERE " + b.Equal(c.Key, key)})
 		err = w.tried(c, w.Session.Run(ctx, append(w.before(ch), update)...))
 		return update.Affected > 0, err
 	}

@@ -1,4 +1,4 @@
-package items
+package read
 
 import (
 	"context"
@@ -27,11 +27,11 @@ func (p *Planner) Get(c *catalog.Collection, q *query.Query) (*Get, error) {
 	if err := p.Access.Require(c, catalog.Read); err != nil {
 		return nil, err
 	}
-	if err := requireKey(c); err != nil {
+	if err := RequireKey(c); err != nil {
 		return nil, err
 	}
-	b := p.builder()
-	condition := matches(c.Key, func(int) string { return b.bind(nil) })
+	b := p.Builder()
+	condition := Matches(c.Key, func(int) string { return b.Bind(nil) })
 	s, err := b.selection(c, q)
 	if err != nil {
 		return nil, err
@@ -41,14 +41,14 @@ func (p *Planner) Get(c *catalog.Collection, q *query.Query) (*Get, error) {
 		return nil, err
 	}
 	if !filter.Always(where) {
-		condition += " AND " + b.sql.Condition(where, row)
+		condition += " AND " + b.sql.Condition(where, Row)
 	}
-	sql := "SELECT " + strings.Join(b.values(s), ", ") + " FROM " + c.Entry() + " " + row + " WHERE " + condition
+	sql := "SELECT " + strings.Join(b.values(s), ", ") + " FROM " + c.Entry() + " " + Row + " WHERE " + condition
 	if c.Storage != catalog.Table {
 		// Nothing makes the key of a view unique.
 		sql += " LIMIT 1"
 	}
-	return &Get{Omitted: b.omitted, collection: c, sql: sql, args: b.args[len(c.Key):], shape: s.shape()}, nil
+	return &Get{Omitted: b.omitted, collection: c, sql: sql, args: b.Args[len(c.Key):], shape: s.shape()}, nil
 }
 
 // Run appends the item to out.
@@ -61,7 +61,7 @@ func (g *Get) Run(ctx context.Context, session *db.Session, key Key, out []byte)
 		return out, err
 	}
 	if statement.Affected == 0 {
-		return out, notFound(g.collection, key.String())
+		return out, NotFound(g.collection, key.String())
 	}
 	return out, nil
 }

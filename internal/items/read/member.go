@@ -1,4 +1,4 @@
-package items
+package read
 
 import "github.com/daas-project/daas/internal/model/catalog"
 

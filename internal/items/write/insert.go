@@ -1,4 +1,4 @@
-package items
+package write
 
 import (
 	"context"
@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/daas-project/daas/internal/base/jsonv"
+	"github.com/daas-project/daas/internal/items/read"
 	"github.com/daas-project/daas/internal/model/catalog"
 	"github.com/daas-project/daas/internal/postgres/db"
 	"github.com/daas-project/daas/internal/postgres/quote"
@@ -35,7 +36,7 @@ func (w *Writer) create(ctx context.Context, c *catalog.Collection, drafts []*dr
 		}
 	}
 	for _, d := range drafts {
-		if err := w.writeChildren(ctx, c, d, true); err != nil {
+		if err := w.writeChildren(ctx, d, true); err != nil {
 			return err
 		}
 	}
@@ -70,7 +71,7 @@ func (w *Writer) runs(drafts []*draft) [][]*draft {
 }
 
 // insertion renders the INSERT of a run, after whatever must precede it.
-func (w *Writer) insertion(b *builder, c *catalog.Collection, run []*draft) (before []*db.Statement, insert *db.Statement) {
+func (w *Writer) insertion(b *read.Builder, c *catalog.Collection, run []*draft) (before []*db.Statement, insert *db.Statement) {
 	var all []*catalog.Field
 	for _, d := range run {
 		for _, f := range d.fields {
@@ -82,14 +83,14 @@ func (w *Writer) insertion(b *builder, c *catalog.Collection, run []*draft) (bef
 	common := slices.DeleteFunc(slices.Clone(all), func(f *catalog.Field) bool {
 		return slices.ContainsFunc(run, func(d *draft) bool { return !slices.Contains(d.fields, f) })
 	})
-	insert = &db.Statement{SQL: "INSERT INTO " + c.Entry() + " AS " + row}
+	insert = &db.Statement{SQL: "INSERT INTO " + c.Entry() + " AS " + read.Row}
 	columns := " (" + quote.Idents(catalog.Names(all)) + ") "
 	if w.overriding {
 		columns += "OVERRIDING SYSTEM VALUE "
 	}
 	switch {
 	case all == nil:
-		insert.SQL += " SELECT FROM generate_series(1, " + b.sql.Value(strconv.Itoa(len(run)), "integer") + ")"
+		insert.SQL += " SELECT FROM generate_series(1, " + b.Value(strconv.Itoa(len(run)), "integer") + ")"
 	case len(run) > 1 && len(common) == len(all):
 		t, values := &table{b: b}, make([]string, len(all))
 		for i, f := range all {
@@ -102,7 +103,7 @@ func (w *Writer) insertion(b *builder, c *catalog.Collection, run []*draft) (bef
 			for i, f := range all {
 				values[i] = "DEFAULT"
 				if at := slices.Index(d.fields, f); at >= 0 {
-					values[i] = b.bind(d.values[at]) + "::" + f.Type.SQL
+					values[i] = b.Bind(d.values[at]) + "::" + f.Type.SQL
 				}
 			}
 			rows[n] = "(" + strings.Join(values, ", ") + ")"
@@ -131,15 +132,15 @@ func advance(f *catalog.Field) *db.Statement {
 }
 
 func (w *Writer) insert(ctx context.Context, c *catalog.Collection, run []*draft, keyed bool) error {
-	b := w.builder()
+	b := w.Builder()
 	statements, insert := w.insertion(b, c, run)
-	insert.Args = b.args
+	insert.Args = b.Args
 	var keys []Key
 	switch {
 	case !keyed:
 		return w.Session.Run(ctx, append(append(statements, insert), w.catchUp(c, run)...)...)
 	case w.plain(c):
-		insert.SQL += " RETURNING " + strings.Join(qualified(c.Key), ", ")
+		insert.SQL += " RETURNING " + strings.Join(read.Qualified(c.Key), ", ")
 		insert.Row = func(r db.Row) error {
 			keys = append(keys, keyOf(r.Values))
 			return nil

@@ -1,15 +1,14 @@
-package items
+package write
 
 import (
 	"context"
 	"slices"
 	"strings"
-	"unicode/utf8"
 
 	"github.com/daas-project/daas/internal/base/fault"
 	"github.com/daas-project/daas/internal/base/jsonv"
 	"github.com/daas-project/daas/internal/base/limit"
-	"github.com/daas-project/daas/internal/identity/auth"
+	"github.com/daas-project/daas/internal/items/read"
 	"github.com/daas-project/daas/internal/model/catalog"
 	"github.com/daas-project/daas/internal/postgres/db"
 	"github.com/daas-project/daas/internal/postgres/quote"
@@ -99,10 +98,14 @@ func (w *Writer) draft(ctx context.Context, c *catalog.Collection, action catalo
 	d := &draft{depth: depth}
 	for name, value := range v.Members() {
 		f := c.Field(name)
+		if f == nil {
+			if meant, list := w.Conventions.Shorthand(c, name, value); meant != nil {
+				d.children = append(d.children, nested{meant, list})
+				continue
+			}
+		}
 		switch {
-		case f == nil && c.Name == catalog.Users && name == "role":
-			d.children = append(d.children, oneRole(c, value))
-		case f == nil && depth == 0 && slices.ContainsFunc(w.Computed, func(c Computed) bool { return c.Name == name }):
+		case f == nil && depth == 0 && slices.ContainsFunc(w.Computed, func(c read.Computed) bool { return c.Name == name }):
 			// A client may send back what it has read.
 		case f == nil && w.Access.ListsAll(c, action):
 			return nil, invalidPayload("%q has no field %s.", c.Name, fault.Excerpt(name)).On(name)
@@ -115,7 +118,7 @@ func (w *Writer) draft(ctx context.Context, c *catalog.Collection, action catalo
 		case f.ToOne != nil && value.IsObject() && f.Type.Kind != catalog.JSON:
 			d.parents = append(d.parents, nested{f, value})
 		default:
-			text, err := columnValue(ctx, f, value)
+			text, err := w.columnValue(ctx, f, value)
 			if err != nil {
 				return nil, err
 			}
@@ -153,12 +156,16 @@ func (w *Writer) check(d *draft, action catalog.Action) error {
 	return nil
 }
 
-func columnValue(ctx context.Context, f *catalog.Field, v jsonv.Value) ([]byte, error) {
+func (w *Writer) columnValue(ctx context.Context, f *catalog.Field, v jsonv.Value) ([]byte, error) {
 	if v.IsNull() {
 		return nil, nil
 	}
 	if f.Hash() {
-		hash, err := hashValue(ctx, f, v)
+		// The error never quotes the value.
+		if !v.IsString() || v.Text() == "" {
+			return nil, invalidPayload("The field %q takes a string that is not empty, or null.", f.Name).On(f.Name)
+		}
+		hash, err := w.Conventions.Hash(ctx, f, v.Text())
 		return []byte(hash), err
 	}
 	text, err := f.Parse(v)
@@ -166,22 +173,6 @@ func columnValue(ctx context.Context, f *catalog.Field, v jsonv.Value) ([]byte, 
 		return nil, invalidPayload("In the field %q, %v.", f.Name, err).On(f.Name)
 	}
 	return append([]byte{}, text...), nil
-}
-
-// hashValue never quotes the value in an error.
-func hashValue(ctx context.Context, f *catalog.Field, v jsonv.Value) (string, error) {
-	token := f.Collection.Name == catalog.Users && f.Name == "token"
-	switch secret := v.Text(); {
-	case !v.IsString() || secret == "":
-		return "", invalidPayload("The field %q takes a string that is not empty, or null.", f.Name).On(f.Name)
-	case token && utf8.RuneCountInString(secret) < auth.MinToken:
-		return "", invalidPayload("A token needs at least %d characters.", auth.MinToken).On(f.Name)
-	case token:
-		return auth.TokenDigest(secret), nil
-	case auth.IsHash(secret):
-		return secret, nil
-	}
-	return auth.HashPassword(ctx, v.Text())
 }
 
 // telling reports whether the database could judge a write differently for knowing that the request names

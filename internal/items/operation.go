@@ -1,0 +1,180 @@
+package items
+
+import (
+	"context"
+
+	"github.com/daas-project/daas/internal/base/fault"
+	"github.com/daas-project/daas/internal/base/jsonv"
+	"github.com/daas-project/daas/internal/items/query"
+	"github.com/daas-project/daas/internal/items/read"
+	"github.com/daas-project/daas/internal/items/write"
+	"github.com/daas-project/daas/internal/model/catalog"
+)
+
+// Resource is a name under which items are served.
+type Resource struct {
+	// Collection is empty where the operation names it.
+	Collection string
+	// Extend, which may be nil, works the resource's own parameters into a query and returns the fields
+	// that it adds. `one` is false for a list. Plans are kept, so it must look at nothing but its arguments.
+	Extend func(access *catalog.Access, q *query.Query, one bool) ([]read.Computed, error)
+	// Paged repeats the meta of a list at the top of the answer.
+	Paged bool
+}
+
+// AnyCollection serves a collection as it is.
+var AnyCollection = &Resource{}
+
+func (r *Resource) extend(p *read.Planner, q *query.Query, one bool) (err error) {
+	if p.Computed = nil; r.Extend != nil {
+		p.Computed, err = r.Extend(p.Access, q, one)
+	}
+	return err
+}
+
+// Verb is what an operation does.
+type Verb int
+
+// With a key an operation is about one item, and without about many. Create takes no key, and Upsert needs one.
+const (
+	Read Verb = iota
+	Create
+	Update
+	Upsert
+	Delete
+)
+
+// Operation is one call on the items of a collection.
+type Operation struct {
+	Verb       Verb
+	Resource   *Resource
+	Collection *catalog.Collection
+	// Key is percent-encoded, and counts only if HasKey.
+	Key    string
+	HasKey bool
+	// Parameters are a query string. Plans are kept by it, so it is parsed only when there is none.
+	Parameters string
+	// Query, if set, stands in for Parameters. Its plan is not kept.
+	Query *query.Query
+	Body  jsonv.Value
+}
+
+func (op *Operation) query() (*query.Query, error) {
+	if op.Query != nil {
+		// A resource may add to it, and the operation may run again.
+		return new(*op.Query), nil
+	}
+	return query.Parse(op.Parameters)
+}
+
+// Grown is called after each item of a list. It may send what there is, and returns the buffer to go on with.
+type Grown func(list *read.List, out []byte) ([]byte, error)
+
+// Run runs an operation and appends the members of its answer, data and meta, to out.
+func (c Caller) Run(ctx context.Context, op *Operation, out []byte, grown Grown) (_ []byte, created bool, err error) {
+	switch {
+	case op.Verb == Read && op.HasKey:
+		out, err = c.get(ctx, op, out)
+		return out, false, err
+	case op.Verb == Read:
+		out, err = c.list(ctx, op, out, grown)
+		return out, false, err
+	}
+	answer, err := c.Write(ctx, op)
+	if err != nil {
+		return out, false, err
+	}
+	return answer.Append(out), answer.Created, nil
+}
+
+func (c Caller) get(ctx context.Context, op *Operation, out []byte) ([]byte, error) {
+	get, err := c.plannedGet(op)
+	if err != nil {
+		return out, err
+	}
+	key, err := read.ParseKey(op.Collection, op.Key)
+	if err != nil {
+		return out, err
+	}
+	out, err = get.Run(ctx, c.Session, key, append(out, `"data":`...))
+	return read.AppendOmitted(out, get.Omitted), err
+}
+
+func (c Caller) list(ctx context.Context, op *Operation, out []byte, grown Grown) ([]byte, error) {
+	list, err := c.List(op)
+	if err != nil {
+		return out, err
+	}
+	out, separator := append(out, `"data":[`...), ""
+	page, err := list.Run(ctx, c.Session, func(item []byte) (err error) {
+		out, err = grown(list, append(append(out, separator...), item...))
+		separator = ","
+		return err
+	})
+	if err != nil {
+		return out, err
+	}
+	if out = page.AppendMeta(append(out, `],"meta":`...)); op.Resource.Paged {
+		out = page.AppendPaging(out)
+	}
+	return out, nil
+}
+
+// Collect returns the items of a list, which must fit in memory.
+func (c Caller) Collect(ctx context.Context, collection string, q *query.Query) ([]jsonv.Value, error) {
+	list, err := c.List(&Operation{Resource: AnyCollection, Collection: c.Access.Catalog.Collection(collection), Query: q})
+	if err != nil {
+		return nil, err
+	}
+	found := []jsonv.Value{}
+	_, err = list.Run(ctx, c.Session, func(item []byte) error {
+		found = append(found, jsonv.Trusted(string(item)))
+		return nil
+	})
+	return found, err
+}
+
+// Write runs an operation that is no read: as a transaction of its own, unless the caller is within one.
+func (c Caller) Write(ctx context.Context, op *Operation) (answer *write.Answer, err error) {
+	q, err := op.query()
+	switch {
+	case err != nil:
+		return nil, err
+	case c.writer != nil && q.DryRun && op.Query == nil:
+		return nil, fault.New(fault.InvalidQuery, "dry_run belongs on the batch itself, since it is all or nothing.")
+	case c.writer != nil:
+		return op.write(ctx, c.writer, q)
+	}
+	err = c.Writing(ctx, q.DryRun, func(w *write.Writer) (err error) {
+		w.Planned = c.plannedEcho(op)
+		answer, err = op.write(ctx, w, q)
+		return err
+	})
+	return answer, err
+}
+
+func (op *Operation) write(ctx context.Context, w *write.Writer, q *query.Query) (*write.Answer, error) {
+	if err := op.Resource.extend(&w.Planner, q, true); err != nil {
+		return nil, err
+	}
+	switch {
+	case op.Verb == Create:
+		return w.Create(ctx, op.Collection, q, op.Body)
+	case op.Verb == Update && !op.HasKey:
+		return w.UpdateMany(ctx, op.Collection, q, op.Body)
+	case op.Verb == Delete && !op.HasKey:
+		return w.DeleteMany(ctx, op.Collection, q, op.Body)
+	case !q.Filter.IsNull():
+		return nil, fault.New(fault.InvalidQuery, "A write by key takes no filter; put the key into the filter of a batch.")
+	}
+	key, err := read.ParseKey(op.Collection, op.Key)
+	switch {
+	case err != nil:
+		return nil, err
+	case op.Verb == Update:
+		return w.Update(ctx, op.Collection, q, key, op.Body)
+	case op.Verb == Upsert:
+		return w.Upsert(ctx, op.Collection, q, key, op.Body)
+	}
+	return w.Delete(ctx, op.Collection, q, key)
+}

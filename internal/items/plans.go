@@ -1,0 +1,111 @@
+package items
+
+import (
+	"sync/atomic"
+
+	lru "github.com/hashicorp/golang-lru/v2"
+
+	"github.com/daas-project/daas/internal/items/query"
+	"github.com/daas-project/daas/internal/items/read"
+	"github.com/daas-project/daas/internal/model/catalog"
+)
+
+const (
+	mostPlans   = 1024
+	largestPlan = 8 << 10
+)
+
+// plans keeps the plans of recent requests, so that a read that has been seen is neither parsed nor
+// rendered again. A plan depends on the caller's profile and never on the user.
+type plans struct {
+	cache   *lru.Cache[planKey, any]
+	catalog atomic.Pointer[catalog.Catalog]
+}
+
+type planKey struct {
+	access     *catalog.Access
+	resource   *Resource
+	collection *catalog.Collection
+	query      string
+	kind       planKind
+}
+
+type planKind int
+
+const (
+	getPlan planKind = iota
+	listPlan
+	// resumedPlan is a list from whose query a cursor has been cut.
+	resumedPlan
+	echoPlan
+)
+
+func newPlans() *plans {
+	cache, _ := lru.New[planKey, any](mostPlans)
+	return &plans{cache: cache}
+}
+
+// planning is Planner.Get, Planner.List or Planner.Echo.
+type planning[P any] func(*read.Planner, *catalog.Collection, *query.Query) (P, error)
+
+func (c Caller) plannedGet(op *Operation) (*read.Get, error) {
+	return kept(c, op, planKey{c.Access, op.Resource, op.Collection, op.Parameters, getPlan}, (*read.Planner).Get)
+}
+
+// List returns the plan of a read of many items. It keeps one plan for all pages that differ only in their cursor.
+func (c Caller) List(op *Operation) (*read.List, error) {
+	rest, cursor := query.CutCursor(op.Parameters)
+	key := planKey{c.Access, op.Resource, op.Collection, rest, listPlan}
+	if cursor != "" {
+		key.kind = resumedPlan
+	}
+	list, err := kept(c, op, key, (*read.Planner).List)
+	if err != nil || cursor == "" {
+		return list, err
+	}
+	if resumed := list.At(cursor); resumed != nil {
+		return resumed, nil
+	}
+	return planAnew(c, op, (*read.Planner).List)
+}
+
+// plannedEcho is nil where the writer is to plan its answer, and to say in its turn what is wrong with it.
+func (c Caller) plannedEcho(op *Operation) *read.Echo {
+	if op.Resource.Extend != nil || op.Verb == Delete || !op.HasKey && op.Verb != Create {
+		return nil
+	}
+	echo, _ := kept(c, op, planKey{c.Access, op.Resource, op.Collection, op.Parameters, echoPlan}, (*read.Planner).Echo)
+	return echo
+}
+
+// kept returns a plan, and makes it if it is not kept.
+func kept[P interface{ Size() int }](c Caller, op *Operation, key planKey, plan planning[P]) (P, error) {
+	if op.Query != nil {
+		return planAnew(c, op, plan)
+	}
+	plans := c.service.plans
+	if known, ok := plans.cache.Get(key); ok {
+		return known.(P), nil
+	}
+	p, err := planAnew(c, op, plan)
+	if err == nil && p.Size()+len(op.Parameters) <= largestPlan {
+		// A plan holds on to its whole catalog.
+		if plans.catalog.Swap(c.Access.Catalog) != c.Access.Catalog {
+			plans.cache.Purge()
+		}
+		plans.cache.Add(key, p)
+	}
+	return p, err
+}
+
+func planAnew[P any](c Caller, op *Operation, plan planning[P]) (p P, err error) {
+	q, err := op.query()
+	if err != nil {
+		return p, err
+	}
+	planner := c.planner()
+	if err := op.Resource.extend(&planner, q, op.HasKey); err != nil {
+		return p, err
+	}
+	return plan(&planner, op.Collection, q)
+}

@@ -1,0 +1,69 @@
+package read
+
+import (
+	"strings"
+
+	"github.com/daas-project/daas/internal/items/query"
+	"github.com/daas-project/daas/internal/model/catalog"
+	"github.com/daas-project/daas/internal/postgres/db"
+)
+
+// Echo is the plan of a write's answer. It does not change, and many requests may use it at once.
+type Echo struct {
+	// selection is nil if the caller cannot read the collection.
+	selection *selection
+	shape     shape
+	// Omitted are the fields that were asked for but cannot be read.
+	Omitted []string
+	// clause is the RETURNING clause, unless it has parameters, whose numbers depend on the statement.
+	clause string
+	size   int
+}
+
+// Echo plans the answer to a write.
+func (p *Planner) Echo(c *catalog.Collection, q *query.Query) (*Echo, error) {
+	if !p.Access.Can(c, catalog.Read) {
+		return &Echo{}, nil
+	}
+	b := p.Builder()
+	s, err := b.selection(c, q)
+	if err != nil {
+		return nil, err
+	}
+	clause := b.returning(s)
+	e := &Echo{selection: s, shape: s.shape(), Omitted: b.omitted, size: planSize(clause, b.Args)}
+	if b.Args == nil {
+		e.clause = clause
+	}
+	return e, nil
+}
+
+// Size is about how many bytes the plan holds.
+func (e *Echo) Size() int { return e.size }
+
+func (b *Builder) returning(s *selection) string {
+	// A list of columns cannot be empty.
+	return " RETURNING " + strings.Join(append(b.values(s), "1"), ", ")
+}
+
+// Readable reports whether the answer shows the items at all.
+func (e *Echo) Readable() bool { return e.selection != nil }
+
+// Flat reports whether every value of a readable answer comes from the item's own row.
+func (e *Echo) Flat() bool { return e.selection.flat() }
+
+// Returning renders the clause with which a write gives the rows of a readable answer.
+func (e *Echo) Returning(b *Builder) string {
+	if e.clause != "" {
+		return e.clause
+	}
+	return b.returning(e.selection)
+}
+
+// Select renders a statement for the rows of a readable answer, up to its joins and conditions.
+func (e *Echo) Select(b *Builder) string {
+	return "SELECT " + strings.Join(b.values(e.selection), ", ") + " FROM " + e.selection.collection.Entry() + " " + Row
+}
+
+// AppendItem appends a row of either statement as JSON.
+func (e *Echo) AppendItem(out []byte, r db.Row) []byte { return e.shape.appendRow(out, r) }

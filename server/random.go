@@ -1,0 +1,35 @@
+package server
+
+import (
+	"crypto/rand"
+	"net/http"
+	"strconv"
+
+	"github.com/daas-project/daas/internal/base/fault"
+	"github.com/daas-project/daas/internal/base/jsonv"
+)
+
+func (s *Server) randomRoutes() {
+	s.route("GET", "/api/utils/random/string", randomString)
+}
+
+func randomString(c *call) error {
+	const alphabet, longest = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789-_", 500
+	q, err := c.query()
+	if err != nil {
+		return err
+	}
+	length := 32
+	if given := q.Parameters.Get("length"); given.Exists() {
+		if length, err = strconv.Atoi(given.Text()); err != nil || length < 1 || length > longest {
+			return fault.New(fault.InvalidQuery, "length takes a whole number from 1 to %d, not %s.", longest, fault.Excerpt(given.Text()))
+		}
+	}
+	text := make([]byte, length)
+	rand.Read(text)
+	for i, b := range text {
+		// 64 divides 256, so no character is favoured.
+		text[i] = alphabet[int(b)%len(alphabet)]
+	}
+	return c.sendData(http.StatusOK, jsonv.String(string(text)))
+}
