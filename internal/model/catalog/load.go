@@ -15,7 +15,10 @@ import (
 //go:embed load.sql
 var loadFile string
 
-var loadSQL = sqlfile.Statements(loadFile)
+//go:embed load_type.sql
+var loadTypeFile string
+
+var loadSQL = sqlfile.Statements(loadFile + loadTypeFile)
 
 // loader holds what is needed only while a catalog is being put together.
 type loader struct {

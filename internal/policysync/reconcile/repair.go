@@ -4,14 +4,11 @@ import (
 	"context"
 	_ "embed"
 	"fmt"
-	"io/fs"
-	"regexp"
-	"strings"
 
 	"github.com/jackc/pgx/v5"
 
 	"github.com/daas-project/daas/internal/postgres/sqlfile"
-	"github.com/daas-project/daas/sql"
+	"github.com/daas-project/daas/internal/postgres/syscode"
 )
 
 //go:embed repair.sql
@@ -66,25 +63,11 @@ func repairs(ctx context.Context, tx pgx.Tx) (steps []Step, err error) {
 	return steps, nil
 }
 
-var triggerStatement = regexp.MustCompile(`(?m)^(CREATE|DROP) (?:CONSTRAINT )?TRIGGER (\S+)[^;]*?\sON ([\w.]+)[^;]*`)
-
-// systemTriggers reads the tables, names and definitions of the triggers from the migrations themselves.
+// systemTriggers are the tables, names and definitions of the system's triggers.
 func systemTriggers() []any {
-	definitions := map[[2]string]string{}
-	// Embedded files are there, and come in order of name.
-	files, _ := fs.Glob(sql.Migrations, "*.sql")
-	for _, file := range files {
-		text, _ := sql.Migrations.ReadFile(file)
-		for _, m := range triggerStatement.FindAllStringSubmatch(string(text), -1) {
-			key := [2]string{m[3], strings.Trim(m[2], `"`)}
-			if definitions[key] = m[0]; m[1] == "DROP" {
-				delete(definitions, key)
-			}
-		}
-	}
 	var tables, names, statements []string
-	for key, statement := range definitions {
-		tables, names, statements = append(tables, key[0]), append(names, key[1]), append(statements, statement)
+	for _, t := range syscode.Triggers() {
+		tables, names, statements = append(tables, t.Table), append(names, t.Name), append(statements, t.SQL)
 	}
 	return []any{tables, names, statements}
 }

@@ -35,7 +35,7 @@ WHERE starts_with(r.rolname, daas.role_name('')) AND (login OR starts_with(membe
 ORDER BY 1;
 
 -- name: triggers
--- The arguments are the tables, names and definitions of the triggers that the migrations make.
+-- The arguments are the tables, names and definitions of the triggers that sql/code makes.
 SELECT CASE WHEN t.oid IS NULL THEN definition ELSE format('ALTER TABLE %s ENABLE TRIGGER %I', relation, name) END
 FROM unnest($1::text[], $2::text[], $3::text[]) w (relation, name, definition)
 LEFT JOIN pg_trigger t ON t.tgrelid = to_regclass(relation) AND t.tgname = name

@@ -56,6 +56,12 @@ func lock(ctx context.Context, tx pgx.Tx) (state, error) {
 	return s, nil
 }
 
+// Lock waits for any sync to end, and keeps the next from starting.
+func Lock(ctx context.Context, tx pgx.Tx) error {
+	_, err := tx.Exec(ctx, "SET LOCAL lock_timeout = '5s'; SELECT FROM daas.state FOR UPDATE; SET LOCAL lock_timeout = '100ms'")
+	return err
+}
+
 // Sync compiles the rules and applies the difference. It leaves the search path at pg_catalog.
 func Sync(ctx context.Context, tx pgx.Tx) (*Result, error) { return syncSince(ctx, tx, nil) }
 

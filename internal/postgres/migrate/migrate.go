@@ -9,6 +9,8 @@ import (
 	"github.com/jackc/pgx/v5/pgxpool"
 	tern "github.com/jackc/tern/v2/migrate"
 
+	"github.com/daas-project/daas/internal/policysync/reconcile"
+	"github.com/daas-project/daas/internal/postgres/syscode"
 	"github.com/daas-project/daas/sql"
 )
 
@@ -50,7 +52,10 @@ func migrateSystem(ctx context.Context, owner *pgxpool.Pool) error {
 	var version int
 	// The table may not exist yet, which the migrator deals with.
 	if owner.QueryRow(ctx, "SELECT version FROM "+versionTable).Scan(&version) == nil && version >= len(paths) {
-		return checkVersion(version, len(paths))
+		if err := checkVersion(version, len(paths)); err != nil {
+			return err
+		}
+		return refreshCode(ctx, owner)
 	}
 	// tern resets the settings of the connection that it uses.
 	defer owner.Reset()
@@ -68,7 +73,20 @@ func migrateSystem(ctx context.Context, owner *pgxpool.Pool) error {
 		if err != nil {
 			return fmt.Errorf("migrate the system tables: %w", err)
 		}
-		return nil
+		return syscode.Install(ctx, tx)
+	})
+}
+
+// refreshCode installs the code where it has been edited, in the files or in the database, with no migration.
+func refreshCode(ctx context.Context, owner *pgxpool.Pool) error {
+	return reconcile.Transact(ctx, owner, func(tx pgx.Tx) error {
+		if current, err := syscode.Current(ctx, tx); err != nil || current {
+			return err
+		}
+		if err := reconcile.Lock(ctx, tx); err != nil {
+			return err
+		}
+		return syscode.Install(ctx, tx)
 	})
 }
 

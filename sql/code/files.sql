@@ -1,0 +1,92 @@
+-- The bytes of files, which whoever can see the item can read, and only an upload can write.
+
+-- An upload is one transaction. The server describes the bytes in the setting daas.upload, writes the
+-- item as the caller, and then adds the chunks. So the rules judge the true size before a byte is stored.
+CREATE OR REPLACE FUNCTION daas.upload() RETURNS jsonb
+LANGUAGE sql STABLE
+RETURN daas.claim('daas.upload')::jsonb;
+
+-- Fills in what an upload says of itself. The measures of a file come from nowhere else.
+CREATE OR REPLACE FUNCTION daas.measure_file() RETURNS trigger
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+    upload jsonb := daas.upload();
+BEGIN
+    IF upload IS NULL THEN
+        SELECT OLD.filesize, OLD.width, OLD.height INTO NEW.filesize, NEW.width, NEW.height;
+        RETURN NEW;
+    END IF;
+    SELECT upload ->> 'filesize', upload ->> 'width', upload ->> 'height' INTO NEW.filesize, NEW.width, NEW.height;
+    IF TG_OP = 'INSERT' THEN
+        NEW.filename_download := coalesce(NEW.filename_download, upload ->> 'filename_download');
+        NEW.type := coalesce(NEW.type, upload ->> 'type');
+        NEW.title := coalesce(NEW.title, upload ->> 'title');
+    END IF;
+    RETURN NEW;
+END $$;
+
+-- Triggers fire in order of name, and this one must come before the permissions are judged.
+CREATE OR REPLACE TRIGGER "01_measure" BEFORE INSERT OR UPDATE OF filesize, width, height ON public.daas_files
+    FOR EACH ROW EXECUTE FUNCTION daas.measure_file();
+
+CREATE OR REPLACE FUNCTION daas.open_content() RETURNS trigger
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+BEGIN
+    IF daas.upload() IS NOT NULL THEN
+        DELETE FROM daas.file_contents WHERE file = NEW.id;
+        INSERT INTO daas.file_contents VALUES (NEW.id, (daas.upload() ->> 'filesize')::bigint, daas.upload() ->> 'sha256');
+        PERFORM set_config('daas.upload', '', true), set_config('daas.uploading', NEW.id::text, true);
+    END IF;
+    RETURN NULL;
+END $$;
+
+-- To replace a file's bytes is to write its filesize, and takes the permission for that.
+CREATE OR REPLACE TRIGGER open_content AFTER INSERT OR UPDATE OF filesize ON public.daas_files
+    FOR EACH ROW EXECUTE FUNCTION daas.open_content();
+
+-- Content that has been committed is whole, so there is room only in what this transaction opened.
+CREATE OR REPLACE FUNCTION daas.add_chunk(number integer, bytes bytea) RETURNS void
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+BEGIN
+    INSERT INTO daas.file_chunks
+    SELECT file, number, bytes FROM daas.file_contents
+    WHERE file = daas.claim('daas.uploading')::uuid AND number >= 0 AND length(bytes) > 0
+      AND length(bytes) = least(262144, size - number * 262144::bigint);
+    IF NOT FOUND THEN
+        CALL daas.refuse('These bytes are no part of an upload.');
+    END IF;
+END $$;
+
+CREATE OR REPLACE FUNCTION daas.require_whole_content() RETURNS trigger
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+BEGIN
+    IF EXISTS (SELECT FROM daas.file_contents c WHERE c.file = NEW.file
+               AND c.size <> (SELECT coalesce(sum(length(bytes)), 0) FROM daas.file_chunks WHERE file = c.file)) THEN
+        CALL daas.refuse('The file is incomplete.', 'file', 'check_violation');
+    END IF;
+    RETURN NULL;
+END $$;
+
+DROP TRIGGER IF EXISTS require_whole_content ON daas.file_contents;
+CREATE CONSTRAINT TRIGGER require_whole_content AFTER INSERT OR UPDATE ON daas.file_contents INITIALLY DEFERRED
+    FOR EACH ROW EXECUTE FUNCTION daas.require_whole_content();
+
+CREATE OR REPLACE FUNCTION daas.refuse_folder_loop() RETURNS trigger
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+    above uuid := NEW.parent;
+    seen  uuid[] := ARRAY[NEW.id];
+BEGIN
+    WHILE above IS NOT NULL LOOP
+        IF above = ANY (seen) THEN
+            CALL daas.refuse('A folder cannot be inside itself.', 'parent', 'check_violation');
+        END IF;
+        seen := seen || above;
+        -- The lock keeps two moves at once from closing a loop between them.
+        SELECT parent INTO above FROM public.daas_folders WHERE id = above FOR SHARE;
+    END LOOP;
+    RETURN NULL;
+END $$;
+
+CREATE OR REPLACE TRIGGER refuse_loop AFTER INSERT OR UPDATE OF parent ON public.daas_folders
+    FOR EACH ROW EXECUTE FUNCTION daas.refuse_folder_loop();

@@ -1,0 +1,76 @@
+-- What the items API needs of the database beyond plain statements.
+
+-- An item's key as the API spells it: the parts of a composite key are joined by commas, with their
+-- own commas and percent signs encoded.
+CREATE OR REPLACE FUNCTION daas.item_key(item jsonb, key_columns text[]) RETURNS text
+LANGUAGE sql IMMUTABLE
+RETURN (SELECT string_agg(replace(replace(item ->> c, '%', '%25'), ',', '%2C'), ',' ORDER BY position)
+        FROM unnest(key_columns) WITH ORDINALITY k (c, position));
+
+-- One part of a composite key, decoded. A client may have encoded any character.
+CREATE OR REPLACE FUNCTION daas.key_part(item text, part integer) RETURNS text
+LANGUAGE sql STABLE
+RETURN (SELECT convert_from(coalesce(string_agg(coalesce(decode(piece[1], 'hex'), convert_to(piece[2], 'UTF8')), '' ORDER BY n), ''), 'UTF8')
+        FROM regexp_matches(split_part(item, ',', part), '%([0-9A-Fa-f]{2})|([^%]+|%)', 'g') WITH ORDINALITY p (piece, n));
+
+-- The condition that finds an item by that key, or NULL if the table has no such key.
+CREATE OR REPLACE FUNCTION daas.key_condition(tab regclass, item text) RETURNS text
+LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
+    SELECT string_agg(format('%I = %L', a.attname, CASE
+               WHEN i.indnkeyatts = 1 THEN item
+               ELSE daas.key_part(item, k.position::int)
+           END), ' AND ')
+    FROM pg_index i, unnest(i.indkey) WITH ORDINALITY k (attnum, position), pg_attribute a
+    WHERE i.indrelid = tab AND i.indisprimary AND k.position <= i.indnkeyatts
+      AND a.attrelid = tab AND a.attnum = k.attnum
+$$;
+
+-- Locks an item and opens the cursor daas_item on it. UPDATE and DELETE ... WHERE CURRENT OF daas_item
+-- then run under the caller's grants and write policies, but need no read access to the item.
+CREATE OR REPLACE FUNCTION daas.open_item(tab regclass, key_columns name[], key text[]) RETURNS boolean
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp
+-- WHERE CURRENT OF fails on a partition that the cursor's plan has left out.
+SET enable_partition_pruning = off SET constraint_exclusion = off AS $$
+DECLARE
+    item refcursor := 'daas_item';
+BEGIN
+    IF NOT daas.trusted() THEN
+        CALL daas.refuse('Only the server opens items.');
+    END IF;
+    IF EXISTS (SELECT FROM pg_cursors WHERE name = item::text) THEN
+        CLOSE item;
+    END IF;
+    OPEN item NO SCROLL FOR EXECUTE format('SELECT FROM %s WHERE %s FOR NO KEY UPDATE', tab, (
+        SELECT string_agg(format('%I = %L', c, v), ' AND ') FROM unnest(key_columns, key) k (c, v)));
+    MOVE item;
+    RETURN FOUND;
+END $$;
+
+-- Moves a column's sequence past the column's highest value, after a write has brought its own. It is
+-- for admins alone: whoever can do this can use a sequence up.
+CREATE OR REPLACE FUNCTION daas.advance_sequence(tab regclass, field name) RETURNS void
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+    counter regclass := pg_get_serial_sequence(tab::text, field);
+    highest bigint;
+BEGIN
+    IF daas.restricted() THEN
+        CALL daas.refuse('Only an admin can move a sequence.');
+    END IF;
+    EXECUTE format('SELECT max(%I) FROM %s', field, tab) INTO highest;
+    PERFORM setval(counter, highest) FROM pg_sequence
+    WHERE seqrelid = counter AND seqincrement > 0 AND highest <= seqmax
+      AND highest >= coalesce(pg_sequence_last_value(counter)::numeric + 1, seqstart);
+END $$;
+
+-- Counts nested rows as a read builds them, and stops the read when there are too many.
+CREATE OR REPLACE FUNCTION daas.spend(nested bigint, most bigint) RETURNS boolean
+LANGUAGE plpgsql AS $$
+BEGIN
+    IF pg_catalog.set_config('daas.nested_rows', (nested + coalesce(
+           nullif(pg_catalog.current_setting('daas.nested_rows', true), '')::bigint, 0))::text, true)::bigint > most THEN
+        RAISE 'The answer would hold more than % nested rows (--max-nested-rows); ask for less with deep or limit.', most
+            USING ERRCODE = 'program_limit_exceeded', CONSTRAINT = 'daas';
+    END IF;
+    RETURN true;
+END $$;

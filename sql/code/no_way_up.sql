@@ -1,0 +1,138 @@
+-- Non-admins may be given permissions on the access tables. These triggers keep them from using those
+-- permissions to gain, or to hand out, more than they hold.
+
+-- Whether the statement runs for someone other than an admin or the owner.
+CREATE OR REPLACE FUNCTION daas.restricted() RETURNS boolean
+LANGUAGE sql STABLE
+RETURN NOT (pg_has_role(daas.caller(), current_user, 'USAGE')
+            OR pg_has_role(daas.caller(), daas.role_name('admin'), 'USAGE'));
+
+-- Whether these policies give anything that the caller does not hold.
+CREATE OR REPLACE FUNCTION daas.exceeds_caller(policies uuid[]) RETURNS boolean
+LANGUAGE sql STABLE
+RETURN EXISTS (
+    SELECT FROM public.daas_policies p
+    WHERE p.id = ANY (policies) AND (
+        p.admin_access OR p.id <> ALL (daas.policies_of(daas.user_id())) AND (
+            p.delegate_access OR EXISTS (SELECT FROM public.daas_permissions WHERE policy = p.id))));
+
+CREATE OR REPLACE FUNCTION daas.is_admin(who uuid) RETURNS boolean
+LANGUAGE sql STABLE
+RETURN coalesce((SELECT admin FROM daas.user_profiles WHERE user_id = who), false);
+
+CREATE OR REPLACE FUNCTION daas.guard_users() RETURNS trigger
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+    credential text := CASE
+        WHEN TG_OP = 'DELETE' THEN NULL
+        WHEN NEW.password IS DISTINCT FROM OLD.password THEN 'password'
+        WHEN NEW.token IS DISTINCT FROM OLD.token THEN 'token'
+        WHEN NEW.email IS DISTINCT FROM OLD.email THEN 'email'
+        WHEN NEW.provider IS DISTINCT FROM OLD.provider THEN 'provider'
+        WHEN NEW.external_identifier IS DISTINCT FROM OLD.external_identifier THEN 'external_identifier'
+    END;
+BEGIN
+    IF credential IS NOT NULL AND daas.delegate_id() IS NOT NULL THEN
+        CALL daas.refuse('Credentials cannot be changed on behalf of another user.', credential);
+    END IF;
+    IF daas.restricted() THEN
+        IF daas.is_admin(OLD.id) THEN
+            CALL daas.refuse('Only an admin can change an admin''s account.');
+        END IF;
+        IF credential IS NOT NULL AND daas.exceeds_caller(daas.policies_of(OLD.id)) THEN
+            CALL daas.refuse(format('You cannot set the %s of a user who holds more than you do.', credential), credential);
+        END IF;
+    END IF;
+    RETURN coalesce(NEW, OLD);
+END $$;
+
+CREATE OR REPLACE TRIGGER no_way_up BEFORE UPDATE OR DELETE ON public.daas_users
+    FOR EACH ROW EXECUTE FUNCTION daas.guard_users();
+
+CREATE OR REPLACE FUNCTION daas.guard_user_roles() RETURNS trigger
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+BEGIN
+    IF daas.restricted() THEN
+        IF daas.is_admin(OLD.user_id) OR daas.is_admin(NEW.user_id) THEN
+            CALL daas.refuse('Only an admin can change an admin''s roles.');
+        END IF;
+        IF TG_OP <> 'DELETE' AND (NEW.user_id, NEW.role_id) IS DISTINCT FROM (OLD.user_id, OLD.role_id)
+           AND daas.exceeds_caller(ARRAY(SELECT policy FROM public.daas_access WHERE role = NEW.role_id)) THEN
+            CALL daas.refuse('You cannot hand out a role with a policy that you do not hold.', 'role_id');
+        END IF;
+    END IF;
+    RETURN coalesce(NEW, OLD);
+END $$;
+
+CREATE OR REPLACE TRIGGER no_way_up BEFORE INSERT OR UPDATE OR DELETE ON public.daas_user_roles
+    FOR EACH ROW EXECUTE FUNCTION daas.guard_user_roles();
+
+CREATE OR REPLACE FUNCTION daas.guard_access() RETURNS trigger
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+BEGIN
+    IF daas.restricted() THEN
+        IF daas.is_admin(OLD."user") OR daas.is_admin(NEW."user")
+           OR EXISTS (SELECT FROM public.daas_policies WHERE id = OLD.policy AND admin_access) THEN
+            CALL daas.refuse('Only an admin can change an admin''s access.');
+        END IF;
+        IF TG_OP <> 'DELETE' AND daas.exceeds_caller(ARRAY[NEW.policy])
+           AND (NEW.policy, NEW.role, NEW."user") IS DISTINCT FROM (OLD.policy, OLD.role, OLD."user") THEN
+            CALL daas.refuse('You cannot hand out a policy that you do not hold.', 'policy');
+        END IF;
+    END IF;
+    RETURN coalesce(NEW, OLD);
+END $$;
+
+CREATE OR REPLACE TRIGGER no_way_up BEFORE INSERT OR UPDATE OR DELETE ON public.daas_access
+    FOR EACH ROW EXECUTE FUNCTION daas.guard_access();
+
+CREATE OR REPLACE FUNCTION daas.guard_policies() RETURNS trigger
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+    flag text := CASE
+        WHEN coalesce(NEW.admin_access, false) <> coalesce(OLD.admin_access, false) THEN 'admin_access'
+        WHEN coalesce(NEW.app_access, false) <> coalesce(OLD.app_access, false) THEN 'app_access'
+        WHEN coalesce(NEW.delegate_access, false) <> coalesce(OLD.delegate_access, false) THEN 'delegate_access'
+    END;
+BEGIN
+    IF NOT daas.restricted() THEN
+        RETURN coalesce(NEW, OLD);
+    ELSIF flag IS NOT NULL THEN
+        CALL daas.refuse(format('Only an admin can set or remove %s.', flag), flag);
+    ELSIF TG_OP = 'INSERT' AND to_regrole(daas.policy_role(NEW.id)) IS NOT NULL OR NEW.id <> OLD.id THEN
+        -- A deleted policy's database role keeps its grants until the next sync.
+        CALL daas.refuse('Only an admin can change or reuse the id of a policy.', 'id');
+    END IF;
+    RETURN coalesce(NEW, OLD);
+END $$;
+
+CREATE OR REPLACE TRIGGER no_way_up BEFORE INSERT OR UPDATE OR DELETE ON public.daas_policies
+    FOR EACH ROW EXECUTE FUNCTION daas.guard_policies();
+
+CREATE OR REPLACE FUNCTION daas.guard_permissions() RETURNS trigger
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+BEGIN
+    IF daas.restricted() THEN
+        CALL daas.refuse('Only an admin can write permissions.');
+    END IF;
+    RETURN coalesce(NEW, OLD);
+END $$;
+
+CREATE OR REPLACE TRIGGER no_way_up BEFORE INSERT OR UPDATE OR DELETE ON public.daas_permissions
+    FOR EACH ROW EXECUTE FUNCTION daas.guard_permissions();
+
+-- Runs at commit, so that an admin's roles can be replaced in two steps.
+CREATE OR REPLACE FUNCTION daas.keep_an_admin() RETURNS trigger
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+BEGIN
+    UPDATE daas.state SET dirty = dirty;
+    IF NOT EXISTS (SELECT FROM daas.user_profiles WHERE admin AND active) THEN
+        CALL daas.refuse('The last active admin cannot be removed; make another admin first.',
+                         code => 'restrict_violation');
+    END IF;
+    RETURN NULL;
+END $$;
+
+DROP TRIGGER IF EXISTS keep_an_admin ON daas.user_profiles;
+CREATE CONSTRAINT TRIGGER keep_an_admin AFTER UPDATE OR DELETE ON daas.user_profiles INITIALLY DEFERRED
+    FOR EACH ROW WHEN (OLD.admin AND OLD.active) EXECUTE FUNCTION daas.keep_an_admin();

@@ -1,0 +1,136 @@
+-- SQL logins: their membership and their open connections.
+
+-- Ends a login's connections. Signalling them takes the login's privileges, borrowed for the moment.
+CREATE OR REPLACE PROCEDURE daas.disconnect(login name, started_before timestamptz)
+LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp SET client_min_messages = error AS $$
+DECLARE
+    borrowed boolean;
+BEGIN
+    PERFORM pg_stat_clear_snapshot();
+    IF daas.claim('daas.dry_run') IS NOT NULL
+       OR NOT EXISTS (SELECT FROM pg_stat_activity WHERE usename = login AND pid <> pg_backend_pid()) THEN
+        RETURN;
+    END IF;
+    borrowed := NOT pg_has_role(login, 'USAGE');
+    IF borrowed THEN
+        EXECUTE format('GRANT %I TO %I', login, current_user);
+    END IF;
+    PERFORM pg_terminate_backend(pid, 1000) FROM pg_stat_activity
+    WHERE usename = login AND pid <> pg_backend_pid() AND datname = current_database()
+      AND backend_start <= started_before;
+    IF borrowed THEN
+        EXECUTE format('REVOKE %I FROM %I', login, current_user);
+    END IF;
+END $$;
+
+CREATE OR REPLACE VIEW daas.outdated_logins AS
+SELECT l.user_id, w.profile
+FROM daas.sql_logins l LEFT JOIN daas.live_logins w USING (user_id)
+WHERE l.granted IS DISTINCT FROM w.profile;
+
+-- Gives every login the profile of its user. Before PostgreSQL 16 a connection could have run SET ROLE
+-- and would keep that role, so a login that loses a policy loses its connections as well.
+CREATE OR REPLACE PROCEDURE daas.refresh_logins()
+LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
+BEGIN
+    UPDATE daas.sql_logins l
+    SET granted = o.profile,
+        evict_before = CASE
+            WHEN current_setting('server_version_num')::int < 160000 AND l.granted IS NOT NULL AND NOT EXISTS (
+                SELECT FROM daas.profiles was, daas.profiles now
+                WHERE was.id = l.granted AND now.id = o.profile AND was.policies <@ now.policies)
+            THEN 'infinity' ELSE l.evict_before END
+    FROM daas.outdated_logins o WHERE o.user_id = l.user_id;
+    IF FOUND THEN
+        CALL daas.apply_role_changes();
+        CALL daas.refresh_login_views();
+    END IF;
+END $$;
+
+-- Runs at commit, so that a change which is rolled back ends no connection.
+CREATE OR REPLACE FUNCTION daas.evict_login() RETURNS trigger
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+BEGIN
+    CALL daas.disconnect(NEW.role_name, 'infinity');
+    UPDATE daas.sql_logins SET evict_before = clock_timestamp() WHERE user_id = NEW.user_id;
+    RETURN NULL;
+END $$;
+
+DROP TRIGGER IF EXISTS evict_login ON daas.sql_logins;
+CREATE CONSTRAINT TRIGGER evict_login AFTER UPDATE ON daas.sql_logins INITIALLY DEFERRED
+    FOR EACH ROW WHEN (NEW.evict_before = 'infinity') EXECUTE FUNCTION daas.evict_login();
+
+CREATE OR REPLACE FUNCTION daas.login_changed() RETURNS trigger
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+BEGIN
+    UPDATE daas.state SET dirty = dirty;
+    IF TG_OP = 'UPDATE' AND NEW.verifier IS NOT NULL THEN
+        EXECUTE format('ALTER ROLE %I %s', NEW.role_name, daas.login_options(NEW));
+    END IF;
+    CALL daas.apply_role_changes();
+    CALL daas.refresh_logins();
+    IF TG_OP = 'UPDATE' AND NEW.verifier <> OLD.verifier THEN
+        CALL daas.disconnect(NEW.role_name, 'infinity');
+    END IF;
+    CALL daas.refresh_login_views();
+    RETURN NULL;
+END $$;
+
+CREATE OR REPLACE TRIGGER login_changed AFTER INSERT OR UPDATE OF verifier, connection_limit, expires_at ON daas.sql_logins
+    FOR EACH ROW EXECUTE FUNCTION daas.login_changed();
+
+-- Runs at commit for the same reason as daas.evict_login().
+CREATE OR REPLACE FUNCTION daas.login_removed() RETURNS trigger
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+BEGIN
+    UPDATE daas.state SET dirty = dirty;
+    CALL daas.apply_role_changes();
+    IF OLD.verifier IS NOT NULL OR current_setting('server_version_num')::int < 160000 THEN
+        CALL daas.disconnect(OLD.role_name, 'infinity');
+    END IF;
+    CALL daas.refresh_login_views();
+    IF OLD.verifier IS NOT NULL THEN
+        BEGIN
+            EXECUTE format('DROP ROLE IF EXISTS %I', OLD.role_name);
+        EXCEPTION WHEN dependent_objects_still_exist THEN
+            EXECUTE format('ALTER ROLE %I NOLOGIN PASSWORD NULL', OLD.role_name);
+        END;
+    END IF;
+    RETURN NULL;
+END $$;
+
+-- A restored copy holds the logins of its source, which are not its to drop.
+DROP TRIGGER IF EXISTS login_removed ON daas.sql_logins;
+CREATE CONSTRAINT TRIGGER login_removed AFTER DELETE ON daas.sql_logins INITIALLY DEFERRED
+    FOR EACH ROW WHEN (OLD.database = daas.database()) EXECUTE FUNCTION daas.login_removed();
+
+-- In a restored or copied database, gives the logins names of their own and forgets the roles that
+-- were bound in the source.
+CREATE OR REPLACE PROCEDURE daas.adopt_logins()
+LANGUAGE sql SET search_path = pg_catalog, pg_temp AS $$
+    DELETE FROM daas.api_logins WHERE database <> daas.database();
+    DELETE FROM daas.sql_logins WHERE database <> daas.database() AND verifier IS NULL;
+    UPDATE daas.sql_logins
+    SET role_name = regexp_replace(role_name, '\d+$', daas.database()::text), database = daas.database()
+    WHERE database <> daas.database();
+$$;
+
+-- What time alone makes necessary; servers call it every second.
+CREATE OR REPLACE PROCEDURE daas.tend_logins()
+LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp SET lock_timeout = '200ms' AS $$
+DECLARE
+    login record;
+BEGIN
+    IF NOT EXISTS (SELECT FROM daas.outdated_logins) AND NOT (SELECT stale_views FROM daas.state)
+       AND NOT EXISTS (SELECT FROM daas.sql_logins WHERE evict_before IS NOT NULL) THEN
+        RETURN;
+    END IF;
+    UPDATE daas.state SET dirty = dirty;
+    -- Catches connections that were still starting when the change committed.
+    FOR login IN SELECT role_name, evict_before FROM daas.sql_logins WHERE evict_before IS NOT NULL LOOP
+        CALL daas.disconnect(login.role_name, login.evict_before);
+    END LOOP;
+    UPDATE daas.sql_logins SET evict_before = NULL WHERE evict_before IS NOT NULL;
+    CALL daas.refresh_logins();
+    CALL daas.refresh_login_views();
+END $$;

@@ -1,0 +1,2 @@
+-- The entry of the code package, for `tern code install sql`.
+{{ template "code/install.sql" }}
