@@ -72,6 +72,10 @@ func fileItem(op *items.Operation, form *form, upload *files.Upload) (jsonv.Valu
 	for name := range form.fields {
 		values[name] = form.fields.Get(name)
 	}
+	if op.Collection.Field("storage") == nil {
+		// Clients name a store, and the server's settings choose it.
+		delete(values, "storage")
+	}
 	var members []string
 	for name, text := range values {
 		value := jsonv.String(text).Raw()

@@ -2,13 +2,14 @@
 
 -- An upload is one transaction. The server describes the bytes in the setting daas.upload, writes the
 -- item as the caller, and then adds the chunks. So the rules judge the true size before a byte is stored.
+-- With an object store the bytes are there first, and the setting names their object.
 CREATE OR REPLACE FUNCTION daas.upload() RETURNS jsonb
 LANGUAGE sql STABLE
 RETURN daas.claim('daas.upload')::jsonb;
 
 -- Fills in what an upload says of itself. The measures of a file come from nowhere else.
 CREATE OR REPLACE FUNCTION daas.measure_file() RETURNS trigger
-LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET client_min_messages = error AS $$
 DECLARE
     upload jsonb := daas.upload();
 BEGIN
@@ -30,11 +31,12 @@ CREATE OR REPLACE TRIGGER "01_measure" BEFORE INSERT OR UPDATE OF filesize, widt
     FOR EACH ROW EXECUTE FUNCTION daas.measure_file();
 
 CREATE OR REPLACE FUNCTION daas.open_content() RETURNS trigger
-LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET client_min_messages = error AS $$
 BEGIN
     IF daas.upload() IS NOT NULL THEN
         DELETE FROM daas.file_contents WHERE file = NEW.id;
-        INSERT INTO daas.file_contents VALUES (NEW.id, (daas.upload() ->> 'filesize')::bigint, daas.upload() ->> 'sha256');
+        INSERT INTO daas.file_contents (file, size, sha256, object)
+        VALUES (NEW.id, (daas.upload() ->> 'filesize')::bigint, daas.upload() ->> 'sha256', (daas.upload() ->> 'object')::uuid);
         PERFORM set_config('daas.upload', '', true), set_config('daas.uploading', NEW.id::text, true);
     END IF;
     RETURN NULL;
@@ -46,11 +48,11 @@ CREATE OR REPLACE TRIGGER open_content AFTER INSERT OR UPDATE OF filesize ON pub
 
 -- Content that has been committed is whole, so there is room only in what this transaction opened.
 CREATE OR REPLACE FUNCTION daas.add_chunk(number integer, bytes bytea) RETURNS void
-LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET client_min_messages = error AS $$
 BEGIN
     INSERT INTO daas.file_chunks
     SELECT file, number, bytes FROM daas.file_contents
-    WHERE file = daas.claim('daas.uploading')::uuid AND number >= 0 AND length(bytes) > 0
+    WHERE file = daas.claim('daas.uploading')::uuid AND object IS NULL AND number >= 0 AND length(bytes) > 0
       AND length(bytes) = least(262144, size - number * 262144::bigint);
     IF NOT FOUND THEN
         CALL daas.refuse('These bytes are no part of an upload.');
@@ -58,9 +60,9 @@ BEGIN
 END $$;
 
 CREATE OR REPLACE FUNCTION daas.require_whole_content() RETURNS trigger
-LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET client_min_messages = error AS $$
 BEGIN
-    IF EXISTS (SELECT FROM daas.file_contents c WHERE c.file = NEW.file
+    IF EXISTS (SELECT FROM daas.file_contents c WHERE c.file = NEW.file AND c.object IS NULL
                AND c.size <> (SELECT coalesce(sum(length(bytes)), 0) FROM daas.file_chunks WHERE file = c.file)) THEN
         CALL daas.refuse('The file is incomplete.', 'file', 'check_violation');
     END IF;
@@ -71,8 +73,37 @@ DROP TRIGGER IF EXISTS require_whole_content ON daas.file_contents;
 CREATE CONSTRAINT TRIGGER require_whole_content AFTER INSERT OR UPDATE ON daas.file_contents INITIALLY DEFERRED
     FOR EACH ROW EXECUTE FUNCTION daas.require_whole_content();
 
+-- Keeps daas.loose_objects in the transaction that takes an object or lets one go. So no row names an
+-- object that a sweep has chosen, and no object is forgotten.
+CREATE OR REPLACE FUNCTION daas.track_object() RETURNS trigger
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET client_min_messages = error AS $$
+BEGIN
+    IF TG_OP = 'TRUNCATE' THEN
+        EXECUTE format('INSERT INTO daas.loose_objects (object, state) SELECT object, %L FROM %s WHERE object IS NOT NULL',
+                       'released', TG_RELID::regclass);
+    ELSIF NEW.object IS DISTINCT FROM OLD.object THEN
+        IF NEW.object IS NOT NULL THEN
+            DELETE FROM daas.loose_objects WHERE object = NEW.object AND state = 'pending';
+            IF NOT FOUND THEN
+                CALL daas.refuse('The upload took so long that its bytes were swept away.', 'file', 'check_violation');
+            END IF;
+        END IF;
+        IF OLD.object IS NOT NULL THEN
+            INSERT INTO daas.loose_objects (object, state) VALUES (OLD.object, 'released');
+        END IF;
+    END IF;
+    RETURN NULL;
+END $$;
+
+CREATE OR REPLACE TRIGGER track_object AFTER INSERT OR UPDATE OF object OR DELETE ON daas.file_contents
+    FOR EACH ROW EXECUTE FUNCTION daas.track_object();
+CREATE OR REPLACE TRIGGER track_object AFTER INSERT OR UPDATE OF object OR DELETE ON daas.file_copies
+    FOR EACH ROW EXECUTE FUNCTION daas.track_object();
+CREATE OR REPLACE TRIGGER track_objects BEFORE TRUNCATE ON daas.file_contents EXECUTE FUNCTION daas.track_object();
+CREATE OR REPLACE TRIGGER track_objects BEFORE TRUNCATE ON daas.file_copies EXECUTE FUNCTION daas.track_object();
+
 CREATE OR REPLACE FUNCTION daas.refuse_folder_loop() RETURNS trigger
-LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET client_min_messages = error AS $$
 DECLARE
     above uuid := NEW.parent;
     seen  uuid[] := ARRAY[NEW.id];

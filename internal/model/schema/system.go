@@ -1,6 +1,7 @@
 package schema
 
 import (
+	"context"
 	"slices"
 	"strings"
 
@@ -27,7 +28,40 @@ func Builtin(f *catalog.Field) bool {
 	if !extensible {
 		return f.Collection.System() && f.ToMany == nil
 	}
-	return slices.Contains(strings.Fields(names), f.Name)
+	return slices.Contains(strings.Fields(names), f.Name) || standsIn(f)
+}
+
+// standsIn reports whether a field is one that DaaS provides only where no admin has one of that name.
+func standsIn(f *catalog.Field) bool {
+	return f.Collection.Name == catalog.Files && f.Meta.Get("system").Raw() == "true" &&
+		slices.Contains([]string{"location", "focal_point_x", "focal_point_y"}, f.Name)
+}
+
+// giveWay drops a field that stands in for the one that an admin is creating, unless it holds values. So a
+// script or a snapshot that adds the field works on any database. It returns the collection as it then is.
+func (e *Editor) giveWay(ctx context.Context, collection, name string) (*catalog.Collection, error) {
+	c, err := e.collection(ctx, collection)
+	if err != nil || c.Field(name) == nil || !standsIn(c.Field(name)) {
+		return c, err
+	}
+	column := c.Field(name).SQL()
+	// The lock keeps a value from arriving between the look and the drop.
+	if err := e.exec(ctx, "LOCK TABLE "+c.SQL()); err != nil {
+		return nil, err
+	}
+	used, err := e.exists(ctx, c, column+" IS NOT NULL")
+	if err == nil && !used {
+		if err = e.lift(ctx, c); err == nil {
+			err = e.alter(ctx, c, "DROP COLUMN "+column)
+		}
+		if err == nil {
+			err = e.exec(ctx, "DELETE FROM daas.fields WHERE collection = $1 AND field = $2", collection, name)
+		}
+	}
+	if err != nil {
+		return nil, err
+	}
+	return e.collection(ctx, collection)
 }
 
 func refuseBuiltin(f *catalog.Field) error {
