@@ -39,6 +39,7 @@ func baseGrants(cat *catalog.Catalog, p *present) []compile.Grant {
 	// Their RLS policies leave the answer to the caller's rules on daas_files.
 	grant(cat.MemberRole(), "SELECT", "TABLE "+compile.Qualified("daas", "file_contents"))
 	grant(cat.MemberRole(), "SELECT", "TABLE "+compile.Qualified("daas", "file_chunks"))
+	grant(cat.MemberRole(), "SELECT", "TABLE "+compile.Qualified("daas", "file_copies"))
 	if p.grantsPublic {
 		grant(cat.MemberRole(), "USAGE", `SCHEMA "public"`)
 	}
