@@ -13,17 +13,21 @@ func (s *Server) authRoutes() {
 	s.open("POST", "/api/auth/login", login)
 	s.open("POST", "/api/auth/refresh", refresh)
 	s.open("POST", "/api/auth/logout", logout)
+	s.outsideRoutes()
 }
 
 // maxSignInBody is small because anyone may send one.
 const maxSignInBody = 16 << 10
 
 // loginCookie is where a login's mode keeps a token from scripts.
-type loginCookie struct{ name, path string }
+type loginCookie struct {
+	name, path string
+	sameSite   http.SameSite
+}
 
 var (
-	sessionCookie = &loginCookie{"daas_session", "/"}
-	refreshCookie = &loginCookie{"daas_refresh", "/api/auth"}
+	sessionCookie = &loginCookie{"daas_session", "/", http.SameSiteStrictMode}
+	refreshCookie = &loginCookie{"daas_refresh", "/api/auth", http.SameSiteStrictMode}
 
 	loginModes = map[string]*loginCookie{"json": nil, "cookie": refreshCookie, "session": sessionCookie}
 )
@@ -39,7 +43,7 @@ func (k *loginCookie) value(c *call) string {
 func (k *loginCookie) set(c *call, value string, life time.Duration) {
 	http.SetCookie(c.w, &http.Cookie{
 		Name: k.name, Path: k.path, Value: value, MaxAge: int(life.Seconds()),
-		HttpOnly: true, SameSite: http.SameSiteStrictMode, Secure: auth.Secure(c.r),
+		HttpOnly: true, SameSite: k.sameSite, Secure: auth.Secure(c.r),
 	})
 }
 

@@ -63,7 +63,8 @@ func TestLogins(t *testing.T) {
 		for name, end := range map[string]func(first, second *harness.Response){
 			"logout with the refresh token": func(_, second *harness.Response) { anyone.Post("/auth/logout", refreshOf(second)).OK() },
 			"logout with the access token":  func(_, second *harness.Response) { bearer(one, second).In(t).Post("/auth/logout", nil).OK() },
-			"a reused refresh token": func(first, _ *harness.Response) {
+			"a refresh token that is reused after the grace": func(first, _ *harness.Response) {
+				one.SQL("UPDATE daas.sessions SET refreshed_at = ARRAY[now() - interval '11 seconds']")
 				anyone.Post("/auth/refresh", refreshOf(first)).Refused(401, "UNAUTHORIZED")
 			},
 		} {

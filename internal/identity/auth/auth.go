@@ -37,6 +37,8 @@ type Config struct {
 	Secret          string        `help:"Signs access tokens; 32 characters or more. By default one is generated and kept in the database."`
 	AccessTokenTTL  time.Duration `default:"15m" name:"access-token-ttl" help:"How long an access token lasts."`
 	RefreshTokenTTL time.Duration `default:"168h" name:"refresh-token-ttl" help:"How long a login lasts without a refresh."`
+	// RefreshGrace is a pointer because zero turns it off.
+	RefreshGrace *time.Duration `default:"10s" help:"How long a refresh token still works after its first use; 0 for not at all."`
 
 	LoginAttempts        int           `default:"10" help:"Failed logins allowed for one account in a window."`
 	LoginAddressAttempts int           `default:"100" help:"Failed logins allowed from one address in a window."`
@@ -50,6 +52,7 @@ type Config struct {
 func (c Config) withDefaults() (Config, error) {
 	c.AccessTokenTTL = cmp.Or(c.AccessTokenTTL, 15*time.Minute)
 	c.RefreshTokenTTL = cmp.Or(c.RefreshTokenTTL, 7*24*time.Hour)
+	c.RefreshGrace = cmp.Or(c.RefreshGrace, new(10*time.Second))
 	c.LoginAttempts = cmp.Or(c.LoginAttempts, 10)
 	c.LoginAddressAttempts = cmp.Or(c.LoginAddressAttempts, 100)
 	c.LoginWindow = cmp.Or(c.LoginWindow, 15*time.Minute)
@@ -59,6 +62,8 @@ func (c Config) withDefaults() (Config, error) {
 		return c, fmt.Errorf("--secret must have %d characters or more", minSecret)
 	case min(c.AccessTokenTTL, c.RefreshTokenTTL) < time.Second:
 		return c, fmt.Errorf("--access-token-ttl and --refresh-token-ttl must be a second or more")
+	case *c.RefreshGrace < 0:
+		return c, fmt.Errorf("--refresh-grace cannot be negative")
 	case min(c.LoginAttempts, c.LoginAddressAttempts) < 0 || c.LoginWindow < 0:
 		return c, fmt.Errorf("--login-attempts, --login-address-attempts and --login-window must be positive")
 	}
@@ -71,8 +76,9 @@ type Service struct {
 	cfg     Config
 	secret  []byte
 	proxies proxies
-	// outside is nil unless an outside issuer is set.
+	// outside is nil unless an outside issuer's tokens are accepted, and openID unless the Studio signs in there.
 	outside *issuer
+	openID  *relyingParty
 	// callers is keyed by a credential's digest, which bounds an entry's size.
 	callers *lru.Cache[[sha256.Size]byte, cachedCaller]
 	users   *lru.Cache[string, *User]
@@ -94,6 +100,9 @@ func New(ctx context.Context, owner *pgxpool.Pool, cfg Config) (*Service, error)
 		return nil, err
 	}
 	if s.outside, err = newIssuer(cfg.Outside); err != nil {
+		return nil, err
+	}
+	if s.openID, err = newRelyingParty(cfg.Outside); err != nil {
 		return nil, err
 	}
 	secret := cfg.Secret

@@ -86,11 +86,26 @@ FROM public.daas_users WHERE id = $1::uuid AND password = $2
 FOR SHARE
 RETURNING id::text;
 
+-- name: start_outside_session
+INSERT INTO daas.sessions (user_id, family, secret, studio, expires_at)
+VALUES ($1::uuid, $2, $3, true, now() + make_interval(secs => $4))
+RETURNING id::text;
+
 -- name: rotate_session
-UPDATE daas.sessions s SET secret = $3, expires_at = now() + make_interval(secs => $4)
+UPDATE daas.sessions s
+SET secret = $3, expires_at = now() + make_interval(secs => $4),
+    refreshed_at = clock_timestamp() || ARRAY(SELECT at FROM unnest(s.refreshed_at) at
+                                              WHERE at > now() - make_interval(secs => $5) LIMIT $6::integer - 1)
 FROM daas.user_profiles p
 WHERE s.family = $1 AND s.secret = $2 AND s.expires_at > now() AND p.user_id = s.user_id AND p.active
 RETURNING s.id::text, s.user_id::text;
+
+-- name: recent_trades
+-- With the number of refresh tokens that the login traded in the last $2 seconds.
+SELECT s.id::text, s.user_id::text, s.secret,
+       (SELECT count(*) FROM unnest(s.refreshed_at) at WHERE at > clock_timestamp() - make_interval(secs => $2))
+FROM daas.sessions s JOIN daas.user_profiles p ON p.user_id = s.user_id
+WHERE s.family = $1 AND s.expires_at > now() AND p.active;
 
 -- name: extend_session
 UPDATE daas.sessions s SET expires_at = now() + make_interval(secs => $2)

@@ -9,14 +9,13 @@ import (
 	"time"
 
 	"github.com/jackc/pgx/v5/pgxpool"
-	"github.com/jackc/tern/v2/migrate"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 	"golang.org/x/crypto/bcrypt"
 
 	"github.com/daas-project/daas/internal/base/fault"
+	"github.com/daas-project/daas/internal/postgres/migrate"
 	"github.com/daas-project/daas/internal/postgres/pgtest"
-	"github.com/daas-project/daas/sql"
 )
 
 func TestMain(m *testing.M) { os.Exit(pgtest.Main(m)) }
@@ -39,12 +38,7 @@ func newDatabase(t testing.TB) database {
 	pool, err := pgxpool.New(t.Context(), pgtest.Database(t).URL)
 	require.NoError(t, err)
 	t.Cleanup(pool.Close)
-	require.NoError(t, pool.AcquireFunc(t.Context(), func(conn *pgxpool.Conn) error {
-		migrator, err := migrate.NewMigrator(t.Context(), conn.Conn(), "public.daas_schema_version")
-		require.NoError(t, err)
-		require.NoError(t, migrator.LoadMigrations(sql.Migrations))
-		return migrator.Migrate(t.Context())
-	}))
+	require.NoError(t, migrate.System(t.Context(), pool))
 	return database{t, pool}
 }
 
@@ -159,6 +153,12 @@ func TestBadSettingsAreNamed(t *testing.T) {
 	}{
 		{Config{Secret: "short"}, "--secret"},
 		{Config{AccessTokenTTL: -time.Hour}, "--access-token-ttl"},
+		{Config{RefreshGrace: new(-time.Second)}, "--refresh-grace"},
+		{Config{Outside: Outside{ClientID: "studio"}}, "--outside-issuer"},
+		{Config{Outside: Outside{Issuer: "http://idp.invalid", ClientID: "studio"}}, "https"},
+		{Config{Outside: Outside{Issuer: "https://idp.invalid", ClientID: "studio", Audience: "app"}}, "--outside-jwks"},
+		{Config{Outside: Outside{Issuer: "https://idp.invalid", ClientID: "studio", RedirectURL: "https://daas.invalid/"}}, CallbackPath},
+		{Config{Outside: Outside{Issuer: "idp", Audience: "app", Secret: secret, ClientSecret: secret}}, "--outside-client-id"},
 		{Config{LoginAttempts: -1}, "--login-attempts"},
 		{Config{TrustedProxies: []string{"the balancer"}}, "--trusted-proxies"},
 		{Config{Outside: Outside{Issuer: "idp", Secret: secret}}, "--outside-audience"},

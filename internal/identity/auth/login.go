@@ -22,7 +22,7 @@ type Tokens struct {
 	// Access is a bearer token or, for the Studio, the cookie's value. It lasts for AccessLife.
 	Access     string
 	AccessLife time.Duration
-	// Refresh works once, within RefreshLife. The Studio has none.
+	// Refresh is traded for new tokens within RefreshLife. The Studio has none.
 	Refresh     string
 	RefreshLife time.Duration
 }
@@ -47,7 +47,7 @@ func (s *Service) Login(ctx context.Context, email, password string, from netip.
 	case !a.active:
 		return nil, notActive()
 	case studio && !a.app:
-		return nil, fault.New(fault.Forbidden, "Your account cannot open the Studio: none of its policies has app access.")
+		return nil, noAppAccess()
 	}
 
 	var session string
@@ -66,6 +66,10 @@ func (s *Service) Login(ctx context.Context, email, password string, from netip.
 	return s.tokens(a.id, session, family+"."+secret)
 }
 
+func noAppAccess() error {
+	return fault.New(fault.Forbidden, "Your account cannot open the Studio: none of its policies has app access.")
+}
+
 func (s *Service) tokens(userID, session, refresh string) (*Tokens, error) {
 	t := Tokens{AccessLife: s.cfg.RefreshTokenTTL, Refresh: refresh, RefreshLife: s.cfg.RefreshTokenTTL}
 	if refresh != "" {
@@ -74,25 +78,6 @@ func (s *Service) tokens(userID, session, refresh string) (*Tokens, error) {
 	var err error
 	t.Access, err = s.signAccessToken(userID, session, t.AccessLife)
 	return &t, err
-}
-
-// Refresh trades a refresh token for new tokens. One that was already traded ends its login: it is
-// in two hands, and there is no telling which is the user's.
-func (s *Service) Refresh(ctx context.Context, refreshToken string) (*Tokens, error) {
-	family, secret, _ := strings.Cut(refreshToken, ".")
-	next := rand.Text()
-	var session, userID string
-	err := s.owner.QueryRow(ctx, statements["rotate_session"],
-		TokenDigest(family), TokenDigest(secret), TokenDigest(next), s.cfg.RefreshTokenTTL.Seconds()).Scan(&session, &userID)
-	if errors.Is(err, pgx.ErrNoRows) {
-		if _, err := s.owner.Exec(context.WithoutCancel(ctx), statements["end_family"], TokenDigest(family)); err != nil {
-			return nil, err
-		}
-		return nil, fault.New(fault.Unauthorized, "The refresh token is not valid, or its login has ended.")
-	} else if err != nil {
-		return nil, err
-	}
-	return s.tokens(userID, session, family+"."+next)
 }
 
 // Extend gives a Studio login its whole life again, and returns the cookie's new value.

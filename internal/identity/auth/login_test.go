@@ -106,9 +106,9 @@ func TestThrottle(t *testing.T) {
 	})
 }
 
-func TestRefresh(t *testing.T) {
+func TestRefreshWithoutGrace(t *testing.T) {
 	d := newDatabase(t)
-	s := d.service(Config{})
+	s := d.service(Config{RefreshGrace: new(time.Duration(0))})
 	d.user("ann@example.com")
 	refresh := func(token string) fault.Code {
 		_, err := s.Refresh(t.Context(), token)

@@ -32,6 +32,11 @@ type Outside struct {
 	Secret      string `help:"The secret with which the issuer signs, if it publishes no keys."`
 	CreateUsers bool   `help:"Make a user for a subject that is seen for the first time."`
 	Role        string `help:"Id or name of the role that such a user gets."`
+
+	ClientID     string `name:"client-id" help:"Let users sign in to the Studio at the issuer, as this OpenID Connect client."`
+	ClientSecret string `help:"That client's secret, if it has one."`
+	RedirectURL  string `name:"redirect-url" placeholder:"URL" help:"The client's redirect URI. By default /api/auth/outside/callback at the address that the browser used."`
+	Name         string `help:"What the sign-in page calls the provider. By default the issuer's host."`
 }
 
 // issuer verifies the tokens of an outside provider.
@@ -42,11 +47,13 @@ type issuer struct {
 }
 
 func newIssuer(cfg Outside) (*issuer, error) {
+	studioOnly := cfg.ClientID != "" && cfg.Audience+cfg.JWKS+cfg.Secret == ""
 	switch {
 	case cfg == Outside{}:
 		return nil, nil
-	case cfg.Issuer == "" || cfg.Audience == "" || cfg.JWKS == "" && cfg.Secret == "":
-		return nil, errors.New("outside sign-in needs --outside-issuer, --outside-audience, and --outside-jwks or --outside-secret")
+	case cfg.Issuer == "" || !studioOnly && (cfg.Audience == "" || cfg.JWKS == "" && cfg.Secret == ""):
+		return nil, errors.New("outside sign-in needs --outside-issuer, with --outside-client-id for the Studio, " +
+			"or with --outside-audience and --outside-jwks or --outside-secret for bearer tokens")
 	case cfg.Issuer == ownIssuer || strings.Contains(cfg.Issuer, " "):
 		// A space parts issuer from subject in a proof.
 		return nil, fmt.Errorf("--outside-issuer cannot be %q or hold a space", ownIssuer)
@@ -54,6 +61,8 @@ func newIssuer(cfg Outside) (*issuer, error) {
 		return nil, fmt.Errorf("--outside-secret must have %d characters or more", minSecret)
 	case cfg.Role != "" && !cfg.CreateUsers:
 		return nil, errors.New("--outside-role has no effect without --outside-create-users")
+	case studioOnly:
+		return nil, nil
 	}
 	i := &issuer{Outside: cfg}
 	var methods []string
@@ -102,28 +111,34 @@ func (s *Service) lookUpOutside(ctx context.Context, token string) (*Caller, tim
 	if err != nil {
 		return nil, time.Time{}, err
 	}
-	subject := textClaim(claims, "sub")
-	if subject == "" || len(subject) > maxSubject {
-		return nil, time.Time{}, fault.New(fault.Unauthorized, "The token has no usable sub claim.")
-	}
-	user, err := s.user(ctx, "user_by_subject", s.outside.Issuer, subject)
-	if errors.Is(err, errNoUser) {
-		user, err = s.addOutsideUser(ctx, subject, claims)
-	}
+	user, err := s.outsideUser(ctx, claims)
 	// verify has required and parsed it.
 	expires, _ := claims.GetExpirationTime()
-	return &Caller{user, KindExternal, s.outside.Issuer + " " + subject}, expires.Add(clockSkew), err
+	return &Caller{user, KindExternal, s.outside.Issuer + " " + textClaim(claims, "sub")}, expires.Add(clockSkew), err
+}
+
+// outsideUser finds, or makes, the user whom the issuer's verified claims stand for.
+func (s *Service) outsideUser(ctx context.Context, claims jwt.MapClaims) (User, error) {
+	subject := textClaim(claims, "sub")
+	if subject == "" || len(subject) > maxSubject {
+		return User{}, fault.New(fault.Unauthorized, "The token has no usable sub claim.")
+	}
+	user, err := s.user(ctx, "user_by_subject", s.cfg.Outside.Issuer, subject)
+	if errors.Is(err, errNoUser) {
+		return s.addOutsideUser(ctx, subject, claims)
+	}
+	return user, err
 }
 
 func (s *Service) addOutsideUser(ctx context.Context, subject string, claims jwt.MapClaims) (User, error) {
 	// Supabase gives a visitor who has not signed up the same audience as its users.
-	if !s.outside.CreateUsers || claims["is_anonymous"] == true {
+	if !s.cfg.Outside.CreateUsers || claims["is_anonymous"] == true {
 		return User{}, fault.New(fault.Unauthorized,
 			"The token is valid, but no user has its issuer as provider and %s as external_identifier.", fault.Excerpt(subject))
 	}
 	var roles []string
-	if s.outside.Role != "" {
-		rows, _ := s.owner.Query(ctx, statements["roles_named"], s.outside.Role)
+	if s.cfg.Outside.Role != "" {
+		rows, _ := s.owner.Query(ctx, statements["roles_named"], s.cfg.Outside.Role)
 		var err error
 		if roles, err = pgx.CollectRows(rows, pgx.RowTo[string]); err != nil {
 			return User{}, err
@@ -138,11 +153,11 @@ func (s *Service) addOutsideUser(ctx context.Context, subject string, claims jwt
 		email = ""
 	}
 	_, err := s.owner.Exec(ctx, statements["add_outside_user"],
-		s.outside.Issuer, subject, email, textClaim(claims, "given_name"), textClaim(claims, "family_name"), roles)
+		s.cfg.Outside.Issuer, subject, email, textClaim(claims, "given_name"), textClaim(claims, "family_name"), roles)
 	if err != nil {
 		return User{}, err
 	}
-	user, err := s.user(ctx, "user_by_subject", s.outside.Issuer, subject)
+	user, err := s.user(ctx, "user_by_subject", s.cfg.Outside.Issuer, subject)
 	if errors.Is(err, errNoUser) {
 		return user, fault.New(fault.Unauthorized,
 			"Another account has this e-mail. An admin can link it by setting its provider and external_identifier.")
