@@ -12,8 +12,10 @@ import (
 
 func (s *Server) explainRoutes() {
 	s.adminRoute("GET", "/api/permissions/explain", explainAccess)
+	s.adminRoute("GET", "/api/permissions/who", whoMay)
 	s.adminRoute("GET", "/api/permissions/check", checkRules)
 	s.adminRoute("POST", "/api/permissions/compile", compileDraft)
+	s.renameRoutes()
 }
 
 func explainAccess(c *call) error {

@@ -107,30 +107,39 @@ type inquiry struct {
 }
 
 // Ask answers a question as the owner of the database.
-func Ask(ctx context.Context, owner *pgxpool.Pool, question Question) (*Answer, error) {
+func Ask(ctx context.Context, owner *pgxpool.Pool, question Question) (answer *Answer, err error) {
+	err = inquire(ctx, owner, question.Collection, func(q *inquiry) error {
+		answer, err = q.answer(ctx, question)
+		return err
+	})
+	return answer, err
+}
+
+// inquire runs an inquiry about a collection, in a transaction that is rolled back.
+func inquire(ctx context.Context, owner *pgxpool.Pool, collection string, ask func(*inquiry) error) error {
 	tx, err := owner.Begin(ctx)
 	if err != nil {
-		return nil, err
+		return err
 	}
 	defer tx.Rollback(ctx)
 	q := &inquiry{tx: tx, ways: map[string][]Way{}}
-	answer, err := q.answer(ctx, question)
+	if q.cat, err = catalog.Load(ctx, tx); err != nil {
+		return err
+	}
+	if q.collection, err = q.cat.Access(nil, true).Collection(collection); err != nil {
+		return err
+	}
+	err = ask(q)
 	if e, ok := errors.AsType[*pgconn.PgError](err); ok && e.Code == "55P03" {
-		return nil, &fault.Error{
+		return &fault.Error{
 			Code: fault.Unavailable, RetryAfter: 2, Cause: err,
 			Message: "Another transaction has locked the item or its table. Ask again when it has ended.",
 		}
 	}
-	return answer, err
+	return err
 }
 
-func (q *inquiry) answer(ctx context.Context, question Question) (_ *Answer, err error) {
-	if q.cat, err = catalog.Load(ctx, q.tx); err != nil {
-		return nil, err
-	}
-	if q.collection, err = q.cat.Access(nil, true).Collection(question.Collection); err != nil {
-		return nil, err
-	}
+func (q *inquiry) answer(ctx context.Context, question Question) (*Answer, error) {
 	if err := q.findUser(ctx, question.User); err != nil {
 		return nil, err
 	}

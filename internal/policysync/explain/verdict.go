@@ -13,15 +13,9 @@ import (
 )
 
 func (q *inquiry) verdict(ctx context.Context, action catalog.Action) (v Verdict, err error) {
-	v = Verdict{Action: action, Fields: []Field{}, Permissions: []Permission{}}
-	for _, p := range q.cat.Permissions {
-		if p.Collection == q.collection.Name && p.Action == action && (p.Policy == "" || q.ways[p.Policy] != nil) {
-			held, err := q.permission(ctx, p)
-			if err != nil {
-				return v, err
-			}
-			v.Permissions = append(v.Permissions, held)
-		}
+	v = Verdict{Action: action, Fields: []Field{}}
+	if v.Permissions, err = q.held(ctx, action); err != nil {
+		return v, err
 	}
 	var o outcome
 	if q.active && q.collection.Allows(action) {
@@ -45,6 +39,21 @@ func (q *inquiry) verdict(ctx context.Context, action catalog.Action) (v Verdict
 		v.Fields = append(v.Fields, field)
 	}
 	return v, nil
+}
+
+// held returns the user's permissions for an action.
+func (q *inquiry) held(ctx context.Context, action catalog.Action) ([]Permission, error) {
+	all := []Permission{}
+	for _, p := range q.cat.Permissions {
+		if p.Collection == q.collection.Name && p.Action == action && (p.Policy == "" || q.ways[p.Policy] != nil) {
+			held, err := q.permission(ctx, p)
+			if err != nil {
+				return nil, err
+			}
+			all = append(all, held)
+		}
+	}
+	return all, nil
 }
 
 func (p Permission) applies() bool { return p.Matches == nil || *p.Matches }

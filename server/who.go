@@ -1,0 +1,58 @@
+package server
+
+import (
+	"cmp"
+	"encoding/json"
+	"net/http"
+	"time"
+
+	"github.com/daas-project/daas/internal/base/fault"
+	"github.com/daas-project/daas/internal/model/catalog"
+	"github.com/daas-project/daas/internal/policysync/explain"
+)
+
+const (
+	usualHolders, mostHolders = 25, 200
+	whoPatience               = 2 * time.Second
+)
+
+func whoMay(c *call) error {
+	q, err := c.query()
+	if err != nil {
+		return err
+	}
+	parameters := c.r.URL.Query()
+	search := explain.Search{
+		Collection: parameters.Get("collection"), Item: parameters.Get("item"), After: q.Cursor, Limit: usualHolders,
+		Action: cmp.Or(catalog.Action(parameters.Get("action")), catalog.Read),
+	}
+	if q.HasLimit {
+		search.Limit = q.Limit
+	}
+	switch {
+	case search.Collection == "":
+		return fault.New(fault.InvalidQuery, "Give collection and action, and item if it is about one.")
+	case search.Limit < 1 || search.Limit > mostHolders:
+		return fault.New(fault.InvalidQuery, "The limit is from 1 to %d here; meta.next_cursor leads to the rest.", mostHolders)
+	case q.Page > 0:
+		search.Skip = (q.Page - 1) * search.Limit
+	case parameters.Has("offset"):
+		search.Skip = q.Offset
+	default:
+		// Only a client that follows the cursor can tell a short page from the last.
+		search.Patience = whoPatience
+	}
+	holders, err := explain.Who(c.ctx, c.owner, search)
+	if err != nil {
+		return err
+	}
+	meta := map[string]any{"limit": search.Limit, "next_cursor": nil}
+	if holders.Next != "" {
+		meta["next_cursor"] = holders.Next
+	}
+	body, err := json.Marshal(map[string]any{"data": holders.Users, "meta": meta})
+	if err != nil {
+		return err
+	}
+	return c.send(http.StatusOK, body)
+}
