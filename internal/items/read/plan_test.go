@@ -1,0 +1,137 @@
+package read
+
+import (
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/daas-project/daas/internal/base/fault"
+	"github.com/daas-project/daas/internal/base/limit"
+	"github.com/daas-project/daas/internal/items/query"
+	"github.com/daas-project/daas/internal/model/catalog/catalogtest"
+)
+
+var (
+	blog   = catalogtest.Blog()
+	admin  = &Planner{Access: blog.Access(nil, true), Limits: limit.Default()}
+	reader = &Planner{Access: blog.Access([]string{catalogtest.Reader}, false), Limits: limit.Default()}
+)
+
+// bare takes out what every name has, so that the tables below can be read.
+var bare = strings.NewReplacer(`public.`, "", `"`, "").Replace
+
+func planList(t *testing.T, p *Planner, parameters string) (*List, error) {
+	t.Helper()
+	q, err := query.Parse(parameters)
+	require.NoError(t, err)
+	return p.List(blog.Collection("posts"), q)
+}
+
+func mustPlan(t *testing.T, p *Planner, parameters string) *List {
+	t.Helper()
+	l, err := planList(t, p, parameters)
+	require.NoError(t, err, parameters)
+	return l
+}
+
+func cursorAfter(sort string, values ...[]byte) string {
+	return encodeCursor(sortMark(blog.Collection("posts"), []string{sort}), values, []int{0, 1})
+}
+
+func TestStatements(t *testing.T) {
+	for _, c := range []struct{ parameters, holds, args string }{
+		{"fields=id&count=none", "SELECT t.id FROM (SELECT t.id FROM posts t WHERE true ORDER BY id LIMIT 26) t", ""},
+		{"fields=id", "WHEN 26 THEN (SELECT count(*) FROM (SELECT FROM posts t WHERE true LIMIT 10026) counted)", ""},
+		{"fields=id&count=exact", "WHEN 26 THEN (SELECT count(*) FROM posts t WHERE true)", ""},
+		{"limit=-1", "WHERE true ORDER BY id) t", ""},
+		{"limit=10&page=3&count=none", "LIMIT 11 OFFSET $1::bigint", "20"},
+		{"sort=-views,views,id", "ORDER BY views DESC, id LIMIT", ""},
+		{"sort=author.name", "(SELECT r1.name FROM authors r1 WHERE r1.id = t.author) AS daas_sort_0", ""},
+		{"filter[views][_gt]=5&search=a", "t.views > $1::integer AND (t.title ILIKE $2::text OR", "5 %a% %a% %a%"},
+		{"fields=year(at)", "date_part('year', t.at AT TIME ZONE 'UTC')", ""},
+		{"fields=comments.body&deep[comments][_filter][place]=1&deep[comments][_sort]=-place&deep[comments][_limit]=3",
+			"FROM comments r1 WHERE r1.post = t.id AND r1.place = $1::integer ORDER BY r1.place DESC, r1.id LIMIT 3", "1"},
+		{"fields=comments", "ORDER BY r1.id LIMIT 100001", ""},
+		{"groupBy=views&aggregate[sum]=id&sort=-sum.id&count=none",
+			"SELECT t.views, sum(t.id) FROM posts t WHERE true GROUP BY 1 ORDER BY 2 DESC, 1 LIMIT 26", ""},
+		{"aggregate[countDistinct]=title", "count(DISTINCT t.title)", ""},
+		{"sort=-views&cursor=" + cursorAfter("-views", []byte("7"), []byte("3")), "t.views = $1::integer AND t.id > $2::integer", "7 3"},
+		{"sort=views&cursor=" + cursorAfter("views", nil, []byte("3")), "t.views IS NULL AND t.id > $1::integer", "3"},
+	} {
+		l := mustPlan(t, admin, c.parameters)
+		assert.Contains(t, bare(l.sql), c.holds, c.parameters)
+		assert.Equal(t, c.args, spelled(l.args), c.parameters)
+	}
+}
+
+func spelled(args [][]byte) string {
+	var texts []string
+	for _, arg := range args {
+		texts = append(texts, string(arg))
+	}
+	return strings.Join(texts, " ")
+}
+
+func outline(members []Member) string {
+	var names []string
+	for _, m := range members {
+		if names = append(names, m.Name); m.Members != nil {
+			names[len(names)-1] += "(" + outline(m.Members) + ")"
+		}
+	}
+	return strings.Join(names, " ")
+}
+
+func TestWhatAReaderIsShown(t *testing.T) {
+	for _, c := range []struct{ parameters, members, omitted string }{
+		{"", "id title status views at tags data author", ""},
+		{"fields=title,title,count(tags)", "title tags_count", ""},
+		{"fields=author.*", "author(id name user)", ""},
+		{"fields=id,author.pay,author.name,comments.body", "id author(name)", "comments author.pay"},
+		{"fields=*.name", "id title status views at tags data author(name)", ""},
+		{"groupBy=author.name&aggregate[count]=*&aggregate[max]=views,at", "author.name count max(views at)", ""},
+	} {
+		l := mustPlan(t, reader, c.parameters)
+		assert.Equal(t, c.members, outline(l.Members), c.parameters)
+		assert.Equal(t, c.omitted, strings.Join(l.Omitted, " "), c.parameters)
+	}
+}
+
+func TestRefusedPlans(t *testing.T) {
+	for _, c := range []struct {
+		planner    *Planner
+		parameters string
+		code       fault.Code
+		cause      string
+	}{
+		{admin, "fields=nope", fault.InvalidQuery, `no field "nope"`},
+		{admin, "fields=title.length", fault.InvalidQuery, "not a relation"},
+		{admin, "sort=comments", fault.InvalidQuery, "use count(comments)"},
+		{admin, "deep[title][_limit]=1", fault.InvalidQuery, "not a relation"},
+		{admin, "deep[comments][_sort]=nope", fault.InvalidQuery, `no field "nope"`},
+		{admin, "aggregate[median]=views", fault.InvalidQuery, "no aggregate"},
+		{admin, "aggregate[sum]=title", fault.InvalidQuery, "does not apply"},
+		{admin, "groupBy=views&sort=title", fault.InvalidQuery, "only by groupBy fields"},
+		{admin, "cursor=nonsense", fault.InvalidQuery, "cursor"},
+		{admin, "sort=at&cursor=" + cursorAfter("views", nil, nil), fault.InvalidQuery, "with this sort"},
+		{admin, "sort=views&page=2&cursor=" + cursorAfter("views", nil, nil), fault.InvalidQuery, "page or offset"},
+		{admin, "sort=" + strings.Repeat("id,", 17), fault.LimitExceeded, "fields in a sort"},
+		{admin, "fields=" + strings.Repeat("comments.post.", 5) + "id", fault.LimitExceeded, "max-relation-depth"},
+		{reader, "sort=author.pay", fault.Forbidden, `"pay"`},
+		{reader, "aggregate[max]=author.pay", fault.Forbidden, `"pay"`},
+		{reader, "deep[comments][_limit]=1", fault.Forbidden, `"comments"`},
+	} {
+		_, err := planList(t, c.planner, c.parameters)
+		assert.Equal(t, c.code, fault.CodeOf(err), c.parameters)
+		assert.ErrorContains(t, err, c.cause, c.parameters)
+	}
+}
+
+func TestAPlanMovesToAnotherCursor(t *testing.T) {
+	l := mustPlan(t, admin, "sort=views&cursor="+cursorAfter("views", []byte("7"), []byte("3")))
+	assert.Equal(t, "8 4", spelled(l.At(cursorAfter("views", []byte("8"), []byte("4"))).args))
+	assert.Equal(t, "7 3", spelled(l.args))
+	assert.Nil(t, l.At(cursorAfter("views", nil, []byte("4"))), "a NULL needs another statement")
+}
