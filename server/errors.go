@@ -1,6 +1,7 @@
 package server
 
 import (
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -16,7 +17,7 @@ var statuses = map[fault.Code]int{
 	fault.NotNullViolation: 400, fault.LimitExceeded: 400, fault.Unauthorized: 401, fault.TokenExpired: 401,
 	fault.Forbidden: 403, fault.NotFound: 404, fault.CollectionNotFound: 404, fault.MethodNotAllowed: 405,
 	fault.NotUnique: 409, fault.Conflict: 409, fault.TooLarge: 413, fault.TooManyAttempts: 429,
-	fault.RequestTimeout: 408, fault.Internal: 500, fault.Unavailable: 503,
+	fault.RequestTimeout: 408, fault.PreconditionFailed: 412, fault.Internal: 500, fault.Unavailable: 503,
 }
 
 // statusClientGone is what the log shows for a request whose client hung up.
@@ -29,6 +30,12 @@ type errorBody struct {
 		Field string     `json:"field,omitempty"`
 		Row   int        `json:"row,omitempty"`
 	} `json:"extensions"`
+}
+
+func errorBodyOf(e *fault.Error) errorBody {
+	body := errorBody{Message: e.Message}
+	body.Extensions.Code, body.Extensions.Field, body.Extensions.Row = e.Code, e.Field, e.Row
+	return body
 }
 
 // fail is the one place where an error becomes HTTP.
@@ -52,23 +59,29 @@ func (c *call) fail(err error) {
 		return
 	}
 
-	body := errorBody{Message: e.Message}
+	body := errorBodyOf(e)
 	if part, ok := errors.AsType[*partError](err); ok {
 		body.Message = fmt.Sprintf("Request %d of the batch: %s", part.position, e.Message)
 	}
-	body.Extensions.Code, body.Extensions.Field, body.Extensions.Row = e.Code, e.Field, e.Row
 	if e.Code == fault.InvalidPayload && c.r.Method == http.MethodGet {
 		// The database refused a value, and a read has values only in its query.
 		body.Extensions.Code = fault.InvalidQuery
 	}
-	status := statuses[e.Code]
+	status := cmp.Or(e.Status, statuses[e.Code])
 	if status == http.StatusServiceUnavailable || status == http.StatusTooManyRequests {
 		c.w.Header().Set("Retry-After", strconv.Itoa(max(1, e.RetryAfter)))
 	}
 	if status == http.StatusUnauthorized {
 		c.w.Header().Set("WWW-Authenticate", "Bearer")
 	}
-	text, _ := json.Marshal(map[string][]errorBody{"errors": {body}})
+	bodies := []errorBody{body}
+	for _, more := range e.More {
+		bodies = append(bodies, errorBodyOf(more))
+	}
+	text, _ := json.Marshal(struct {
+		Errors []errorBody `json:"errors"`
+		Meta   any         `json:"meta,omitempty"`
+	}{bodies, e.Meta})
 	c.write(status, text)
 }
 

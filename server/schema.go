@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"net/http"
+	"strings"
 
 	"github.com/jackc/pgx/v5"
 
@@ -135,7 +136,7 @@ func (c *call) editSchema(describe describer, edit func(*schema.Editor) ([]subje
 		return nil
 	})
 	status := http.StatusOK
-	if c.r.Method == http.MethodPost {
+	if c.r.Method == http.MethodPost && !strings.HasSuffix(c.w.route.pattern, "/rename") {
 		status = http.StatusCreated
 	}
 	switch {

@@ -67,6 +67,37 @@ func (op *Operation) query() (*query.Query, error) {
 	return query.Parse(op.Parameters)
 }
 
+// prepare readies a planner and a query for the operation.
+func (op *Operation) prepare(p *read.Planner, q *query.Query) error {
+	if err := op.Resource.extend(p, q, op.HasKey || op.Verb != Read); err != nil {
+		return err
+	}
+	q.Settle(op.use(q))
+	return nil
+}
+
+// use says which parameters the operation acts on.
+func (op *Operation) use(q *query.Query) query.Use {
+	switch {
+	case op.Verb == Read && op.HasKey:
+		return query.ForItem
+	case op.Verb == Read:
+		return query.ForList
+	case op.Verb == Delete && op.HasKey:
+		return query.ForDelete
+	case op.Verb == Create || op.HasKey:
+		return query.ForSave
+	}
+	use := query.ForDelete
+	if op.Verb == Update {
+		use |= query.ForStamps
+	}
+	if q.Selects() {
+		use |= query.ForPicking
+	}
+	return use
+}
+
 // Grown is called after each item of a list. It may send what there is, and returns the buffer to go on with.
 type Grown func(list *read.List, out []byte) ([]byte, error)
 
@@ -154,7 +185,7 @@ func (c Caller) Write(ctx context.Context, op *Operation) (answer *write.Answer,
 }
 
 func (op *Operation) write(ctx context.Context, w *write.Writer, q *query.Query) (*write.Answer, error) {
-	if err := op.Resource.extend(&w.Planner, q, true); err != nil {
+	if err := op.prepare(&w.Planner, q); err != nil {
 		return nil, err
 	}
 	switch {

@@ -104,7 +104,7 @@ func planAnew[P any](c Caller, op *Operation, plan planning[P]) (p P, err error)
 		return p, err
 	}
 	planner := c.planner()
-	if err := op.Resource.extend(&planner, q, op.HasKey); err != nil {
+	if err := op.prepare(&planner, q); err != nil {
 		return p, err
 	}
 	return plan(&planner, op.Collection, q)

@@ -55,7 +55,7 @@ func extendRoles(access *catalog.Access, q *query.Query, one bool) ([]read.Compu
 		return strings.HasPrefix(path, "users.") || strings.HasPrefix(path, "*.")
 	})
 	var computed []read.Computed
-	if q.Parameters.Get("includeUsers").Text() == "true" && !follows {
+	if !follows && q.Take("includeUsers").Text() == "true" {
 		include("users")
 		for _, count := range linkCount(access, "users", catalog.UserRoles, "role_id", "user_id") {
 			computed = append(computed, read.Computed{Name: count.Name, SQL: func(row string) string {
@@ -63,7 +63,7 @@ func extendRoles(access *catalog.Access, q *query.Query, one bool) ([]read.Compu
 			}})
 		}
 	}
-	if one && q.Parameters.Get("includePolicies").Text() == "true" {
+	if one && q.Take("includePolicies").Text() == "true" {
 		include("policies.*")
 	}
 	return computed, nil
@@ -83,7 +83,7 @@ func extendPermissions(_ *catalog.Access, q *query.Query, one bool) ([]read.Comp
 
 // narrowBy makes a filter of a parameter that lists values, if it is given.
 func narrowBy(q *query.Query, parameter, filter string) error {
-	values, err := query.Names(parameter, q.Parameters.Get(parameter))
+	values, err := query.Names(parameter, q.Take(parameter))
 	if len(values) > 0 {
 		q.Narrow(fmt.Sprintf(filter, jsonv.Of(values).Raw()))
 	}

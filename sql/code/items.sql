@@ -74,3 +74,26 @@ BEGIN
     END IF;
     RETURN true;
 END $$;
+
+-- Whether the write may set the fields that are otherwise stamped. It is for the stamp triggers, which run as
+-- the owner. Anyone can make the setting, and only an admin's is believed.
+CREATE OR REPLACE FUNCTION daas.keeps_stamps() RETURNS boolean
+LANGUAGE sql STABLE
+RETURN CASE WHEN current_setting('daas.keep_stamps', true) = 'on' THEN NOT daas.restricted() ELSE false END;
+
+-- Whether such a write names the field, which an update that repeats its value does not show.
+CREATE OR REPLACE FUNCTION daas.keeps_stamp(field text) RETURNS boolean
+LANGUAGE sql STABLE
+RETURN daas.keeps_stamps() AND coalesce(field = ANY ((daas.claim('daas.given')::text[])[2:]), false);
+
+-- Counts the rows of an update or a delete that have passed the rules, before an application's trigger can
+-- leave them out. The server sets daas.reached to 0 before such a statement, and reads it afterwards.
+CREATE OR REPLACE FUNCTION daas.note_reached() RETURNS trigger
+LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
+BEGIN
+    -- A row that moves to another partition is updated and then deleted.
+    IF pg_trigger_depth() = 1 AND current_setting('daas.reaching', true) = TG_OP THEN
+        PERFORM set_config('daas.reached', (current_setting('daas.reached')::bigint + 1)::text, true);
+    END IF;
+    RETURN CASE TG_OP WHEN 'DELETE' THEN OLD ELSE NEW END;
+END $$;

@@ -26,6 +26,7 @@ const (
 	MethodNotAllowed   Code = "METHOD_NOT_ALLOWED"
 	NotUnique          Code = "RECORD_NOT_UNIQUE"
 	Conflict           Code = "CONFLICT"
+	PreconditionFailed Code = "PRECONDITION_FAILED"
 	RequestTimeout     Code = "REQUEST_TIMEOUT"
 	TooLarge           Code = "CONTENT_TOO_LARGE"
 	TooManyAttempts    Code = "TOO_MANY_ATTEMPTS"
@@ -43,6 +44,11 @@ type Error struct {
 	Row int
 	// RetryAfter is in seconds.
 	RetryAfter int
+	// Status, if set, is the HTTP status that an application's trigger chose.
+	Status int
+	// More are further faults of the same request, and Meta is what its answer says beside them.
+	More []*Error
+	Meta any
 	// Cause is for the log only.
 	Cause error
 }

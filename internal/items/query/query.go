@@ -13,12 +13,17 @@ import (
 // Counting says how far a list is counted.
 type Counting int
 
-// The default stops some way past the page.
+// CountSome leaves it to the server's default. CountCapped stops some way past the page.
 const (
 	CountSome Counting = iota
 	CountExact
 	CountNone
+	CountEstimate
+	CountCapped
 )
+
+// Countings are the values of the parameter count.
+var Countings = map[string]Counting{"exact": CountExact, "none": CountNone, "estimate": CountEstimate, "capped": CountCapped}
 
 // All is the limit that means every item.
 const All = -1
@@ -33,8 +38,16 @@ type Query struct {
 	HasLimit            bool
 	Count               Counting
 	DryRun              bool
+	// KeepStamps lets an admin's write set the fields that the database would stamp.
+	KeepStamps bool
+	// GeoJSON shows geometries as objects, and not as their text.
+	GeoJSON bool
 	// Parameters has every parameter, also those that only some route knows.
 	Parameters jsonv.Value
+	// Ignored are the parameters that have no effect; see Settle.
+	Ignored []string
+
+	taken []string
 }
 
 func invalid(format string, args ...any) error { return fault.New(fault.InvalidQuery, format, args...) }
@@ -123,13 +136,17 @@ func (q *Query) set(name string, v jsonv.Value) (err error) {
 		q.Page = max(q.Page, 1)
 	case "count":
 		var known bool
-		if q.Count, known = map[string]Counting{"exact": CountExact, "none": CountNone}[v.Text()]; !known {
-			err = invalid("count is exact or none, not %s.", fault.Excerpt(v.Text()))
+		if q.Count, known = Countings[v.Text()]; !known {
+			err = invalid("count is exact, estimate, capped or none, not %s.", fault.Excerpt(v.Text()))
+		}
+	case "geometry":
+		if q.GeoJSON = v.Text() == "geojson"; !q.GeoJSON && v.Text() != "text" {
+			q.Ignored = append(q.Ignored, name)
 		}
 	case "dry_run":
-		if q.DryRun, err = strconv.ParseBool(v.Text()); err != nil {
-			err = invalid("dry_run is true or false, not %s.", fault.Excerpt(v.Text()))
-		}
+		q.DryRun, err = boolean(name, v)
+	case "keep_stamps":
+		q.KeepStamps, err = boolean(name, v)
 	case "alias", "version", "export":
 		err = invalid("The parameter %s is not supported.", name)
 	}
@@ -182,6 +199,14 @@ func single(parameter string, v jsonv.Value) (string, error) {
 		return "", invalid("%s takes a single value.", parameter)
 	}
 	return v.Text(), nil
+}
+
+func boolean(parameter string, v jsonv.Value) (bool, error) {
+	value, err := strconv.ParseBool(v.Text())
+	if err != nil {
+		return false, invalid("%s is true or false, not %s.", parameter, fault.Excerpt(v.Text()))
+	}
+	return value, nil
 }
 
 func number(parameter string, v jsonv.Value, least int) (int, error) {

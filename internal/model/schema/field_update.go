@@ -16,7 +16,7 @@ func (e *Editor) UpdateField(ctx context.Context, collection, name string, patch
 	case err != nil:
 		return err
 	case patch.Field != "" && patch.Field != name:
-		return invalid("A field cannot be renamed here. Rename the column in SQL; field lists and metadata follow it.").On(name)
+		return invalid("A field cannot be renamed here; use POST /fields/:collection/:field/rename.").On(name)
 	case patch.Type != "" && (patch.Type == aliasType) != (f == nil || f.ToMany != nil):
 		return invalid("%q cannot change between an alias and a column.", name).On(name)
 	case f == nil:

@@ -128,6 +128,9 @@ func word(e *pgconn.PgError, cat *catalog.Catalog) *fault.Error {
 		// Up to where the message quotes a value.
 		cause := e.Message[:strings.IndexAny(e.Message+":", `:"`)]
 		return fault.New(fault.InvalidPayload, "A value was refused: %s.", strings.TrimSpace(cause))
+	case strings.Contains(e.Where, "portal parameter $") || strings.HasPrefix(e.File, "lwgeom_pg"):
+		// A type's input function may refuse with any SQLSTATE, and speaks only of the value that it was given.
+		return fault.New(fault.InvalidPayload, "A value was refused: %s.", e.Message)
 	case e.Code == "42601" && e.Position == 0 && e.InternalQuery == "":
 		// A syntax error that points at no SQL is a type's own, such as tsvector's.
 		return fault.New(fault.InvalidPayload, "A value was refused: it is not in the syntax of its type.")

@@ -1,0 +1,73 @@
+package query
+
+import (
+	"slices"
+
+	"github.com/daas-project/daas/internal/base/jsonv"
+)
+
+// Use is a set of the purposes for which a request has parameters.
+type Use uint8
+
+// The purposes.
+const (
+	// ForShape is what an answer shows of an item.
+	ForShape Use = 1 << iota
+	ForFilter
+	// ForOrder is the order of items, and which stretch of it is wanted.
+	ForOrder
+	ForCursor
+	ForCount
+	ForGroups
+	ForDryRun
+	ForStamps
+)
+
+// The purposes of each kind of call.
+const (
+	ForItem    = ForShape | ForFilter
+	ForPicking = ForFilter | ForOrder
+	ForExport  = ForShape | ForPicking | ForCursor | ForGroups
+	ForList    = ForExport | ForCount
+	ForSave    = ForShape | ForDryRun | ForStamps
+	ForDelete  = ForDryRun
+)
+
+// uses has every parameter that Query.set reads.
+var uses = map[string]Use{
+	"fields": ForShape, "deep": ForShape, "geometry": ForShape, "filter": ForFilter, "search": ForFilter,
+	"sort": ForOrder, "limit": ForOrder, "offset": ForOrder, "page": ForOrder, "cursor": ForCursor,
+	"count": ForCount, "meta": ForCount, "aggregate": ForGroups, "groupBy": ForGroups,
+	"dry_run": ForDryRun, "keep_stamps": ForStamps,
+}
+
+// Take returns a parameter of some route's own, and notes that it has an effect.
+func (q *Query) Take(name string) jsonv.Value {
+	// A query may have been copied.
+	q.taken = append(slices.Clip(q.taken), name)
+	return q.Parameters.Get(name)
+}
+
+// Selects reports whether the query has a condition.
+func (q *Query) Selects() bool { return !q.Filter.IsNull() || q.Search != "" }
+
+// Settle adds to Ignored the parameters that were neither taken nor serve one of these purposes.
+func (q *Query) Settle(use Use) {
+	for name, value := range q.Parameters.Members() {
+		acts := uses[name]&use != 0 && !q.overruled(name) || slices.Contains(q.taken, name)
+		if !acts && !value.IsNull() && !blank(name, value) && !slices.Contains(q.Ignored, name) {
+			q.Ignored = append(slices.Clip(q.Ignored), name)
+		}
+	}
+}
+
+// overruled reports whether another parameter leaves this one nothing to do.
+func (q *Query) overruled(name string) bool {
+	switch name {
+	case "page":
+		return q.Page > 1 && q.HasLimit && q.Limit <= 0
+	case "meta":
+		return q.Count != CountExact && q.Parameters.Get("count").Exists()
+	}
+	return false
+}
