@@ -1,30 +1,66 @@
 package catalog
 
-import "github.com/jackc/pgx/v5"
+import (
+	"cmp"
+	"slices"
 
-// pgType is a row of pg_type. A domain has a base, an array an element.
+	"github.com/jackc/pgx/v5"
+)
+
+// pgType is a row of pg_type. A domain has a base, an array an element, a range a bound and a composite members.
 type pgType struct {
 	Type
-	base, element uint32
-	modifier      int32
-	notNull       bool
-	fallback      string
+	base, element, bound uint32
+	members              []uint32
+	modifier             int32
+	notNull              bool
+	fallback             string
+	resolved             bool
 }
 
+// spelledTypes are the types, beyond strings, addresses and bits, whose text is what people know them by.
+var spelledTypes = []string{"char", "xml", "macaddr", "macaddr8", "ltree"}
+
 func (l *loader) scanType(rows pgx.Rows) error {
-	var oid uint32
-	var t pgType
-	err := rows.Scan(&oid, &t.SQL, &t.base, &t.modifier, &t.notNull, &t.fallback, &t.element, &t.Labels,
-		&t.Ordered, &t.OperatorSchema, &t.Schema)
+	var (
+		oid                    uint32
+		t                      pgType
+		name, category, method string
+		operators              []string
+	)
+	err := rows.Scan(&oid, &t.SQL, &name, &t.Schema, &category, &t.delimiter, &t.base, &t.modifier, &t.notNull, &t.fallback,
+		&t.element, &t.bound, &t.members, &t.Labels, &method, &t.OperatorSchema, &operators, &t.aggregates, &t.Unicode)
 	t.Kind, t.Bits = builtinTypes[t.SQL].Kind, builtinTypes[t.SQL].Bits
 	if t.Labels != nil {
 		t.Kind = Enum
+	}
+	t.Ordered, t.hashed = method == "btree" || t.Kind == Enum || t.bound != 0, method == "hash"
+	first := func(wanted ...string) string {
+		if i := slices.IndexFunc(wanted, func(op string) bool { return slices.Contains(operators, op) }); i >= 0 {
+			return wanted[i]
+		}
+		return ""
+	}
+	switch {
+	case t.Kind != Other:
+	case t.bound != 0:
+		t.Containment, t.Overlaps = "@>", true
+	case (name == "geometry" || name == "geography") && t.OperatorSchema != "":
+		t.Spatial = Spatial(name)
+	default:
+		// The = of a box or a circle compares areas.
+		t.sameness, t.Overlaps, t.HoldsPoints = first("~=", "="), first("&&") != "", first("@> point") != ""
+		t.Spelled = slices.Contains([]string{"S", "I", "V"}, category) || slices.Contains(spelledTypes, name)
+		// The @> of an ltree means "is an ancestor of".
+		if name != "ltree" {
+			t.Containment = first("@>", ">>=")
+		}
 	}
 	l.types[oid] = &t
 	return err
 }
 
-// resolve follows domains down to their base.
+// resolve follows domains down to their base, and works out what a type can do from its parts.
 func (l *loader) resolve(oid uint32) *Type {
 	t := l.types[oid]
 	switch {
@@ -33,10 +69,18 @@ func (l *loader) resolve(oid uint32) *Type {
 		return &Type{SQL: "text"}
 	case t.base != 0:
 		return l.resolve(t.base)
-	case t.element != 0 && t.Element == nil:
+	case t.resolved:
+	case t.element != 0:
 		t.Kind, t.Element = Array, l.resolve(t.element)
-		t.Ordered = t.Element.Ordered
+		t.Ordered, t.hashed = t.Element.Ordered, t.Element.hashed
+		t.OfDomain = l.types[t.element] != nil && l.types[t.element].base != 0
+	case t.bound != 0:
+		t.Bound = l.resolve(t.bound)
+	case t.members != nil:
+		t.Composite = true
+		t.Ordered = !slices.ContainsFunc(t.members, func(member uint32) bool { return !l.resolve(member).Ordered })
 	}
+	t.resolved = true
 	return &t.Type
 }
 
@@ -50,10 +94,46 @@ func (l *loader) setType(f *Field, oid uint32, modifier int32) {
 			f.Default, f.Volatile = domain.fallback, true
 		}
 	}
+	if f.Type.Spatial != "" {
+		f.Type = new(*f.Type)
+		// The bits in which PostGIS keeps it.
+		f.Type.SRID = int(max(modifier, 0)&0x0FFFFF00) >> 8
+		if f.Type.Spatial == Geography {
+			f.Type.SRID = cmp.Or(f.Type.SRID, wgs84)
+		}
+	}
 	// A type modifier is offset by the size of a varlena header.
 	if packed := int(modifier) - 4; packed >= 0 && f.Type.Kind == Text {
 		f.MaxLength = packed
 	} else if packed >= 0 && f.Type.Kind == Decimal {
 		f.Precision, f.Scale = packed>>16, (packed&0x7ff^1024)-1024
 	}
+}
+
+func (l *loader) scanCollation(rows pgx.Rows) error {
+	var at column
+	var collation Collation
+	if err := rows.Scan(&at.relation, &at.number, &collation.SQL, &collation.Deterministic, &collation.Like); err != nil {
+		return err
+	}
+	if f := l.columns[at]; f != nil {
+		f.Type = f.Type.collated(&collation)
+	}
+	return nil
+}
+
+var indexUses = map[string]IndexUse{"order": ByOrder, "trigrams": ByTrigrams, "parts": ByParts, "folded": ByFoldedText}
+
+func (l *loader) scanIndexUse(rows pgx.Rows) error {
+	var relation uint32
+	var name, use string
+	if err := rows.Scan(&relation, &name, &use); err != nil {
+		return err
+	}
+	if c := l.byOID[relation]; c != nil && c.Field(name) != nil {
+		f := c.Field(name)
+		f.Type = new(*f.Type)
+		f.Type.Indexes |= indexUses[use]
+	}
+	return nil
 }

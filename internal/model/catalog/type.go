@@ -1,11 +1,17 @@
 package catalog
 
-import "strings"
+import (
+	"cmp"
+	"slices"
+	"strings"
+
+	"github.com/daas-project/daas/internal/postgres/quote"
+)
 
 // Kind is a family of types that DaaS treats alike.
 type Kind int
 
-// A type that is none of the others is Other, and travels as its text.
+// A type that is none of the others is Other. It travels as its text, and is compared as PostgreSQL says.
 const (
 	Other Kind = iota
 	Text
@@ -24,7 +30,8 @@ const (
 	Array
 )
 
-// Type is a column's type with any domain resolved to what it is based on.
+// Type is a column's type with any domain resolved to what it is based on, and what PostgreSQL can do with
+// the column's values.
 type Type struct {
 	Kind Kind
 	// SQL names the type without length or precision, so that a cast to it never truncates.
@@ -33,15 +40,69 @@ type Type struct {
 	Bits int
 	// Labels are an Enum's values.
 	Labels []string
-	// Element is an Array's.
-	Element *Type
+	// Element is an Array's, and OfDomain whether the array is declared as one of a domain over that.
+	Element  *Type
+	OfDomain bool
+	// Bound is the type of the ends of a range or a multirange.
+	Bound *Type
+	// Composite is whether the values are rows.
+	Composite bool
+	// Spatial is set for the types of PostGIS. SRID is 0 where each value has its own.
+	Spatial Spatial
+	SRID    int
+
 	// Ordered is whether PostgreSQL can compare and sort the type's values.
 	Ordered bool
+	// Containment is the operator that asks whether one value holds another, if there is one.
+	Containment string
+	// HoldsPoints is whether @> takes a point, and Overlaps whether there is an && for two values.
+	HoldsPoints, Overlaps bool
+	// Spelled is whether a type of the kind Other has one text for each value under all settings, in which
+	// it makes sense to look for a pattern.
+	Spelled bool
+	// Collation is nil for the database's own.
+	Collation *Collation
+	// Unicode names the collation that knows the case of the most letters. It is empty unless the
+	// database is in UTF-8.
+	Unicode string
+	// Indexes are those of the column that an item filter would put out of use.
+	Indexes IndexUse
+
 	// Schema is the type's own.
 	Schema string
 	// OperatorSchema is where an extension's type has its operators.
 	OperatorSchema string
+
+	// hashed is whether values can be grouped though not sorted, and sameness the operator that tells equal
+	// values where they can be neither.
+	hashed     bool
+	sameness   string
+	aggregates []string
+	// delimiter parts the elements of an array of the type.
+	delimiter string
 }
+
+// Collation is one that a column has in place of the database's.
+type Collation struct {
+	SQL string
+	// Deterministic is false if strings that differ can be equal. Like is whether LIKE works all the same.
+	Deterministic, Like bool
+}
+
+// IndexUse is a set of ways in which a column can be looked up.
+type IndexUse uint8
+
+// The ways.
+const (
+	// ByOrder is a B-tree.
+	ByOrder IndexUse = 1 << iota
+	// ByTrigrams finds substrings.
+	ByTrigrams
+	// ByParts finds what holds or overlaps a value.
+	ByParts
+	// ByFoldedText is the index that DaaS builds for a searchable field.
+	ByFoldedText
+)
 
 // The types of values that are not columns.
 var (
@@ -84,16 +145,60 @@ func (t *Type) Numeric() bool { return t.Kind == Integer || t.Kind == Float || t
 // Citext reports whether it is the text type of the citext extension, in whichever schema.
 func (t *Type) Citext() bool { return strings.HasSuffix(t.SQL, ".citext") }
 
-// Comparable returns expr, a value of this type, in a form that PostgreSQL can compare and sort, with
-// the type of that form.
+// Described is the type in a message: in the API's words where it has any, and else in PostgreSQL's.
+func (t *Type) Described() string {
+	if t.Kind == Other || t.Kind == Array && t.Element.Kind != Text {
+		return t.SQL
+	}
+	return t.Name()
+}
+
+// viaJSONB reports whether the type is json or an array of it, which is compared as jsonb.
+func (t *Type) viaJSONB() bool { return t.SQL == "json" || t.Kind == Array && t.Element.SQL == "json" }
+
+// Sorts reports whether the values have an order.
+func (t *Type) Sorts() bool { return t.Ordered || t.viaJSONB() }
+
+// Groups reports whether equal values can be put together.
+func (t *Type) Groups() bool { return t.Sorts() || t.hashed }
+
+// Equality is the operator that tells whether two values are the same, or "" if there is none.
+func (t *Type) Equality() string {
+	if t.Groups() {
+		return "="
+	}
+	return t.sameness
+}
+
+// Aggregate spells min, max, sum or avg for the type, or returns "" if PostgreSQL has no such function.
+func (t *Type) Aggregate(function string) string {
+	extreme := function == "min" || function == "max"
+	switch {
+	case t.Numeric(), extreme && (t.Kind == Text || t.Kind == Enum || t.Kind == Array && t.Ordered):
+		return function
+	case !slices.Contains(t.aggregates, function):
+		return ""
+	case t.OperatorSchema != "":
+		return t.OperatorSchema + "." + function
+	}
+	return function
+}
+
+var jsonArrayType = &Type{Kind: Array, SQL: "jsonb[]", Element: JSONType, Ordered: true}
+
+// Comparable returns expr, a value of this type, in the form in which PostgreSQL compares it, with the type
+// of that form. A type that cannot be grouped is cast to text, which is good only for telling the keys of a view
+// apart: anything else first asks Sorts, Groups or Equality.
 func (t *Type) Comparable(expr string) (string, *Type) {
 	switch {
 	case t.SQL == "json":
 		return expr + "::jsonb", JSONType
+	case t.viaJSONB():
+		return expr + "::jsonb[]", jsonArrayType
 	case t.Kind == Enum:
 		// A domain over an enum has no operators of its own.
 		return expr + "::" + t.SQL, t
-	case !t.Ordered:
+	case !t.Groups():
 		return expr + "::text", TextType
 	}
 	return expr, t
@@ -105,4 +210,62 @@ func (t *Type) Operator(op string) string {
 		return op
 	}
 	return "OPERATOR(" + t.OperatorSchema + "." + op + ")"
+}
+
+// NullTest renders whether expr is NULL, or is not. For a row, IS NULL would ask about its members.
+func (t *Type) NullTest(expr string, null bool) string {
+	switch {
+	case t.Composite && null:
+		return "(" + expr + " IS NOT DISTINCT FROM NULL)"
+	case t.Composite:
+		return "(" + expr + " IS DISTINCT FROM NULL)"
+	case null:
+		return expr + " IS NULL"
+	}
+	return expr + " IS NOT NULL"
+}
+
+// ArrayOf spells values of the type as PostgreSQL's text form of an array.
+func (t *Type) ArrayOf(elements []string) string {
+	if !t.OddDelimiter() {
+		return quote.Array(elements)
+	}
+	quoted := make([]string, len(elements))
+	for i, element := range elements {
+		quoted[i] = quoteElement(element)
+	}
+	return t.joinElements(quoted)
+}
+
+// OddDelimiter reports whether something else than a comma parts the elements of an array of the type.
+func (t *Type) OddDelimiter() bool { return t.delimiter != "" && t.delimiter != "," }
+
+var elementEscaper = strings.NewReplacer(`\`, `\\`, `"`, `\"`)
+
+func quoteElement(text string) string { return `"` + elementEscaper.Replace(text) + `"` }
+
+func (t *Type) joinElements(quoted []string) string {
+	return "{" + strings.Join(quoted, cmp.Or(t.delimiter, ",")) + "}"
+}
+
+// CollationSQL names the collation of the values.
+func (t *Type) CollationSQL() string {
+	if t.Collation == nil {
+		return `"default"`
+	}
+	return t.Collation.SQL
+}
+
+// Loose reports whether the collation takes some strings that differ for equal.
+func (t *Type) Loose() bool { return t.Collation != nil && !t.Collation.Deterministic }
+
+// Collatable reports whether the values are strings, which have a collation.
+func (t *Type) Collatable() bool { return t.Kind == Text || t.Citext() }
+
+func (t *Type) collated(collation *Collation) *Type {
+	t = new(*t)
+	if t.Collation = collation; t.Kind == Array {
+		t.Element = t.Element.collated(collation)
+	}
+	return t
 }

@@ -14,7 +14,6 @@ import (
 
 	"github.com/daas-project/daas/internal/base/fault"
 	"github.com/daas-project/daas/internal/base/jsonv"
-	"github.com/daas-project/daas/internal/postgres/quote"
 )
 
 var numberPattern = regexp.MustCompile(`^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,4})?$`)
@@ -27,6 +26,8 @@ func (t *Type) Parse(v jsonv.Value) (string, error) {
 		return v.Raw(), nil
 	case t.Kind == Array && !v.IsObject():
 		return t.parseArray(v)
+	case t.Spatial != "" && v.IsObject():
+		return t.parseGeoJSON(v)
 	case !v.IsScalar():
 		return "", fmt.Errorf("%s is not a single value", fault.Excerpt(v.Raw()))
 	}
@@ -69,6 +70,14 @@ func (t *Type) ParseText(text string) (string, error) {
 		parsed = jsonv.String(text).Raw()
 	case Array:
 		return t.parseArray(jsonv.String(text))
+	case Other:
+		if t.Spatial != "" && strings.HasPrefix(text, "{") {
+			shape, err := jsonv.Parse(text)
+			if err != nil {
+				return "", fmt.Errorf("the GeoJSON is not valid JSON: %w", err)
+			}
+			return t.parseGeoJSON(shape)
+		}
 	}
 	if expected != "" {
 		return "", fmt.Errorf("%s is not %s", fault.Excerpt(text), expected)
@@ -94,34 +103,28 @@ func (t *Type) Same(a, b string) bool {
 }
 
 func (t *Type) parseArray(v jsonv.Value) (string, error) {
-	var array quote.ArrayBuilder
-	var rows []string
+	var elements []string
+	rows := 0
 	for element := range v.List() {
-		if element.IsNull() {
-			array.AddNull()
-			continue
+		text, err := "NULL", error(nil)
+		switch {
+		case element.IsNull():
+		case element.IsArray() && t.Element.Kind != JSON:
+			text, err = t.parseArray(element)
+			rows++
+		default:
+			text, err = t.Element.Parse(element)
+			text = quoteElement(text)
 		}
-		if element.IsArray() && t.Element.Kind != JSON {
-			row, err := t.parseArray(element)
-			if err != nil {
-				return "", err
-			}
-			rows = append(rows, row)
-			continue
-		}
-		text, err := t.Element.Parse(element)
 		if err != nil {
 			return "", err
 		}
-		array.Add(text)
+		elements = append(elements, text)
 	}
-	if rows == nil {
-		return string(array.Bytes()), nil
-	}
-	if len(rows) != v.Len() {
+	if rows > 0 && rows != len(elements) {
 		return "", errors.New("a list cannot mix lists and single values")
 	}
-	return "{" + strings.Join(rows, ",") + "}", nil
+	return t.Element.joinElements(elements), nil
 }
 
 func parseInteger(text string, bits int) (parsed, expected string) {
@@ -180,6 +183,9 @@ func (f *Field) Parse(v jsonv.Value) (string, error) {
 		return "", fmt.Errorf("the value is longer than %d characters", f.MaxLength)
 	case f.Precision > 0 && !f.holds(text):
 		return "", fmt.Errorf("%s has more than %d digits before the point", fault.Excerpt(text), f.Precision-f.Scale)
+	case f.Type.SRID != 0 && strings.HasPrefix(text, "SRID=") && !strings.HasPrefix(text, sridPrefix(f.Type.SRID)):
+		return "", fmt.Errorf(`the coordinates must be in EPSG:%d, which GeoJSON says with `+
+			`"crs": {"type": "name", "properties": {"name": "EPSG:%[1]d"}}`, f.Type.SRID)
 	}
 	return text, nil
 }
