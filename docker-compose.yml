@@ -5,6 +5,11 @@
 #
 # Then run `docker compose up`. Both take effect when the volume is first made, as does DAAS_ADMIN_PASSWORD;
 # without that one, the first start prints a password for the admin.
+#
+# To keep files in an object store and not in PostgreSQL, add these, and run `docker compose --profile s3 up`:
+#
+#   S3_SECRET=...
+#   DAAS_FILES_URL=s3://daas/files?endpoint=http://s3:7070&region=us-east-1
 services:
   postgres:
     image: postgres:18
@@ -41,6 +46,9 @@ services:
       DAAS_SQL_ADDRESS: 127.0.0.1:${POSTGRES_PORT:-5432}
       DAAS_ADMIN_EMAIL:
       DAAS_ADMIN_PASSWORD:
+      DAAS_FILES_URL:
+      AWS_ACCESS_KEY_ID: ${S3_KEY:-daas}
+      AWS_SECRET_ACCESS_KEY: ${S3_SECRET:-}
     ports:
       - 127.0.0.1:${DAAS_PORT:-3000}:3000
     healthcheck:
@@ -49,5 +57,18 @@ services:
       timeout: 5s
       start_period: 30s
 
+  s3:
+    profiles: [s3]
+    image: versity/versitygw
+    restart: unless-stopped
+    # Each directory under /data is a bucket. The store does not start without a secret.
+    command: [--port, ":7070", posix, /data]
+    environment:
+      ROOT_ACCESS_KEY: ${S3_KEY:-daas}
+      ROOT_SECRET_KEY: ${S3_SECRET:-}
+    volumes:
+      - files:/data/daas
+
 volumes:
   postgres:
+  files:

@@ -1,10 +1,8 @@
 package server
 
 import (
-	"net/http"
 	"strconv"
 	"strings"
-	"time"
 
 	"github.com/daas-project/daas/internal/base/fault"
 	"github.com/daas-project/daas/internal/base/jsonv"
@@ -12,8 +10,16 @@ import (
 	"github.com/daas-project/daas/internal/items/files"
 	"github.com/daas-project/daas/internal/items/write"
 	"github.com/daas-project/daas/internal/model/catalog"
-	"github.com/daas-project/daas/internal/postgres/db"
 )
+
+// Files holds the settings of the object store and of scaled images. A zero field means its default.
+type Files = files.Settings
+
+// files serves with the default settings.
+func (c *call) files() *files.Store {
+	store, _ := files.NewStore(c.owner, Files{}, c.log)
+	return store
+}
 
 // Files and folders are ordinary resources, of which a multipart POST or PATCH comes to uploadFile.
 func (s *Server) fileRoutes() {
@@ -23,19 +29,20 @@ func (s *Server) fileRoutes() {
 
 // uploadFile creates a file, or replaces the bytes of one.
 func uploadFile(c *call, r *items.Resource) error {
-	op := &items.Operation{Verb: verbs[c.r.Method], Resource: r, Key: c.params.ByName("id")}
+	op, err := c.operation(r)
+	if err != nil {
+		return err
+	}
 	action := catalog.Create
-	if op.HasKey = op.Key != ""; op.HasKey {
+	if op.HasKey {
 		action = catalog.Update
 	}
 	if op.Verb != items.Create && (op.Verb != items.Update || !op.HasKey) {
 		return fault.New(fault.InvalidPayload, "A file is sent with POST /files, or with PATCH /files/:id to replace one.")
 	}
-	op.Collection = c.snapshot.Collection(catalog.Files)
 	if err := c.access.Require(op.Collection, action); err != nil {
 		return err
 	}
-	var err error
 	if op.Query, err = c.query(); err != nil {
 		return err
 	}
@@ -51,10 +58,12 @@ func uploadFile(c *call, r *items.Resource) error {
 		return err
 	}
 	var answer *write.Answer
-	err = c.items().Atomic(c.ctx, op.Query.DryRun, func(w *write.Writer) error {
-		return upload.Store(c.ctx, w.Session, func() (err error) {
-			answer, err = c.items().Within(w).Write(c.ctx, op)
-			return err
+	err = c.files().Receive(c.ctx, upload, op.Query.DryRun, func() error {
+		return c.items().Atomic(c.ctx, op.Query.DryRun, func(w *write.Writer) error {
+			return upload.Attach(c.ctx, w.Session, func() (err error) {
+				answer, err = c.items().Within(w).Write(c.ctx, op)
+				return err
+			})
 		})
 	})
 	if err != nil {
@@ -93,44 +102,4 @@ func fileItem(op *items.Operation, form *form, upload *files.Upload) (jsonv.Valu
 		return item, fault.New(fault.InvalidPayload, "The form cannot be stored: %v.", err)
 	}
 	return item, nil
-}
-
-func asset(c *call) error {
-	id, err := c.id()
-	if err != nil {
-		return err
-	}
-	a, err := files.Find(c.ctx, c.session, c.access, id)
-	if err != nil {
-		return err
-	}
-	parameters := c.r.URL.Query()
-	a.Describe(c.w.Header(), parameters.Has("download") && parameters.Get("download") != "false")
-	request := c.r
-	if strings.Contains(request.Header.Get("Range"), ",") {
-		// Each range would cost a query. A server may always answer with the whole.
-		request = request.Clone(c.ctx)
-		request.Header.Del("Range")
-	}
-	content := a.Reader(c.runMidAnswer)
-	c.answering = true
-	http.ServeContent(c.w, request, "", time.Time{}, content)
-	return content.Err()
-}
-
-// runMidAnswer runs a statement once the handler can no longer start again. A change to some other rule
-// must not break off a download.
-func (c *call) runMidAnswer(statement *db.Statement) error {
-	for attempt := 1; ; attempt++ {
-		err := c.session.Run(c.ctx, statement)
-		if !db.Stale(err) || attempt == mostAttempts {
-			return err
-		}
-		if err := c.rules.Refresh(c.ctx); err != nil {
-			return err
-		}
-		if err := c.identify(true); err != nil {
-			return err
-		}
-	}
 }

@@ -1,5 +1,5 @@
-// Package files moves the bytes of files into and out of the database, as the caller. The items that
-// describe them are ordinary items of daas_files.
+// Package files moves the bytes of files into and out of the database or an object store, and keeps scaled
+// copies of images. The items that describe them are ordinary items of daas_files, whose rules decide.
 package files
 
 import (
@@ -8,21 +8,14 @@ import (
 	"encoding/binary"
 	"encoding/hex"
 	"encoding/json"
-	"image"
-	_ "image/gif"  // for image.DecodeConfig
-	_ "image/jpeg" // for image.DecodeConfig
-	_ "image/png"  // for image.DecodeConfig
 	"io"
-	"math"
 	"mime"
 	"net/http"
 	"path"
 	"strings"
 	"unicode"
 
-	_ "golang.org/x/image/bmp"  // for image.DecodeConfig
-	_ "golang.org/x/image/webp" // for image.DecodeConfig
-
+	"github.com/daas-project/daas/internal/base/picture"
 	"github.com/daas-project/daas/internal/postgres/db"
 )
 
@@ -41,6 +34,8 @@ type Upload struct {
 	Width  int    `json:"width,omitempty"`
 	Height int    `json:"height,omitempty"`
 	SHA256 string `json:"sha256"`
+	// Object is set once the bytes are in the object store.
+	Object string `json:"object,omitempty"`
 
 	content *io.SectionReader
 }
@@ -64,13 +59,13 @@ func Inspect(content *io.SectionReader, name, mediaType string) (*Upload, error)
 			break
 		}
 	}
-	if size, _, err := image.DecodeConfig(u.reader()); err == nil && max(size.Width, size.Height) <= math.MaxInt32 {
-		u.Width, u.Height = size.Width, size.Height
+	if image := picture.Measure(u.reader()); image != nil {
+		u.Width, u.Height = image.Width, image.Height
 	}
 	return u, nil
 }
 
-func (u *Upload) reader() io.Reader { return io.NewSectionReader(u.content, 0, u.Size) }
+func (u *Upload) reader() io.ReadSeeker { return io.NewSectionReader(u.content, 0, u.Size) }
 
 // bareType drops the parameters of a media type.
 func bareType(text string) string {
@@ -90,9 +85,21 @@ func cleanName(name string) string {
 	}, name[strings.LastIndexAny(name, `/\`)+1:]))
 }
 
-// Store gives the bytes to the item that `write` creates, or whose filesize it sets. The session must be
+// Receive puts an upload's bytes in the object store, if there is one, and then runs `commit`, which must
+// Attach them in a transaction. So no connection waits for the store, and no item comes before its bytes.
+func (s *Store) Receive(ctx context.Context, u *Upload, dryRun bool, commit func() error) error {
+	if s.bucket == nil {
+		return commit()
+	}
+	return s.put(ctx, u.content, u.SHA256, dryRun, func(object string) error {
+		u.Object = object
+		return commit()
+	})
+}
+
+// Attach gives the bytes to the item that `write` creates, or whose filesize it sets. The session must be
 // in a transaction.
-func (u *Upload) Store(ctx context.Context, session *db.Session, write func() error) error {
+func (u *Upload) Attach(ctx context.Context, session *db.Session, write func() error) error {
 	description, err := json.Marshal(u)
 	if err != nil {
 		return err
@@ -100,17 +107,23 @@ func (u *Upload) Store(ctx context.Context, session *db.Session, write func() er
 	if _, err := session.Value(ctx, "SELECT set_config('daas.upload', $1, true)", string(description)); err != nil {
 		return err
 	}
-	if err := write(); err != nil {
+	if err := write(); err != nil || u.Object != "" {
 		return err
 	}
-	buffer := make([]byte, min(chunkSize, u.Size))
-	for start := int64(0); start < u.Size; start += chunkSize {
-		chunk := buffer[:min(chunkSize, u.Size-start)]
-		if _, err := u.content.ReadAt(chunk, start); err != nil {
+	return eachChunk(u.content, func(n int64, chunk []byte) error {
+		return session.Run(ctx, &db.Statement{SQL: "SELECT daas.add_chunk($1, $2)", Args: [][]byte{position(n), chunk}, Binary: true})
+	})
+}
+
+// eachChunk passes on content in the pieces that the database keeps. Each lasts until the next.
+func eachChunk(content *io.SectionReader, take func(position int64, chunk []byte) error) error {
+	buffer := make([]byte, min(chunkSize, content.Size()))
+	for start := int64(0); start < content.Size(); start += chunkSize {
+		chunk := buffer[:min(chunkSize, content.Size()-start)]
+		if _, err := content.ReadAt(chunk, start); err != nil {
 			return err
 		}
-		add := &db.Statement{SQL: "SELECT daas.add_chunk($1, $2)", Args: [][]byte{position(start / chunkSize), chunk}, Binary: true}
-		if err := session.Run(ctx, add); err != nil {
+		if err := take(start/chunkSize, chunk); err != nil {
 			return err
 		}
 	}

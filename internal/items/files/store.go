@@ -1,0 +1,167 @@
+package files
+
+import (
+	"cmp"
+	"context"
+	_ "embed"
+	"errors"
+	"fmt"
+	"io"
+	"log/slog"
+	"time"
+
+	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgxpool"
+	"golang.org/x/sync/semaphore"
+
+	"github.com/daas-project/daas/internal/base/bucket"
+	"github.com/daas-project/daas/internal/base/fault"
+	"github.com/daas-project/daas/internal/postgres/sqlfile"
+)
+
+//go:embed files.sql
+var statementFile string
+
+var statements = sqlfile.Statements(statementFile)
+
+// Location says where new bytes are kept; the tags make flags of it.
+type Location struct {
+	URL     string        `name:"files-url" placeholder:"URL" help:"Keep the bytes of new files in an S3 store, such as s3://bucket/prefix. By default they are in PostgreSQL."`
+	Keep    time.Duration `name:"files-keep" help:"Leave deleted and replaced files in that store for this long, such as 720h, so that a restored database finds them."`
+	Timeout time.Duration `name:"files-timeout" default:"10s" help:"How long that store may be silent before a request to it fails."`
+}
+
+// Settings are those of a server's files. A zero field means its default.
+type Settings struct {
+	Location `embed:""`
+
+	MaxImagePixels int64 `default:"50000000" help:"Most pixels of an image that is scaled."`
+	MaxImageCopies int   `default:"32" help:"Most scaled copies that are kept of a file."`
+	MaxScalings    int   `default:"2" help:"Most images that are scaled at once."`
+}
+
+// Store keeps bytes where the settings say, and finds them wherever they are. What it does as the owner is
+// bookkeeping: whether anyone may read or write a file is asked as the caller.
+type Store struct {
+	settings Settings
+	owner    *pgxpool.Pool
+	log      *slog.Logger
+	// bucket is nil without an object store.
+	bucket   *bucket.Bucket
+	scalings *semaphore.Weighted
+}
+
+// NewStore makes no request, so a server starts while its object store is away.
+func NewStore(owner *pgxpool.Pool, settings Settings, log *slog.Logger) (*Store, error) {
+	if min(settings.Keep, settings.Timeout) < 0 || settings.MaxImagePixels < 0 || min(settings.MaxImageCopies, settings.MaxScalings) < 0 {
+		return nil, errors.New("--files-keep, --files-timeout, --max-image-pixels, --max-image-copies and --max-scalings cannot be negative")
+	}
+	settings.MaxImagePixels, settings.MaxImageCopies = cmp.Or(settings.MaxImagePixels, 50_000_000), cmp.Or(settings.MaxImageCopies, 32)
+	s := &Store{settings: settings, owner: owner, log: log, scalings: semaphore.NewWeighted(int64(cmp.Or(settings.MaxScalings, 2)))}
+	if settings.URL != "" {
+		var err error
+		if s.bucket, err = bucket.Open(settings.URL, cmp.Or(settings.Timeout, 10*time.Second)); err != nil {
+			return nil, fmt.Errorf("--files-url: %w", err)
+		}
+	}
+	return s, nil
+}
+
+const (
+	// pendingFor is how long an object may wait for its row. Writing it must end well before that, or it
+	// could arrive after the sweep that was meant for it.
+	pendingFor = time.Hour
+	longestPut = 50 * time.Minute
+	sweepEvery = time.Minute
+)
+
+// put writes an object, and then has `refer` commit a row that names it. The object is on record before it
+// is written, so whatever fails, it is either referred to or swept. A rehearsal writes no object.
+func (s *Store) put(ctx context.Context, content *io.SectionReader, sha256 string, rehearsal bool, refer func(object string) error) error {
+	var object string
+	if err := s.owner.QueryRow(ctx, statements["announce_object"]).Scan(&object); err != nil {
+		return err
+	}
+	if !rehearsal {
+		ctx, cancel := context.WithTimeout(ctx, longestPut)
+		defer cancel()
+		// A request that failed may yet be carried out, so its object stays pending.
+		if err := s.bucket.Put(ctx, object, content, sha256); err != nil {
+			return err
+		}
+	}
+	err := refer(object)
+	if err != nil || rehearsal {
+		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), 5*time.Second)
+		defer cancel()
+		// If the row was committed after all, this finds nothing. If it fails, the object stays pending.
+		_, _ = s.owner.Exec(ctx, statements["doom_object"], object)
+	}
+	return err
+}
+
+// get returns an object's bytes from an offset on.
+func (s *Store) get(ctx context.Context, object string, offset int64) (io.ReadCloser, error) {
+	if s.bucket == nil {
+		return nil, fault.New(fault.Unavailable, "The file is in an object store, and this server has none (--files-url).")
+	}
+	content, err := s.bucket.Get(ctx, object, offset)
+	if errors.Is(err, bucket.ErrMissing) {
+		err = &fault.Error{Code: fault.Unavailable, Message: "The object store does not have the file's bytes.", Cause: fmt.Errorf("%w %s", err, object)}
+	}
+	return content, err
+}
+
+var errNoBucket = errors.New("there is no object store; set --files-url")
+
+// Sweep deletes the objects that nothing refers to any more, and returns how many. It goes by the
+// database's record and never lists the store, so it cannot touch what others keep there.
+func (s *Store) Sweep(ctx context.Context) (swept int, err error) {
+	if s.bucket == nil {
+		return 0, errNoBucket
+	}
+	for {
+		rows, _ := s.owner.Query(ctx, statements["doom_objects"], pendingFor.Seconds(), s.settings.Keep.Seconds())
+		objects, err := pgx.CollectRows(rows, pgx.RowTo[string])
+		if err != nil || len(objects) == 0 {
+			return swept, err
+		}
+		for _, object := range objects {
+			if err := s.bucket.Delete(ctx, object); err != nil {
+				return swept, err
+			}
+			if _, err := s.owner.Exec(ctx, statements["forget_object"], object); err != nil {
+				return swept, err
+			}
+			swept++
+		}
+	}
+}
+
+// Tend sweeps until ctx ends.
+func (s *Store) Tend(ctx context.Context) {
+	if s.bucket == nil {
+		return
+	}
+	if err := s.bucket.Check(ctx); err != nil && ctx.Err() == nil {
+		s.log.Warn("the object store cannot be used; uploads will fail until it can", "error", Cause(err))
+	}
+	for {
+		if _, err := s.Sweep(ctx); err != nil && ctx.Err() == nil {
+			s.log.Warn("the objects of deleted files were not swept", "error", Cause(err))
+		}
+		select {
+		case <-ctx.Done():
+			return
+		case <-time.After(sweepEvery):
+		}
+	}
+}
+
+// Cause returns an error in the words that are meant for an operator.
+func Cause(err error) error {
+	if e, ok := errors.AsType[*fault.Error](err); ok && e.Cause != nil {
+		return e.Cause
+	}
+	return err
+}
