@@ -8,16 +8,18 @@ import (
 
 	"github.com/jackc/pgx/v5/pgxpool"
 
+	"github.com/daas-project/daas/internal/guest/adoption"
 	"github.com/daas-project/daas/internal/policysync/snapshot"
 	"github.com/daas-project/daas/internal/postgres/migrate"
 )
 
 type applyCommand struct {
-	Database  database `embed:""`
-	File      string   `arg:"" help:"A file that daas snapshot wrote, or - for standard input."`
-	DryRun    bool     `help:"Show the difference and change nothing." env:"-"`
-	DropData  bool     `help:"Drop the collections and fields that the file lacks, with their data." env:"-"`
-	DropLinks bool     `help:"Delete the roles and policies that the file lacks, even if users hold them." env:"-"`
+	Database  database          `embed:""`
+	Adoption  adoption.Settings `embed:""`
+	File      string            `arg:"" help:"A file that daas snapshot wrote, or - for standard input."`
+	DryRun    bool              `help:"Show the difference and change nothing." env:"-"`
+	DropData  bool              `help:"Drop the collections and fields that the file lacks, with their data." env:"-"`
+	DropLinks bool              `help:"Delete the roles and policies that the file lacks, even if users hold them." env:"-"`
 }
 
 func (c *applyCommand) Run(ctx context.Context) error {
@@ -29,7 +31,7 @@ func (c *applyCommand) Run(ctx context.Context) error {
 	if err != nil {
 		return fmt.Errorf("%s: %w", c.File, err)
 	}
-	prepare := migrate.System
+	prepare := func(ctx context.Context, owner *pgxpool.Pool) error { return migrate.Adopting(ctx, owner, c.Adoption) }
 	if c.DryRun {
 		prepare = migrate.Check
 	}

@@ -7,18 +7,24 @@ import (
 
 	"github.com/jackc/pgx/v5/pgxpool"
 
+	"github.com/daas-project/daas/internal/guest/adoption"
 	"github.com/daas-project/daas/internal/postgres/migrate"
 )
 
 type migrateCommand struct {
-	Database     database `embed:""`
-	Migrations   string   `type:"existingdir" placeholder:"DIR" help:"Your own tern migrations, to run after the system's."`
-	VersionTable string   `default:"public.schema_version" placeholder:"TABLE" help:"Where the version of your migrations is kept (public.schema_version, as in tern)."`
+	Database     database          `embed:""`
+	Adoption     adoption.Settings `embed:""`
+	Migrations   string            `type:"existingdir" placeholder:"DIR" help:"Your own tern migrations, to run after the system's."`
+	VersionTable string            `default:"public.schema_version" placeholder:"TABLE" help:"Where the version of your migrations is kept (public.schema_version, as in tern)."`
 }
 
 func (c *migrateCommand) Run(ctx context.Context) error {
 	return c.Database.connect(ctx, true, func(owner *pgxpool.Pool) error {
-		if err := migrate.System(ctx, owner); err != nil {
+		var first bool
+		if err := owner.QueryRow(ctx, "SELECT to_regnamespace('daas') IS NULL").Scan(&first); err != nil {
+			return err
+		}
+		if err := migrate.Adopting(ctx, owner, c.Adoption); err != nil {
 			return err
 		}
 		if c.Migrations != "" {
@@ -30,6 +36,9 @@ func (c *migrateCommand) Run(ctx context.Context) error {
 				return err
 			}
 		}
-		return syncRules(ctx, owner, false)
+		if err := syncRules(ctx, owner, false); err != nil || !first {
+			return err
+		}
+		return printAdoption(ctx, owner, true)
 	})
 }

@@ -84,6 +84,9 @@ func (c *serveCommand) Run(ctx context.Context) error {
 	} else if email != "" {
 		fmt.Printf("Made the admin %s.\n\n", email)
 	}
+	if err := c.greet(ctx, handler); err != nil {
+		return err
+	}
 	origin, tour := "http://"+reachable(listener.Addr().String()), ""
 	if c.Demo {
 		if tour, err = startDemo(ctx, url, origin); err != nil {

@@ -10,6 +10,7 @@ import (
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgxpool"
 
+	"github.com/daas-project/daas/internal/guest/adoption"
 	"github.com/daas-project/daas/internal/identity/auth"
 	"github.com/daas-project/daas/internal/identity/sqllogin"
 	"github.com/daas-project/daas/internal/model/catalog"
@@ -40,13 +41,19 @@ func Install(ctx context.Context, owner *pgxpool.Pool) error {
 }
 
 func install(ctx context.Context, tx pgx.Tx, cat *catalog.Catalog) error {
-	for _, name := range []string{"posts", "tags", "posts_tags", "comments"} {
+	tables := []string{"posts", "tags", "posts_tags", "comments"}
+	for _, name := range tables {
 		if cat.Collection(name) != nil {
 			return fmt.Errorf("the demo needs the table name %q, which is taken; run it on an empty database, or leave out --demo", name)
 		}
 	}
 	if _, err := tx.Exec(ctx, blog); err != nil {
 		return fmt.Errorf("install the demo: %w", err)
+	}
+	for _, name := range tables {
+		if err := adoption.Made(ctx, tx, name); err != nil {
+			return err
+		}
 	}
 	hash, err := auth.HashPassword(ctx, Password)
 	for _, user := range Users {

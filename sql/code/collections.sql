@@ -1,16 +1,81 @@
 -- Which relations are collections, and how DaaS follows their changes.
 
--- The relations that are collections.
-CREATE OR REPLACE VIEW daas.tables AS
-SELECT c.oid, c.relname, c.relkind, c.relowner, c.relrowsecurity, c.relforcerowsecurity, c.relacl
-FROM pg_class c
-WHERE c.relnamespace = 'public'::regnamespace
+-- A collection is named like its relation in public, and schema.relation elsewhere. What sync generates
+-- goes by its own name. catalog.NameOf is the same in Go.
+CREATE OR REPLACE FUNCTION daas.collection_name(schema name, relation name) RETURNS text
+LANGUAGE sql IMMUTABLE PARALLEL SAFE
+RETURN CASE WHEN schema IN ('public', 'daas_views', 'daas_rules') THEN relation::text ELSE schema::text || '.' || relation::text END;
+
+-- The relation that a collection's name stands for, adopted or not. A name in public may hold a dot, and comes first.
+CREATE OR REPLACE FUNCTION daas.relation(collection text) RETURNS regclass
+LANGUAGE plpgsql STABLE PARALLEL SAFE SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+    schema text := split_part(collection, '.', 1);
+BEGIN
+    RETURN coalesce(
+        (SELECT oid FROM pg_class
+         WHERE relname = collection::name AND relnamespace = 'public'::regnamespace AND relname::text = collection),
+        (SELECT c.oid FROM pg_class c JOIN pg_namespace n ON n.oid = c.relnamespace
+         WHERE nspname = schema::name AND relname = substr(collection, length(schema) + 2)::name
+           AND daas.collection_name(nspname, relname) = collection));
+END $$;
+
+-- The relations that are collections or could be adopted. `daas plan` has to work before this view exists,
+-- and asks the same in its own words.
+CREATE OR REPLACE VIEW daas.candidates AS
+SELECT c.oid, c.relname, c.relkind, c.relowner, c.relrowsecurity, c.relforcerowsecurity, c.relacl,
+       c.relnamespace, n.nspname, r.collection,
+       -- Of the views that stand for it in daas_views and in a SQL login's schema.
+       CASE WHEN octet_length(r.collection) <= 63 THEN r.collection
+            ELSE left(md5(r.collection), 8) || '_' || r.collection END::name AS view_name,
+       r.extension,
+       CASE WHEN r.system OR r.collection IN (SELECT collection FROM daas.choices WHERE adopted) THEN true
+            WHEN r.collection IN (SELECT collection FROM daas.choices) THEN false
+            ELSE n.nspname IN (SELECT unnest(schemas) FROM daas.adoption)
+                 AND coalesce(n.nspname || '.' || c.relname ~ (SELECT matcher FROM daas.adoption), true)
+                 AND (NOT r.extension OR r.collection IN (SELECT collection FROM public.daas_permissions))
+       END AS adopted,
+       -- Someone picked it from an application's tables.
+       NOT r.system AND (SELECT matcher IS NOT NULL FROM daas.adoption)
+           AND r.collection NOT IN (SELECT collection FROM daas.choices WHERE made)
+           OR r.collection IN (SELECT collection FROM daas.choices WHERE NOT made) AS chosen
+FROM pg_class c JOIN pg_namespace n ON n.oid = c.relnamespace, LATERAL (
+    SELECT daas.collection_name(n.nspname, c.relname) COLLATE "default" AS collection,
+           n.nspname = 'public' AND starts_with(c.relname, 'daas_') AS system,
+           c.oid IN (SELECT objid FROM pg_depend
+                     WHERE refclassid = 'pg_extension'::regclass AND classid = 'pg_class'::regclass AND deptype = 'e') AS extension
+) r
+WHERE (n.nspname = 'public' OR n.nspname IN (SELECT unnest(schemas) FROM daas.adoption))
   AND c.relkind IN ('r', 'p', 'v', 'm', 'f')
   AND NOT c.relispartition
+  AND (n.nspname = 'public' OR r.collection NOT IN (
+      SELECT relname::text COLLATE "default" FROM pg_class WHERE relnamespace = 'public'::regnamespace AND strpos(relname, '.') > 0))
   -- A version table of tern's, ours among them, is known by its one column.
   AND (c.relnatts <> 1 OR c.relkind <> 'r' OR NOT EXISTS (
       SELECT FROM pg_attribute
       WHERE attrelid = c.oid AND attname = 'version' AND atttypid = 'integer'::regtype AND attnotnull));
+
+-- The relations that are collections.
+CREATE OR REPLACE VIEW daas.tables AS
+SELECT oid, relname, relkind, relowner, relrowsecurity, relforcerowsecurity, relacl, relnamespace, nspname, collection, view_name, chosen
+FROM daas.candidates WHERE adopted;
+
+CREATE OR REPLACE TRIGGER mark_dirty BEFORE INSERT OR UPDATE OR DELETE OR TRUNCATE ON daas.adoption
+    EXECUTE FUNCTION daas.mark_dirty();
+CREATE OR REPLACE TRIGGER mark_dirty BEFORE INSERT OR UPDATE OF adopted, made OR DELETE OR TRUNCATE ON daas.choices
+    EXECUTE FUNCTION daas.mark_dirty();
+
+-- Whether `daas lift` is running a command.
+CREATE OR REPLACE FUNCTION daas.lifted() RETURNS boolean
+LANGUAGE sql STABLE
+RETURN EXISTS (SELECT FROM daas.lifts l WHERE expires_at > now() AND EXISTS (SELECT FROM pg_stat_get_activity(l.pid)));
+
+-- Whether the session is a SQL login's. Every role that writes to a table may ask, in a trigger's condition.
+CREATE OR REPLACE FUNCTION daas.is_login() RETURNS boolean
+LANGUAGE plpgsql STABLE SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET client_min_messages = error AS $$
+BEGIN
+    RETURN EXISTS (SELECT FROM daas.sql_logins WHERE role_name = session_user);
+END $$;
 
 -- The bits of pg_relation_is_updatable(), which fails where a foreign data wrapper cannot be loaded.
 CREATE OR REPLACE FUNCTION daas.supported_writes(relation oid) RETURNS integer
@@ -37,27 +102,47 @@ WHERE n.nspname !~ '^(pg_|daas$|daas_|public$)'
       n.oid NOT IN (
           SELECT pronamespace FROM pg_proc
           WHERE oid >= 16384 AND prosecdef AND has_function_privilege('public', oid, 'EXECUTE')
+            AND NOT (proname = 'st_estimatedextent'
+                     AND EXISTS (SELECT FROM pg_depend WHERE classid = 'pg_proc'::regclass AND objid = pg_proc.oid AND deptype = 'e'))
           UNION ALL
           SELECT relnamespace FROM pg_class c
           WHERE oid >= 16384 AND relnamespace <> 'public'::regnamespace AND relkind IN ('r', 'p', 'v', 'm', 'f', 'S')
             AND (has_any_column_privilege('public', oid, 'SELECT, INSERT, UPDATE')
-                 OR 0 IN (SELECT grantee FROM aclexplode(c.relacl))))
+                 OR 0 IN (SELECT grantee FROM aclexplode(c.relacl)))
+            -- These hold PostGIS's reference data, and say nothing that the catalogs do not.
+            AND NOT (relname IN ('spatial_ref_sys', 'geometry_columns', 'geography_columns')
+                     AND EXISTS (SELECT FROM pg_depend WHERE classid = 'pg_class'::regclass AND objid = c.oid AND deptype = 'e')))
       END;
 
--- A digest of the shape of the public schema. Event triggers need a superuser, so servers poll this.
+-- A digest of the shape of the collections. Event triggers need a superuser, so servers poll this.
 CREATE OR REPLACE FUNCTION daas.schema_print() RETURNS text
 LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp SET jit = off AS $$
-    WITH t AS MATERIALIZED (SELECT * FROM daas.tables)
+    WITH candidates AS MATERIALIZED (SELECT * FROM daas.candidates), t AS MATERIALIZED (SELECT * FROM candidates WHERE adopted)
     SELECT coalesce(sum(hashtextextended(part, 0)), 0)::text
     FROM (
-        SELECT concat_ws(' ', oid, relname, relowner, relforcerowsecurity) FROM t
+        SELECT concat_ws(' ', oid, collection, relowner, relforcerowsecurity, chosen) FROM t
         UNION ALL
-        SELECT concat_ws(' ', attrelid, attnum, attname, atttypid, atttypmod, attnotnull, attidentity, attgenerated)
+        SELECT 'dormant ' || collection FROM candidates
+        WHERE NOT adopted AND collection IN (SELECT collection FROM public.daas_permissions)
+        UNION ALL
+        SELECT DISTINCT concat_ws(' ', relowner, pg_has_role(relowner, 'USAGE')) FROM candidates
+        UNION ALL
+        SELECT concat_ws(' ', nspname, has_schema_privilege(oid, 'USAGE'), has_schema_privilege(oid, 'USAGE WITH GRANT OPTION'),
+                         has_schema_privilege('public', oid, 'USAGE'))
+        FROM pg_namespace WHERE nspname IN (SELECT unnest(schemas) FROM daas.adoption)
+        UNION ALL
+        SELECT 'lifted' WHERE daas.lifted()
+        UNION ALL
+        SELECT concat_ws(' ', attrelid, attnum, attname, atttypid, atttypmod, attcollation, attnotnull, attidentity, attgenerated)
         FROM pg_attribute WHERE attrelid = ANY (ARRAY(SELECT oid FROM t)) AND attnum > 0
         UNION ALL
         SELECT 'default ' || oid FROM pg_attrdef WHERE adrelid IN (SELECT oid FROM t)
         UNION ALL
         SELECT concat_ws(' ', oid, conname) FROM pg_constraint WHERE conrelid IN (SELECT oid FROM t)
+        UNION ALL
+        SELECT concat_ws(' ', oid, tgname, tgenabled) FROM pg_trigger
+        WHERE NOT tgisinternal AND tgname !~ '^(0\d|zz)_daas_'
+          AND (tgrelid IN (SELECT oid FROM t) OR tgrelid IN (SELECT inhrelid FROM pg_inherits))
         UNION ALL
         SELECT 'index ' || indexrelid FROM pg_index WHERE indrelid IN (SELECT oid FROM t) AND indisvalid
         UNION ALL
@@ -78,13 +163,13 @@ LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp SET jit = off AS $$
         UNION ALL
         -- Each of these would give users more than their permissions, until a sync closes or mends the table.
         SELECT 'public ' || oid FROM pg_class
-        WHERE relkind IN ('r', 'p', 'v', 'm', 'f') AND (relnamespace = 'public'::regnamespace OR relispartition)
+        WHERE relkind IN ('r', 'p', 'v', 'm', 'f') AND (oid IN (SELECT oid FROM t) OR relispartition)
           AND (has_any_column_privilege('public', oid, 'SELECT, INSERT, UPDATE')
                OR has_table_privilege('public', oid, 'DELETE, TRUNCATE, TRIGGER'))
         UNION ALL
         SELECT concat_ws(' ', oid, polname, polroles) FROM pg_policy WHERE NOT starts_with(polname, 'daas_')
         UNION ALL
-        SELECT 'open ' || oid FROM t WHERE NOT relrowsecurity AND relname IN (SELECT collection FROM daas.secured)
+        SELECT 'open ' || oid FROM t WHERE NOT relrowsecurity AND collection IN (SELECT collection FROM daas.secured)
     ) parts (part)
 $$;
 
@@ -99,13 +184,21 @@ DECLARE
 BEGIN
     -- A restored database numbers its relations and columns anew.
     DELETE FROM daas.known_columns WHERE (SELECT home FROM daas.state) <> here;
+    UPDATE daas.choices SET relation = NULL WHERE (SELECT home FROM daas.state) <> here;
     UPDATE daas.state SET home = here WHERE home <> here;
+
+    -- A table that was adopted or let go stays so under a new name.
+    INSERT INTO daas.choices
+    SELECT DISTINCT ON (t.collection) t.collection, c.adopted, c.made, c.relation
+    FROM daas.choices c JOIN daas.candidates t ON t.oid = c.relation AND t.collection <> c.collection
+    ON CONFLICT (collection) DO UPDATE SET adopted = excluded.adopted, made = excluded.made;
+    UPDATE daas.choices SET relation = daas.relation(collection) WHERE relation IS DISTINCT FROM daas.relation(collection);
 
     -- A renamed table takes a copy of its metadata, so that a hash field stays one. Permissions keep to the name.
     WITH renamed AS (
-        UPDATE daas.known_columns k SET collection = t.relname
+        UPDATE daas.known_columns k SET collection = t.collection
         FROM daas.tables t, daas.known_columns was
-        WHERE t.oid = k.relation AND t.relname <> k.collection AND (was.relation, was.attnum) = (k.relation, k.attnum)
+        WHERE t.oid = k.relation AND t.collection <> k.collection AND (was.relation, was.attnum) = (k.relation, k.attnum)
         RETURNING was.collection AS old_name, k.collection AS new_name
     ), names AS (
         SELECT DISTINCT * FROM renamed
@@ -122,7 +215,7 @@ BEGIN
     FOR moved IN
         SELECT k.collection, jsonb_object_agg(k.field, CASE WHEN NOT a.attisdropped THEN a.attname END) AS names
         FROM daas.known_columns k
-        JOIN daas.tables t ON t.oid = k.relation AND t.relname = k.collection
+        JOIN daas.tables t ON t.oid = k.relation AND t.collection = k.collection
         JOIN pg_attribute a ON a.attrelid = k.relation AND a.attnum = k.attnum
         WHERE a.attname <> k.field
         GROUP BY k.collection
@@ -149,7 +242,7 @@ BEGIN
     END LOOP;
 
     WITH present AS MATERIALIZED (
-        SELECT t.oid AS relation, a.attnum, t.relname::text COLLATE "default" AS collection,
+        SELECT t.oid AS relation, a.attnum, t.collection,
                a.attname::text COLLATE "default" AS field
         FROM daas.tables t JOIN pg_attribute a ON a.attrelid = t.oid
         WHERE a.attnum > 0 AND NOT a.attisdropped
@@ -165,20 +258,27 @@ END $$;
 
 -- Drops the generated objects that depend on a table or view, so that its columns can be retyped or
 -- dropped. Row-level security stays on and the rules that are gone grant nothing until the next sync.
+-- It is for the role that owns the table, which need not be DaaS's.
 CREATE OR REPLACE FUNCTION daas.lift(collection text) RETURNS void
-LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp SET client_min_messages = error AS $$
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET client_min_messages = error AS $$
 DECLARE
-    tab       regclass := (SELECT oid FROM daas.tables WHERE relname = collection);
+    tab       regclass := daas.relation(collection);
+    its_owner oid := (SELECT relowner FROM pg_class WHERE oid = tab);
     statement text;
 BEGIN
     IF tab IS NULL THEN
         RAISE 'there is no collection "%"', collection USING ERRCODE = 'undefined_table';
+    ELSIF NOT pg_has_role(daas.caller(), its_owner, 'USAGE') THEN
+        RAISE 'only the owner of "%" can lift its rules', collection USING ERRCODE = 'insufficient_privilege';
+    ELSIF NOT pg_has_role(its_owner, 'USAGE') OR tab NOT IN (SELECT oid FROM daas.tables) THEN
+        -- Nothing is attached to it.
+        RETURN;
     END IF;
     PERFORM FROM daas.state FOR UPDATE;
     FOR statement IN
         SELECT format('DROP POLICY IF EXISTS %I ON %s', polname, tab) FROM pg_policy
-        -- daas_others names no column, and other applications should keep working meanwhile.
-        WHERE polrelid = tab AND polname LIKE 'daas\_%' AND polname <> 'daas_others'
+        -- These two name no column, and other applications and backups should keep working meanwhile.
+        WHERE polrelid = tab AND polname LIKE 'daas\_%' AND polname NOT IN ('daas_others', 'daas_read_all')
         UNION ALL
         SELECT DISTINCT format('DROP VIEW IF EXISTS %s CASCADE', v.oid::regclass)
         FROM pg_depend d JOIN pg_rewrite w ON w.oid = d.objid JOIN pg_class v ON v.oid = w.ev_class

@@ -4,7 +4,7 @@
 CREATE OR REPLACE FUNCTION daas.shareable(sharer uuid, collection text, item text) RETURNS json
 LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp SET TimeZone = 'UTC' AS $$
 DECLARE
-    tab     regclass := (SELECT oid FROM daas.tables WHERE relname = collection);
+    tab     regclass := (SELECT oid FROM daas.tables WHERE oid = daas.relation(shareable.collection));
     -- Sync generates this function for every collection that can be shared by non-admins or is a view.
     rule    regproc := to_regproc('daas_rules.share_' || left(encode(sha256(convert_to(collection, 'UTF8')), 'hex'), 16));
     holder  daas.user_profiles := (SELECT p FROM daas.user_profiles p WHERE user_id = sharer AND active);

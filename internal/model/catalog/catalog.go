@@ -3,6 +3,7 @@
 package catalog
 
 import (
+	"cmp"
 	"slices"
 
 	"github.com/daas-project/daas/internal/base/jsonv"
@@ -32,6 +33,12 @@ type Catalog struct {
 	Generation int64
 	// RolePrefix starts the name of every database role that belongs to this database.
 	RolePrefix string
+	// Schemas are those that are served.
+	Schemas []string
+	// Dormant names the tables that have permissions and are not adopted.
+	Dormant []string
+	// Lifted is whether `daas lift` is running a command.
+	Lifted bool
 	// Collections are in order of name.
 	Collections []*Collection
 	Relations   []*Relation
@@ -57,9 +64,13 @@ const (
 	ForeignTable     Storage = "foreign table"
 )
 
-// Collection is a table or view of the public schema.
+// Collection is an adopted table or view.
 type Collection struct {
-	Name    string
+	// Name is what the API calls it: posts, or sales.orders outside public.
+	Name string
+	// Schema and RelName are what PostgreSQL calls it, and ViewName the views that stand for it.
+	Schema, RelName, ViewName string
+
 	OID     uint32
 	Storage Storage
 	Meta    jsonv.Value
@@ -72,10 +83,15 @@ type Collection struct {
 	Key []*Field
 	// Constraints gives the columns of each constraint and unique index, to name them in errors.
 	Constraints map[string][]string
+	// Uniques are the sets of columns that have a unique index on every row, the key among them.
+	Uniques [][]*Field
+	Hooks   Hooks
 	// Owned is whether the database owner can attach rules to it.
 	Owned bool
 	// Forced is whether its RLS policies hide rows from the owner too.
 	Forced bool
+	// Lifted is whether it is closed, and its rules taken off, for a migration.
+	Lifted bool
 	// Partitioned is whether its rows are in partitions.
 	Partitioned bool
 	// Supports lists the writes that PostgreSQL can do on it.
@@ -100,7 +116,9 @@ func (c *Collection) Columns() []*Field {
 func (c *Collection) System() bool { return slices.Contains(systemCollections, c.Name) }
 
 // SQL is the relation that holds the data.
-func (c *Collection) SQL() string { return "public." + quote.Ident(c.Name) }
+func (c *Collection) SQL() string {
+	return Qualified(cmp.Or(c.Schema, "public"), cmp.Or(c.RelName, c.Name))
+}
 
 // Entry is the relation that users query. Only tables can carry RLS; everything else is reached
 // through a generated view that applies the item filters.
@@ -108,14 +126,23 @@ func (c *Collection) Entry() string {
 	if c.Storage == Table {
 		return c.SQL()
 	}
-	return "daas_views." + quote.Ident(c.Name)
+	return Qualified("daas_views", cmp.Or(c.ViewName, c.Name))
 }
 
 // Logged reports whether writes go to the activity log.
 func (c *Collection) Logged() bool {
-	accountability := c.Meta.Get("accountability")
-	return c.Storage == Table && c.Name != Activity &&
-		c.Meta.Get("activity").Raw() != "false" && (!accountability.Exists() || !accountability.IsNull())
+	return c.Storage == Table && c.Name != Activity && accountable(c.Meta)
+}
+
+// LogsOnlyUsers reports whether the log leaves out what other applications and the owner write.
+func (c *Collection) LogsOnlyUsers() bool { return c.Meta.Get("accountability").Raw() == `"users"` }
+
+// Logged reports whether the field's values go to the activity log of a collection that has one.
+func (f *Field) Logged() bool { return !f.Hash() && accountable(f.Meta) }
+
+func accountable(meta jsonv.Value) bool {
+	accountability := meta.Get("accountability")
+	return meta.Get("activity").Raw() != "false" && (!accountability.Exists() || !accountability.IsNull())
 }
 
 // The values of meta.special that the database acts on.

@@ -18,7 +18,7 @@ var loadFile string
 //go:embed load_type.sql
 var loadTypeFile string
 
-var loadSQL = sqlfile.Statements(loadFile + loadTypeFile)
+var loadSQL = sqlfile.Statements(loadFile + loadTypeFile + loadHooksFile)
 
 // loader holds what is needed only while a catalog is being put together.
 type loader struct {
@@ -42,9 +42,10 @@ func Load(ctx context.Context, tx pgx.Tx) (*Catalog, error) {
 	}
 	// The generation comes first: a catalog may be newer than it says, but never older.
 	err := read(ctx, tx, []step{
-		{"state", func(rows pgx.Rows) error { return rows.Scan(&l.Generation, &l.RolePrefix) }},
+		{"state", l.scanState},
 		{"types", l.scanType}, {"collections", l.scanCollection}, {"columns", l.scanColumn}, {"indexes", l.scanIndex},
-		{"constraints", l.scanConstraint}, {"relation_meta", l.scanRelationMeta}, {"field_meta", l.scanFieldMeta},
+		{"collations", l.scanCollation}, {"index_uses", l.scanIndexUse}, {"constraints", l.scanConstraint}, {"hooks", l.scanHooks},
+		{"relation_meta", l.scanRelationMeta}, {"field_meta", l.scanFieldMeta},
 		{"permissions", l.scanPermission}, {"problems", l.scanProblem},
 	})
 	if err != nil {
@@ -92,16 +93,21 @@ func read(ctx context.Context, tx pgx.Tx, steps []step) error {
 	return nil
 }
 
+func (l *loader) scanState(rows pgx.Rows) error {
+	return rows.Scan(&l.Generation, &l.RolePrefix, &l.Schemas, &l.Lifted, &l.Dormant)
+}
+
 var storages = map[string]Storage{"r": Table, "p": Table, "v": View, "m": MaterializedView, "f": ForeignTable}
 
 func (l *loader) scanCollection(rows pgx.Rows) error {
 	c := &Collection{byName: map[string]*Field{}, Constraints: map[string][]string{}, Placeholders: map[string]jsonv.Value{}}
 	var kind, meta string
 	var writes int32
-	if err := rows.Scan(&c.OID, &c.Name, &kind, &meta, &c.Owned, &writes, &c.Comment, &c.Forced); err != nil {
+	if err := rows.Scan(&c.OID, &c.Name, &c.Schema, &c.RelName, &c.ViewName, &kind, &meta, &c.Owned, &writes, &c.Comment, &c.Forced); err != nil {
 		return err
 	}
 	c.Storage, c.Partitioned, c.Meta = storages[kind], kind == "p", jsonv.Trusted(meta)
+	c.Lifted = l.Lifted && !c.System()
 	// The bits of pg_relation_is_updatable.
 	for i, action := range []Action{Update, Create, Delete} {
 		if writes&(4<<i) != 0 {
@@ -161,6 +167,9 @@ func (l *loader) scanIndex(rows pgx.Rows) error {
 		c.Key = fields
 	}
 	if plain {
+		if unique {
+			c.Uniques = append(c.Uniques, fields)
+		}
 		fields[0].Indexed = true
 		fields[0].Unique = fields[0].Unique || unique && len(fields) == 1
 	}
@@ -198,6 +207,8 @@ func assumedKey(c *Collection) []*Field {
 	return nil
 }
 
+var placeholderSpecials = []string{"alias", "o2m", "m2m", "m2a", "group", "no-data"}
+
 func (l *loader) scanFieldMeta(rows pgx.Rows) error {
 	c, name, meta, err := l.scanMeta(rows)
 	if c == nil {
@@ -210,7 +221,7 @@ func (l *loader) scanFieldMeta(rows pgx.Rows) error {
 	// Any other metadata without a field has outlived its column.
 	if f := c.Field(name); f != nil {
 		f.Meta, f.Specials = meta, specials
-	} else if slices.ContainsFunc(specials, func(s string) bool { return s == "alias" || s == "o2m" || s == "m2m" }) {
+	} else if slices.ContainsFunc(specials, func(s string) bool { return slices.Contains(placeholderSpecials, s) }) {
 		c.Placeholders[name] = meta
 	}
 	return nil

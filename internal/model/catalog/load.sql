@@ -5,15 +5,19 @@ SELECT set_config('search_path', 'pg_catalog, pg_temp', true), set_config('jit',
        set_config('bytea_output', 'hex', true), set_config('standard_conforming_strings', 'on', true);
 
 -- name: state
-SELECT generation, daas.role_name('') FROM daas.state;
+SELECT generation, daas.role_name(''), schemas, daas.lifted(),
+       ARRAY(SELECT collection FROM daas.candidates WHERE NOT adopted AND collection IN (SELECT collection FROM public.daas_permissions))
+FROM daas.state, daas.adoption;
 
 -- name: collections
-SELECT t.oid, t.relname, t.relkind::text, coalesce(m.meta::text, ''), pg_has_role(t.relowner, 'USAGE'),
+SELECT t.oid, t.collection, t.nspname, t.relname, t.view_name, t.relkind::text,
+       coalesce(CASE WHEN t.chosen THEN '{"accountability": "users"}' || coalesce(m.meta, '{}') ELSE m.meta END::text, ''),
+       pg_has_role(t.relowner, 'USAGE') AND has_schema_privilege(t.relnamespace, 'USAGE'),
        CASE WHEN t.relkind IN ('r', 'p') THEN 28 ELSE daas.supported_writes(t.oid) END,
        coalesce(d.description, ''), t.relforcerowsecurity
-FROM daas.tables t LEFT JOIN daas.collections m ON m.collection = t.relname
+FROM daas.tables t LEFT JOIN daas.collections m ON m.collection = t.collection
 LEFT JOIN pg_description d ON (d.objoid, d.classoid, d.objsubid) = (t.oid, 'pg_class'::regclass, 0)
-ORDER BY t.relname;
+ORDER BY t.collection COLLATE "C";
 
 -- name: columns
 SELECT a.attrelid, a.attnum, a.attname, a.atttypid, a.atttypmod, format_type(a.atttypid, a.atttypmod), NOT a.attnotnull,
@@ -42,12 +46,12 @@ SELECT coalesce(pg_partition_root(i.indrelid)::oid, i.indrelid), c.relname, i.in
                  SELECT refobjsubid::int2 FROM pg_depend
                  WHERE classid = 'pg_class'::regclass AND objid = i.indexrelid AND refobjsubid > 0) END) k (attnum))
 FROM pg_index i JOIN pg_class c ON c.oid = i.indexrelid
-WHERE c.relnamespace = 'public'::regnamespace;
+WHERE coalesce(pg_partition_root(i.indrelid)::oid, i.indrelid) IN (SELECT oid FROM daas.tables);
 
 -- name: constraints
 SELECT conrelid, conname, contype::text, coalesce(conkey, '{}'), confrelid, coalesce(confkey, '{}'), confdeltype::text
 FROM pg_constraint
-WHERE connamespace = 'public'::regnamespace AND contype IN ('c', 'f') AND conparentid = 0
+WHERE conrelid IN (SELECT oid FROM daas.tables) AND contype IN ('c', 'f') AND conparentid = 0
 ORDER BY cardinality(conkey), conrelid, conname;
 
 -- name: field_meta

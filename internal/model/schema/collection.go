@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/daas-project/daas/internal/base/fault"
+	"github.com/daas-project/daas/internal/guest/adoption"
 	"github.com/daas-project/daas/internal/model/catalog"
 	"github.com/daas-project/daas/internal/postgres/quote"
 )
@@ -32,7 +33,7 @@ func (e *Editor) CreateCollections(ctx context.Context, collections ...Collectio
 		for i, f := range c.Fields {
 			c.Fields[i] = withKeyType(cat, planned, f)
 		}
-		if err := e.createTable(ctx, c); err != nil {
+		if err := e.createTable(ctx, cat, c); err != nil {
 			return err
 		}
 		fields = append(fields, c.Fields...)
@@ -41,7 +42,8 @@ func (e *Editor) CreateCollections(ctx context.Context, collections ...Collectio
 }
 
 func checkNewCollection(cat *catalog.Catalog, c Collection) error {
-	if err := checkName("collection", c.Collection); err != nil {
+	_, relation := cat.Locate(c.Collection)
+	if err := checkName("collection", relation); err != nil {
 		return err
 	}
 	switch {
@@ -97,8 +99,9 @@ func (c Collection) field(name string) *Field {
 	return nil
 }
 
-func (e *Editor) createTable(ctx context.Context, c Collection) error {
+func (e *Editor) createTable(ctx context.Context, cat *catalog.Catalog, c Collection) error {
 	table := &catalog.Collection{Name: c.Collection, Storage: catalog.Table}
+	table.Schema, table.RelName = cat.Locate(c.Collection)
 	var parts []string
 	for _, f := range c.Fields {
 		if f.Type != aliasType {
@@ -119,6 +122,9 @@ func (e *Editor) createTable(ctx context.Context, c Collection) error {
 	if err := e.exec(ctx, "CREATE TABLE "+table.SQL()+" ("+strings.Join(parts, ", ")+")"); err != nil {
 		return err
 	}
+	if err := adoption.Made(ctx, e.tx, c.Collection); err != nil {
+		return err
+	}
 	for _, f := range c.Fields {
 		if f.Type != aliasType {
 			leadsKey := slices.Index(c.Schema.PrimaryKey, f.Field) == 0
@@ -137,7 +143,7 @@ func (e *Editor) UpdateCollection(ctx context.Context, name string, patch Collec
 	case err != nil:
 		return err
 	case patch.Collection != "" && patch.Collection != name:
-		return invalid("A collection cannot be renamed here: its permissions know it by name.")
+		return invalid("A collection cannot be renamed here; use POST /collections/:collection/rename.")
 	case patch.Fields != nil:
 		return invalid("Change the fields of %q under /fields.", name)
 	}
@@ -157,6 +163,10 @@ func (e *Editor) saveCollection(ctx context.Context, c *catalog.Collection, patc
 		}
 	}
 	meta := metaOf(c.Meta).with(patch.Meta).without(collectionDefaults)
+	// For a table that was adopted by choice, "all" is not the default.
+	if accountability := metaOf(c.Meta).with(patch.Meta)["accountability"]; accountability.Exists() && c.Meta.Get("accountability").Exists() {
+		meta["accountability"] = accountability
+	}
 	return e.exec(ctx, statements["save_collection"], c.Name, toJSON(meta).Raw())
 }
 

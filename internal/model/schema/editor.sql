@@ -34,6 +34,7 @@ WITH permissions AS (DELETE FROM public.daas_permissions WHERE collection = $1),
      shares AS (DELETE FROM public.daas_shares WHERE collection = $1),
      fields AS (DELETE FROM daas.fields WHERE collection = $1),
      relations AS (DELETE FROM daas.relations WHERE collection = $1),
+     choice AS (DELETE FROM daas.choices WHERE collection = $1),
      secured AS (DELETE FROM daas.secured WHERE collection = $1)
 DELETE FROM daas.collections WHERE collection = $1;
 

@@ -18,7 +18,7 @@ WITH RECURSIVE ours AS MATERIALIZED (
     SELECT 0, 'PUBLIC', false
 ), kin (oid, collection) AS (
     -- A partition or an inheriting table holds rows of its collection, and has privileges of its own.
-    SELECT oid, relname FROM daas.tables t
+    SELECT oid, collection FROM daas.tables t
     WHERE NOT EXISTS (SELECT FROM pg_depend WHERE classid = 'pg_class'::regclass AND objid = t.oid AND deptype = 'e')
     UNION
     SELECT i.inhrelid, k.collection FROM kin k JOIN pg_inherits i ON i.inhparent = k.oid
@@ -94,15 +94,19 @@ WHERE oid <> 'daas_rules.standing'::regclass OR grantee = 'PUBLIC'
 ORDER BY 4;
 
 -- name: policies
-SELECT 'error', 'stray_policy', t.relname,
+SELECT 'error', 'stray_policy', t.collection,
        format('The RLS policy %I on %s applies to %s, and so lets users at rows that no permission gives. '
               'Sync does not drop a policy that DaaS did not make.', polname, t.oid::regclass, string_agg(r.name, ', ' ORDER BY r.name)),
-       format('DROP POLICY %I ON %s; -- or limit it with ALTER POLICY ... TO', polname, t.oid::regclass)
+       format('ALTER POLICY %1$I ON %2$s TO %3$s; -- or: DROP POLICY %1$I ON %2$s;', polname, t.oid::regclass, coalesce((
+           SELECT string_agg(DISTINCT a.grantee::regrole::text, ', ' ORDER BY a.grantee::regrole::text)
+           FROM (SELECT relacl FROM pg_class WHERE oid = t.oid UNION ALL SELECT attacl FROM pg_attribute WHERE attrelid = t.oid) l (acl),
+                aclexplode(acl) a
+           WHERE a.grantee <> t.relowner AND a.grantee NOT IN (SELECT oid FROM reach)), t.relowner::regrole::text))
 FROM pg_policy p JOIN daas.tables t ON t.oid = p.polrelid JOIN reach r ON r.oid = ANY (p.polroles)
 WHERE polpermissive AND polname !~ '^daas_(admin$|others$|read_|create_|update_|delete_)'
   -- Without a permission users have no privilege on the table, and a policy gives none.
-  AND t.relname IN (SELECT collection FROM public.daas_permissions)
-GROUP BY t.oid, t.relname, polname
+  AND t.collection IN (SELECT collection FROM public.daas_permissions)
+GROUP BY t.oid, t.collection, t.relowner, polname
 ORDER BY 4;
 
 -- name: views
@@ -147,6 +151,7 @@ ORDER BY 4;
     WHERE p.oid >= 16384 AND prosecdef AND prorettype NOT IN ('trigger'::regtype, 'event_trigger'::regtype)
       AND pronamespace IN (SELECT oid FROM open_schemas) AND pronamespace::regnamespace::text NOT IN ('daas', 'daas_rules')
       AND NOT (r.ours AND pg_has_role(a.grantor, 'USAGE'))
+      AND NOT EXISTS (SELECT FROM pg_depend WHERE classid = 'pg_proc'::regclass AND objid = p.oid AND deptype = 'e')
       AND coalesce(obj_description(p.oid, 'pg_proc'), '') NOT LIKE '%daas:reviewed%'
     GROUP BY p.oid, p.proowner, p.prosrc, l.lanname
 )

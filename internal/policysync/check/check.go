@@ -37,6 +37,10 @@ type Finding struct {
 	Message    string `json:"message"`
 	// Fix is SQL or advice.
 	Fix string `json:"fix"`
+	// Field is the one that a missing index would start with.
+	Field string `json:"field,omitempty" db:"-"`
+	// Permissions are the ids of those that it is about.
+	Permissions []string `json:"permissions,omitempty" db:"-"`
 }
 
 // Run returns all findings, the errors first.
@@ -49,7 +53,9 @@ func Run(ctx context.Context, owner *pgxpool.Pool) ([]Finding, error) {
 		}
 		cat := pending.Catalog
 		for _, problem := range cat.Problems {
-			findings = append(findings, Finding{Error, "broken_rule", problem.Collection, problem.Cause, ""})
+			findings = append(findings, Finding{
+				Level: Error, Kind: "broken_rule", Collection: problem.Collection, Message: problem.Cause, Permissions: strings.Fields(problem.Permission),
+			})
 		}
 		ways, err := bypasses(ctx, tx)
 		if err != nil {
@@ -104,7 +110,7 @@ func drift(steps []reconcile.Step) (findings []Finding) {
 			if step.Collection != "" {
 				message += fmt.Sprintf(" on %q", step.Collection)
 			}
-			findings = append(findings, Finding{Error, "drift", step.Collection, message + ".", "-- `daas sync` runs:"})
+			findings = append(findings, Finding{Level: Error, Kind: "drift", Collection: step.Collection, Message: message + ".", Fix: "-- `daas sync` runs:"})
 		}
 		findings[i].Fix += "\n" + step.SQL + ";"
 	}

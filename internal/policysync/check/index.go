@@ -36,7 +36,7 @@ func missingIndexes(cat *catalog.Catalog) (findings []Finding) {
 			}
 			reported[f] = true
 			findings = append(findings, Finding{
-				Level: Warning, Kind: "missing_index", Collection: c.Name,
+				Level: Warning, Kind: "missing_index", Collection: c.Name, Field: f.Name, Permissions: []string{p.ID},
 				Message: fmt.Sprintf("No index starts with the field %q of %q, by which %s finds items.", f.Name, c.Name, p),
 				Fix:     "CREATE INDEX ON " + c.SQL() + " (" + f.SQL() + ");",
 			})

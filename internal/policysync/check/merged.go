@@ -85,7 +85,7 @@ func spilled(c *catalog.Collection, fields, items reading, held []reading) (name
 
 func mergeWarning(c *catalog.Collection, fields, items reading, shown []string) Finding {
 	return Finding{
-		Level: Warning, Kind: "merged_fields", Collection: c.Name,
+		Level: Warning, Kind: "merged_fields", Collection: c.Name, Permissions: []string{fields.ID, items.ID},
 		Message: fmt.Sprintf("Whoever holds both %q and %q reads %s on items of %q that only %[2]q lets through, though it does not list them.",
 			fields.PolicyName, items.PolicyName, strings.Join(shown, ", "), c.Name),
 		Fix: "If that is too much, move those fields to a collection of their own, or keep the policies apart.",

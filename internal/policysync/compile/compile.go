@@ -22,7 +22,7 @@ type Surroundings struct {
 	Others []string
 	// Obstacle, if set, is why no permission on it can be enforced.
 	Obstacle string
-	// Untouchable leaves it with no generated object at all.
+	// Untouchable leaves it with no generated object but the one that other applications need.
 	Untouchable bool
 }
 
@@ -63,7 +63,7 @@ func Compile(in Input) *Result {
 	permissions := map[string][]*catalog.Permission{}
 	skipped := func(collection string) bool { return in.Only != nil && !slices.Contains(in.Only, collection) }
 	for _, p := range in.Catalog.Permissions {
-		if skipped(p.Collection) {
+		if skipped(p.Collection) || slices.Contains(in.Catalog.Dormant, p.Collection) {
 			continue
 		}
 		if in.Catalog.Collection(p.Collection) == nil {
@@ -126,11 +126,15 @@ func (u *unit) compile(permissions []*catalog.Permission) {
 		switch {
 		case err != nil:
 			u.result.reject(p, err)
-		case c.Allows(p.Action):
+		case c.Allows(p.Action) && !u.lifted(r):
 			u.rules = append(u.rules, r)
 		}
 	}
-	if !c.Owned || u.around.Untouchable {
+	if !c.Owned {
+		return
+	}
+	if u.around.Untouchable || c.Lifted {
+		u.closed()
 		return
 	}
 	u.RowSecurity = c.Storage == catalog.Table && (u.around.RowSecurity || u.around.Secured || c.System() ||
@@ -141,6 +145,7 @@ func (u *unit) compile(permissions []*catalog.Permission) {
 	u.stamps()
 	u.validation()
 	u.plumbing()
+	u.hooks()
 	u.settleGrants()
 }
 

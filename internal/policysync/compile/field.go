@@ -10,7 +10,7 @@ import (
 
 // stamp is the data of the template "stamp", for one field.
 type stamp struct {
-	Column, Value string
+	Name, Column, Value string
 	// Created is set once, User is a user's id, and UUID only fills a gap.
 	Created, User, UUID bool
 }
@@ -19,7 +19,7 @@ type stamp struct {
 func (u *unit) stamps() {
 	var stamps []stamp
 	for _, f := range u.Collection.Columns() {
-		s := stamp{Column: f.SQL(), Created: f.Is(catalog.DateCreated) || f.Is(catalog.UserCreated)}
+		s := stamp{Name: f.Name, Column: f.SQL(), Created: f.Is(catalog.DateCreated) || f.Is(catalog.UserCreated)}
 		kind := f.Type.Kind
 		holdsID := f.Updatable && (kind == catalog.UUID || kind == catalog.Text)
 		date := f.Updatable && (f.Is(catalog.DateCreated) || f.Is(catalog.DateUpdated))

@@ -86,14 +86,6 @@ func (u *unit) adminAccess() {
 	}
 }
 
-// othersAccess keeps the rows of the roles that had them before DaaS turned RLS on.
-func (u *unit) othersAccess() {
-	if u.RowSecurity && !u.Collection.System() && (u.around.Secured || !u.around.RowSecurity) {
-		roles := append([]string{"pg_read_all_data", "pg_write_all_data"}, u.around.Others...)
-		u.policy("daas_others", "ALL", roles, "USING (true)", "other applications keep their access", nil)
-	}
-}
-
 // mostGrantees is how many roles may be named in one table's access lists. PostgreSQL walks those
 // lists on every statement, and keeps each within one page.
 const mostGrantees = 32

@@ -2,7 +2,6 @@ package compile
 
 import (
 	_ "embed"
-	"slices"
 	"strings"
 	"text/template"
 
@@ -38,13 +37,19 @@ func (r Ref) String() string {
 	return string(r.Kind) + " " + Qualified(r.Schema, r.Name)
 }
 
-// Qualified spells a name with its schema.
-func Qualified(schema, name string) string {
-	if slices.Contains([]string{"public", "daas", "daas_rules", "daas_views"}, schema) {
-		return schema + "." + quote.Ident(name)
+// Collection names the collection that a policy, a trigger or an entry view belongs to.
+func (r Ref) Collection() string {
+	switch {
+	case r.Relation != "":
+		return catalog.NameOf(r.Schema, r.Relation)
+	case r.Schema == "daas_views":
+		return r.Name
 	}
-	return quote.Ident(schema) + "." + quote.Ident(name)
+	return ""
 }
+
+// Qualified spells a name with its schema.
+func Qualified(schema, name string) string { return catalog.Qualified(schema, name) }
 
 // Object is a generated view, function, RLS policy or trigger.
 type Object struct {
@@ -79,9 +84,9 @@ func (u *Unit) Script() string {
 // entry names the relation that users query.
 func (u *unit) entry() (schema, name string) {
 	if u.Collection.Storage == catalog.Table {
-		return "public", u.Collection.Name
+		return u.Collection.Schema, u.Collection.RelName
 	}
-	return "daas_views", u.Collection.Name
+	return "daas_views", u.Collection.ViewName
 }
 
 //go:embed functions.sql.tmpl

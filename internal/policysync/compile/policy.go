@@ -40,7 +40,7 @@ func (u *unit) rowPolicy(r *rule) {
 
 func (u *unit) policy(name, command string, roles []string, clauses, comment string, needs []Ref) {
 	u.Objects = append(u.Objects, &Object{
-		Ref: Ref{Kind: Policy, Schema: "public", Relation: u.Collection.Name, Name: name},
+		Ref: Ref{Kind: Policy, Schema: u.Collection.Schema, Relation: u.Collection.RelName, Name: name},
 		SQL: "CREATE POLICY " + quote.Ident(name) + " ON " + u.Collection.SQL() + " FOR " + command +
 			" TO " + quote.Idents(roles) + "\n    " + clauses,
 		Comment: comment, Needs: needs,
@@ -68,10 +68,11 @@ func (u *unit) entryView() {
 		alternatives = append(alternatives,
 			"(SELECT "+holds("", cat.PolicyRole(r.Policy))+") AND "+renderer.Condition(r.filter, "item"))
 	}
+	source := u.viewSource()
 	u.Objects = append(u.Objects, &Object{
-		Ref: Ref{Kind: View, Schema: "daas_views", Name: c.Name},
+		Ref: Ref{Kind: View, Schema: "daas_views", Name: c.ViewName},
 		SQL: "CREATE VIEW " + c.Entry() + " WITH (security_barrier) AS\n    SELECT " + quote.Idents(catalog.Names(c.Columns())) +
-			" FROM " + c.SQL() + " item\n    WHERE " + strings.Join(alternatives, "\n       OR "),
+			" FROM " + source + "\n    WHERE " + strings.Join(alternatives, "\n       OR "),
 		Comment: "the rows of " + c.Name + " that the caller may read",
 	})
 	if !c.Allows(catalog.Delete) {
@@ -91,16 +92,15 @@ func (u *unit) plumbing() {
 	key := catalog.Names(c.Key)
 	writes := u.events(catalog.Create, catalog.Update, catalog.Delete)
 	if c.Storage != catalog.Table && writes != "" {
-		u.trigger("zz_daas_apply", "", writes, "", "daas.write_through("+quote.Literal(quote.Array(key))+")",
-			"passes a write on to "+c.Name)
+		arguments := quote.Literal(quote.Array(key))
+		if c.ViewName != c.RelName {
+			arguments += ", " + quote.Literal(c.Name)
+		}
+		u.trigger("zz_daas_apply", "", writes, "", "daas.write_through("+arguments+")", "passes a write on to "+c.Name)
 	}
 	if key != nil && len(u.of(catalog.Create)) > 0 {
 		u.trigger("zz_daas_key", "BEFORE", "INSERT", "current_setting('daas.key', true) <> ''",
 			"daas.note_key("+quote.Literal(quote.Array(key))+")", "tells the server the key of a row that it may not read")
 	}
-	if c.Logged() {
-		secrets := slices.DeleteFunc(slices.Clone(c.Columns()), func(f *catalog.Field) bool { return !f.Hash() })
-		u.trigger("zz_daas_log", "AFTER", writes, "", "daas.log_activity("+quote.Literal(c.Name)+", "+
-			quote.Literal(quote.Array(key))+", "+quote.Literal(quote.Array(catalog.Names(secrets)))+")", "writes the activity log")
-	}
+	u.activityLog()
 }

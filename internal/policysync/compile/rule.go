@@ -68,6 +68,9 @@ func (u *unit) parse(p *catalog.Permission) (*rule, error) {
 	if !writes && (!filter.Always(r.validation) || r.presets != nil) {
 		return nil, errors.New("validation and presets apply only to create and update")
 	}
+	if err := u.bypassed(r); err != nil {
+		return nil, err
+	}
 	for _, name := range p.Fields {
 		if name != "*" && c.Field(name) == nil && !c.Placeholders[name].Exists() {
 			u.report("%s lists the field %q, which does not exist", p, name)

@@ -13,7 +13,7 @@ import (
 var memberFunctions = []string{
 	"trusted", "claim", "user_id", "login_user_id", "role_ids", "policy_ids",
 	"me", "my_roles", "my_policies", "update_me", "admin_access",
-	"open_item", "spend", "sees", "key_condition", "key_part", "shared_item", "add_chunk", "advance_sequence",
+	"open_item", "spend", "sees", "key_condition", "key_part", "relation", "collection_name", "shared_item", "add_chunk", "advance_sequence",
 }
 
 // guardFunctions are all that the API login can do before it has switched to a profile.
@@ -40,8 +40,15 @@ func baseGrants(cat *catalog.Catalog, p *present) []compile.Grant {
 	grant(cat.MemberRole(), "SELECT", "TABLE "+compile.Qualified("daas", "file_contents"))
 	grant(cat.MemberRole(), "SELECT", "TABLE "+compile.Qualified("daas", "file_chunks"))
 	grant(cat.MemberRole(), "SELECT", "TABLE "+compile.Qualified("daas", "file_copies"))
-	if p.grantsPublic {
-		grant(cat.MemberRole(), "USAGE", `SCHEMA "public"`)
+	for _, schema := range p.closedSchemas {
+		if slices.ContainsFunc(cat.Collections, func(c *catalog.Collection) bool { return c.Schema == schema && c.Owned }) {
+			grant(cat.MemberRole(), "USAGE", "SCHEMA "+quote.Ident(schema))
+		}
+	}
+	grant("", "EXECUTE", "ROUTINE "+compile.Qualified("daas", "is_login"))
+	for _, owner := range p.tableOwners {
+		grant(owner, "USAGE", `SCHEMA "daas"`)
+		grant(owner, "EXECUTE", "ROUTINE "+compile.Qualified("daas", "lift"))
 	}
 	// A request names the types of the values that it writes and compares.
 	for _, schema := range p.harmlessSchemas {

@@ -98,6 +98,12 @@ func Change(ctx context.Context, tx pgx.Tx, known *catalog.Catalog, edit Edit) (
 			return nil, brokenBy(before, result.Catalog, problem)
 		}
 	}
+	for _, p := range result.Catalog.Permissions {
+		if slices.Contains(result.Catalog.Dormant, p.Collection) &&
+			!slices.ContainsFunc(before.Permissions, func(was *catalog.Permission) bool { return was.ID == p.ID && was.Equal(p) }) {
+			return nil, fault.New(fault.InvalidPayload, "%q is not adopted, so it takes no permission. Adopt it first.", p.Collection).On("collection")
+		}
+	}
 	return result, nil
 }
 

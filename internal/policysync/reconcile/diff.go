@@ -46,6 +46,9 @@ func diff(cat *catalog.Catalog, want *compile.Result, have *present) *difference
 	d := &differ{present: have, wanted: map[compile.Ref]*compile.Object{}}
 	d.dropped = map[compile.Ref]bool{}
 	base := &compile.Unit{Collection: &catalog.Collection{}, Grants: baseGrants(cat, have)}
+	for _, table := range have.sealed {
+		base.Objects = append(base.Objects, compile.ReadAll("daas", table))
+	}
 	units := append([]*compile.Unit{base}, want.Units...)
 	grants, names := map[compile.Privilege]compile.Grant{}, map[string]bool{}
 	for _, u := range units {
@@ -64,6 +67,9 @@ func diff(cat *catalog.Catalog, want *compile.Result, have *present) *difference
 
 	satisfied := d.revoke(grants)
 	d.drop()
+	for _, table := range have.letGo {
+		d.add("", "row-level security is still on for a table that was let go", "ALTER TABLE "+table+" DISABLE ROW LEVEL SECURITY")
+	}
 	for ref := range d.dropped {
 		if ref.Kind == compile.View {
 			on := "TABLE " + compile.Qualified(ref.Schema, ref.Name)
@@ -139,11 +145,7 @@ func (d *differ) drop() {
 	for _, ref := range slices.SortedFunc(maps.Keys(d.dropped), func(a, b compile.Ref) int {
 		return cmp.Or(slices.Index(dropOrder, a.Kind)-slices.Index(dropOrder, b.Kind), cmp.Compare(a.String(), b.String()))
 	}) {
-		collection, reason := ref.Relation, "a generated object is not what the rules give"
-		if ref.Kind == compile.View && ref.Schema == "daas_views" {
-			collection = ref.Name
-		}
-		d.add(collection, reason, "DROP "+strings.Replace(ref.String(), " ", " IF EXISTS ", 1)+" CASCADE")
+		d.add(ref.Collection(), "a generated object is not what the rules give", "DROP "+strings.Replace(ref.String(), " ", " IF EXISTS ", 1)+" CASCADE")
 	}
 }
 

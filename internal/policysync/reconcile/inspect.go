@@ -1,6 +1,7 @@
 package reconcile
 
 import (
+	"cmp"
 	"context"
 	_ "embed"
 	"fmt"
@@ -29,9 +30,14 @@ type present struct {
 	// fieldRoles gives the policy roles in each.
 	fieldRoles map[string]map[string]bool
 
-	database                   string
-	grantConnect, grantsPublic bool
-	apiLogins, harmlessSchemas []string
+	database     string
+	grantConnect bool
+	// closedSchemas are the served ones that users can enter only by a grant of ours.
+	closedSchemas, harmlessSchemas []string
+	apiLogins, tableOwners         []string
+	// sealed are the tables of the daas schema that have RLS, and letGo those to turn it off on. Both are
+	// read only for the whole database.
+	sealed, letGo []string
 }
 
 type record struct{ source, result string }
@@ -55,14 +61,18 @@ func inspect(ctx context.Context, tx pgx.Tx, cat *catalog.Catalog, s scope) (*pr
 		}
 	}
 	batch := &pgx.Batch{}
-	each(batch.Queue(queries["objects"], s.names, s.collections), p.scanObject)
+	each(batch.Queue(queries["objects"], s.names, s.relations), p.scanObject)
 	each(batch.Queue(queries["generated"]), p.scanRecord)
 	each(batch.Queue(queries["grants"], system, s.names), p.scanGrant)
 	each(batch.Queue(queries["surroundings"], s.collections), func(rows pgx.Rows) error { return p.scanSurroundings(rows, cat) })
 	each(batch.Queue(queries["field_roles"]), p.scanFieldRole)
 	each(batch.Queue(queries["database"]), func(rows pgx.Rows) error {
-		return rows.Scan(&p.database, &p.grantConnect, &p.grantsPublic, &p.apiLogins, &p.harmlessSchemas)
+		return rows.Scan(&p.database, &p.grantConnect, &p.closedSchemas, &p.apiLogins, &p.harmlessSchemas, &p.tableOwners)
 	})
+	if s.collections == nil {
+		collect(batch.Queue(queries["sealed"]), &p.sealed)
+		collect(batch.Queue(queries["let_go"]), &p.letGo)
+	}
 	if err := tx.SendBatch(ctx, batch).Close(); err != nil {
 		return nil, fmt.Errorf("inspect the generated objects: %w", err)
 	}
@@ -77,6 +87,13 @@ func each(query *pgx.QueuedQuery, scan func(pgx.Rows) error) {
 			}
 		}
 		return rows.Err()
+	})
+}
+
+func collect(query *pgx.QueuedQuery, list *[]string) {
+	query.Query(func(rows pgx.Rows) (err error) {
+		*list, err = pgx.CollectRows(rows, pgx.RowTo[string])
+		return err
 	})
 }
 
@@ -111,8 +128,8 @@ func (p *present) scanGrant(rows pgx.Rows) error {
 	default:
 		privilege.On = kind + " " + compile.Qualified(schema, name)
 	}
-	if kind == "TABLE" && (schema == "public" || schema == "daas_views") {
-		h.collection = name
+	if kind == "TABLE" && schema != "daas" && schema != "daas_rules" {
+		h.collection = catalog.NameOf(schema, name)
 	}
 	p.grants[privilege] = h
 	return err
@@ -120,22 +137,30 @@ func (p *present) scanGrant(rows pgx.Rows) error {
 
 func (p *present) scanSurroundings(rows pgx.Rows, cat *catalog.Catalog) error {
 	var (
-		name, policy string
-		public       bool
-		s            compile.Surroundings
+		name, policy, owner string
+		public, shut        bool
+		s                   compile.Surroundings
 	)
-	err := rows.Scan(&name, &s.RowSecurity, &s.Secured, &s.Others, &public, &policy)
+	err := rows.Scan(&name, &s.RowSecurity, &s.Secured, &s.Others, &public, &policy, &shut, &owner)
 	switch c := cat.Collection(name); {
 	case c == nil:
+	case shut:
+		s.Obstacle = fmt.Sprintf("DaaS cannot let its users into the schema; have its owner run: "+
+			"GRANT USAGE ON SCHEMA %s TO %s WITH GRANT OPTION", quote.Ident(c.Schema), owner)
 	case public && !c.System():
 		s.Obstacle = fmt.Sprintf("PUBLIC holds a privilege on %s or one of its partitions, which would give users more "+
 			"than their permissions; revoke it from PUBLIC and grant it to the roles that need it", c.SQL())
 	case policy != "":
 		s.Obstacle = fmt.Sprintf("the RLS policy %q on %s also applies to DaaS's users and would give them more "+
-			"than their permissions; limit it to the roles that need it", policy, c.SQL())
+			"than their permissions; limit it to the roles that need it: %s", policy, c.SQL(), LimitPolicy(policy, c.SQL(), s.Others))
 	}
 	p.surroundings[name] = s
 	return err
+}
+
+// LimitPolicy is the statement that keeps an application's RLS policy to the roles that have a privilege on its table.
+func LimitPolicy(policy, table string, roles []string) string {
+	return "ALTER POLICY " + quote.Ident(policy) + " ON " + table + " TO " + cmp.Or(quote.Idents(roles), "CURRENT_USER")
 }
 
 func (p *present) scanFieldRole(rows pgx.Rows) error {

@@ -14,25 +14,25 @@ FROM (
     FROM pg_policy p
     JOIN pg_class c ON c.oid = p.polrelid
     JOIN pg_namespace n ON n.oid = c.relnamespace
-    WHERE p.polname ~ '^daas_(admin$|others$|read_|create_|update_|delete_)' AND ($2::name[] IS NULL OR c.relname = ANY ($2))
+    WHERE p.polname ~ '^daas_(admin$|others$|read_|create_|update_|delete_)' AND ($2::text[] IS NULL OR daas.collection_name(n.nspname, c.relname) = ANY ($2))
     UNION ALL
     SELECT 'TRIGGER', n.nspname, c.relname, t.tgname, NULL, t.oid,
            concat(t.tgfoid, ' ', t.tgtype, t.tgenabled, t.tgargs, t.tgattr, t.tgqual)
     FROM pg_trigger t
     JOIN pg_class c ON c.oid = t.tgrelid
     JOIN pg_namespace n ON n.oid = c.relnamespace
-    WHERE t.tgname ~ '^(0\d|zz)_daas_' AND t.tgparentid = 0 AND ($2 IS NULL OR c.relname = ANY ($2))
+    WHERE t.tgname ~ '^(0\d|zz)_daas_' AND t.tgparentid = 0 AND ($2 IS NULL OR daas.collection_name(n.nspname, c.relname) = ANY ($2))
     UNION ALL
     SELECT 'VIEW', n.nspname, '', c.relname, w.tableoid, w.oid, concat(w.ev_action, c.reloptions, c.relowner)
     FROM pg_class c
     JOIN pg_namespace n ON n.oid = c.relnamespace
     JOIN pg_rewrite w ON w.ev_class = c.oid AND w.rulename = '_RETURN'
-    WHERE n.nspname IN ('daas_rules', 'daas_views') AND c.relkind = 'v' AND ($1::name[] IS NULL OR c.relname = ANY ($1))
+    WHERE n.nspname IN ('daas_rules', 'daas_views') AND c.relkind = 'v' AND ($1::text[] IS NULL OR c.relname::text = ANY ($1))
       -- A migration made that one.
       AND (n.nspname, c.relname) <> ('daas_rules', 'standing')
     UNION ALL
     SELECT 'FUNCTION', 'daas_rules', '', proname, NULL, oid, concat(prosrc, prosecdef, proconfig, proowner)
-    FROM pg_proc WHERE pronamespace = 'daas_rules'::regnamespace AND ($1 IS NULL OR proname = ANY ($1))
+    FROM pg_proc WHERE pronamespace = 'daas_rules'::regnamespace AND ($1 IS NULL OR proname::text = ANY ($1))
 ) o (kind, schema, relation, name, class, oid, definition);
 
 -- name: shared_views
@@ -41,7 +41,9 @@ FROM pg_class v
 JOIN pg_depend d ON d.refclassid = 'pg_class'::regclass AND d.refobjid = v.oid AND d.classid = 'pg_policy'::regclass
 JOIN pg_policy p ON p.oid = d.objid
 JOIN pg_class c ON c.oid = p.polrelid
-WHERE v.relnamespace = 'daas_rules'::regnamespace AND v.relname = ANY ($1::name[]) AND c.relname <> ALL ($2::name[]);
+JOIN pg_namespace n ON n.oid = c.relnamespace
+WHERE v.relnamespace = 'daas_rules'::regnamespace AND v.relname::text = ANY ($1)
+  AND daas.collection_name(n.nspname, c.relname) <> ALL ($2);
 
 -- name: footing
 -- Changes with the metadata, and with daas.lift(). The schema's print covers neither.
@@ -59,11 +61,11 @@ SELECT object, source, result FROM daas.generated;
 -- The privileges that are ours to decide: those of any DaaS role, also of the database that this one was
 -- copied from; anyone's in our own schemas; PUBLIC's on the system tables; and those on collections of the
 -- logins that DaaS made. One that another role granted cannot be revoked by us, and is left to `daas check`.
--- Unless it is NULL, $2 names the relations to look at outside the daas schema.
+-- Unless it is NULL, $2 names the relations and functions to look at outside the daas schema.
 WITH relations AS NOT MATERIALIZED (
-    SELECT * FROM pg_class
-    WHERE oid >= 16384 AND ($2::text[] IS NULL OR relnamespace = 'daas'::regnamespace OR oid = 'daas_rules.standing'::regclass
-                            OR CASE relkind WHEN 'S' THEN oid::regclass::text ELSE relname::text END = ANY ($2))
+    SELECT c.* FROM pg_class c JOIN pg_namespace n ON n.oid = relnamespace
+    WHERE c.oid >= 16384 AND ($2::text[] IS NULL OR nspname = 'daas' OR c.oid = 'daas_rules.standing'::regclass OR CASE relkind
+        WHEN 'S' THEN c.oid::regclass::text ELSE daas.collection_name(nspname, relname) END = ANY ($2))
 ), acl (kind, schema, name, owner, entry, attnum, attname) AS (
     SELECT CASE relkind WHEN 'S' THEN 'SEQUENCE' ELSE 'TABLE' END, relnamespace,
            CASE relkind WHEN 'S' THEN oid::regclass::text ELSE relname::text END, relowner, aclexplode(relacl), 0, NULL::name
@@ -74,7 +76,7 @@ WITH relations AS NOT MATERIALIZED (
     WHERE a.attacl IS NOT NULL AND NOT a.attisdropped AND a.attrelid >= 16384
     UNION ALL
     SELECT 'ROUTINE', pronamespace, proname, proowner, aclexplode(coalesce(proacl, acldefault('f', proowner))), 0, NULL
-    FROM pg_proc WHERE oid >= 16384
+    FROM pg_proc WHERE oid >= 16384 AND ($2 IS NULL OR pronamespace <> 'daas_rules'::regnamespace OR proname::text = ANY ($2))
     UNION ALL
     SELECT 'SCHEMA', oid, nspname, nspowner, aclexplode(nspacl), 0, NULL FROM pg_namespace
     UNION ALL
@@ -87,8 +89,9 @@ SELECT kind, coalesce(n.nspname, ''), name, (entry).privilege_type,
        bool_or(attnum = 0), array_agg(attname::text ORDER BY attnum) FILTER (WHERE attnum <> 0), bool_or((entry).is_grantable)
 FROM acl LEFT JOIN pg_namespace n ON n.oid = acl.schema
 WHERE (entry).grantee <> owner AND pg_has_role((entry).grantor, 'USAGE') AND (
-    kind = 'TABLE' AND n.nspname IN ('public', 'daas', 'daas_rules', 'daas_views') AND (entry).grantee IN (
+    kind = 'TABLE' AND (entry).grantee IN (
         SELECT r.oid FROM daas.sql_logins JOIN pg_roles r ON rolname = role_name WHERE verifier IS NOT NULL)
+    AND (n.nspname IN ('daas', 'daas_rules', 'daas_views') OR (acl.schema, name) IN (SELECT relnamespace, relname FROM daas.tables))
     OR (entry).grantee IN (SELECT oid FROM ours)
     OR n.nspname IN ('daas', 'daas_rules', 'daas_views') AND (kind IN ('SCHEMA', 'ROUTINE') OR (entry).grantee = 0)
     OR n.nspname = 'daas_rules' AND name = 'standing'
@@ -97,7 +100,7 @@ GROUP BY kind, n.nspname, name, (entry).privilege_type, (entry).grantee;
 
 -- name: surroundings
 WITH t AS MATERIALIZED (
-    SELECT * FROM daas.tables WHERE $1::name[] IS NULL OR relname = ANY ($1)
+    SELECT * FROM daas.tables WHERE $1::text[] IS NULL OR collection = ANY ($1)
 ), grantees AS (
     SELECT t.oid, a.grantee FROM t, aclexplode(t.relacl) a WHERE a.grantee <> t.relowner
     UNION
@@ -117,21 +120,39 @@ WITH t AS MATERIALIZED (
       AND (0 = ANY (polroles) OR polroles && ARRAY(SELECT oid FROM pg_roles WHERE starts_with(rolname, daas.role_name(''))))
     GROUP BY polrelid
 )
-SELECT t.relname, t.relrowsecurity,
+SELECT t.collection, t.relrowsecurity,
        -- The policy still shows it when the table has been renamed.
-       t.relname IN (SELECT collection FROM daas.secured) OR t.oid IN (SELECT polrelid FROM pg_policy WHERE polname = 'daas_others'),
-       o.others, coalesce(o.public, false), coalesce(w.policy, '')
+       t.collection IN (SELECT collection FROM daas.secured) OR t.oid IN (SELECT polrelid FROM pg_policy WHERE polname = 'daas_others'),
+       o.others, coalesce(o.public, false), coalesce(w.policy, ''),
+       t.nspname <> 'public' AND NOT has_schema_privilege('public', t.relnamespace, 'USAGE')
+           AND NOT has_schema_privilege(t.relnamespace, 'USAGE WITH GRANT OPTION'), quote_ident(current_user)
 FROM t LEFT JOIN outsiders o USING (oid) LEFT JOIN widening w USING (oid);
 
 -- name: database
--- Where PUBLIC may not connect or use the public schema, our roles need grants of their own.
+-- Where PUBLIC may not connect or use a served schema, our roles need grants of their own.
 SELECT current_database(),
        NOT has_database_privilege('public', current_database(), 'CONNECT')
            AND has_database_privilege(current_database(), 'CONNECT WITH GRANT OPTION'),
-       NOT has_schema_privilege('public', 'public', 'USAGE') AND has_schema_privilege('public', 'USAGE WITH GRANT OPTION'),
+       ARRAY(SELECT nspname::text FROM pg_namespace
+             WHERE (nspname = 'public' OR nspname IN (SELECT unnest(schemas) FROM daas.adoption))
+               AND NOT has_schema_privilege('public', oid, 'USAGE') AND has_schema_privilege(oid, 'USAGE WITH GRANT OPTION') ORDER BY 1),
        ARRAY(SELECT role_name::text FROM daas.api_logins JOIN pg_roles ON rolname = role_name
              WHERE database = daas.database() AND role_name <> current_user ORDER BY 1),
-       ARRAY(SELECT nspname::text FROM daas.harmless_schemas ORDER BY 1);
+       ARRAY(SELECT nspname::text FROM daas.harmless_schemas ORDER BY 1),
+       -- The other roles that own tables, and so run migrations.
+       ARRAY(SELECT rolname::text FROM pg_roles
+             WHERE oid IN (SELECT relowner FROM daas.candidates WHERE NOT extension) AND NOT rolsuper AND rolname <> current_user
+               AND rolname !~ '^(pg_|daas_\d+_)' AND rolname NOT IN (SELECT role_name FROM daas.sql_logins) ORDER BY 1);
+
+-- name: sealed
+SELECT relname::text FROM pg_class WHERE relnamespace = 'daas'::regnamespace AND relrowsecurity ORDER BY 1;
+
+-- name: let_go
+-- Tables on which DaaS turned row-level security on, and which are collections no more.
+SELECT oid::regclass::text FROM pg_class
+WHERE oid IN (SELECT polrelid FROM pg_policy WHERE polname = 'daas_others' UNION SELECT daas.relation(collection) FROM daas.secured)
+  AND relrowsecurity AND pg_has_role(relowner, 'USAGE') AND oid NOT IN (SELECT oid FROM daas.tables)
+ORDER BY 1;
 
 -- name: field_roles
 SELECT r.rolname, CASE WHEN m.member IS NULL THEN '' ELSE pg_get_userbyid(m.member) END
@@ -171,9 +192,9 @@ SELECT (SELECT id FROM public.daas_permissions WHERE id::text = p.permission), p
 FROM unnest($1::text[], $2::text[], $3::text[]) p (permission, collection, cause);
 
 -- name: remember_secured
-WITH forgotten AS (DELETE FROM daas.secured WHERE collection NOT IN (SELECT relname FROM daas.tables))
+WITH forgotten AS (DELETE FROM daas.secured WHERE collection NOT IN (SELECT collection FROM daas.tables))
 INSERT INTO daas.secured
-SELECT relname FROM daas.tables WHERE oid IN (SELECT polrelid FROM pg_policy WHERE polname = 'daas_others')
+SELECT collection FROM daas.tables WHERE oid IN (SELECT polrelid FROM pg_policy WHERE polname = 'daas_others')
 ON CONFLICT DO NOTHING;
 
 -- name: finish

@@ -40,8 +40,12 @@ func Pending(ctx context.Context, tx pgx.Tx) (*Result, error) {
 	if err != nil {
 		return nil, err
 	}
+	closing, err := openOwnTables(ctx, tx, p.tableOwners)
+	if err != nil {
+		return nil, err
+	}
 	p.input.Catalog.Problems = p.problems
-	return &Result{Catalog: p.input.Catalog, Steps: slices.Concat(mending, redacted(steps), p.steps)}, nil
+	return &Result{Catalog: p.input.Catalog, Steps: slices.Concat(mending, redacted(steps), p.steps, closing)}, nil
 }
 
 func newPlan(ctx context.Context, tx pgx.Tx) (*plan, error) {

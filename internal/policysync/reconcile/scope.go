@@ -15,7 +15,9 @@ import (
 // costs the same however large the schema is. The zero scope is everything.
 type scope struct {
 	collections []string
-	// names are those of the collections, of their sequences, and of their generated views and functions.
+	// relations are the names of the collections and of their entry views.
+	relations []string
+	// names are those of the relations, of their sequences, and of their generated views and functions.
 	names []string
 	// shared are the views among those that other collections' RLS policies use too.
 	shared []string
@@ -28,12 +30,18 @@ func planEdit(ctx context.Context, tx pgx.Tx, synced *catalog.Catalog) (*plan, e
 		return nil, err
 	}
 	s := scope{collections: changedCollections(synced, cat)}
+	s.relations = slices.Clone(s.collections)
+	for _, name := range s.collections {
+		if c := cat.Collection(name); c != nil && c.ViewName != name {
+			s.relations = append(s.relations, c.ViewName)
+		}
+	}
 	sequences, exclusive := ownSequences(cat, s.collections)
 	if !exclusive {
 		return planWithin(ctx, tx, cat, scope{})
 	}
 	wanted := objectNames(cat, s.collections)
-	s.names = slices.Concat(s.collections, sequences, wanted, objectNames(synced, s.collections))
+	s.names = slices.Concat(s.relations, sequences, wanted, objectNames(synced, s.collections))
 	rows, _ := tx.Query(ctx, queries["shared_views"], s.names, s.collections)
 	if s.shared, err = pgx.CollectRows(rows, pgx.RowTo[string]); err != nil {
 		return nil, err
@@ -88,6 +96,8 @@ func ownSequences(cat *catalog.Catalog, collections []string) (own []string, exc
 func objectNames(cat *catalog.Catalog, collections []string) []string {
 	var names []string
 	for _, u := range compile.Compile(compile.Input{Catalog: cat, Only: collections}).Units {
+		// This one is there just when something does.
+		names = append(names, compile.RowsFunction(u.Collection))
 		for _, o := range u.Objects {
 			if o.Relation == "" {
 				names = append(names, o.Name)

@@ -72,6 +72,9 @@ func syncSince(ctx context.Context, tx pgx.Tx, synced *catalog.Catalog) (*Result
 	if err != nil {
 		return nil, err
 	}
+	if err := requireAuthority(ctx, tx); err != nil {
+		return nil, err
+	}
 	s := &syncer{tx: tx}
 	if err := s.prepare(ctx, before); err != nil {
 		return nil, err
@@ -90,6 +93,11 @@ func syncSince(ctx context.Context, tx pgx.Tx, synced *catalog.Catalog) (*Result
 	}
 	if err := s.apply(ctx, plan); err != nil {
 		return nil, err
+	}
+	if plan.scope.collections == nil {
+		if err := s.closeOwnTables(ctx, plan.tableOwners); err != nil {
+			return nil, err
+		}
 	}
 	if err := s.runQueried(ctx, "a database role is no longer used", queries["unused_roles"]); err != nil {
 		return nil, err
@@ -217,7 +225,7 @@ func transient(err *pgconn.PgError) bool {
 func (s *syncer) remember(ctx context.Context, p *plan, before state) error {
 	names, relations := make([]string, len(p.made)), make([]string, len(p.made))
 	for i, o := range p.made {
-		names[i], relations[i] = o.Name, o.Relation
+		names[i], relations[i] = o.Name, o.Collection()
 	}
 	made := &present{objects: map[compile.Ref]string{}}
 	batch := &pgx.Batch{}

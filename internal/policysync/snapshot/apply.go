@@ -56,6 +56,9 @@ func Apply(ctx context.Context, owner reconcile.Database, file *File, options Op
 				return err
 			}
 			before = a.have
+			if err := a.adopt(ctx); err != nil {
+				return err
+			}
 			if report.Losses, err = a.losses(ctx, options); err != nil {
 				return err
 			}

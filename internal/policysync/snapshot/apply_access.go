@@ -76,7 +76,7 @@ func (a *applier) goneEntries() (gone []goneEntry) {
 
 func (a *applier) removeEntries(ctx context.Context) error {
 	for _, e := range a.goneEntries() {
-		if _, err := a.tx.Exec(ctx, "DELETE FROM "+qualified(e.table)+" WHERE id = $1", e.row); err != nil {
+		if _, err := a.tx.Exec(ctx, "DELETE FROM "+a.qualified(e.table)+" WHERE id = $1", e.row); err != nil {
 			return fmt.Errorf("delete the %s %q: %w", e.kind, e.Name, plain(err))
 		}
 	}

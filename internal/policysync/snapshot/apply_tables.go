@@ -15,8 +15,6 @@ import (
 	"github.com/daas-project/daas/internal/postgres/quote"
 )
 
-func qualified(name string) string { return "public." + quote.Ident(name) }
-
 func (a *applier) setEnums(ctx context.Context) error {
 	for i, e := range a.Enums {
 		here, had := path{"enums", i}, find(a.have.Enums, e.Name)
@@ -25,7 +23,7 @@ func (a *applier) setEnums(ctx context.Context) error {
 			labels[j] = quote.Literal(label)
 		}
 		if had == nil {
-			if err := a.define(ctx, "CREATE TYPE "+qualified(e.Name)+" AS ENUM ("+strings.Join(labels, ", ")+")"); err != nil {
+			if err := a.define(ctx, "CREATE TYPE "+a.qualified(e.Name)+" AS ENUM ("+strings.Join(labels, ", ")+")"); err != nil {
 				return a.at(here, err)
 			}
 			continue
@@ -35,7 +33,7 @@ func (a *applier) setEnums(ctx context.Context) error {
 			return a.errorf(here, "PostgreSQL cannot remove or reorder the labels of %q; replace the type in a migration", e.Name)
 		}
 		for j, label := range slices.Backward(e.Labels) {
-			statement := "ALTER TYPE " + qualified(e.Name) + " ADD VALUE " + labels[j]
+			statement := "ALTER TYPE " + a.qualified(e.Name) + " ADD VALUE " + labels[j]
 			if j+1 < len(labels) {
 				statement += " BEFORE " + labels[j+1]
 			}
@@ -147,7 +145,7 @@ func (a *applier) setColumn(ctx context.Context, c collection, f field, had *fie
 	if f.Increment == "" || (f.Increment == always) == (had.Increment == always) {
 		return nil
 	}
-	return a.define(ctx, "ALTER TABLE "+qualified(c.Name)+" ALTER "+quote.Ident(f.Name)+" SET GENERATED "+strings.ReplaceAll(f.Increment, "_", " "))
+	return a.define(ctx, "ALTER TABLE "+a.qualified(c.Name)+" ALTER "+quote.Ident(f.Name)+" SET GENERATED "+strings.ReplaceAll(f.Increment, "_", " "))
 }
 
 func (a *applier) removeConstraints(ctx context.Context) error {
@@ -155,7 +153,7 @@ func (a *applier) removeConstraints(ctx context.Context) error {
 		c := find(a.Collections, had.Name)
 		for _, name := range slices.Sorted(maps.Keys(had.Constraints)) {
 			if c != nil && c.Constraints[name] != had.Constraints[name] {
-				if err := a.define(ctx, "ALTER TABLE "+qualified(c.Name)+" DROP CONSTRAINT "+quote.Ident(name)); err != nil {
+				if err := a.define(ctx, "ALTER TABLE "+a.qualified(c.Name)+" DROP CONSTRAINT "+quote.Ident(name)); err != nil {
 					return fmt.Errorf("drop the constraint %q of %q: %w", name, c.Name, err)
 				}
 			}
@@ -169,7 +167,7 @@ func (a *applier) addConstraints(ctx context.Context) error {
 		had := find(a.have.Collections, c.Name)
 		for _, name := range slices.Sorted(maps.Keys(c.Constraints)) {
 			if had == nil || had.Constraints[name] == "" {
-				if err := a.define(ctx, "ALTER TABLE "+qualified(c.Name)+" ADD CONSTRAINT "+quote.Ident(name)+" "+c.Constraints[name]); err != nil {
+				if err := a.define(ctx, "ALTER TABLE "+a.qualified(c.Name)+" ADD CONSTRAINT "+quote.Ident(name)+" "+c.Constraints[name]); err != nil {
 					return a.at(path{"collections", i, "constraints", name}, err)
 				}
 			}

@@ -66,16 +66,19 @@ func (a *applier) setView(ctx context.Context, c collection, had *collection) er
 		if len(c.Options) > 0 {
 			options = " WITH (" + strings.Join(c.Options, ", ") + ")"
 		}
-		return a.define(ctx, "CREATE OR REPLACE VIEW "+qualified(c.Name)+options+" AS "+c.Definition)
+		if had == nil {
+			return a.create(ctx, c.Name, "CREATE VIEW "+a.qualified(c.Name)+options+" AS "+c.Definition)
+		}
+		return a.define(ctx, "CREATE OR REPLACE VIEW "+a.qualified(c.Name)+options+" AS "+c.Definition)
 	case had == nil:
-		return a.define(ctx, "CREATE MATERIALIZED VIEW "+qualified(c.Name)+" AS "+c.Definition)
+		return a.create(ctx, c.Name, "CREATE MATERIALIZED VIEW "+a.qualified(c.Name)+" AS "+c.Definition)
 	}
 	// Versions of PostgreSQL spell one query in different ways, so it is this server that has to say if it differs.
 	if err := a.define(ctx, "CREATE VIEW daas.candidate AS "+c.Definition); err != nil {
 		return err
 	}
 	var equal bool
-	err := a.tx.QueryRow(ctx, "SELECT pg_get_viewdef(to_regclass('daas.candidate')) = pg_get_viewdef(to_regclass($1))", qualified(c.Name)).Scan(&equal)
+	err := a.tx.QueryRow(ctx, "SELECT pg_get_viewdef(to_regclass('daas.candidate')) = pg_get_viewdef(to_regclass($1))", a.qualified(c.Name)).Scan(&equal)
 	if err != nil {
 		return err
 	}

@@ -22,7 +22,9 @@ const version = 1
 
 // Snapshot is the content of a file. Public comes last and is required, so a file that was cut short is refused.
 type Snapshot struct {
-	Version     int          `yaml:"version"`
+	Version int `yaml:"version"`
+	// Schemas are those that are served beside public.
+	Schemas     []string     `yaml:"schemas,omitempty,flow"`
 	Enums       []enum       `yaml:"enums,omitempty"`
 	Collections []collection `yaml:"collections"`
 	Relations   []relation   `yaml:"relations"`

@@ -1,13 +1,13 @@
 -- name: enums
-SELECT typname::text, ARRAY(SELECT enumlabel::text FROM pg_enum WHERE enumtypid = t.oid ORDER BY enumsortorder)
-FROM pg_type t
-WHERE typtype = 'e' AND typnamespace = 'public'::regnamespace
+SELECT daas.collection_name(nspname, typname), ARRAY(SELECT enumlabel::text FROM pg_enum WHERE enumtypid = t.oid ORDER BY enumsortorder)
+FROM pg_type t JOIN pg_namespace n ON n.oid = typnamespace
+WHERE typtype = 'e' AND (nspname = 'public' OR nspname IN (SELECT unnest(schemas) FROM daas.adoption))
   AND NOT EXISTS (SELECT FROM pg_depend WHERE classid = 'pg_type'::regclass AND objid = t.oid AND deptype = 'e')
-ORDER BY typname;
+ORDER BY 1;
 
 -- name: relations
 -- What the catalog does not hold. An extension's tables and views are the extension's to make.
-SELECT t.relname::text, CASE WHEN t.relkind IN ('v', 'm') THEN btrim(pg_get_viewdef(t.oid, true), E' ;\n') ELSE '' END,
+SELECT t.collection, CASE WHEN t.relkind IN ('v', 'm') THEN btrim(pg_get_viewdef(t.oid, true), E' ;\n') ELSE '' END,
        CASE WHEN t.relkind = 'v' THEN NULLIF(ARRAY(SELECT unnest(c.reloptions) ORDER BY 1), '{}') END,
        (SELECT jsonb_object_agg(conname, pg_get_constraintdef(k.oid, true)) FROM pg_constraint k
         WHERE conrelid = t.oid AND conislocal AND (contype IN ('c', 'x') OR contype = 'u' AND cardinality(conkey) > 1))

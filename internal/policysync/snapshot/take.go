@@ -26,7 +26,7 @@ func take(ctx context.Context, tx pgx.Tx) (*Snapshot, *catalog.Catalog, error) {
 	if err != nil {
 		return nil, nil, err
 	}
-	s := &Snapshot{Version: version}
+	s := &Snapshot{Version: version, Schemas: slices.DeleteFunc(slices.Clone(cat.Schemas), func(name string) bool { return name == "public" })}
 	rows, _ := tx.Query(ctx, statements["enums"])
 	if s.Enums, err = pgx.CollectRows(rows, pgx.RowToStructByPos[enum]); err != nil {
 		return nil, nil, err

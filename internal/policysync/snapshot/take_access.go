@@ -24,7 +24,9 @@ func (s *Snapshot) addAccess(ctx context.Context, tx pgx.Tx, cat *catalog.Catalo
 	}
 	permissions := map[string][]permission{}
 	for _, p := range cat.Permissions {
-		permissions[p.Policy] = append(permissions[p.Policy], permissionOf(p))
+		if !slices.Contains(cat.Dormant, p.Collection) {
+			permissions[p.Policy] = append(permissions[p.Policy], permissionOf(p))
+		}
 	}
 	for row := range jsonv.Trusted(policies).Elements() {
 		flag := func(name string) bool { return row.Get(name).Raw() == "true" }

@@ -1,6 +1,7 @@
 package db
 
 import (
+	"cmp"
 	"context"
 	"crypto/hmac"
 	"crypto/pbkdf2"
@@ -34,7 +35,13 @@ func Verifier(password string, salt []byte) string {
 // derive its password from one secret in the database, so none locks another out.
 func APILogin(ctx context.Context, owner *pgxpool.Pool, role string) (*pgxpool.Config, error) {
 	config := owner.Config()
-	err := pgx.BeginFunc(ctx, owner, func(tx pgx.Tx) error {
+	name, err := loginName(ctx, owner, role)
+	if err != nil {
+		return nil, fmt.Errorf("open the API login: %w", err)
+	}
+	config.ConnConfig.Database = cmp.Or(config.ConnConfig.Database, config.ConnConfig.User)
+	config.ConnConfig.User = name
+	err = WithPassword(ctx, owner, func(tx pgx.Tx, inClear bool) error {
 		var secret string
 		// The upsert's row lock also keeps two servers from altering the role at once.
 		err := tx.QueryRow(ctx, `
@@ -47,12 +54,10 @@ func APILogin(ctx context.Context, owner *pgxpool.Pool, role string) (*pgxpool.C
 		mac.Write([]byte(role))
 		sum := mac.Sum(nil)
 		password, salt := base64.RawURLEncoding.EncodeToString(sum), sha256.Sum256(sum)
-		config.ConnConfig.User, config.ConnConfig.Password = role, password
-		config.ConnConfig.Database = owner.Config().ConnConfig.Database
-		if config.ConnConfig.Database == "" {
-			config.ConnConfig.Database = owner.Config().ConnConfig.User
+		if config.ConnConfig.Password = password; !inClear {
+			password = Verifier(password, salt[:16])
 		}
-		_, err = tx.Exec(ctx, "ALTER ROLE "+quote.Ident(role)+" LOGIN PASSWORD "+quote.Literal(Verifier(password, salt[:16])))
+		_, err = tx.Exec(ctx, "ALTER ROLE "+quote.Ident(role)+" LOGIN PASSWORD "+quote.Literal(password))
 		return err
 	})
 	if err != nil {

@@ -11,6 +11,12 @@ import (
 	"github.com/jackc/pgx/v5/pgxpool"
 )
 
+// foreignParameters are those that Prisma and Supabase add to a URL, and that PostgreSQL would refuse as settings.
+var foreignParameters = []string{
+	"schema", "connection_limit", "pool_timeout", "socket_timeout", "pgbouncer", "statement_cache_size",
+	"max_connection_lifetime", "max_idle_connection_lifetime", "supa",
+}
+
 // ParseURL reads a connection string. Its error does not repeat the string, which holds a password.
 func ParseURL(url, flag string) (*pgxpool.Config, error) {
 	config, err := pgxpool.ParseConfig(url)
@@ -24,6 +30,9 @@ func ParseURL(url, flag string) (*pgxpool.Config, error) {
 	if conn.RuntimeParams["application_name"] == "" {
 		conn.RuntimeParams["application_name"] = "daas"
 	}
+	for _, name := range foreignParameters {
+		delete(conn.RuntimeParams, name)
+	}
 	conn.RuntimeParams["client_encoding"] = "UTF8"
 	// Named statements would not survive a pooler.
 	conn.DefaultQueryExecMode = pgx.QueryExecModeCacheDescribe
@@ -32,6 +41,23 @@ func ParseURL(url, flag string) (*pgxpool.Config, error) {
 
 // OpenOwner connects as the owner of the database, and checks that this role and server will do.
 func OpenOwner(ctx context.Context, url string, adjust ...func(*pgxpool.Config)) (*pgxpool.Pool, error) {
+	pool, err := Open(ctx, url, adjust...)
+	if err != nil {
+		return nil, err
+	}
+	lacks, err := Shortcomings(ctx, pool)
+	if err == nil && lacks != nil {
+		err = errors.New(lacks[0].Problem + "; " + lacks[0].Remedy)
+	}
+	if err != nil {
+		pool.Close()
+		return nil, err
+	}
+	return pool, nil
+}
+
+// Open is OpenOwner without the check.
+func Open(ctx context.Context, url string, adjust ...func(*pgxpool.Config)) (*pgxpool.Pool, error) {
 	config, err := ParseURL(url, "the database URL")
 	if err != nil {
 		return nil, err
@@ -45,41 +71,43 @@ func OpenOwner(ctx context.Context, url string, adjust ...func(*pgxpool.Config))
 	for _, change := range adjust {
 		change(config)
 	}
-	pool, err := pgxpool.NewWithConfig(ctx, config)
-	if err != nil {
-		return nil, err
-	}
-	if err := checkOwner(ctx, pool); err != nil {
-		pool.Close()
-		return nil, err
-	}
-	return pool, nil
+	return pgxpool.NewWithConfig(ctx, config)
 }
 
-func checkOwner(ctx context.Context, pool *pgxpool.Pool) error {
+// Shortcoming is a reason why DaaS cannot run with this role or on this server.
+type Shortcoming struct{ Problem, Remedy string }
+
+// Shortcomings returns them all. It is the pool's first use, so its error says what to do about a failure to connect.
+func Shortcomings(ctx context.Context, pool *pgxpool.Pool) (lacks []Shortcoming, err error) {
 	var (
 		role, database                       string
 		version                              int
 		createRole, createSchema, createHere bool
 	)
-	err := pool.QueryRow(ctx, `
+	err = pool.QueryRow(ctx, `
 		SELECT quote_ident(current_user), quote_ident(current_database()), current_setting('server_version_num')::int / 10000,
 		       rolcreaterole OR rolsuper, has_database_privilege(current_database(), 'CREATE'),
 		       coalesce(has_schema_privilege(to_regnamespace('public'), 'CREATE'), false)
 		FROM pg_roles WHERE rolname = current_user`).Scan(&role, &database, &version, &createRole, &createSchema, &createHere)
-	switch {
-	case err != nil:
-		return ConnectAdvice(err, pool.Config().ConnConfig, "the database URL")
-	case version < 15:
-		return fmt.Errorf("this is PostgreSQL %d; use a server of version 15 or later", version)
-	case !createRole:
-		return fmt.Errorf("the role %s may not create roles; have a superuser run: ALTER ROLE %[1]s CREATEROLE", role)
-	case !createSchema:
-		return fmt.Errorf("the role %s may not create schemas; have a superuser run: GRANT CREATE ON DATABASE %s TO %[1]s", role, database)
-	case !createHere:
-		return fmt.Errorf("the role %s may not create tables; have a superuser run: GRANT CREATE ON SCHEMA public TO %[1]s", role)
+	if err != nil {
+		return nil, ConnectAdvice(err, pool.Config().ConnConfig, "the database URL")
 	}
-	return nil
+	if version < 15 {
+		lacks = append(lacks, Shortcoming{fmt.Sprint("this is PostgreSQL ", version), "use a server of version 15 or later"})
+	}
+	for _, right := range []struct {
+		held            bool
+		what, statement string
+	}{
+		{createRole, "roles", "ALTER ROLE " + role + " CREATEROLE"},
+		{createSchema, "schemas", "GRANT CREATE ON DATABASE " + database + " TO " + role},
+		{createHere, "tables", "GRANT CREATE ON SCHEMA public TO " + role},
+	} {
+		if !right.held {
+			lacks = append(lacks, Shortcoming{"the role " + role + " may not create " + right.what, "have a superuser run: " + right.statement})
+		}
+	}
+	return lacks, nil
 }
 
 // ConnectAdvice turns a failure to connect into a sentence that says what to do.

@@ -74,7 +74,7 @@ func OpenReplicas(ctx context.Context, primary *Pool, urls []string, maxLag time
 		}
 	}()
 	for _, url := range urls {
-		config, err := ParseURL(url, "--replica-url")
+		config, err := ParseURL(likePrimary(url, login.ConnString()), "--replica-url")
 		if err != nil {
 			return nil, err
 		}

@@ -41,6 +41,9 @@ func (m Application) Run(ctx context.Context, conn *pgx.Conn) error {
 	if err != nil {
 		return fmt.Errorf("make the version table %s: %w", m.VersionTable, err)
 	}
+	if err := Publishable(ctx, conn, m.VersionTable); err != nil {
+		return err
+	}
 	migrator.Migrations = files.Migrations
 	version, err := migrator.GetCurrentVersion(ctx)
 	if err != nil {
@@ -63,6 +66,18 @@ func (m Application) Run(ctx context.Context, conn *pgx.Conn) error {
 		}
 	}
 	return nil
+}
+
+// Publishable lets a version table of tern's, which has no key, be updated while a publication holds it.
+func Publishable(ctx context.Context, conn *pgx.Conn, table string) error {
+	var stuck bool
+	err := conn.QueryRow(ctx, `
+		SELECT EXISTS (SELECT FROM pg_catalog.pg_class WHERE oid = $1::text::regclass AND relreplident = 'd' AND NOT relhasindex)
+		   AND EXISTS (SELECT FROM pg_catalog.pg_publication)`, table).Scan(&stuck)
+	if err == nil && stuck {
+		_, err = conn.Exec(ctx, "ALTER TABLE "+table+" REPLICA IDENTITY FULL")
+	}
+	return err
 }
 
 var disableTx = regexp.MustCompile(`(?m)^---- tern: disable-tx ----$`)
@@ -153,7 +168,7 @@ func reshapedBy(sql string) func(*catalog.Collection) bool {
 			named[name], named[strings.ToLower(name)] = true, true
 		}
 	}
-	return func(c *catalog.Collection) bool { return named[c.Name] || named[quote.Ident(c.Name)] }
+	return func(c *catalog.Collection) bool { return named[c.RelName] || named[quote.Ident(c.RelName)] }
 }
 
 func withDetail(err error) error {

@@ -257,6 +257,7 @@ BEGIN
         -- An expired login has no user, and keeps its profile until a server notices.
         forced := EXISTS (SELECT FROM daas.sql_logins WHERE role_name = session_user);
     END IF;
+    forced := forced AND NOT daas.keeps_stamps();
     IF TG_OP = 'INSERT' THEN
         IF forced OR NEW."user_created" IS NULL THEN
             NEW."user_created" := rules.author::uuid;

@@ -1,0 +1,74 @@
+package adoption
+
+import (
+	"context"
+	"fmt"
+	"strings"
+
+	"github.com/jackc/pgx/v5"
+
+	"github.com/daas-project/daas/internal/model/catalog"
+)
+
+// Summary counts what a database serves of the application's own.
+type Summary struct {
+	Tables, Views int
+	// Logged is the number of tables with a logging trigger, and LoggedForAll of those that log every role's writes.
+	Logged, LoggedForAll int
+	// Left is the number of relations that could be adopted.
+	Left int
+	// Schemas are served, and Elsewhere are other schemas that have tables.
+	Schemas   []string
+	Elsewhere []string `db:"-"`
+}
+
+// Summarize looks at a database that has been synced.
+func Summarize(ctx context.Context, owner Querier) (Summary, error) {
+	rows, _ := owner.Query(ctx, queries["summary"], catalog.SystemCollections())
+	s, err := pgx.CollectOneRow(rows, pgx.RowToStructByPos[Summary])
+	if err == nil {
+		s.Elsewhere, err = Elsewhere(ctx, owner, s.Schemas)
+	}
+	return s, err
+}
+
+// Attached says, in three lines, what a first start did to existing tables. It is empty if there were none.
+func (s Summary) Attached() string {
+	if s.Tables+s.Views == 0 {
+		return ""
+	}
+	log := fmt.Sprintf("%s a trigger that logs the writes of DaaS's users", count(s.Logged, "table has", "tables have"))
+	if s.LoggedForAll > 0 {
+		log = fmt.Sprintf("%s a trigger that logs every role's writes", count(s.LoggedForAll, "table has", "tables have"))
+	}
+	return fmt.Sprintf("Adopted %s and %s: admins have grants on them, and %s.\n"+
+		"Backups by other roles need new options, and a table's first rule turns on row-level security; `daas plan` says what that affects.\n"+
+		"To let the tables go, start with `--adopt none`; `daas uninstall` removes all of DaaS and leaves your data.\n",
+		count(s.Tables, "table", "tables"), count(s.Views, "view", "views"), log)
+}
+
+// Hints say how to serve what is not served.
+func (s Summary) Hints() (text string) {
+	if s.Left > 0 {
+		text += fmt.Sprintf("%s not adopted. To serve one, name it in --adopt or POST /api/collections/NAME/adopt.\n",
+			count(s.Left, "table or view is", "tables and views are"))
+	}
+	if len(s.Elsewhere) > 0 {
+		text += fmt.Sprintf("Other schemas have tables that are not served. To serve them, start with --schemas %s\n",
+			strings.Join(append(s.Schemas, s.Elsewhere...), ","))
+	}
+	return text
+}
+
+func count(n int, one, many string) string {
+	if n == 1 {
+		return "1 " + one
+	}
+	return fmt.Sprint(n, " ", many)
+}
+
+// Elsewhere names the schemas, beside these, that have tables. It needs none of DaaS's tables.
+func Elsewhere(ctx context.Context, owner Querier, served []string) ([]string, error) {
+	rows, _ := owner.Query(ctx, queries["elsewhere"], served)
+	return pgx.CollectRows(rows, pgx.RowTo[string])
+}

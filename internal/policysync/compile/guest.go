@@ -1,0 +1,97 @@
+package compile
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/daas-project/daas/internal/model/catalog"
+	"github.com/daas-project/daas/internal/model/filter"
+	"github.com/daas-project/daas/internal/postgres/quote"
+)
+
+// What keeps other applications, their migrations and their backups working.
+
+// othersAccess keeps the rows of the roles that had them before DaaS turned RLS on.
+func (u *unit) othersAccess() {
+	switch c := u.Collection; {
+	case !u.RowSecurity:
+	case c.System():
+		u.Objects = append(u.Objects, ReadAll(c.Schema, c.RelName))
+	case u.around.Secured || !u.around.RowSecurity:
+		roles := append([]string{"pg_read_all_data", "pg_write_all_data"}, u.around.Others...)
+		u.policy("daas_others", "ALL", roles, "USING (true)", "other applications keep their access", nil)
+	}
+}
+
+// ReadAll is the RLS policy without which pg_dump --enable-row-security would leave a system table's rows out.
+func ReadAll(schema, table string) *Object {
+	return &Object{
+		Ref:     Ref{Kind: Policy, Schema: schema, Relation: table, Name: "daas_read_all"},
+		SQL:     `CREATE POLICY "daas_read_all" ON ` + Qualified(schema, table) + ` FOR SELECT TO "pg_read_all_data" USING (true)`,
+		Comment: "backups are whole",
+	}
+}
+
+// closed compiles a collection on which no user has a privilege, and on whose columns nothing depends.
+func (u *unit) closed() {
+	u.RowSecurity = u.Collection.Storage == catalog.Table && u.around.RowSecurity
+	u.othersAccess()
+	if !u.around.Untouchable {
+		u.activityLog()
+	}
+}
+
+// lifted reports whether a rule uses a field that a migration must be free to change.
+func (u *unit) lifted(r *rule) bool {
+	return u.in.Catalog.Lifted && slices.ContainsFunc(filter.Fields(filter.All{r.filter, r.validation}), func(f *catalog.Field) bool {
+		other, _, _ := f.Related()
+		return f.Collection.Lifted || other != nil && other.Lifted
+	})
+}
+
+// byUser is true of a request and of a SQL login. It names no database role, so it also holds in a restored dump.
+const byUser = "current_setting('daas.user_id', true) <> '' OR daas.is_login()"
+
+func (u *unit) activityLog() {
+	c, condition := u.Collection, ""
+	if !c.Logged() {
+		return
+	}
+	if c.LogsOnlyUsers() {
+		condition = byUser
+	}
+	omitted := slices.DeleteFunc(slices.Clone(c.Columns()), (*catalog.Field).Logged)
+	u.trigger("zz_daas_log", "AFTER", u.events(catalog.Create, catalog.Update, catalog.Delete), condition,
+		"daas.log_activity("+quote.Literal(c.Name)+", "+quote.Literal(quote.Array(catalog.Names(c.Key)))+", "+
+			quote.Literal(quote.Array(catalog.Names(omitted)))+")", "writes the activity log")
+}
+
+// RowsFunction names the function of viewSource.
+func RowsFunction(c *catalog.Collection) string { return "rows_" + digest(c.Name) }
+
+// viewSource is what an entry view selects from, as `item`. A view with no rule is for admins alone, and they
+// read it through a function that the planner inlines. PostgreSQL records no dependency on what the text of a
+// function names, so the application can still drop its view.
+func (u *unit) viewSource() string {
+	c, admin := u.Collection, u.in.Catalog.AdminRole()
+	// The function runs with the admin's rights, which reach no hash and no user mapping.
+	if u.rules != nil || c.Storage == catalog.ForeignTable || len(c.Columns()) == 0 || slices.ContainsFunc(c.Columns(), (*catalog.Field).Hash) {
+		return c.SQL() + " item"
+	}
+	ref := Ref{Kind: Function, Schema: "daas_rules", Name: RowsFunction(c)}
+	name := Qualified(ref.Schema, ref.Name)
+	u.Objects = append(u.Objects, &Object{
+		Ref: ref, Comment: "reads " + c.Name + " without depending on it",
+		SQL: "CREATE OR REPLACE FUNCTION " + name + "() RETURNS SETOF record LANGUAGE sql STABLE AS " +
+			quote.Body("SELECT "+quote.Idents(catalog.Names(c.Columns()))+" FROM "+c.SQL()) + ";\nREVOKE ALL ON FUNCTION " + name + " FROM PUBLIC",
+	})
+	u.Grants = append(u.Grants, Grant{Privilege: Privilege{On: "ROUTINE " + name, Name: "EXECUTE", Role: admin}},
+		Grant{Privilege: Privilege{On: "TABLE " + c.SQL(), Name: "SELECT", Role: admin}})
+	columns := make([]string, len(c.Columns()))
+	for i, f := range c.Columns() {
+		if columns[i] = f.SQL() + " " + f.Declared; f.Type.Collation != nil {
+			columns[i] += " COLLATE " + f.Type.Collation.SQL
+		}
+	}
+	return name + "() item (" + strings.Join(columns, ", ") + ")"
+}

@@ -1,0 +1,38 @@
+package compile
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/daas-project/daas/internal/model/catalog"
+	"github.com/daas-project/daas/internal/model/filter"
+	"github.com/daas-project/daas/internal/postgres/quote"
+)
+
+// hooks attaches what lets the server tell a row that an application's trigger left out from one that a rule did.
+func (u *unit) hooks() {
+	c := u.Collection
+	call := "daas.note_reached(" + quote.Literal(c.Name) + ", " + quote.Literal(quote.Array(catalog.Names(c.Key))) + ")"
+	// A view's comes after the triggers that stand in for RLS, and before the write.
+	name, events := "09_daas_reach", u.events(catalog.Update, catalog.Delete)
+	if c.Storage == catalog.Table {
+		name, events = "00_daas_reach", u.events(slices.DeleteFunc([]catalog.Action{catalog.Create, catalog.Update, catalog.Delete},
+			func(a catalog.Action) bool { return !slices.Contains(c.Hooks.Before, a) })...)
+	}
+	if events != "" {
+		u.trigger(name, "BEFORE", events, "current_setting('daas.reaching', true) <> ''", call,
+			"tells the server of a row that another trigger may leave out")
+	}
+}
+
+// bypassed refuses a permission that a rewrite rule would step round: what the rule does instead meets
+// neither the RLS policies nor the triggers of the action.
+func (u *unit) bypassed(r *rule) error {
+	c := u.Collection
+	if c.Storage == catalog.Table && slices.Contains(c.Hooks.Instead, r.Action) &&
+		(!filter.Always(r.filter) || !filter.Always(r.validation) || r.presets != nil) {
+		return fmt.Errorf("the table has a rewrite rule ON %s DO INSTEAD, to which no filter, validation or preset can apply; "+
+			"make it a trigger", commands[r.Action])
+	}
+	return nil
+}

@@ -1,0 +1,129 @@
+package db
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"net"
+	"net/url"
+	"os"
+	"regexp"
+	"strconv"
+	"strings"
+
+	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgconn"
+	"github.com/jackc/pgx/v5/pgxpool"
+)
+
+// What hosted PostgreSQL asks of passwords, user names and URLs.
+
+var wantsClearPassword = regexp.MustCompile(`(?i)(plain ?text|clear ?text|unencrypted|hashed) password`)
+
+// WithPassword runs a transaction that gives a role a password, which it should send as a Verifier. Neon refuses
+// those, at commit; the transaction then runs once more with inClear set, and should send the password itself.
+func WithPassword(ctx context.Context, owner *pgxpool.Pool, fn func(tx pgx.Tx, inClear bool) error) error {
+	err := pgx.BeginFunc(ctx, owner, func(tx pgx.Tx) error { return fn(tx, false) })
+	if e, ok := errors.AsType[*pgconn.PgError](err); ok && wantsClearPassword.MatchString(e.Message) {
+		return pgx.BeginFunc(ctx, owner, func(tx pgx.Tx) error { return fn(tx, true) })
+	}
+	return err
+}
+
+// loginName is the user name under which a role gets in where the owner does. Supabase's pooler picks the
+// project by what follows the role's name, as in postgres.project.
+func loginName(ctx context.Context, owner *pgxpool.Pool, role string) (string, error) {
+	var session string
+	if err := owner.QueryRow(ctx, "SELECT session_user").Scan(&session); err != nil {
+		return "", err
+	}
+	if project, ok := strings.CutPrefix(owner.Config().ConnConfig.User, session+"."); ok {
+		return role + "." + project, nil
+	}
+	return role, nil
+}
+
+// LoginURL is the owner's way to the database with another role's credentials. The password may be empty.
+// `outside`, if not empty, is the host and port to use in place of the owner's.
+func LoginURL(ctx context.Context, owner *pgxpool.Pool, outside, role, password string) (_ string, err error) {
+	config := owner.Config().ConnConfig
+	if host, _, _ := net.SplitHostPort(outside); outside == "" || host == config.Host {
+		if role, err = loginName(ctx, owner, role); err != nil {
+			return "", err
+		}
+	}
+	port, query := strconv.Itoa(int(config.Port)), transport(config.ConnString())
+	u := url.URL{Scheme: "postgres", User: url.User(role), Host: cmp.Or(outside, net.JoinHostPort(config.Host, port)),
+		Path: "/" + cmp.Or(config.Database, config.User)}
+	if password != "" {
+		u.User = url.UserPassword(role, password)
+	}
+	if outside == "" && strings.HasPrefix(config.Host, "/") {
+		u.Host, query = "", url.Values{"host": {config.Host}, "port": {port}}
+	}
+	// The owner's path to the database may be a private one, which says nothing of the users'.
+	if query.Get("sslmode") == "disable" {
+		query.Del("sslmode")
+	}
+	// The file is on this machine.
+	if query.Get("sslrootcert") != "system" {
+		query.Del("sslrootcert")
+	}
+	u.RawQuery = query.Encode()
+	return u.String(), nil
+}
+
+var transportVariables = map[string]string{
+	"sslmode": "PGSSLMODE", "sslrootcert": "PGSSLROOTCERT", "sslnegotiation": "PGSSLNEGOTIATION", "channel_binding": "PGCHANNELBINDING",
+}
+
+// transport returns what a connection string, or else the environment, says of TLS.
+func transport(connString string) url.Values {
+	stated, settings := parameters(connString), url.Values{}
+	for name, variable := range transportVariables {
+		if value := cmp.Or(stated.Get(name), os.Getenv(variable)); value != "" {
+			settings.Set(name, value)
+		}
+	}
+	return settings
+}
+
+var keywordValue = regexp.MustCompile(`(\w+)\s*=\s*(?:'((?:[^'\\]|\\.)*)'|(\S*))`)
+
+func isURL(connString string) bool {
+	return strings.HasPrefix(connString, "postgres://") || strings.HasPrefix(connString, "postgresql://")
+}
+
+// parameters reads a URL's query, or the pairs of a keyword/value string.
+func parameters(connString string) url.Values {
+	if isURL(connString) {
+		_, query, _ := strings.Cut(connString, "?")
+		values, _ := url.ParseQuery(query)
+		return values
+	}
+	values := url.Values{}
+	for _, pair := range keywordValue.FindAllStringSubmatch(connString, -1) {
+		values.Set(pair[1], pair[2]+pair[3])
+	}
+	return values
+}
+
+// likePrimary gives a replica's connection string the primary's TLS settings, unless it has a mode of its own.
+func likePrimary(replica, primary string) string {
+	own, inherited := parameters(replica), transport(primary)
+	if own.Has("sslmode") || inherited.Get("sslmode") == "disable" {
+		return replica
+	}
+	for name := range inherited {
+		switch value := inherited.Get(name); {
+		case own.Has(name):
+		case !isURL(replica):
+			replica += " " + name + "='" + value + "'"
+		case strings.Contains(replica, "?"):
+			replica += "&" + name + "=" + url.PathEscape(value)
+		default:
+			replica += "?" + name + "=" + url.PathEscape(value)
+		}
+	}
+	return replica
+}

@@ -1,0 +1,56 @@
+package server
+
+import (
+	"context"
+	"net/http"
+
+	"github.com/jackc/pgx/v5"
+
+	"github.com/daas-project/daas/internal/guest/adoption"
+	"github.com/daas-project/daas/internal/model/catalog"
+	"github.com/daas-project/daas/internal/model/schema"
+)
+
+// Adoption says which tables of the database to serve. An empty field leaves what the database keeps.
+type Adoption = adoption.Settings
+
+func (s *Server) adoptionRoutes() {
+	s.adminRoute("GET", "/api/schema/candidates", listCandidates)
+	s.adminRoute("POST", "/api/collections/:collection/adopt", func(c *call) error { return c.choose(true) })
+	s.adminRoute("DELETE", "/api/collections/:collection/adopt", func(c *call) error { return c.choose(false) })
+}
+
+func listCandidates(c *call) error {
+	candidates, err := adoption.Candidates(c.ctx, c.owner)
+	if err != nil {
+		return err
+	}
+	return c.sendData(http.StatusOK, candidates)
+}
+
+// choose answers with the collection, or with null once it is none.
+func (c *call) choose(adopted bool) error {
+	q, err := c.query()
+	if err != nil {
+		return err
+	}
+	change, name := c.rules.Change, c.param("collection")
+	if q.DryRun {
+		change = c.rules.Rehearse
+	}
+	var described *schema.Collection
+	err = change(c.ctx, func(ctx context.Context, tx pgx.Tx, _ *catalog.Catalog) error {
+		if err := adoption.Choose(ctx, tx, name, adopted); err != nil || !adopted {
+			return err
+		}
+		cat, err := catalog.Load(ctx, tx)
+		if err == nil {
+			described = new(schema.DescribeCollection(cat.Access(nil, true), cat.Collection(name)))
+		}
+		return err
+	})
+	if err != nil {
+		return err
+	}
+	return c.sendData(http.StatusOK, described)
+}
