@@ -86,14 +86,19 @@ CREATE OR REPLACE FUNCTION daas.keeps_stamp(field text) RETURNS boolean
 LANGUAGE sql STABLE
 RETURN daas.keeps_stamps() AND coalesce(field = ANY ((daas.claim('daas.given')::text[])[2:]), false);
 
--- Counts the rows of an update or a delete that have passed the rules, before an application's trigger can
--- leave them out. The server sets daas.reached to 0 before such a statement, and reads it afterwards.
+-- Tells the server of the rows that have passed the rules, before an application's trigger can leave them out.
+-- While daas.reaching names the command and the collection, daas.reached counts the rows of an update or a
+-- delete, or holds the key of an insert. Arguments: the collection and its key columns.
 CREATE OR REPLACE FUNCTION daas.note_reached() RETURNS trigger
-LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET client_min_messages = error AS $$
 BEGIN
-    -- A row that moves to another partition is updated and then deleted.
-    IF pg_trigger_depth() = 1 AND current_setting('daas.reaching', true) = TG_OP THEN
-        PERFORM set_config('daas.reached', (current_setting('daas.reached')::bigint + 1)::text, true);
+    IF pg_trigger_depth() = 1 AND daas.claim('daas.reaching') = TG_OP || ' ' || TG_ARGV[0] THEN
+        PERFORM set_config('daas.reached', CASE TG_OP
+            WHEN 'INSERT' THEN to_json(ARRAY(SELECT to_jsonb(NEW) ->> c FROM unnest(TG_ARGV[1]::text[]) c))::text
+            ELSE (current_setting('daas.reached')::bigint + 1)::text END, true);
     END IF;
-    RETURN CASE TG_OP WHEN 'DELETE' THEN OLD ELSE NEW END;
+    IF TG_OP = 'DELETE' THEN
+        RETURN OLD;
+    END IF;
+    RETURN NEW;
 END $$;

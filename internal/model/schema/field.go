@@ -11,7 +11,7 @@ import (
 
 // CreateField adds a column or an alias, with the relations that it asks for.
 func (e *Editor) CreateField(ctx context.Context, collection string, f Field) error {
-	c, err := e.collection(ctx, collection)
+	c, err := e.giveWay(ctx, collection, f.Field)
 	if err != nil {
 		return err
 	}
