@@ -1,0 +1,50 @@
+package auth
+
+import (
+	"cmp"
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgxpool"
+)
+
+// OperatorLogin starts a login with no password, for a command that holds the owner's credentials anyway.
+// With no e-mail it is an admin's. A service with the default settings accepts the token until `end`.
+func OperatorLogin(ctx context.Context, owner *pgxpool.Pool, email string) (token string, end func(), err error) {
+	rows, _ := owner.Query(ctx, statements["admins"])
+	admins, err := pgx.CollectRows(rows, pgx.RowTo[string])
+	if err != nil {
+		return "", nil, err
+	}
+	if len(admins) == 0 {
+		return "", nil, errors.New("the database has no active admin; run `daas serve` first")
+	}
+	a, err := findAccount(ctx, owner, cmp.Or(email, admins[0]))
+	if err != nil {
+		return "", nil, err
+	}
+	if a.id == "" || !a.active {
+		return "", nil, fmt.Errorf("no active user has the e-mail %q", email)
+	}
+	s, err := New(ctx, owner, Config{RefreshTokenTTL: 24 * time.Hour})
+	if err != nil {
+		return "", nil, err
+	}
+	var session string
+	err = owner.QueryRow(ctx, statements["start_outside_session"],
+		a.id, TokenDigest(rand.Text()), TokenDigest(rand.Text()), s.cfg.RefreshTokenTTL.Seconds()).Scan(&session)
+	if err != nil {
+		return "", nil, err
+	}
+	tokens, err := s.tokens(a.id, session, "")
+	return tokens.Access, func() {
+		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), 5*time.Second)
+		defer cancel()
+		// Failing that, it expires.
+		_ = s.Logout(ctx, tokens.Access)
+	}, err
+}
