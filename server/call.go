@@ -38,6 +38,8 @@ type call struct {
 
 	payload *jsonv.Value
 	form    *form
+	// taken are the parameters and headers that the route acts on, and ignored is input that had no effect.
+	taken, ignored []string
 	// relay carries an answer that is streamed.
 	relay *spool.Relay
 	// consumed is whether the handler has read what cannot be read again, and answering whether the
@@ -105,7 +107,7 @@ func (c *call) identify(fresh bool) (err error) {
 	c.user, c.snapshot = &c.caller.User, c.rules.Snapshot()
 	identity := db.Identity{
 		Generation: c.snapshot.Generation, User: c.caller.ID, Kind: c.caller.Kind, Proof: c.caller.Proof,
-		Profile: c.caller.Profile, Version: c.caller.Version,
+		Profile: c.caller.Profile, Version: c.caller.Version, NarrowPath: c.snapshot.OpenPath,
 	}
 	if named := c.r.Header["X-On-Behalf-Of"]; named != nil {
 		other, err := c.auth.OnBehalf(c.ctx, c.caller, strings.Join(named, ","), fresh)
@@ -120,10 +122,19 @@ func (c *call) identify(fresh bool) (err error) {
 	profile := c.snapshot.Profile(c.user.Profile, c.user.Policies, c.user.Admin)
 	identity.Role = profile.Role
 	c.access, c.session = profile.Access, c.pool.Session(identity)
+	c.session.InLane(c.lane())
 	if !fresh && (c.r.Method == http.MethodGet || c.r.Method == http.MethodHead) {
 		c.session.ReadFrom(c.replicas)
 	}
 	return nil
+}
+
+// lane is the collection that the call is about, or else its route. There are only so many of either.
+func (c *call) lane() string {
+	if collection := c.snapshot.Collection(c.param("collection")); collection != nil {
+		return collection.Name
+	}
+	return c.w.route.pattern
 }
 
 // delegated reports whether the call is made on behalf of another user.

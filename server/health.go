@@ -12,16 +12,26 @@ func (s *Server) healthRoutes() {
 	s.open("GET", "/api/health", health)
 }
 
-// health says whether the server is ready, which is whether requests can reach the database.
+// stuckAfter is how long all connections may be held, with no request ending, before the server is not ready.
+const stuckAfter = 3 * time.Second
+
+// health says whether requests can be served: callers can be looked up, and statements get their turn.
 func health(c *call) error {
 	ctx, cancel := context.WithTimeout(c.ctx, 2*time.Second)
 	defer cancel()
-	// A server that is merely busy must not be taken out, which would leave more to the others.
-	if c.pool.Full() && c.lifeline.Up() {
-		return c.sendData(http.StatusOK, map[string]string{"status": "ok"})
+	unavailable := func(message string, cause error) error {
+		return &fault.Error{Code: fault.Unavailable, RetryAfter: 2, Cause: cause, Message: message}
 	}
-	if err := c.pool.Ping(ctx); err != nil {
-		return &fault.Error{Code: fault.Unavailable, RetryAfter: 2, Cause: err, Message: "The database is not available."}
+	// A server that is merely busy must not be taken out, which would leave more to the others.
+	if busy := c.pool.Full() && c.lifeline.Up(); busy && c.pool.Stuck(stuckAfter) {
+		return unavailable("Every database connection is held by a request that does not end (--pool-size).", nil)
+	} else if !busy {
+		if err := c.pool.Ping(ctx); err != nil {
+			return unavailable("The database is not available.", err)
+		}
+	}
+	if _, err := c.owner.Exec(ctx, "SELECT FROM public.daas_users, daas.user_profiles, daas.sessions LIMIT 0"); err != nil {
+		return unavailable("Callers cannot be looked up: the table of users is locked, or the database is not available.", err)
 	}
 	return c.sendData(http.StatusOK, map[string]string{"status": "ok"})
 }

@@ -19,6 +19,8 @@ import (
 	"github.com/daas-project/daas/internal/identity/auth"
 	"github.com/daas-project/daas/internal/items"
 	"github.com/daas-project/daas/internal/policysync/live"
+	"github.com/daas-project/daas/internal/postgres/advisory"
+	"github.com/daas-project/daas/internal/postgres/blockers"
 	"github.com/daas-project/daas/internal/postgres/db"
 	"github.com/daas-project/daas/internal/postgres/migrate"
 	"github.com/daas-project/daas/internal/system"
@@ -119,6 +121,9 @@ func New(ctx context.Context, config Config) (_ *Server, err error) {
 	if err := migrate.System(ctx, s.owner); err != nil {
 		return nil, err
 	}
+	running, stop := context.WithCancel(context.WithoutCancel(ctx))
+	s.stop = stop
+	s.background.Go(func() { blockers.Watch(running, s.owner.Config().ConnConfig, s.log) })
 	if err := s.connect(ctx); err != nil {
 		return nil, err
 	}
@@ -129,14 +134,18 @@ func New(ctx context.Context, config Config) (_ *Server, err error) {
 		return nil, err
 	}
 	s.itemService = items.NewService(s.rules, config.Limits, system.Conventions)
+	if warning, err := advisory.Of(ctx, s.owner); err != nil {
+		return nil, err
+	} else if warning != nil {
+		s.log.Warn(warning.Message + " " + warning.Fix)
+	}
 	s.routes()
 
-	ctx, s.stop = context.WithCancel(context.WithoutCancel(ctx))
-	s.background.Go(func() { s.rules.Watch(ctx) })
-	s.background.Go(func() { s.lifeline.Watch(ctx, s.owner, s.pool) })
-	s.background.Go(func() { s.auth.RecordAccess(ctx) })
+	s.background.Go(func() { s.rules.Watch(running) })
+	s.background.Go(func() { s.lifeline.Watch(running, s.owner, s.pool) })
+	s.background.Go(func() { s.auth.RecordAccess(running) })
 	if config.ActivityRetention > 0 {
-		s.background.Go(func() { s.expireActivity(ctx) })
+		s.background.Go(func() { s.expireActivity(running) })
 	}
 	return s, nil
 }

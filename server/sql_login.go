@@ -48,10 +48,14 @@ func setSQLLogin(c *call) error {
 	decoder := json.NewDecoder(strings.NewReader(body.Raw()))
 	if decoder.DisallowUnknownFields(); body.Exists() && decoder.Decode(&options) != nil {
 		return fault.New(fault.InvalidPayload,
-			"A SQL login takes connection_limit (a number), expires_at (RFC 3339) and role (an existing database role).")
+			"A SQL login takes read_only (true or false), connection_limit (a number), expires_at (RFC 3339) and role (an existing database role).")
 	}
 	credentials, err := sqllogin.Set(c.ctx, c.owner, user, options)
 	if err != nil {
+		return err
+	}
+	// Before anyone has the password: with a first login, requests may have to narrow their search path.
+	if err := c.rules.CatchUp(c.ctx); err != nil {
 		return err
 	}
 	return c.sendData(http.StatusCreated, credentials)

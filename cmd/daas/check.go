@@ -13,6 +13,7 @@ import (
 type checkCommand struct {
 	Database database `embed:""`
 	JSON     bool     `name:"json" help:"Print the findings as a JSON array." env:"-"`
+	Strict   bool     `help:"Fail on warnings too." env:"-"`
 }
 
 func (c *checkCommand) Run(ctx context.Context) error {
@@ -32,10 +33,12 @@ func (c *checkCommand) Run(ctx context.Context) error {
 			err = printJSON(findings)
 		case len(findings) == 0:
 			fmt.Println("The database matches the rules, and nothing was found that gets round them.")
+		case count[check.Error] == 0:
+			fmt.Printf("The database matches the rules. Errors: 0. Warnings: %d.\n", count[check.Warning])
 		default:
 			fmt.Printf("Errors: %d. Warnings: %d.\n", count[check.Error], count[check.Warning])
 		}
-		if err == nil && count[check.Error] > 0 {
+		if err == nil && (count[check.Error] > 0 || c.Strict && len(findings) > 0) {
 			return errReported
 		}
 		return err

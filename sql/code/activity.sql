@@ -2,7 +2,8 @@
 
 -- Arguments: the collection, its key columns, and the columns to leave out.
 CREATE OR REPLACE FUNCTION daas.log_activity() RETURNS trigger
-LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET TimeZone = 'UTC' AS $$
+LANGUAGE plpgsql SECURITY DEFINER
+SET search_path = pg_catalog, pg_temp SET client_min_messages = error SET debug_print_plan = off SET TimeZone = 'UTC' AS $$
 DECLARE
     key_columns text[] := TG_ARGV[1];
     secrets     text[] := TG_ARGV[2];
@@ -25,7 +26,8 @@ BEGIN
 END $$;
 
 CREATE OR REPLACE FUNCTION daas.refuse_edit() RETURNS trigger
-LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+LANGUAGE plpgsql SECURITY DEFINER
+SET search_path = pg_catalog, pg_temp SET client_min_messages = error SET debug_print_plan = off AS $$
 BEGIN
     CALL daas.refuse('The activity log cannot be edited.');
 END $$;

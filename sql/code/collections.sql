@@ -50,6 +50,7 @@ WHERE (n.nspname = 'public' OR n.nspname IN (SELECT unnest(schemas) FROM daas.ad
   AND NOT c.relispartition
   AND (n.nspname = 'public' OR r.collection NOT IN (
       SELECT relname::text COLLATE "default" FROM pg_class WHERE relnamespace = 'public'::regnamespace AND strpos(relname, '.') > 0))
+  AND c.relowner NOT IN (SELECT oid FROM daas.users_roles)
   -- A version table of tern's, ours among them, is known by its one column.
   AND (c.relnatts <> 1 OR c.relkind <> 'r' OR NOT EXISTS (
       SELECT FROM pg_attribute
@@ -148,7 +149,13 @@ LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp SET jit = off AS $$
         UNION ALL
         SELECT md5(ev_action::text) FROM pg_rewrite WHERE ev_class IN (SELECT oid FROM t)
         UNION ALL
-        SELECT concat_ws(' ', oid, enumlabel) FROM pg_enum
+        SELECT concat_ws(' ', e.oid, enumlabel) FROM pg_enum e JOIN pg_type y ON y.oid = e.enumtypid
+        WHERE y.typowner NOT IN (SELECT oid FROM daas.users_roles) AND NOT pg_is_other_temp_schema(y.typnamespace)
+        UNION ALL
+        SELECT concat_ws(' ', 'heir', inhrelid, inhparent) FROM pg_inherits JOIN pg_class c ON c.oid = inhrelid
+        WHERE NOT relispartition AND relpersistence <> 't' AND relowner NOT IN (SELECT oid FROM daas.users_roles)
+        UNION ALL
+        SELECT 'open path' WHERE daas.path_is_open()
         UNION ALL
         SELECT concat_ws(' ', objoid, description) FROM pg_description
         WHERE objoid >= 16384 AND classoid = 'pg_class'::regclass AND objsubid = 0 AND objoid IN (SELECT oid FROM t)
@@ -163,11 +170,11 @@ LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp SET jit = off AS $$
         UNION ALL
         -- Each of these would give users more than their permissions, until a sync closes or mends the table.
         SELECT 'public ' || oid FROM pg_class
-        WHERE relkind IN ('r', 'p', 'v', 'm', 'f') AND (oid IN (SELECT oid FROM t) OR relispartition)
+        WHERE relkind IN ('r', 'p', 'v', 'm', 'f') AND (oid IN (SELECT oid FROM t) OR relispartition AND pg_partition_root(oid) IN (SELECT oid FROM t))
           AND (has_any_column_privilege('public', oid, 'SELECT, INSERT, UPDATE')
                OR has_table_privilege('public', oid, 'DELETE, TRUNCATE, TRIGGER'))
         UNION ALL
-        SELECT concat_ws(' ', oid, polname, polroles) FROM pg_policy WHERE NOT starts_with(polname, 'daas_')
+        SELECT concat_ws(' ', oid, polname, polroles) FROM pg_policy WHERE NOT starts_with(polname, 'daas_') AND polrelid IN (SELECT oid FROM t)
         UNION ALL
         SELECT 'open ' || oid FROM t WHERE NOT relrowsecurity AND collection IN (SELECT collection FROM daas.secured)
     ) parts (part)
@@ -288,9 +295,12 @@ BEGIN
                OR obj_description(n.oid, 'pg_namespace') = 'DaaS: the views of a SQL login')
         UNION ALL
         -- These name columns in their bodies, and would fail on the migration's own writes.
-        SELECT format('DROP TRIGGER IF EXISTS %I ON %s', tgname, tab) FROM pg_trigger
-        WHERE tgrelid = tab AND tgname IN ('01_daas_stamp', '04_daas_validate')
+        SELECT format('DROP TRIGGER IF EXISTS %I ON %s', tgname, tgrelid::regclass) FROM pg_trigger
+        WHERE tgparentid = 0 AND tgfoid IN (
+            SELECT tgfoid FROM pg_trigger WHERE tgrelid = tab AND tgname IN ('01_daas_stamp', '04_daas_validate'))
     LOOP
         EXECUTE statement;
     END LOOP;
+    -- Or a running server would put them back at once.
+    UPDATE daas.state SET objects_print = daas.objects_print();
 END $$;

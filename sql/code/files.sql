@@ -9,7 +9,8 @@ RETURN daas.claim('daas.upload')::jsonb;
 
 -- Fills in what an upload says of itself. The measures of a file come from nowhere else.
 CREATE OR REPLACE FUNCTION daas.measure_file() RETURNS trigger
-LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET client_min_messages = error AS $$
+LANGUAGE plpgsql SECURITY DEFINER
+SET search_path = pg_catalog, pg_temp SET client_min_messages = error SET debug_print_plan = off AS $$
 DECLARE
     upload jsonb := daas.upload();
 BEGIN
@@ -31,7 +32,8 @@ CREATE OR REPLACE TRIGGER "01_measure" BEFORE INSERT OR UPDATE OF filesize, widt
     FOR EACH ROW EXECUTE FUNCTION daas.measure_file();
 
 CREATE OR REPLACE FUNCTION daas.open_content() RETURNS trigger
-LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET client_min_messages = error AS $$
+LANGUAGE plpgsql SECURITY DEFINER
+SET search_path = pg_catalog, pg_temp SET client_min_messages = error SET debug_print_plan = off AS $$
 BEGIN
     IF daas.upload() IS NOT NULL THEN
         DELETE FROM daas.file_contents WHERE file = NEW.id;
@@ -48,7 +50,8 @@ CREATE OR REPLACE TRIGGER open_content AFTER INSERT OR UPDATE OF filesize ON pub
 
 -- Content that has been committed is whole, so there is room only in what this transaction opened.
 CREATE OR REPLACE FUNCTION daas.add_chunk(number integer, bytes bytea) RETURNS void
-LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET client_min_messages = error AS $$
+LANGUAGE plpgsql SECURITY DEFINER
+SET search_path = pg_catalog, pg_temp SET client_min_messages = error SET debug_print_plan = off AS $$
 BEGIN
     INSERT INTO daas.file_chunks
     SELECT file, number, bytes FROM daas.file_contents
@@ -60,7 +63,8 @@ BEGIN
 END $$;
 
 CREATE OR REPLACE FUNCTION daas.require_whole_content() RETURNS trigger
-LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET client_min_messages = error AS $$
+LANGUAGE plpgsql SECURITY DEFINER
+SET search_path = pg_catalog, pg_temp SET client_min_messages = error SET debug_print_plan = off AS $$
 BEGIN
     IF EXISTS (SELECT FROM daas.file_contents c WHERE c.file = NEW.file AND c.object IS NULL
                AND c.size <> (SELECT coalesce(sum(length(bytes)), 0) FROM daas.file_chunks WHERE file = c.file)) THEN
@@ -76,7 +80,8 @@ CREATE CONSTRAINT TRIGGER require_whole_content AFTER INSERT OR UPDATE ON daas.f
 -- Keeps daas.loose_objects in the transaction that takes an object or lets one go. So no row names an
 -- object that a sweep has chosen, and no object is forgotten.
 CREATE OR REPLACE FUNCTION daas.track_object() RETURNS trigger
-LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET client_min_messages = error AS $$
+LANGUAGE plpgsql SECURITY DEFINER
+SET search_path = pg_catalog, pg_temp SET client_min_messages = error SET debug_print_plan = off AS $$
 BEGIN
     IF TG_OP = 'TRUNCATE' THEN
         EXECUTE format('INSERT INTO daas.loose_objects (object, state) SELECT object, %L FROM %s WHERE object IS NOT NULL',
@@ -103,7 +108,8 @@ CREATE OR REPLACE TRIGGER track_objects BEFORE TRUNCATE ON daas.file_contents EX
 CREATE OR REPLACE TRIGGER track_objects BEFORE TRUNCATE ON daas.file_copies EXECUTE FUNCTION daas.track_object();
 
 CREATE OR REPLACE FUNCTION daas.refuse_folder_loop() RETURNS trigger
-LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET client_min_messages = error AS $$
+LANGUAGE plpgsql SECURITY DEFINER
+SET search_path = pg_catalog, pg_temp SET client_min_messages = error SET debug_print_plan = off AS $$
 DECLARE
     above uuid := NEW.parent;
     seen  uuid[] := ARRAY[NEW.id];

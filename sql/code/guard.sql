@@ -4,7 +4,8 @@
 -- credential of `who`, who holds `held`, under the rules of `known_generation`. If any of that has
 -- changed the transaction fails, and the server looks again.
 CREATE OR REPLACE FUNCTION daas.admit(who uuid, kind text, proof text, held text, known_generation bigint) RETURNS boolean
-LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+LANGUAGE plpgsql SECURITY DEFINER
+SET search_path = pg_catalog, pg_temp SET client_min_messages = error SET debug_print_plan = off AS $$
 DECLARE
     setting text;
 BEGIN
@@ -30,7 +31,8 @@ END $$;
 
 -- Follows daas.admit() under X-On-Behalf-Of. With `attribute_only` the caller keeps their own rules.
 CREATE OR REPLACE FUNCTION daas.act_for(who uuid, held text, attribute_only boolean) RETURNS boolean
-LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+LANGUAGE plpgsql SECURITY DEFINER
+SET search_path = pg_catalog, pg_temp SET client_min_messages = error SET debug_print_plan = off AS $$
 BEGIN
     PERFORM FROM daas.user_profiles delegate, daas.user_profiles p
     WHERE delegate.user_id = daas.user_id() AND (delegate.admin OR delegate.delegate AND NOT p.admin)
@@ -75,7 +77,8 @@ RETURN EXISTS (SELECT FROM daas_rules.standing WHERE user_id = who AND version =
 
 -- The generation is a constant in the guard's plan, which PostgreSQL makes anew when the function is replaced.
 CREATE OR REPLACE FUNCTION daas.publish_generation() RETURNS trigger
-LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+LANGUAGE plpgsql SECURITY DEFINER
+SET search_path = pg_catalog, pg_temp SET client_min_messages = error SET debug_print_plan = off AS $$
 BEGIN
     EXECUTE format('CREATE OR REPLACE FUNCTION daas.generation() RETURNS bigint '
                    'LANGUAGE sql STABLE PARALLEL SAFE AS %L', format('SELECT %s::bigint', NEW.generation));
@@ -86,7 +89,8 @@ CREATE OR REPLACE TRIGGER publish_generation AFTER UPDATE ON daas.state
     FOR EACH ROW WHEN (OLD.generation <> NEW.generation) EXECUTE FUNCTION daas.publish_generation();
 
 CREATE OR REPLACE FUNCTION daas.credential_ended() RETURNS trigger
-LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+LANGUAGE plpgsql SECURITY DEFINER
+SET search_path = pg_catalog, pg_temp SET client_min_messages = error SET debug_print_plan = off AS $$
 BEGIN
     IF TG_OP = 'TRUNCATE' THEN
         UPDATE daas.user_profiles SET active = active;

@@ -5,7 +5,9 @@ SET LOCAL client_min_messages = error;
 
 {{ template "code/system_tables.sql" }}
 {{ template "code/identity.sql" }}
+{{ template "code/search_path.sql" }}
 {{ template "code/collections.sql" }}
+{{ template "code/drift.sql" }}
 {{ template "code/guard.sql" }}
 {{ template "code/roles.sql" }}
 {{ template "code/login_views.sql" }}

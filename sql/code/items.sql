@@ -28,7 +28,8 @@ $$;
 -- Locks an item and opens the cursor daas_item on it. UPDATE and DELETE ... WHERE CURRENT OF daas_item
 -- then run under the caller's grants and write policies, but need no read access to the item.
 CREATE OR REPLACE FUNCTION daas.open_item(tab regclass, key_columns name[], key text[]) RETURNS boolean
-LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp
+LANGUAGE plpgsql SECURITY DEFINER
+SET search_path = pg_catalog, pg_temp SET client_min_messages = error SET debug_print_plan = off
 -- WHERE CURRENT OF fails on a partition that the cursor's plan has left out.
 SET enable_partition_pruning = off SET constraint_exclusion = off AS $$
 DECLARE
@@ -49,7 +50,8 @@ END $$;
 -- Moves a column's sequence past the column's highest value, after a write has brought its own. It is
 -- for admins alone: whoever can do this can use a sequence up.
 CREATE OR REPLACE FUNCTION daas.advance_sequence(tab regclass, field name) RETURNS void
-LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+LANGUAGE plpgsql SECURITY DEFINER
+SET search_path = pg_catalog, pg_temp SET client_min_messages = error SET debug_print_plan = off AS $$
 DECLARE
     counter regclass := pg_get_serial_sequence(tab::text, field);
     highest bigint;
@@ -101,4 +103,56 @@ BEGIN
         RETURN OLD;
     END IF;
     RETURN NEW;
+END $$;
+
+-- The last trigger on a view in daas_views: does the write on the view behind it, naming only the columns
+-- that it sets, so that the defaults of the others apply. Its arguments are the key columns, and
+-- whether users can put code on the search path.
+CREATE OR REPLACE FUNCTION daas.write_through() RETURNS trigger
+LANGUAGE plpgsql SECURITY DEFINER
+SET search_path = pg_catalog, pg_temp SET client_min_messages = error SET debug_print_plan = off AS $$
+DECLARE
+    target  text := format('public.%I AS item', TG_TABLE_NAME);
+    before  jsonb := to_jsonb(OLD);
+    matches text := (SELECT string_agg(format('item.%1$I = ($2).%1$I', c), ' AND ') FROM unnest(TG_ARGV[0]::text[]) c);
+    columns text;
+    sources text;
+    command text;
+BEGIN
+    SELECT string_agg(quote_ident(key), ', '), string_agg('($1).' || quote_ident(key), ', ') INTO columns, sources
+    FROM jsonb_each(to_jsonb(NEW))
+    WHERE value <> coalesce(before -> key, 'null') OR TG_OP = 'INSERT' AND key = ANY (daas.given(TG_TABLE_NAME));
+
+    IF TG_OP = 'UPDATE' AND columns IS NULL THEN
+        RETURN NEW;
+    END IF;
+    command := CASE TG_OP
+        WHEN 'INSERT' THEN format('INSERT INTO %s %s', target, coalesce('(' || columns || ') VALUES (' || sources || ')', 'DEFAULT VALUES'))
+        WHEN 'UPDATE' THEN format('UPDATE %s SET (%s) = ROW(%s) WHERE %s', target, columns, sources, matches)
+        ELSE format('DELETE FROM %s WHERE %s', target, matches)
+    END || ' RETURNING *';
+    -- An application's triggers seldom name the schema. Where users can create objects in it, they must.
+    IF TG_ARGV[1] IS NULL AND NOT has_schema_privilege(daas.role_name('member'), 'public', 'CREATE') THEN
+        SET LOCAL search_path = pg_catalog, public, pg_temp;
+    END IF;
+    EXECUTE command INTO STRICT NEW USING NEW, OLD;
+    IF TG_OP = 'DELETE' THEN
+        RETURN OLD;
+    END IF;
+    RETURN NEW;
+EXCEPTION
+    WHEN no_data_found THEN
+        RETURN NULL;
+    WHEN too_many_rows THEN
+        CALL daas.refuse(format('The key of "%s" matches several rows.', TG_TABLE_NAME), code => 'restrict_violation');
+    WHEN OTHERS THEN
+        DECLARE
+            detail text; relation text; field text; violated text;
+        BEGIN
+            GET STACKED DIAGNOSTICS detail = PG_EXCEPTION_DETAIL, relation = TABLE_NAME, field = COLUMN_NAME, violated = CONSTRAINT_NAME;
+            IF detail = '' AND NOT starts_with(SQLSTATE, '22') OR violated = 'daas' THEN
+                RAISE;
+            END IF;
+            CALL daas.pass_on(SQLSTATE, SQLERRM, relation, field, violated);
+        END;
 END $$;

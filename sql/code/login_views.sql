@@ -6,9 +6,12 @@ CREATE OR REPLACE FUNCTION daas.login_view_changes() RETURNS SETOF text
 LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp SET jit = off AS $$
     WITH ours AS (
         SELECT n.oid, n.nspname FROM pg_namespace n
-        WHERE obj_description(n.oid, 'pg_namespace') = 'DaaS: the views of a SQL login'
+        WHERE n.nspowner = (SELECT nspowner FROM pg_namespace WHERE nspname = 'daas')
+          AND obj_description(n.oid, 'pg_namespace') = 'DaaS: the views of a SQL login'
     ), logins AS (
-        SELECT l.role_name, r.oid AS role, l.granted FROM daas.sql_logins l JOIN pg_roles r ON r.rolname = l.role_name
+        SELECT l.role_name, r.oid AS role, l.granted, l.read_only,
+               CASE WHEN l.read_only THEN 'SELECT' ELSE 'SELECT, INSERT, UPDATE, DELETE' END AS privileges
+        FROM daas.sql_logins l JOIN pg_roles r ON r.rolname = l.role_name
         WHERE l.database = daas.database()
           AND NOT EXISTS (SELECT FROM pg_namespace WHERE nspname = l.role_name AND oid NOT IN (SELECT oid FROM ours))
     ), readable AS (
@@ -17,25 +20,24 @@ LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp SET jit = off AS $$
         JOIN pg_roles r ON r.rolname = daas.role_name('profile_' || p.granted)
         JOIN pg_class c ON c.relkind IN ('r', 'p', 'v') AND (
             c.relnamespace = to_regnamespace('daas_views') AND has_any_column_privilege(r.oid, c.oid, 'SELECT')
-            OR c.relnamespace = 'public'::regnamespace AND NOT has_table_privilege(r.oid, c.oid, 'SELECT')
+            OR c.oid IN (SELECT oid FROM daas.tables) AND NOT has_table_privilege(r.oid, c.oid, 'SELECT')
                AND has_any_column_privilege(r.oid, c.oid, 'SELECT'))
         JOIN pg_attribute a ON a.attrelid = c.oid AND a.attnum > 0 AND NOT a.attisdropped
         WHERE has_column_privilege(r.oid, c.oid, a.attnum, 'SELECT')
         GROUP BY p.granted, c.oid, c.relname, c.relnamespace, c.relnatts
-        HAVING c.relnamespace <> 'public'::regnamespace OR count(*) < (
+        HAVING c.relnamespace = to_regnamespace('daas_views') OR count(*) < (
             SELECT count(*) FROM pg_attribute WHERE attrelid = c.oid AND attnum > 0 AND NOT attisdropped)
     ), wanted AS (
-        SELECT l.role_name, r.relname, r.columns, r.oid AS source FROM logins l JOIN readable r USING (granted)
+        SELECT l.role_name, r.relname, r.columns, r.oid AS source, l.read_only, l.privileges FROM logins l JOIN readable r USING (granted)
     ), present AS (
-        SELECT s.nspname AS role_name, c.relname, c.reloptions,
+        SELECT s.nspname AS role_name, c.relname, c.reloptions, NOT has_table_privilege(l.role, c.oid, 'UPDATE') AS read_only,
                ARRAY(SELECT attname FROM pg_attribute WHERE attrelid = c.oid AND attnum > 0 ORDER BY attnum) AS columns,
                (SELECT min(d.refobjid) FROM pg_rewrite w JOIN pg_depend d ON d.objid = w.oid
                 WHERE w.ev_class = c.oid AND d.classid = 'pg_rewrite'::regclass AND d.refobjid <> c.oid
                   AND d.refclassid = 'pg_class'::regclass) AS source
-        FROM ours s JOIN pg_class c ON c.relnamespace = s.oid AND c.relkind = 'v'
-        WHERE s.nspname IN (SELECT role_name FROM logins)
+        FROM logins l JOIN ours s ON s.nspname = l.role_name JOIN pg_class c ON c.relnamespace = s.oid AND c.relkind = 'v'
     ), sound AS (
-        SELECT role_name, relname FROM wanted JOIN present USING (role_name, relname, columns, source)
+        SELECT role_name, relname FROM wanted JOIN present USING (role_name, relname, columns, source, read_only)
         WHERE reloptions = '{security_invoker=true}'
     )
     SELECT statement FROM (
@@ -46,15 +48,15 @@ LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp SET jit = off AS $$
         FROM logins WHERE role_name NOT IN (SELECT nspname FROM ours)
         UNION ALL
         SELECT 2, format('GRANT USAGE ON SCHEMA %1$I TO %1$I; '
-                         'GRANT SELECT, INSERT, UPDATE, DELETE ON ALL TABLES IN SCHEMA %1$I TO %1$I', role_name)
+                         'GRANT %2$s ON ALL TABLES IN SCHEMA %1$I TO %1$I', role_name, privileges)
         FROM logins JOIN ours ON nspname = role_name WHERE NOT has_schema_privilege(role, ours.oid, 'USAGE')
         UNION ALL
         SELECT 3, format('DROP VIEW %I.%I CASCADE', role_name, relname)
         FROM present WHERE (role_name, relname) NOT IN (SELECT * FROM sound)
         UNION ALL
         SELECT 4, format('CREATE VIEW %1$I.%2$I WITH (security_invoker = true) AS SELECT %3$s FROM %4$s; '
-                         'GRANT SELECT, INSERT, UPDATE, DELETE ON %1$I.%2$I TO %1$I', role_name, relname,
-                         (SELECT string_agg(quote_ident(c), ', ') FROM unnest(columns) c), source::regclass)
+                         'GRANT %5$s ON %1$I.%2$I TO %1$I', role_name, relname,
+                         (SELECT string_agg(quote_ident(c), ', ') FROM unnest(columns) c), source::regclass, privileges)
         FROM wanted WHERE (role_name, relname) NOT IN (SELECT * FROM sound)
     ) changes (step, statement)
     ORDER BY step, statement

@@ -20,8 +20,21 @@ CREATE OR REPLACE FUNCTION daas.is_admin(who uuid) RETURNS boolean
 LANGUAGE sql STABLE
 RETURN coalesce((SELECT admin FROM daas.user_profiles WHERE user_id = who), false);
 
+-- Comes before a check that must see the present. It waits for any change of access that is under way and
+-- holds back the next; under REPEATABLE READ it fails if there has been one since the snapshot.
+CREATE OR REPLACE FUNCTION daas.restricted_under_lock() RETURNS boolean
+LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
+BEGIN
+    IF NOT daas.restricted() THEN
+        RETURN false;
+    END IF;
+    UPDATE daas.state SET dirty = dirty;
+    RETURN true;
+END $$;
+
 CREATE OR REPLACE FUNCTION daas.guard_users() RETURNS trigger
-LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+LANGUAGE plpgsql SECURITY DEFINER
+SET search_path = pg_catalog, pg_temp SET client_min_messages = error SET debug_print_plan = off AS $$
 DECLARE
     credential text := CASE
         WHEN TG_OP = 'DELETE' THEN NULL
@@ -36,6 +49,11 @@ BEGIN
         CALL daas.refuse('Credentials cannot be changed on behalf of another user.', credential);
     END IF;
     IF daas.restricted() THEN
+        IF OLD.id IS DISTINCT FROM daas.user_id() THEN
+            -- The same for one user alone, which is enough unless a credential changes.
+            PERFORM daas.restricted_under_lock() WHERE credential IS NOT NULL;
+            PERFORM FROM daas.user_profiles WHERE user_id = OLD.id FOR SHARE;
+        END IF;
         IF daas.is_admin(OLD.id) THEN
             CALL daas.refuse('Only an admin can change an admin''s account.');
         END IF;
@@ -50,9 +68,10 @@ CREATE OR REPLACE TRIGGER no_way_up BEFORE UPDATE OR DELETE ON public.daas_users
     FOR EACH ROW EXECUTE FUNCTION daas.guard_users();
 
 CREATE OR REPLACE FUNCTION daas.guard_user_roles() RETURNS trigger
-LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+LANGUAGE plpgsql SECURITY DEFINER
+SET search_path = pg_catalog, pg_temp SET client_min_messages = error SET debug_print_plan = off AS $$
 BEGIN
-    IF daas.restricted() THEN
+    IF daas.restricted_under_lock() THEN
         IF daas.is_admin(OLD.user_id) OR daas.is_admin(NEW.user_id) THEN
             CALL daas.refuse('Only an admin can change an admin''s roles.');
         END IF;
@@ -68,9 +87,10 @@ CREATE OR REPLACE TRIGGER no_way_up BEFORE INSERT OR UPDATE OR DELETE ON public.
     FOR EACH ROW EXECUTE FUNCTION daas.guard_user_roles();
 
 CREATE OR REPLACE FUNCTION daas.guard_access() RETURNS trigger
-LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+LANGUAGE plpgsql SECURITY DEFINER
+SET search_path = pg_catalog, pg_temp SET client_min_messages = error SET debug_print_plan = off AS $$
 BEGIN
-    IF daas.restricted() THEN
+    IF daas.restricted_under_lock() THEN
         IF daas.is_admin(OLD."user") OR daas.is_admin(NEW."user")
            OR EXISTS (SELECT FROM public.daas_policies WHERE id = OLD.policy AND admin_access) THEN
             CALL daas.refuse('Only an admin can change an admin''s access.');
@@ -87,7 +107,8 @@ CREATE OR REPLACE TRIGGER no_way_up BEFORE INSERT OR UPDATE OR DELETE ON public.
     FOR EACH ROW EXECUTE FUNCTION daas.guard_access();
 
 CREATE OR REPLACE FUNCTION daas.guard_policies() RETURNS trigger
-LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+LANGUAGE plpgsql SECURITY DEFINER
+SET search_path = pg_catalog, pg_temp SET client_min_messages = error SET debug_print_plan = off AS $$
 DECLARE
     flag text := CASE
         WHEN coalesce(NEW.admin_access, false) <> coalesce(OLD.admin_access, false) THEN 'admin_access'
@@ -99,7 +120,8 @@ BEGIN
         RETURN coalesce(NEW, OLD);
     ELSIF flag IS NOT NULL THEN
         CALL daas.refuse(format('Only an admin can set or remove %s.', flag), flag);
-    ELSIF TG_OP = 'INSERT' AND to_regrole(daas.policy_role(NEW.id)) IS NOT NULL OR NEW.id <> OLD.id THEN
+    ELSIF TG_OP = 'INSERT' AND EXISTS (SELECT FROM pg_roles WHERE starts_with(rolname, daas.policy_role(NEW.id)))
+          OR NEW.id <> OLD.id THEN
         -- A deleted policy's database role keeps its grants until the next sync.
         CALL daas.refuse('Only an admin can change or reuse the id of a policy.', 'id');
     END IF;
@@ -110,7 +132,8 @@ CREATE OR REPLACE TRIGGER no_way_up BEFORE INSERT OR UPDATE OR DELETE ON public.
     FOR EACH ROW EXECUTE FUNCTION daas.guard_policies();
 
 CREATE OR REPLACE FUNCTION daas.guard_permissions() RETURNS trigger
-LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+LANGUAGE plpgsql SECURITY DEFINER
+SET search_path = pg_catalog, pg_temp SET client_min_messages = error SET debug_print_plan = off AS $$
 BEGIN
     IF daas.restricted() THEN
         CALL daas.refuse('Only an admin can write permissions.');
@@ -123,7 +146,8 @@ CREATE OR REPLACE TRIGGER no_way_up BEFORE INSERT OR UPDATE OR DELETE ON public.
 
 -- Runs at commit, so that an admin's roles can be replaced in two steps.
 CREATE OR REPLACE FUNCTION daas.keep_an_admin() RETURNS trigger
-LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+LANGUAGE plpgsql SECURITY DEFINER
+SET search_path = pg_catalog, pg_temp SET client_min_messages = error SET debug_print_plan = off AS $$
 BEGIN
     UPDATE daas.state SET dirty = dirty;
     IF NOT EXISTS (SELECT FROM daas.user_profiles WHERE admin AND active) THEN

@@ -1,7 +1,8 @@
 -- What a user may do with their own account without any permission.
 
 CREATE OR REPLACE FUNCTION daas.me() RETURNS json
-LANGUAGE sql STABLE SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+LANGUAGE sql STABLE SECURITY DEFINER
+SET search_path = pg_catalog, pg_temp SET client_min_messages = error SET debug_print_plan = off AS $$
     SELECT row_to_json(me) FROM (
         SELECT u.id, u.email, u.status, u.first_name, u.last_name, u.title, u.description, u.location, u.tags,
                u.avatar, u.language, u.theme,
@@ -15,19 +16,22 @@ LANGUAGE sql STABLE SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
 $$;
 
 CREATE OR REPLACE FUNCTION daas.my_roles() RETURNS SETOF public.daas_roles
-LANGUAGE sql STABLE SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+LANGUAGE sql STABLE SECURITY DEFINER
+SET search_path = pg_catalog, pg_temp SET client_min_messages = error SET debug_print_plan = off AS $$
     SELECT r FROM unnest(daas.role_ids()) WITH ORDINALITY held (id, position) JOIN public.daas_roles r USING (id)
     ORDER BY position
 $$;
 
 CREATE OR REPLACE FUNCTION daas.my_policies() RETURNS SETOF public.daas_policies
-LANGUAGE sql STABLE SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+LANGUAGE sql STABLE SECURITY DEFINER
+SET search_path = pg_catalog, pg_temp SET client_min_messages = error SET debug_print_plan = off AS $$
     SELECT * FROM public.daas_policies WHERE id = ANY (daas.policy_ids()) ORDER BY name, id
 $$;
 
 -- Changes the caller's profile fields. Only the server may pass a password, having checked the old one.
 CREATE OR REPLACE FUNCTION daas.update_me(patch jsonb) RETURNS void
-LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+LANGUAGE plpgsql SECURITY DEFINER
+SET search_path = pg_catalog, pg_temp SET client_min_messages = error SET debug_print_plan = off AS $$
 DECLARE
     mine  jsonb := daas.me();
     field text;
@@ -48,19 +52,32 @@ BEGIN
         SELECT first_name, last_name, title, description, location, tags, avatar, language, theme, password
         FROM jsonb_populate_record(u, patch))
     WHERE id = daas.user_id() AND patch <> '{}';
+EXCEPTION
+    WHEN OTHERS THEN
+        DECLARE
+            detail text; relation text; field text; violated text;
+        BEGIN
+            GET STACKED DIAGNOSTICS detail = PG_EXCEPTION_DETAIL, relation = TABLE_NAME, field = COLUMN_NAME, violated = CONSTRAINT_NAME;
+            IF detail = '' AND NOT starts_with(SQLSTATE, '22') OR violated = 'daas' THEN
+                RAISE;
+            END IF;
+            CALL daas.pass_on(SQLSTATE, SQLERRM, relation, field, violated);
+        END;
 END $$;
 
 -- The computed field admin_access of /users, for rows that the server has just read as the caller. Like
 -- the status it tells of an account's standing, which a permission for names alone must not give away.
 CREATE OR REPLACE FUNCTION daas.admin_access(who uuid) RETURNS boolean
-LANGUAGE sql STABLE SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+LANGUAGE sql STABLE SECURITY DEFINER
+SET search_path = pg_catalog, pg_temp SET client_min_messages = error SET debug_print_plan = off AS $$
     SELECT daas.is_admin(who)
     WHERE daas.trusted() AND has_column_privilege(daas.caller(), 'public.daas_users', 'status', 'SELECT')
 $$;
 
 -- A new password ends every sign-in but the one that set it.
 CREATE OR REPLACE FUNCTION daas.end_other_sessions() RETURNS trigger
-LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+LANGUAGE plpgsql SECURITY DEFINER
+SET search_path = pg_catalog, pg_temp SET client_min_messages = error SET debug_print_plan = off AS $$
 BEGIN
     DELETE FROM daas.sessions WHERE user_id = NEW.id AND id::text IS DISTINCT FROM daas.claim('daas.session_id');
     RETURN NULL;

@@ -1,21 +1,34 @@
 -- Database roles follow the access tables in the same transaction, whoever changes them.
 --
---   member   what every user may do; all roles below but the gate inherit it
---   admin    every privilege on every collection
---   policy_  one for each policy: its column grants and RLS policies
+--   member   what every user may do
+--   admin    the rows and fields of every collection
+--   policy_  one for each policy: its RLS policies, and its grants to read
+--   _write   beside each of those three, its grants to write. A read-only login is in none.
+--   server   what only a request may do, and no SQL login
 --   profile_ one for each set of policies that someone holds
 --   gate     may switch to every profile and inherits nothing; the API login and the owner are in it
 
 -- The logins that grant access now, with the profile that each should have.
 CREATE OR REPLACE VIEW daas.live_logins AS
-SELECT l.user_id, l.role_name, p.profile
+SELECT l.user_id, l.role_name, p.profile, p.policies, l.read_only
 FROM daas.sql_logins l JOIN daas.user_profiles p USING (user_id)
 WHERE l.database = daas.database() AND p.active AND (l.expires_at IS NULL OR l.expires_at > now());
 
+-- The database roles of each policy, without their prefix.
+CREATE OR REPLACE VIEW daas.policy_roles AS
+SELECT id AS policy, 'policy_' || replace(id::text, '-', '') AS suffix, false AS writes,
+       CASE WHEN admin_access THEN 'admin' ELSE 'member' END AS parent
+FROM public.daas_policies
+UNION ALL
+SELECT id, 'policy_' || replace(id::text, '-', '') || '_write', true, CASE WHEN admin_access THEN 'admin_write' END
+FROM public.daas_policies
+WHERE admin_access OR id IN (SELECT policy FROM public.daas_permissions WHERE action IN ('create', 'update', 'delete'));
+
 CREATE OR REPLACE FUNCTION daas.login_options(l daas.sql_logins) RETURNS text
-LANGUAGE sql STABLE
-RETURN format('LOGIN PASSWORD %L CONNECTION LIMIT %s VALID UNTIL %L',
-              l.verifier, coalesce(l.connection_limit, -1), coalesce(l.expires_at, 'infinity'));
+LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
+    SELECT format('LOGIN PASSWORD %L CONNECTION LIMIT %s VALID UNTIL %L',
+                  l.verifier, coalesce(l.connection_limit, -1), coalesce(l.expires_at, 'infinity'))
+$$;
 
 -- The statements that would bring the roles and their memberships in line with the tables, in order.
 -- Roles are dropped only by sync, which first takes their privileges away.
@@ -34,9 +47,10 @@ BEGIN
     RETURN QUERY
     SELECT format('CREATE ROLE %I %s', w.name, w.options)
     FROM (
-        VALUES (prefix || 'member', 'NOLOGIN'), (prefix || 'admin', 'NOLOGIN'),
+        VALUES (prefix || 'member', 'NOLOGIN'), (prefix || 'admin', 'NOLOGIN'), (prefix || 'server', 'NOLOGIN'),
+               (prefix || 'member_write', 'NOLOGIN'), (prefix || 'admin_write', 'NOLOGIN'),
                (gate, 'NOLOGIN NOINHERIT'), (prefix || 'api', 'NOLOGIN NOINHERIT')
-        UNION ALL SELECT prefix || 'policy_' || replace(id::text, '-', ''), 'NOLOGIN' FROM public.daas_policies
+        UNION ALL SELECT prefix || suffix, 'NOLOGIN' FROM daas.policy_roles
         UNION ALL SELECT prefix || 'profile_' || id, 'NOLOGIN' FROM daas.profiles
         UNION ALL SELECT role_name::text COLLATE "default", daas.login_options(l) FROM daas.sql_logins l
                   WHERE verifier IS NOT NULL AND database = daas.database()
@@ -45,20 +59,23 @@ BEGIN
     ORDER BY w.name;
 
     RETURN QUERY
-    WITH wanted (role, member, options) AS (
+    WITH holders (name, policies, writes, options) AS (
+        SELECT (prefix || 'profile_' || id)::name, policies, true, '' FROM daas.profiles
+        UNION ALL
+        SELECT role_name, policies, NOT l.read_only, CASE WHEN modern THEN ' WITH INHERIT TRUE, SET FALSE' ELSE '' END
+        FROM daas.live_logins l JOIN daas.sql_logins USING (user_id, role_name)
+        WHERE verifier IS NOT NULL OR role_name IN (SELECT rolname FROM pg_roles)
+    ), wanted (role, member, options) AS (
         VALUES ((prefix || 'member')::name, (prefix || 'admin')::name, '')
         UNION ALL SELECT gate, unnest(api_logins), ''
-        UNION ALL SELECT prefix || CASE WHEN admin_access THEN 'admin' ELSE 'member' END,
-                         prefix || 'policy_' || replace(id::text, '-', ''), '' FROM public.daas_policies
-        UNION ALL SELECT prefix || 'member', prefix || 'profile_' || id, '' FROM daas.profiles
+        UNION ALL SELECT prefix || parent, prefix || suffix, '' FROM daas.policy_roles WHERE parent IS NOT NULL
+        UNION ALL SELECT prefix || 'server', prefix || 'profile_' || id, '' FROM daas.profiles
         UNION ALL SELECT prefix || 'profile_' || id, gate, '' FROM daas.profiles
-        UNION ALL SELECT prefix || 'policy_' || replace(held::text, '-', ''), prefix || 'profile_' || p.id, ''
-                  FROM daas.profiles p, unnest(p.policies) held
-                  WHERE held IN (SELECT id FROM public.daas_policies)
-        UNION ALL SELECT prefix || 'profile_' || profile, role_name,
-                         CASE WHEN modern THEN ' WITH INHERIT TRUE, SET FALSE' ELSE '' END
-                  FROM daas.live_logins JOIN daas.sql_logins USING (user_id, role_name)
-                  WHERE verifier IS NOT NULL OR role_name IN (SELECT rolname FROM pg_roles)
+        UNION ALL SELECT prefix || 'member', h.name, h.options FROM holders h
+        UNION ALL SELECT prefix || 'member_write', h.name, h.options FROM holders h WHERE h.writes
+        UNION ALL SELECT prefix || r.suffix, h.name, h.options
+                  FROM holders h, unnest(h.policies) held JOIN daas.policy_roles r ON r.policy = held
+                  WHERE h.writes OR NOT r.writes
     ), present AS (
         SELECT r.rolname AS role, m.rolname AS member, a.grantor
         FROM pg_auth_members a JOIN pg_roles r ON r.oid = a.roleid JOIN pg_roles m ON m.oid = a.member
@@ -171,7 +188,8 @@ LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
 $$;
 
 CREATE OR REPLACE FUNCTION daas.access_changed() RETURNS trigger
-LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+LANGUAGE plpgsql SECURITY DEFINER
+SET search_path = pg_catalog, pg_temp SET client_min_messages = error SET debug_print_plan = off AS $$
 DECLARE
     rows jsonb[];
 BEGIN

@@ -1,9 +1,39 @@
 -- What the generated triggers of all collections share.
 
+-- Grants are checked when a statement starts, but its role and memberships can change while it runs. The
+-- trigger that judges a row fires for members; this one fires for the others, and lets none of ours through.
+CREATE OR REPLACE FUNCTION daas.require_member() RETURNS trigger
+LANGUAGE plpgsql SECURITY DEFINER
+SET search_path = pg_catalog, pg_temp SET client_min_messages = error SET debug_print_plan = off AS $$
+BEGIN
+    IF NOT pg_has_role(daas.caller(), daas.role_name('member'), 'USAGE')
+       AND (starts_with(daas.caller(), daas.role_name('')) OR daas.login_session()) THEN
+        CALL daas.refuse('This statement no longer runs with the access of a user.');
+    END IF;
+    RETURN NEW;
+END $$;
+
+-- Under REPEATABLE READ a rule would take its variables from an old snapshot. Locking a row fails if it has
+-- changed since, and the block's rollback lets the locks go at once.
+CREATE OR REPLACE FUNCTION daas.require_present() RETURNS trigger
+LANGUAGE plpgsql SECURITY DEFINER
+SET search_path = pg_catalog, pg_temp SET client_min_messages = error SET debug_print_plan = off AS $$
+DECLARE
+    me uuid := daas.user_id();
+BEGIN
+    PERFORM FROM public.daas_users u JOIN daas.user_profiles p ON p.user_id = u.id WHERE u.id = me FOR SHARE;
+    PERFORM FROM public.daas_user_roles h JOIN public.daas_roles r ON r.id = h.role_id WHERE h.user_id = me FOR SHARE;
+    PERFORM FROM public.daas_policies WHERE id = ANY (daas.policies_of(me)) FOR SHARE;
+    RAISE SQLSTATE 'DA003';
+EXCEPTION WHEN SQLSTATE 'DA003' THEN
+    RETURN NULL;
+END $$;
+
 -- Leaves the key of the row being inserted in the setting daas.key, where RETURNING can fetch it
 -- without reading the row. Its argument is the key columns.
 CREATE OR REPLACE FUNCTION daas.note_key() RETURNS trigger
-LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+LANGUAGE plpgsql SECURITY DEFINER
+SET search_path = pg_catalog, pg_temp SET client_min_messages = error SET debug_print_plan = off AS $$
 DECLARE
     item jsonb := to_jsonb(NEW);
 BEGIN
@@ -16,11 +46,12 @@ END $$;
 -- PostgreSQL moves a row to another partition by inserting it there, and no trigger can tell that from a
 -- create. The item would get new created stamps, and whoever moved it would become its maker.
 CREATE OR REPLACE FUNCTION daas.keep_partition() RETURNS trigger
-LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+LANGUAGE plpgsql SECURITY DEFINER
+SET search_path = pg_catalog, pg_temp SET client_min_messages = error SET debug_print_plan = off AS $$
 DECLARE
     stays boolean;
 BEGIN
-    IF daas.author_id() IS NULL AND NOT EXISTS (SELECT FROM daas.sql_logins WHERE role_name = session_user) THEN
+    IF daas.author_id() IS NULL AND NOT daas.login_session() THEN
         RETURN NEW;
     END IF;
     EXECUTE format('SELECT %s FROM (SELECT ($1).*) item', coalesce(pg_get_partition_constraintdef(TG_RELID), 'true'))
@@ -53,44 +84,4 @@ BEGIN
         CALL daas.refuse(format('You have no permission to write this value to the field "%s" of this item.', field), field);
     END IF;
     CALL daas.refuse(format('The value of "%s" is not valid.', failed), failed, 'check_violation');
-END $$;
-
--- The last trigger on a view in daas_views: does the write on the view behind it, naming only the columns
--- that it sets, so that the defaults of the others apply. Its argument is the key columns.
-CREATE OR REPLACE FUNCTION daas.write_through() RETURNS trigger
-LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
-DECLARE
-    target  text := format('public.%I AS item', TG_TABLE_NAME);
-    before  jsonb := to_jsonb(OLD);
-    matches text := (SELECT string_agg(format('item.%1$I = ($2).%1$I', c), ' AND ') FROM unnest(TG_ARGV[0]::text[]) c);
-    columns text;
-    sources text;
-    command text;
-BEGIN
-    SELECT string_agg(quote_ident(key), ', '), string_agg('($1).' || quote_ident(key), ', ') INTO columns, sources
-    FROM jsonb_each(to_jsonb(NEW))
-    WHERE value <> coalesce(before -> key, 'null') OR TG_OP = 'INSERT' AND key = ANY (daas.given(TG_TABLE_NAME));
-
-    IF TG_OP = 'UPDATE' AND columns IS NULL THEN
-        RETURN NEW;
-    END IF;
-    command := CASE TG_OP
-        WHEN 'INSERT' THEN format('INSERT INTO %s %s', target, coalesce('(' || columns || ') VALUES (' || sources || ')', 'DEFAULT VALUES'))
-        WHEN 'UPDATE' THEN format('UPDATE %s SET (%s) = ROW(%s) WHERE %s', target, columns, sources, matches)
-        ELSE format('DELETE FROM %s WHERE %s', target, matches)
-    END || ' RETURNING *';
-    -- An application's triggers seldom name the schema. Where users can create objects in it, they must.
-    IF NOT has_schema_privilege(daas.role_name('member'), 'public', 'CREATE') THEN
-        SET LOCAL search_path = pg_catalog, public, pg_temp;
-    END IF;
-    EXECUTE command INTO STRICT NEW USING NEW, OLD;
-    IF TG_OP = 'DELETE' THEN
-        RETURN OLD;
-    END IF;
-    RETURN NEW;
-EXCEPTION
-    WHEN no_data_found THEN
-        RETURN NULL;
-    WHEN too_many_rows THEN
-        CALL daas.refuse(format('The key of "%s" matches several rows.', TG_TABLE_NAME), code => 'restrict_violation');
 END $$;

@@ -40,11 +40,12 @@ EXCEPTION WHEN data_exception THEN
 END $$;
 
 CREATE OR REPLACE FUNCTION daas.guard_shares() RETURNS trigger
-LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+LANGUAGE plpgsql SECURITY DEFINER
+SET search_path = pg_catalog, pg_temp SET client_min_messages = error SET debug_print_plan = off AS $$
 BEGIN
     IF daas.user_id() IS NOT NULL OR daas.restricted() THEN
         NEW.created_by := daas.user_id();
-        NEW.created_at := coalesce(OLD.created_at, now());
+        NEW.created_at := coalesce(OLD.created_at, daas.now());
         IF daas.shareable(NEW.created_by, NEW.collection, NEW.item) IS NULL THEN
             CALL daas.refuse('This item does not exist, or you have no permission to share it.');
         END IF;
@@ -58,9 +59,10 @@ CREATE OR REPLACE TRIGGER guard_shares BEFORE INSERT OR UPDATE ON public.daas_sh
 -- The shared item, for its recipients and its maker. With neither user nor role, a share is for anyone
 -- signed in who has its id.
 CREATE OR REPLACE FUNCTION daas.shared_item(share uuid) RETURNS TABLE (collection text, item json)
-LANGUAGE sql STABLE SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+LANGUAGE sql STABLE SECURITY DEFINER
+SET search_path = pg_catalog, pg_temp SET client_min_messages = error SET debug_print_plan = off AS $$
     SELECT s.collection, shown FROM public.daas_shares s, daas.shareable(s.created_by, s.collection, s.item) shown
-    WHERE id = share AND (expires_at IS NULL OR expires_at > statement_timestamp()) AND shown IS NOT NULL
+    WHERE id = share AND (expires_at IS NULL OR expires_at > daas.now()) AND shown IS NOT NULL
       AND daas.user_id() IS NOT NULL
       AND (daas.user_id() IN (created_by, "user") OR role = ANY (daas.role_ids()) OR "user" IS NULL AND role IS NULL)
 $$;

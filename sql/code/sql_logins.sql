@@ -1,26 +1,71 @@
 -- SQL logins: their membership and their open connections.
 
--- Ends a login's connections. Signalling them takes the login's privileges, borrowed for the moment.
-CREATE OR REPLACE PROCEDURE daas.disconnect(login name, started_before timestamptz)
+-- Whether the owner can end a login's connections. From PostgreSQL 16 a bound role may be out of its reach.
+CREATE OR REPLACE FUNCTION daas.can_disconnect(login name) RETURNS boolean
+LANGUAGE sql STABLE
+RETURN current_setting('server_version_num')::int < 160000 OR pg_has_role(login, 'MEMBER WITH ADMIN OPTION')
+    OR pg_has_role(login, 'USAGE') OR pg_has_role('pg_signal_backend', 'USAGE');
+
+-- Tells a login's connections to end, in every database, and returns their process ids. That takes the
+-- login's privileges. They are borrowed in a block that is rolled back, so that nobody waits for the loan.
+CREATE OR REPLACE FUNCTION daas.signal_login(login name, started_before timestamptz) RETURNS integer[]
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp SET client_min_messages = error AS $$
 DECLARE
-    borrowed boolean;
+    signalled integer[] := '{}';
 BEGIN
     PERFORM pg_stat_clear_snapshot();
     IF daas.claim('daas.dry_run') IS NOT NULL
        OR NOT EXISTS (SELECT FROM pg_stat_activity WHERE usename = login AND pid <> pg_backend_pid()) THEN
-        RETURN;
+        RETURN signalled;
+    ELSIF NOT daas.can_disconnect(login) THEN
+        RETURN signalled;
     END IF;
-    borrowed := NOT pg_has_role(login, 'USAGE');
-    IF borrowed THEN
-        EXECUTE format('GRANT %I TO %I', login, current_user);
-    END IF;
-    PERFORM pg_terminate_backend(pid, 1000) FROM pg_stat_activity
-    WHERE usename = login AND pid <> pg_backend_pid() AND datname = current_database()
-      AND backend_start <= started_before;
-    IF borrowed THEN
-        EXECUTE format('REVOKE %I FROM %I', login, current_user);
-    END IF;
+    BEGIN
+        IF NOT pg_has_role(login, 'USAGE') AND NOT pg_has_role('pg_signal_backend', 'USAGE') THEN
+            EXECUTE format('GRANT %I TO %I%s', login, current_user,
+                           CASE WHEN current_setting('server_version_num')::int >= 160000 THEN ' WITH INHERIT TRUE' END);
+        END IF;
+        signalled := ARRAY(SELECT pid FROM pg_stat_activity WHERE usename = login AND pid <> pg_backend_pid()
+                                                              AND coalesce(backend_start <= started_before, true));
+        PERFORM pg_terminate_backend(pid) FROM unnest(signalled) pid;
+        RAISE SQLSTATE 'DA003';
+    EXCEPTION WHEN SQLSTATE 'DA003' THEN
+        RETURN signalled;
+    END;
+END $$;
+
+-- Ends a login's connections, and gives them a second to go.
+CREATE OR REPLACE PROCEDURE daas.disconnect(login name, started_before timestamptz)
+LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+    ending integer[] := daas.signal_login(login, started_before);
+BEGIN
+    FOR attempt IN 1..200 LOOP
+        PERFORM pg_stat_clear_snapshot();
+        EXIT WHEN NOT EXISTS (SELECT FROM pg_stat_activity WHERE pid = ANY (ending));
+        PERFORM pg_sleep(0.005);
+    END LOOP;
+END $$;
+
+-- Runs a statement on a login's role. A login can lock its own role, from any database, so its connections
+-- are ended first; the statement follows at once, before the login can be back.
+CREATE OR REPLACE PROCEDURE daas.alter_login(login name, statement text)
+LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp SET lock_timeout = '200ms' AS $$
+DECLARE
+    attempts constant integer := 20;
+BEGIN
+    FOR attempt IN 1..attempts LOOP
+        BEGIN
+            PERFORM daas.signal_login(login, 'infinity');
+            EXECUTE statement;
+            RETURN;
+        -- The second is "tuple concurrently updated".
+        EXCEPTION WHEN lock_not_available OR internal_error THEN
+            IF attempt = attempts THEN
+                RAISE 'the database role % stays locked', login USING ERRCODE = 'lock_not_available';
+            END IF;
+        END;
+    END LOOP;
 END $$;
 
 CREATE OR REPLACE VIEW daas.outdated_logins AS
@@ -28,17 +73,19 @@ SELECT l.user_id, w.profile
 FROM daas.sql_logins l LEFT JOIN daas.live_logins w USING (user_id)
 WHERE l.granted IS DISTINCT FROM w.profile;
 
--- Gives every login the profile of its user. Before PostgreSQL 16 a connection could have run SET ROLE
--- and would keep that role, so a login that loses a policy loses its connections as well.
+-- Gives every login the policies of its user. One that is suspended or has expired loses its connections. So,
+-- before PostgreSQL 16, does one that loses a policy or whose flags change: it could have run SET ROLE, and
+-- would keep that role.
 CREATE OR REPLACE PROCEDURE daas.refresh_logins()
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
 BEGIN
     UPDATE daas.sql_logins l
     SET granted = o.profile,
         evict_before = CASE
-            WHEN current_setting('server_version_num')::int < 160000 AND l.granted IS NOT NULL AND NOT EXISTS (
+            WHEN l.granted IS NULL THEN l.evict_before
+            WHEN o.profile IS NULL OR current_setting('server_version_num')::int < 160000 AND NOT EXISTS (
                 SELECT FROM daas.profiles was, daas.profiles now
-                WHERE was.id = l.granted AND now.id = o.profile AND was.policies <@ now.policies)
+                WHERE was.id = l.granted AND now.id = o.profile AND was.policies <@ now.policies AND was.policies <> now.policies)
             THEN 'infinity' ELSE l.evict_before END
     FROM daas.outdated_logins o WHERE o.user_id = l.user_id;
     IF FOUND THEN
@@ -49,7 +96,8 @@ END $$;
 
 -- Runs at commit, so that a change which is rolled back ends no connection.
 CREATE OR REPLACE FUNCTION daas.evict_login() RETURNS trigger
-LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+LANGUAGE plpgsql SECURITY DEFINER
+SET search_path = pg_catalog, pg_temp SET client_min_messages = error SET debug_print_plan = off AS $$
 BEGIN
     CALL daas.disconnect(NEW.role_name, 'infinity');
     UPDATE daas.sql_logins SET evict_before = clock_timestamp() WHERE user_id = NEW.user_id;
@@ -61,39 +109,45 @@ CREATE CONSTRAINT TRIGGER evict_login AFTER UPDATE ON daas.sql_logins INITIALLY 
     FOR EACH ROW WHEN (NEW.evict_before = 'infinity') EXECUTE FUNCTION daas.evict_login();
 
 CREATE OR REPLACE FUNCTION daas.login_changed() RETURNS trigger
-LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+LANGUAGE plpgsql SECURITY DEFINER
+SET search_path = pg_catalog, pg_temp SET client_min_messages = error SET debug_print_plan = off AS $$
 BEGIN
     UPDATE daas.state SET dirty = dirty;
-    IF TG_OP = 'UPDATE' AND NEW.verifier IS NOT NULL THEN
+    IF NEW.verifier <> OLD.verifier THEN
+        CALL daas.alter_login(NEW.role_name, format('ALTER ROLE %I %s', NEW.role_name, daas.login_options(NEW)));
+    ELSIF TG_OP = 'UPDATE' AND NEW.verifier IS NOT NULL THEN
         EXECUTE format('ALTER ROLE %I %s', NEW.role_name, daas.login_options(NEW));
     END IF;
     CALL daas.apply_role_changes();
     CALL daas.refresh_logins();
-    IF TG_OP = 'UPDATE' AND NEW.verifier <> OLD.verifier THEN
+    IF NEW.verifier <> OLD.verifier OR NEW.read_only > OLD.read_only THEN
         CALL daas.disconnect(NEW.role_name, 'infinity');
     END IF;
     CALL daas.refresh_login_views();
     RETURN NULL;
 END $$;
 
-CREATE OR REPLACE TRIGGER login_changed AFTER INSERT OR UPDATE OF verifier, connection_limit, expires_at ON daas.sql_logins
+CREATE OR REPLACE TRIGGER login_changed AFTER INSERT OR UPDATE OF verifier, connection_limit, expires_at, read_only ON daas.sql_logins
     FOR EACH ROW EXECUTE FUNCTION daas.login_changed();
 
 -- Runs at commit for the same reason as daas.evict_login().
 CREATE OR REPLACE FUNCTION daas.login_removed() RETURNS trigger
-LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+LANGUAGE plpgsql SECURITY DEFINER
+SET search_path = pg_catalog, pg_temp SET client_min_messages = error SET debug_print_plan = off AS $$
 BEGIN
     UPDATE daas.state SET dirty = dirty;
-    CALL daas.apply_role_changes();
-    IF OLD.verifier IS NOT NULL OR current_setting('server_version_num')::int < 160000 THEN
-        CALL daas.disconnect(OLD.role_name, 'infinity');
+    IF OLD.verifier IS NOT NULL AND to_regrole(quote_ident(OLD.role_name)) IS NOT NULL THEN
+        CALL daas.alter_login(OLD.role_name, format('ALTER ROLE %I NOLOGIN PASSWORD NULL', OLD.role_name));
     END IF;
+    CALL daas.apply_role_changes();
+    CALL daas.disconnect(OLD.role_name, 'infinity');
     CALL daas.refresh_login_views();
     IF OLD.verifier IS NOT NULL THEN
         BEGIN
-            EXECUTE format('DROP ROLE IF EXISTS %I', OLD.role_name);
+            CALL daas.alter_login(OLD.role_name, format('DROP ROLE IF EXISTS %I', OLD.role_name));
         EXCEPTION WHEN dependent_objects_still_exist THEN
-            EXECUTE format('ALTER ROLE %I NOLOGIN PASSWORD NULL', OLD.role_name);
+            -- It owns something, and stays as a role that nobody can use.
+            NULL;
         END;
     END IF;
     RETURN NULL;

@@ -17,7 +17,8 @@ BEGIN
 END $$;
 
 CREATE OR REPLACE FUNCTION daas.mark_dirty() RETURNS trigger
-LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+LANGUAGE plpgsql SECURITY DEFINER
+SET search_path = pg_catalog, pg_temp SET client_min_messages = error SET debug_print_plan = off AS $$
 BEGIN
     UPDATE daas.state SET dirty = true;
     RETURN NULL;
@@ -39,4 +40,14 @@ CREATE OR REPLACE PROCEDURE daas.refuse(message text, field text DEFAULT '', cod
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
 BEGIN
     RAISE USING MESSAGE = message, ERRCODE = code, COLUMN = field, CONSTRAINT = 'daas';
+END $$;
+
+-- Raises again an error that a statement of the owner's met. PostgreSQL tells the owner everything: the
+-- detail quotes whole rows, and the message of a data exception quotes a value. The data type "daas" marks
+-- the error as PostgreSQL's own, though it is raised here.
+CREATE OR REPLACE PROCEDURE daas.pass_on(state text, message text, relation text, field text, violated text)
+LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
+BEGIN
+    RAISE USING ERRCODE = state, TABLE = relation, COLUMN = field, CONSTRAINT = violated, DATATYPE = 'daas',
+                MESSAGE = CASE WHEN starts_with(state, '22') THEN rtrim(substring(message, '^[^:"]*')) ELSE message END;
 END $$;

@@ -68,7 +68,7 @@ func TestListsOfTheAccessCollections(t *testing.T) {
 	assert.JSONEq(t, `["admin_access"]`, names.Get("/users?fields=id,admin_access").OK().At("meta.omitted").Raw)
 	// The database withholds it too: from a SQL login, and from the server when it asks for such a user.
 	ask := "SELECT daas.admin_access('" + ann.ID + "') AS admin"
-	assert.JSONEq(t, `[{"admin":null}]`, ann.Login().Rows(ask))
+	ann.Login().Refused(ask, harness.Denied)
 	asServer := harness.Dial(t, app.DB.URL)
 	for user, want := range map[*harness.Client]string{ann: `[{"admin":false}]`, names: `[{"admin":null}]`} {
 		asServer.Must("RESET ROLE")

@@ -1,11 +1,24 @@
 package property_test
 
-import "math/rand/v2"
+import (
+	"fmt"
+	"math/rand/v2"
+)
 
 // dice makes random data and rules from few values, so that they often meet.
 type dice struct {
 	*rand.Rand
 	users []any
+	// listsAlways leaves out permissions for all fields.
+	listsAlways bool
+}
+
+func newDice(source *rand.Rand, seed uint64) dice {
+	d := dice{Rand: source}
+	for i := range 3 {
+		d.users = append(d.users, fmt.Sprintf("00000000-0000-4000-8000-%06d%06d", seed, i))
+	}
+	return d
 }
 
 var (
@@ -81,7 +94,7 @@ func (d dice) permissions() (permissions []permission) {
 		}
 		if writes && d.IntN(3) == 0 {
 			p.Presets = map[string]any{"stamp": "$CURRENT_USER"}
-		} else if d.IntN(4) == 0 {
+		} else if d.IntN(4) == 0 && !d.listsAlways {
 			p.Fields = nil
 		}
 		permissions = append(permissions, p)

@@ -39,20 +39,23 @@ func encode(v any) string {
 	return string(text)
 }
 
-func TestTheAPIASQLLoginAndTheModelAgree(t *testing.T) {
-	app := harness.Start(t, schema)
+func start(t *testing.T, more string) *harness.App {
+	app := harness.Start(t, schema+";"+more)
 	app.Admin.Post("/fields/daas_users", `{"field": "rank", "type": "integer"}`).OK()
 	app.Admin.Patch("/relations/comments/doc", `{"meta": {"one_field": "comments"}}`).OK()
 	for _, name := range []string{"teams", "docs", "comments"} {
 		app.Admin.Patch("/collections/"+name, `{"meta": {"accountability": null}}`).OK()
 	}
+	return app
+}
+
+func TestTheAPIASQLLoginAndTheModelAgree(t *testing.T) {
+	t.Parallel()
+	app := start(t, "")
 	outcomes := map[string]int{}
 	for seed := range uint64(*seeds) {
 		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
-			d := dice{Rand: rand.New(rand.NewPCG(seed, 0))}
-			for i := range 3 {
-				d.users = append(d.users, fmt.Sprintf("00000000-0000-4000-8000-%06d%06d", seed, i))
-			}
+			d := newDice(rand.New(rand.NewPCG(seed, 0)), seed)
 			for _, u := range populate(t, app, d) {
 				u.outcomes = outcomes
 				u.reads(d)
@@ -75,6 +78,8 @@ type user struct {
 	api      *harness.Client
 	sql      *harness.Login
 	outcomes map[string]int
+	// policies are the permissions that it holds, by policy.
+	policies [][]permission
 }
 
 // populate makes a world, and policies that reach its users publicly, through a role and directly.
@@ -94,12 +99,13 @@ func populate(t *testing.T, app *harness.App, d dice) (users []*user) {
 	}
 	role := app.Role("random", ids[1], ids[2])
 	for _, id := range d.users {
-		u := &user{t: t, judge: judge{world: w, user: item{"id": id, "rank": d.value("n")}, held: slices.Concat(policies[:public]...)}}
+		u := &user{t: t, judge: judge{world: w, user: item{"id": id, "rank": d.value("n")}}, policies: slices.Clone(policies[:public])}
 		fields, own := maps.Clone(u.user), 2+d.IntN(3)
-		fields["policies"], u.held = []item{{"policy": ids[own]}}, append(u.held, policies[own]...)
+		fields["policies"], u.policies = []item{{"policy": ids[own]}}, append(u.policies, policies[own])
 		if d.IntN(2) == 0 {
-			fields["role"], u.held = role, slices.Concat(u.held, policies[1], policies[2])
+			fields["role"], u.policies = role, append(u.policies, policies[1], policies[2])
 		}
+		u.held = slices.Concat(u.policies...)
 		u.api = app.UserWith(fields).In(t)
 		u.sql = u.api.Login()
 		users = append(users, u)
@@ -111,7 +117,9 @@ func populate(t *testing.T, app *harness.App, d dice) (users []*user) {
 func (u *user) reset() {
 	script := "DELETE FROM comments; DELETE FROM docs; DELETE FROM teams;"
 	for i, table := range []string{"teams", "docs", "comments"} {
-		script += fmt.Sprintf("INSERT INTO %s SELECT * FROM json_populate_recordset(NULL::%[1]s, %s);", table, literal(encode([][]item{u.teams, u.docs, u.comments}[i])))
+		rows := [][]item{u.teams, u.docs, u.comments}[i]
+		columns, _ := spell(rows[0])
+		script += fmt.Sprintf("INSERT INTO %s (%s) SELECT %[2]s FROM json_populate_recordset(NULL::%[1]s, %[3]s);", table, columns, literal(encode(rows)))
 	}
 	_, err := u.api.App.Owner.Exec(u.t.Context(), script)
 	require.NoError(u.t, err)
@@ -128,11 +136,15 @@ func (u *user) context(what string) string {
 	return fmt.Sprintf("%s\nuser: %s\nholds: %s\nteams: %s\ncomments: %s", what, encode(u.user), encode(u.held), encode(u.teams), encode(u.comments))
 }
 
-func (u *user) reads(d dice) {
+func (u *user) stored() string {
+	return u.api.App.Stored("SELECT id, owner, team, text, n, stamp FROM docs ORDER BY id")
+}
+
+// readsAll returns the docs that the user sees, or nil if they may read none.
+func (u *user) readsAll() []item {
 	if len(u.of("read")) == 0 {
 		u.api.Get("/items/docs").Refused(403, "FORBIDDEN")
-		u.sql.Refused("TABLE docs", harness.Denied)
-		return
+		return nil
 	}
 	visible := []item{}
 	for _, doc := range u.docs {
@@ -141,6 +153,15 @@ func (u *user) reads(d dice) {
 		}
 	}
 	require.JSONEq(u.t, encode(visible), u.api.Get("/items/docs").Data(), u.context("API"))
+	return visible
+}
+
+func (u *user) reads(d dice) {
+	visible := u.readsAll()
+	if visible == nil {
+		u.sql.Refused("TABLE docs", harness.Denied)
+		return
+	}
 	require.JSONEq(u.t, encode(visible), u.sql.Rows("SELECT * FROM docs ORDER BY id"), u.context("SQL"))
 
 	for range 4 {
@@ -167,11 +188,14 @@ type attempt struct {
 	blind bool
 }
 
+func blank() item {
+	return item{"id": newID, "owner": nil, "team": nil, "text": nil, "n": nil, "stamp": nil}
+}
+
 func (u *user) writes(d dice) {
-	blank := item{"id": newID, "owner": nil, "team": nil, "text": nil, "n": nil, "stamp": nil}
-	values := d.changes(blank)
+	values := d.changes(blank())
 	columns, literals := spell(values)
-	result := u.write("create", blank, values)
+	result := u.write("create", blank(), values)
 	u.try(attempt{
 		method: "POST", path: "/items/docs", statement: fmt.Sprintf("INSERT INTO public.docs (%s) VALUES (%s)", columns, literals),
 		values: values, result: result, allowed: result != nil, after: append(slices.Clone(u.docs), result),
@@ -208,7 +232,7 @@ func (u *user) try(a attempt) {
 		if saved {
 			want = a.after
 		}
-		require.JSONEq(u.t, encode(want), u.api.App.Stored("SELECT * FROM docs ORDER BY id"), u.context(way+": "+a.statement))
+		require.JSONEq(u.t, encode(want), u.stored(), u.context(way+": "+a.statement))
 		if saved {
 			u.reset()
 		}

@@ -9,6 +9,8 @@ import (
 
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgxpool"
+
+	"github.com/daas-project/daas/internal/postgres/db"
 )
 
 // Credentials are an account's secrets in the clear, to be shown to the operator once.
@@ -84,7 +86,7 @@ func ResetPassword(ctx context.Context, owner *pgxpool.Pool, email, password str
 		}
 		email = admins[0]
 	}
-	a, err := findAccount(ctx, owner, email)
+	a, err := findAccount(ctx, db.Owner{Pool: owner}, email)
 	switch {
 	case err != nil:
 		return nil, err

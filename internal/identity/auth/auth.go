@@ -19,6 +19,7 @@ import (
 	"github.com/jackc/pgx/v5/pgxpool"
 	"golang.org/x/time/rate"
 
+	"github.com/daas-project/daas/internal/postgres/db"
 	"github.com/daas-project/daas/internal/postgres/sqlfile"
 )
 
@@ -72,7 +73,7 @@ func (c Config) withDefaults() (Config, error) {
 
 // Service signs users in and recognises them afterwards. It is safe for concurrent use.
 type Service struct {
-	owner   *pgxpool.Pool
+	owner   db.Owner
 	cfg     Config
 	secret  []byte
 	proxies proxies
@@ -95,7 +96,7 @@ func New(ctx context.Context, owner *pgxpool.Pool, cfg Config) (*Service, error)
 	if err != nil {
 		return nil, err
 	}
-	s := &Service{owner: owner, cfg: cfg, touches: rate.NewLimiter(10, 50), seen: make(chan string, 4096)}
+	s := &Service{owner: db.Owner{Pool: owner}, cfg: cfg, touches: rate.NewLimiter(10, 50), seen: make(chan string, 4096)}
 	if s.proxies, err = parseProxies(cfg.TrustedProxies); err != nil {
 		return nil, err
 	}
@@ -107,7 +108,7 @@ func New(ctx context.Context, owner *pgxpool.Pool, cfg Config) (*Service, error)
 	}
 	secret := cfg.Secret
 	if secret == "" {
-		if err := owner.QueryRow(ctx, statements["secret"], rand.Text()+rand.Text()).Scan(&secret); err != nil {
+		if err := s.owner.QueryRow(ctx, statements["secret"], rand.Text()+rand.Text()).Scan(&secret); err != nil {
 			return nil, fmt.Errorf("reading the secret for access tokens: %w", err)
 		}
 	}

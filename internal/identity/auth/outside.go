@@ -138,7 +138,7 @@ func (s *Service) addOutsideUser(ctx context.Context, subject string, claims jwt
 	}
 	var roles []string
 	if s.cfg.Outside.Role != "" {
-		rows, _ := s.owner.Query(ctx, statements["roles_named"], s.cfg.Outside.Role)
+		rows, _ := s.owner.Pool.Query(ctx, statements["roles_named"], s.cfg.Outside.Role)
 		var err error
 		if roles, err = pgx.CollectRows(rows, pgx.RowTo[string]); err != nil {
 			return User{}, err

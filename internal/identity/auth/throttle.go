@@ -6,9 +6,8 @@ import (
 	"net/netip"
 	"time"
 
-	"github.com/jackc/pgx/v5/pgxpool"
-
 	"github.com/daas-project/daas/internal/base/fault"
+	"github.com/daas-project/daas/internal/postgres/db"
 )
 
 // throttlePatience bounds a statement that runs while others wait for their turn to hash.
@@ -24,7 +23,7 @@ type account struct {
 	active, app bool
 }
 
-func findAccount(ctx context.Context, owner *pgxpool.Pool, email string) (account, error) {
+func findAccount(ctx context.Context, owner db.Owner, email string) (account, error) {
 	var a account
 	err := owner.QueryRow(ctx, statements["account"], email).Scan(&a.subject, &a.id, &a.hash, &a.active, &a.app)
 	return a, err

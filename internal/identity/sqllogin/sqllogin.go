@@ -18,6 +18,7 @@ import (
 	"github.com/jackc/pgx/v5/pgxpool"
 
 	"github.com/daas-project/daas/internal/base/fault"
+	"github.com/daas-project/daas/internal/postgres/advisory"
 	"github.com/daas-project/daas/internal/postgres/db"
 	"github.com/daas-project/daas/internal/postgres/sqlfile"
 )
@@ -36,6 +37,7 @@ type Login struct {
 	Managed         bool       `json:"managed"`
 	ConnectionLimit *int       `json:"connection_limit"`
 	ExpiresAt       *time.Time `json:"expires_at"`
+	ReadOnly        bool       `json:"read_only"`
 }
 
 // Options say what login to make.
@@ -45,6 +47,8 @@ type Options struct {
 	// ConnectionLimit stays as it is if 0.
 	ConnectionLimit int32      `json:"connection_limit"`
 	ExpiresAt       *time.Time `json:"expires_at"`
+	// ReadOnly stays as it is if nil, and is false at first.
+	ReadOnly *bool `json:"read_only"`
 	// Address is the host and port for the login's URL, if not the owner's.
 	Address string `json:"-"`
 }
@@ -54,6 +58,8 @@ type Credentials struct {
 	Username string `json:"username"`
 	Password string `json:"password,omitempty"`
 	URL      string `json:"url"`
+	// Warnings say where the rules or the server are not safe from this login, and what to do.
+	Warnings []string `json:"warnings,omitempty"`
 }
 
 // Find returns a user's login, or nil.
@@ -75,7 +81,7 @@ func Set(ctx context.Context, owner *pgxpool.Pool, user string, options Options)
 		return nil, fault.New(fault.InvalidPayload, "expires_at is in the past.").On("expires_at")
 	}
 	c := &Credentials{}
-	err := pgx.BeginFunc(ctx, owner, func(tx pgx.Tx) error {
+	err := pgx.BeginTxFunc(ctx, db.Owner{Pool: owner}, pgx.TxOptions{IsoLevel: pgx.ReadCommitted}, func(tx pgx.Tx) error {
 		var existing *Login
 		var fresh string
 		err := tx.QueryRow(ctx, queries["name"], user).Scan(&fresh, &existing)
@@ -96,14 +102,25 @@ func Set(ctx context.Context, owner *pgxpool.Pool, user string, options Options)
 			c.Username, limit = existing.Username, *existing.ConnectionLimit
 		}
 		_, err = tx.Exec(ctx, queries["set"], user, c.Username, db.Verifier(c.Password, []byte(rand.Text()[:16])),
-			cmp.Or(int(options.ConnectionLimit), limit), options.ExpiresAt)
+			cmp.Or(int(options.ConnectionLimit), limit), options.ExpiresAt, options.ReadOnly)
 		return err
 	})
 	if err != nil {
 		return nil, err
 	}
 	c.URL = address(owner.Config().ConnConfig, options.Address, c)
-	return c, nil
+	return c, c.warn(ctx, db.Owner{Pool: owner})
+}
+
+func (c *Credentials) warn(ctx context.Context, owner db.Owner) error {
+	if err := owner.QueryRow(ctx, queries["warnings"], c.Username).Scan(&c.Warnings); err != nil {
+		return err
+	}
+	warning, err := advisory.Of(ctx, owner)
+	if warning != nil {
+		c.Warnings = append(c.Warnings, warning.Message+" "+warning.Fix)
+	}
+	return err
 }
 
 func bind(ctx context.Context, tx pgx.Tx, user string, options Options) error {
@@ -114,7 +131,7 @@ func bind(ctx context.Context, tx pgx.Tx, user string, options Options) error {
 	if obstacle != "" {
 		return fault.New(fault.InvalidPayload, "The database role %s %s.", fault.Excerpt(options.Role), obstacle).On("role")
 	}
-	_, err := tx.Exec(ctx, queries["set"], user, options.Role, nil, nil, options.ExpiresAt)
+	_, err := tx.Exec(ctx, queries["set"], user, options.Role, nil, nil, options.ExpiresAt, options.ReadOnly)
 	return err
 }
 
@@ -136,7 +153,7 @@ func address(config *pgx.ConnConfig, outside string, c *Credentials) string {
 
 // Remove takes a user's login away and ends its connections. A bound role is only unbound.
 func Remove(ctx context.Context, owner *pgxpool.Pool, user string) error {
-	tag, err := owner.Exec(ctx, "DELETE FROM daas.sql_logins WHERE user_id = $1", user)
+	tag, err := db.Owner{Pool: owner}.Exec(ctx, "DELETE FROM daas.sql_logins WHERE user_id = $1", user)
 	if err == nil && tag.RowsAffected() == 0 {
 		return fault.New(fault.NotFound, "The user %s has no SQL login.", user)
 	}

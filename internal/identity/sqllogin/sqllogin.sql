@@ -1,5 +1,5 @@
 -- name: find
-SELECT role_name::text, verifier IS NOT NULL, connection_limit, expires_at FROM daas.sql_logins WHERE user_id = $1;
+SELECT role_name::text, verifier IS NOT NULL, connection_limit, expires_at, read_only FROM daas.sql_logins WHERE user_id = $1;
 
 -- name: name
 -- A free name made from the user's e-mail, and the login that they have. Like every role of ours, the name
@@ -16,10 +16,20 @@ WHERE u.id = $1
 FOR UPDATE OF state;
 
 -- name: set
-INSERT INTO daas.sql_logins (user_id, role_name, database, verifier, connection_limit, expires_at)
-VALUES ($1, $2, daas.database(), $3, $4, $5)
+INSERT INTO daas.sql_logins AS l (user_id, role_name, database, verifier, connection_limit, expires_at, read_only)
+VALUES ($1, $2, daas.database(), $3, $4, $5, coalesce($6::boolean, false))
 ON CONFLICT (user_id) DO UPDATE
-SET (verifier, connection_limit, expires_at) = (excluded.verifier, excluded.connection_limit, excluded.expires_at);
+SET (verifier, connection_limit, expires_at, read_only) = (
+    excluded.verifier, excluded.connection_limit, excluded.expires_at, coalesce($6::boolean, l.read_only));
+
+-- name: warnings
+SELECT ARRAY(
+    SELECT format('A SQL login can create objects in %s, and put its own code in the way of other roles. Run: %s', place, remedy)
+    FROM daas.open_schemas
+    UNION ALL
+    SELECT format('DaaS cannot end the connections of this role, so it can hold others up. Have a superuser run: '
+                  'GRANT %I TO %I WITH ADMIN TRUE, INHERIT FALSE, SET FALSE;', $1::text, current_user)
+    WHERE NOT daas.can_disconnect($1::text::name));
 
 -- name: obstacle
 SELECT CASE

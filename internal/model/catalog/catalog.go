@@ -39,6 +39,8 @@ type Catalog struct {
 	Dormant []string
 	// Lifted is whether `daas lift` is running a command.
 	Lifted bool
+	// OpenPath is whether users can put code on the search path, which requests must then do without.
+	OpenPath bool
 	// Collections are in order of name.
 	Collections []*Collection
 	Relations   []*Relation
@@ -94,6 +96,9 @@ type Collection struct {
 	Lifted bool
 	// Partitioned is whether its rows are in partitions.
 	Partitioned bool
+	// Heirs are the tables that inherit from it. AsHeir is set if it inherits from a collection itself.
+	Heirs  []*Heir
+	AsHeir *Heir
 	// Supports lists the writes that PostgreSQL can do on it.
 	Supports []Action
 

@@ -46,7 +46,7 @@ func Load(ctx context.Context, tx pgx.Tx) (*Catalog, error) {
 		{"types", l.scanType}, {"collections", l.scanCollection}, {"columns", l.scanColumn}, {"indexes", l.scanIndex},
 		{"collations", l.scanCollation}, {"index_uses", l.scanIndexUse}, {"constraints", l.scanConstraint}, {"hooks", l.scanHooks},
 		{"relation_meta", l.scanRelationMeta}, {"field_meta", l.scanFieldMeta},
-		{"permissions", l.scanPermission}, {"problems", l.scanProblem},
+		{"heirs", l.scanHeir}, {"permissions", l.scanPermission}, {"problems", l.scanProblem},
 	})
 	if err != nil {
 		return nil, err
@@ -94,7 +94,7 @@ func read(ctx context.Context, tx pgx.Tx, steps []step) error {
 }
 
 func (l *loader) scanState(rows pgx.Rows) error {
-	return rows.Scan(&l.Generation, &l.RolePrefix, &l.Schemas, &l.Lifted, &l.Dormant)
+	return rows.Scan(&l.Generation, &l.RolePrefix, &l.Schemas, &l.Lifted, &l.OpenPath, &l.Dormant)
 }
 
 var storages = map[string]Storage{"r": Table, "p": Table, "v": View, "m": MaterializedView, "f": ForeignTable}

@@ -5,7 +5,7 @@ SELECT set_config('search_path', 'pg_catalog, pg_temp', true), set_config('jit',
        set_config('bytea_output', 'hex', true), set_config('standard_conforming_strings', 'on', true);
 
 -- name: state
-SELECT generation, daas.role_name(''), schemas, daas.lifted(),
+SELECT generation, daas.role_name(''), schemas, daas.lifted(), daas.path_is_open(),
        ARRAY(SELECT collection FROM daas.candidates WHERE NOT adopted AND collection IN (SELECT collection FROM public.daas_permissions))
 FROM daas.state, daas.adoption;
 
@@ -53,6 +53,17 @@ SELECT conrelid, conname, contype::text, coalesce(conkey, '{}'), confrelid, coal
 FROM pg_constraint
 WHERE conrelid IN (SELECT oid FROM daas.tables) AND contype IN ('c', 'f') AND conparentid = 0
 ORDER BY cardinality(conkey), conrelid, conname;
+
+-- name: heirs
+WITH RECURSIVE lineage (heir, ancestor) AS (
+    SELECT inhrelid, inhparent FROM pg_inherits JOIN pg_class c ON c.oid = inhrelid
+    WHERE NOT relispartition AND relpersistence <> 't'
+    UNION
+    SELECT heir, inhparent FROM lineage JOIN pg_inherits ON inhrelid = ancestor
+)
+SELECT c.oid, n.nspname, c.relname, pg_has_role(c.relowner, 'USAGE'), array_agg(ancestor ORDER BY ancestor::regclass::text)
+FROM lineage JOIN pg_class c ON c.oid = heir JOIN pg_namespace n ON n.oid = c.relnamespace
+GROUP BY 1, 2, 3, 4 ORDER BY 2, 3;
 
 -- name: field_meta
 SELECT collection, field, meta::text FROM daas.fields;

@@ -60,6 +60,11 @@ func (p *Permission) Equal(q *Permission) bool {
 		p.Filter.Raw() == q.Filter.Raw() && p.Validation.Raw() == q.Validation.Raw() && p.Presets.Raw() == q.Presets.Raw()
 }
 
+// Mentions reports whether the text occurs in the permission's filter, validation or presets.
+func (p *Permission) Mentions(text string) bool {
+	return strings.Contains(p.Filter.Raw(), text) || strings.Contains(p.Validation.Raw(), text) || strings.Contains(p.Presets.Raw(), text)
+}
+
 // String names the permission in a message.
 func (p *Permission) String() string {
 	if p.Policy == "" {
@@ -98,6 +103,12 @@ func (c *Catalog) MemberRole() string { return c.RolePrefix + "member" }
 
 // AdminRole is the database role that every admin inherits.
 func (c *Catalog) AdminRole() string { return c.RolePrefix + "admin" }
+
+// ServerRole is the database role that requests inherit, and SQL logins do not.
+func (c *Catalog) ServerRole() string { return c.RolePrefix + "server" }
+
+// WriteRole holds the privileges to write of a policy's role, the member role or the admin role.
+func WriteRole(role string) string { return role + "_write" }
 
 // APIRole is the login that the server makes for itself.
 func (c *Catalog) APIRole() string { return c.RolePrefix + "api" }

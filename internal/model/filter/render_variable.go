@@ -8,12 +8,16 @@ import (
 // variable renders a variable's value, an array if it is a list. Each is a subquery, which PostgreSQL
 // runs once for the statement and not once for each row.
 func (r *Renderer) variable(v *Variable, test Test) string {
+	// A rule cannot trust PostgreSQL's own times, which a SQL login can hold still.
+	now := "daas.now()"
+	if r.AsCaller {
+		now = "statement_timestamp()"
+	}
 	switch {
 	case v.Root == Now && v.shift == "":
-		// Not now(), which a SQL login could hold still by keeping a transaction open.
-		return "statement_timestamp()"
+		return now
 	case v.Root == Now:
-		return "((statement_timestamp() AT TIME ZONE 'UTC' + make_interval(" + v.shift + ")) AT TIME ZONE 'UTC')"
+		return "((" + now + " AT TIME ZONE 'UTC' + make_interval(" + v.shift + ")) AT TIME ZONE 'UTC')"
 	case len(v.Path) == 0:
 		return r.root(v.Root)
 	case r.Hide != nil:

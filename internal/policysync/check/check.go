@@ -95,7 +95,8 @@ func bypasses(ctx context.Context, tx pgx.Tx) (findings []Finding, err error) {
 			return nil, fmt.Errorf("inspect the %s: %w", name, err)
 		}
 	}
-	return findings, nil
+	hazards, err := loginHazards(ctx, tx)
+	return append(findings, hazards...), err
 }
 
 // drift gathers the steps that a sync would take, by collection and reason.

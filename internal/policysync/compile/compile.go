@@ -144,6 +144,8 @@ func (u *unit) compile(permissions []*catalog.Permission) {
 	u.othersAccess()
 	u.stamps()
 	u.validation()
+	u.requirePresent()
+	u.widenPath()
 	u.plumbing()
 	u.hooks()
 	u.settleGrants()
@@ -160,8 +162,13 @@ func (u *unit) permissions() {
 			u.rowPolicy(r)
 		}
 	}
-	u.judge(catalog.Create)
-	u.judge(catalog.Update)
+	var judged []catalog.Action
+	for _, action := range []catalog.Action{catalog.Create, catalog.Update} {
+		if u.judge(action) {
+			judged = append(judged, action)
+		}
+	}
+	u.requireMember(judged)
 	u.shares()
 }
 

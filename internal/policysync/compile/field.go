@@ -11,6 +11,8 @@ import (
 // stamp is the data of the template "stamp", for one field.
 type stamp struct {
 	Name, Column, Value string
+	// Author finds the user in the old row, without a cast whose error would quote the value.
+	Author string
 	// Created is set once, User is a user's id, and UUID only fills a gap.
 	Created, User, UUID bool
 }
@@ -25,11 +27,14 @@ func (u *unit) stamps() {
 		date := f.Updatable && (f.Is(catalog.DateCreated) || f.Is(catalog.DateUpdated))
 		switch {
 		case date && kind == catalog.Timestamptz:
-			s.Value = "statement_timestamp()"
+			s.Value = "daas.now()"
 		case date && (kind == catalog.Timestamp || kind == catalog.Date):
-			s.Value = "(statement_timestamp() AT TIME ZONE 'UTC')::" + f.Type.SQL
+			s.Value = "(daas.now() AT TIME ZONE 'UTC')::" + f.Type.SQL
 		case holdsID && (f.Is(catalog.UserCreated) || f.Is(catalog.UserUpdated)):
-			s.Value, s.User = "rules.author::"+f.Type.SQL, true
+			s.Value, s.User, s.Author = "rules.author::"+f.Type.SQL, true, "u.id = OLD."+f.SQL()
+			if kind == catalog.Text {
+				s.Author = "u.id::text = lower(OLD." + f.SQL() + ")"
+			}
 		case f.Stamped():
 			u.report("the field %q of %q is special %s, which does not suit its type",
 				f.Name, u.Collection.Name, strings.Join(f.Specials, ", "))
@@ -43,7 +48,9 @@ func (u *unit) stamps() {
 	}
 	if events := u.events(catalog.Create, catalog.Update); stamps != nil && events != "" {
 		comment := "sets the special fields of " + u.Collection.Name
-		u.trigger("01_daas_stamp", "BEFORE", events, "", u.function("stamp", triggerSignature, comment, "stamp", stamps)+"()", comment)
+		call := u.function("stamp", triggerSignature, comment, "stamp", stamps) + "()"
+		u.trigger("01_daas_stamp", "BEFORE", events, "", call, comment)
+		u.bequeath("01_daas_stamp", always, call, comment)
 	}
 	if u.Collection.Partitioned && slices.ContainsFunc(stamps, func(s stamp) bool { return s.Created }) {
 		u.trigger("zz_daas_stay", "BEFORE", "UPDATE", "", "daas.keep_partition()", "keeps a move between partitions from resetting the stamps")
@@ -93,6 +100,7 @@ func (u *unit) validation() {
 			Generated []generated
 		}{checks, generatedColumns(c, conditions)})
 		u.trigger("04_daas_validate", "BEFORE", events, "", function+"()", comment)
+		u.bequeath("04_daas_validate", always, function+"()", comment)
 	}
 }
 

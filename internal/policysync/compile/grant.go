@@ -55,6 +55,9 @@ func (m Membership) SQL() string {
 // grantFields gives a role an action on the columns that `covered` picks.
 func (u *unit) grantFields(role string, action catalog.Action, covered func(*catalog.Field) bool) {
 	c := u.Collection
+	if action != catalog.Read {
+		role = catalog.WriteRole(role)
+	}
 	grant := Grant{Privilege: Privilege{On: "TABLE " + c.Entry(), Name: commands[action], Role: role}}
 	if action != catalog.Delete {
 		columns := slices.DeleteFunc(slices.Clone(c.Columns()), func(f *catalog.Field) bool { return !covered(f) })

@@ -52,16 +52,18 @@ type presetValue struct {
 }
 
 // judge compiles what grants and RLS cannot say: that each field of a write needs one permission that
-// lists it and also accepts the row, and validation and presets. Where they can, there is no trigger.
-func (u *unit) judge(action catalog.Action) {
+// lists it and also accepts the row, and validation and presets. Where they can, there is no trigger,
+// and it reports false.
+func (u *unit) judge(action catalog.Action) bool {
 	c, cat, rules := u.Collection, u.in.Catalog, u.of(action)
 	fields := slices.DeleteFunc(slices.Clone(c.Columns()), func(f *catalog.Field) bool { return !isContested(f, rules) })
 	needed := slices.ContainsFunc(rules, func(r *rule) bool {
-		return r.presets != nil || !filter.Always(r.validation) ||
+		// RLS looks at the row before its new values are worked out, which a SQL login can drag out.
+		return r.presets != nil || !filter.Always(r.validation) || action == catalog.Update && r.Mentions(string(filter.Now)) ||
 			!filter.Always(r.filter) && (len(fields) > 0 || c.Storage != catalog.Table)
 	})
 	if !needed {
-		return
+		return false
 	}
 
 	j := judgement{Collection: c.Name, Action: action}
@@ -82,9 +84,16 @@ func (u *unit) judge(action catalog.Action) {
 	}
 
 	comment := "the " + string(action) + " permissions on " + c.Name + ", judged for each row"
-	function := u.function(string(action), triggerSignature, comment, "judge", j)
-	u.trigger("02_daas_"+string(action), "BEFORE", commands[action],
-		holds("", cat.MemberRole())+" AND NOT "+holds("", cat.AdminRole()), function+"()", comment)
+	name, call := "02_daas_"+string(action), u.function(string(action), triggerSignature, comment, "judge", j)+"()"
+	restricted := holds("", cat.MemberRole()) + " AND NOT " + holds("", cat.AdminRole())
+	if action == catalog.Create {
+		u.trigger(name, "BEFORE", "INSERT", restricted, call, comment)
+		return true
+	}
+	condition := func(h *catalog.Heir) string { return restricted + u.mayComeThrough(h) }
+	u.trigger(name, "BEFORE", "UPDATE", condition(c.AsHeir), call, comment)
+	u.bequeath(name, condition, call, comment)
+	return true
 }
 
 func isContested(f *catalog.Field, rules []*rule) bool {

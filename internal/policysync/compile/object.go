@@ -96,6 +96,10 @@ var functions = template.Must(template.New("").Funcs(template.FuncMap{
 	"literal": quote.Literal, "array": quote.TextArray,
 }).Parse(functionsFile))
 
+// ownersSettings keep a caller from steering a function of the owner's, or from seeing its plans, which hold
+// the values of rows.
+const ownersSettings = "SET search_path = pg_catalog, pg_temp SET client_min_messages = error SET debug_print_plan = off"
+
 // function adds a function of the owner's, whose body is the template of that name, and returns its name.
 func (u *unit) function(name, signature, comment, body string, data any) string {
 	var text strings.Builder
@@ -105,7 +109,7 @@ func (u *unit) function(name, signature, comment, body string, data any) string 
 	ref := Ref{Kind: Function, Schema: "daas_rules", Name: name + "_" + digest(u.Collection.Name)}
 	qualified := Qualified(ref.Schema, ref.Name)
 	u.Objects = append(u.Objects, &Object{Ref: ref, Comment: comment, SQL: "CREATE OR REPLACE FUNCTION " + qualified + signature +
-		"\nLANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS " + quote.Body(text.String()+"\n") +
+		"\nLANGUAGE plpgsql SECURITY DEFINER\n" + ownersSettings + " AS " + quote.Body(text.String()+"\n") +
 		";\nREVOKE ALL ON FUNCTION " + qualified + " FROM PUBLIC"})
 	return qualified
 }
@@ -113,19 +117,29 @@ func (u *unit) function(name, signature, comment, body string, data any) string 
 // trigger adds a row trigger. Triggers fire in order of name, so those that start with digits come
 // before an application's own. A view has only INSTEAD OF triggers, and those take no condition.
 func (u *unit) trigger(name, timing, events, condition, call, comment string) {
-	ref := Ref{Kind: Trigger, Name: name}
-	ref.Schema, ref.Relation = u.entry()
-	o := &Object{Ref: ref, Comment: comment}
 	if u.Collection.Storage != catalog.Table {
 		timing, condition = "INSTEAD OF", ""
+	}
+	u.entryTrigger(name, timing+" "+events, "ROW", condition, call, comment)
+}
+
+// entryTrigger adds a trigger to the relation that users query. `each` is ROW or STATEMENT.
+func (u *unit) entryTrigger(name, when, each, condition, call, comment string) {
+	ref := Ref{Kind: Trigger, Name: name}
+	ref.Schema, ref.Relation = u.entry()
+	o := triggerOn(ref, when, each, condition, call, comment)
+	if u.Collection.Storage != catalog.Table {
 		o.Needs = []Ref{{Kind: View, Schema: ref.Schema, Name: ref.Relation}}
 	}
+	u.Objects = append(u.Objects, o)
+}
+
+func triggerOn(ref Ref, when, each, condition, call, comment string) *Object {
 	if condition != "" {
 		condition = "\n    WHEN (" + condition + ")"
 	}
-	o.SQL = "CREATE TRIGGER " + quote.Ident(name) + " " + timing + " " + events + " ON " + u.Collection.Entry() +
-		" FOR EACH ROW" + condition + "\n    EXECUTE FUNCTION " + call
-	u.Objects = append(u.Objects, o)
+	return &Object{Ref: ref, Comment: comment, SQL: "CREATE TRIGGER " + quote.Ident(ref.Name) + " " + when + " ON " +
+		Qualified(ref.Schema, ref.Relation) + " FOR EACH " + each + condition + "\n    EXECUTE FUNCTION " + call}
 }
 
 const triggerSignature = "() RETURNS trigger"

@@ -93,8 +93,8 @@ func (u *unit) plumbing() {
 	writes := u.events(catalog.Create, catalog.Update, catalog.Delete)
 	if c.Storage != catalog.Table && writes != "" {
 		arguments := quote.Literal(quote.Array(key))
-		if c.ViewName != c.RelName {
-			arguments += ", " + quote.Literal(c.Name)
+		if arguments += ", " + quote.Literal(c.Name); u.in.Catalog.OpenPath {
+			arguments += ", 'open'"
 		}
 		u.trigger("zz_daas_apply", "", writes, "", "daas.write_through("+arguments+")", "passes a write on to "+c.Name)
 	}

@@ -44,6 +44,10 @@ func (u *unit) parse(p *catalog.Permission) (*rule, error) {
 		return nil, errors.New("presets must be an object")
 	}
 
+	if err := u.unjudgedHeir(); err != nil && p.Action == catalog.Update {
+		return nil, err
+	}
+
 	r := &rule{Permission: p}
 	var err error
 	if r.filter, err = u.checked(filter.ForRule(u.in.Catalog).Parse(c, p.Filter, 0)); err != nil {

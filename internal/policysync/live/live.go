@@ -52,6 +52,8 @@ type Rules struct {
 	// syncing keeps this server's changes from using up its connections in a queue for the sync lock.
 	syncing    chan struct{}
 	publishing sync.Mutex
+	// rolesPrint is daas.roles_print() when Watch last found the database roles in order.
+	rolesPrint string
 }
 
 // Start syncs, and returns the rules as they then are. It outwaits any lock.
@@ -232,6 +234,9 @@ func (r *Rules) poll(ctx context.Context, thorough bool) error {
 	if thorough {
 		if _, err := r.owner.Exec(ctx, "CALL daas.tend_logins()"); err != nil {
 			r.log.Debug("SQL logins were not tended", "error", err)
+		}
+		if err := r.restore(ctx); err != nil {
+			return err
 		}
 	}
 	return r.follow(ctx, thorough)

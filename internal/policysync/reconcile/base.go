@@ -8,12 +8,16 @@ import (
 	"github.com/daas-project/daas/internal/postgres/quote"
 )
 
-// memberFunctions are the functions of the daas schema that every user may call. Each one either runs
-// with the caller's rights or finds out for itself who is asking.
+// memberFunctions are the functions of the daas schema that every user may call, from a SQL login too. Each
+// one either runs with the caller's rights or finds out for itself who is asking.
 var memberFunctions = []string{
-	"trusted", "claim", "user_id", "login_user_id", "role_ids", "policy_ids",
-	"me", "my_roles", "my_policies", "update_me", "admin_access",
-	"open_item", "spend", "sees", "key_condition", "key_part", "relation", "collection_name", "shared_item", "add_chunk", "advance_sequence",
+	"trusted", "claim", "user_id", "login_user_id", "role_ids", "policy_ids", "now", "clock",
+	"me", "my_roles", "my_policies", "sees", "key_condition", "key_part", "relation", "collection_name", "shared_item",
+}
+
+// serverFunctions are those that only a request may call.
+var serverFunctions = []string{
+	"admin_access", "open_item", "spend", "add_chunk", "advance_sequence", "widen_path", "path_is_tainted",
 }
 
 // guardFunctions are all that the API login can do before it has switched to a profile.
@@ -25,16 +29,21 @@ func baseGrants(cat *catalog.Catalog, p *present) []compile.Grant {
 	grant := func(role, privilege, on string) {
 		grants = append(grants, compile.Grant{Privilege: compile.Privilege{On: on, Name: privilege, Role: role}})
 	}
+	execute := func(role string, functions []string) {
+		for _, function := range functions {
+			grant(role, "EXECUTE", "ROUTINE "+compile.Qualified("daas", function))
+		}
+	}
 	admit := func(role string, functions []string) {
 		if p.grantConnect {
 			grant(role, "CONNECT", "DATABASE "+quote.Ident(p.database))
 		}
 		grant(role, "USAGE", `SCHEMA "daas"`)
-		for _, function := range functions {
-			grant(role, "EXECUTE", "ROUTINE "+compile.Qualified("daas", function))
-		}
+		execute(role, functions)
 	}
 	admit(cat.MemberRole(), memberFunctions)
+	execute(catalog.WriteRole(cat.MemberRole()), []string{"update_me"})
+	execute(cat.ServerRole(), serverFunctions)
 	grant(cat.MemberRole(), "USAGE", `SCHEMA "daas_views"`)
 	// Their RLS policies leave the answer to the caller's rules on daas_files.
 	grant(cat.MemberRole(), "SELECT", "TABLE "+compile.Qualified("daas", "file_contents"))

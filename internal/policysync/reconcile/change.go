@@ -12,6 +12,7 @@ import (
 
 	"github.com/daas-project/daas/internal/base/fault"
 	"github.com/daas-project/daas/internal/model/catalog"
+	"github.com/daas-project/daas/internal/postgres/blockers"
 )
 
 const (
@@ -29,11 +30,24 @@ type Database interface {
 // ErrRollback, returned by the function of a Transact, rolls the transaction back without failing it.
 var ErrRollback = errors.New("rolled back on request")
 
-// Transact runs fn in a transaction, and again after a pause while it cannot get a lock.
+// Transact runs fn in a transaction, and again after a pause while it cannot get a lock. A SQL login that is
+// still in its way after half of that time loses its connections.
 func Transact(ctx context.Context, db Database, fn func(pgx.Tx) error) error {
 	deadline := time.Now().Add(patience)
+	var stop func()
+	attempt := func(tx pgx.Tx) error {
+		if stop == nil {
+			stop = blockers.ClearWay(ctx, tx.Conn().Config())
+		}
+		return fn(tx)
+	}
+	defer func() {
+		if stop != nil {
+			stop()
+		}
+	}()
 	for pause := 50 * time.Millisecond; ; pause = min(2*pause, 500*time.Millisecond) {
-		err := pgx.BeginTxFunc(ctx, db, pgx.TxOptions{IsoLevel: pgx.ReadCommitted}, fn)
+		err := pgx.BeginTxFunc(ctx, db, pgx.TxOptions{IsoLevel: pgx.ReadCommitted}, attempt)
 		if errors.Is(err, ErrRollback) {
 			return nil
 		}
@@ -73,20 +87,26 @@ func Change(ctx context.Context, tx pgx.Tx, known *catalog.Catalog, edit Edit) (
 		return nil, err
 	}
 	var was, is string
-	if err := tx.QueryRow(ctx, queries["footing"]).Scan(&was); err != nil {
+	var altered bool
+	if err := tx.QueryRow(ctx, "SELECT ("+queries["footing"]+"), ("+queries["altered"]+")").Scan(&was, &altered); err != nil {
 		return nil, err
 	}
-	if _, err := tx.Exec(ctx, "SET LOCAL search_path TO DEFAULT"); err != nil {
-		return nil, err
+	if !before.OpenPath {
+		if _, err := tx.Exec(ctx, "SET LOCAL search_path TO DEFAULT"); err != nil {
+			return nil, err
+		}
 	}
 	if err := edit(ctx, tx, before); err != nil {
+		return nil, err
+	}
+	if _, err := tx.Exec(ctx, narrowPath); err != nil {
 		return nil, err
 	}
 	if err := tx.QueryRow(ctx, queries["footing"]).Scan(&is); err != nil {
 		return nil, err
 	}
 	synced := before
-	if is != was {
+	if is != was || altered {
 		synced = nil
 	}
 	result, err := syncSince(ctx, tx, synced)

@@ -20,6 +20,8 @@ type Step struct {
 	// Reason says what is wrong without it.
 	Reason string
 	SQL    string
+	// Restores is whether it puts back what an earlier sync had made.
+	Restores bool
 }
 
 // difference is what takes the database from what it holds to what is wanted.
@@ -177,15 +179,17 @@ func (d *differ) create(u *compile.Unit, done map[compile.Ref]bool) {
 	c := u.Collection
 	if u.RowSecurity && !d.surroundings[c.Name].RowSecurity {
 		d.add(c.Name, "row-level security is off", "ALTER TABLE "+c.SQL()+" ENABLE ROW LEVEL SECURITY")
+		d.steps[len(d.steps)-1].Restores = d.surroundings[c.Name].Secured
 		d.secured = append(d.secured, c.Name)
 	}
 	for _, o := range u.Objects {
-		_, comment := source(o)
+		sql, comment := source(o)
 		switch {
 		case done[o.Ref]:
 			continue
 		case !d.current(o):
 			d.add(c.Name, "a generated object is missing or has been altered", o.SQL+";\n"+o.CommentSQL())
+			d.steps[len(d.steps)-1].Restores = strings.HasPrefix(d.records[o.String()].source, sql)
 		case !strings.HasSuffix(d.records[o.String()].source, comment):
 			d.add(c.Name, "a comment is out of date", o.CommentSQL())
 		default:

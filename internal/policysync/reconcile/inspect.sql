@@ -2,6 +2,11 @@
 -- The generated objects that exist, each with a digest of all that decides its effect. What an object
 -- refers to is stored by number, so the names behind those numbers are part of the digest.
 -- Unless they are NULL, $1 names the views and functions, and $2 the relations of the policies and triggers.
+-- Anyone can give such names to objects on tables of their own, which are none of our business.
+WITH tables AS NOT MATERIALIZED (
+    SELECT oid, relname, relnamespace FROM pg_class c
+    WHERE c.relpersistence <> 't' AND pg_has_role(c.relowner, 'USAGE') AND c.relowner NOT IN (SELECT oid FROM daas.users_roles)
+)
 SELECT kind, schema, relation, name, md5(concat(definition, CASE WHEN class IS NOT NULL THEN (
            SELECT string_agg(concat((SELECT relname FROM pg_class WHERE oid = d.refobjid), '.', (
                       SELECT attname FROM pg_attribute WHERE attrelid = d.refobjid AND attnum = d.refobjsubid)),
@@ -12,14 +17,14 @@ FROM (
     SELECT 'POLICY', n.nspname, c.relname, p.polname, p.tableoid, p.oid,
            concat(p.polcmd, p.polpermissive, p.polroles, p.polqual, p.polwithcheck)
     FROM pg_policy p
-    JOIN pg_class c ON c.oid = p.polrelid
+    JOIN tables c ON c.oid = p.polrelid
     JOIN pg_namespace n ON n.oid = c.relnamespace
     WHERE p.polname ~ '^daas_(admin$|others$|read_|create_|update_|delete_)' AND ($2::text[] IS NULL OR daas.collection_name(n.nspname, c.relname) = ANY ($2))
     UNION ALL
     SELECT 'TRIGGER', n.nspname, c.relname, t.tgname, NULL, t.oid,
            concat(t.tgfoid, ' ', t.tgtype, t.tgenabled, t.tgargs, t.tgattr, t.tgqual)
     FROM pg_trigger t
-    JOIN pg_class c ON c.oid = t.tgrelid
+    JOIN tables c ON c.oid = t.tgrelid
     JOIN pg_namespace n ON n.oid = c.relnamespace
     WHERE t.tgname ~ '^(0\d|zz)_daas_' AND t.tgparentid = 0 AND ($2 IS NULL OR daas.collection_name(n.nspname, c.relname) = ANY ($2))
     UNION ALL
@@ -82,13 +87,14 @@ WITH relations AS NOT MATERIALIZED (
     UNION ALL
     SELECT 'DATABASE', 0, datname, datdba, aclexplode(datacl), 0, NULL FROM pg_database WHERE datname = current_database()
 ), ours AS MATERIALIZED (
-    SELECT oid FROM pg_roles WHERE rolname ~ '^daas_\d+_(member$|admin$|gate$|api$|policy_|profile_|field_)'
+    SELECT oid FROM pg_roles WHERE rolname ~ '^daas_\d+_((member|admin)(_write)?$|server$|gate$|api$|policy_|profile_|field_)'
 )
 SELECT kind, coalesce(n.nspname, ''), name, (entry).privilege_type,
        CASE (entry).grantee WHEN 0 THEN '' ELSE pg_get_userbyid((entry).grantee) END,
        bool_or(attnum = 0), array_agg(attname::text ORDER BY attnum) FILTER (WHERE attnum <> 0), bool_or((entry).is_grantable)
 FROM acl LEFT JOIN pg_namespace n ON n.oid = acl.schema
-WHERE (entry).grantee <> owner AND pg_has_role((entry).grantor, 'USAGE') AND (
+WHERE (entry).grantee <> owner AND pg_has_role((entry).grantor, 'USAGE')
+  AND owner NOT IN (SELECT oid FROM daas.users_roles) AND NOT pg_is_other_temp_schema(acl.schema) AND (
     kind = 'TABLE' AND (entry).grantee IN (
         SELECT r.oid FROM daas.sql_logins JOIN pg_roles r ON rolname = role_name WHERE verifier IS NOT NULL)
     AND (n.nspname IN ('daas', 'daas_rules', 'daas_views') OR (acl.schema, name) IN (SELECT relnamespace, relname FROM daas.tables))
@@ -168,7 +174,7 @@ SELECT daas.role_changes();
 SELECT format('DROP ROLE %I', rolname) FROM pg_roles r
 WHERE rolname ~ ('^' || daas.role_name('') || '(policy|profile|field)_')
   AND substr(rolname, length(daas.role_name('')) + 1) COLLATE "default" NOT IN (
-      SELECT 'policy_' || replace(id::text, '-', '') FROM public.daas_policies
+      SELECT suffix FROM daas.policy_roles
       UNION ALL SELECT 'profile_' || id FROM daas.profiles)
   AND NOT EXISTS (SELECT FROM pg_shdepend WHERE refclassid = 'pg_authid'::regclass AND refobjid = r.oid)
 ORDER BY rolname;
@@ -196,6 +202,12 @@ WITH forgotten AS (DELETE FROM daas.secured WHERE collection NOT IN (SELECT coll
 INSERT INTO daas.secured
 SELECT collection FROM daas.tables WHERE oid IN (SELECT polrelid FROM pg_policy WHERE polname = 'daas_others')
 ON CONFLICT DO NOTHING;
+
+-- name: altered
+SELECT objects_print <> daas.objects_print() FROM daas.state;
+
+-- name: remember_print
+UPDATE daas.state SET objects_print = print FROM daas.objects_print() print WHERE objects_print <> print;
 
 -- name: finish
 UPDATE daas.state SET dirty = false, generation = generation + 1, schema_print = coalesce($1, daas.schema_print())

@@ -28,7 +28,7 @@ type plan struct {
 // Pending returns the steps that Repair would take, without taking any or waiting for one. The result's
 // catalog holds the problems that the rules have now.
 func Pending(ctx context.Context, tx pgx.Tx) (*Result, error) {
-	mending, err := repairs(ctx, tx)
+	mending, err := repairs(ctx, tx, true)
 	if err != nil {
 		return nil, err
 	}

@@ -4,6 +4,7 @@ import (
 	"context"
 	_ "embed"
 	"fmt"
+	"slices"
 
 	"github.com/jackc/pgx/v5"
 
@@ -16,21 +17,16 @@ var repairFile string
 
 var repairQueries = sqlfile.Statements(repairFile)
 
-// Repair is Sync, and also undoes what has been done by hand to the objects that no rule generates: the
-// attributes of database roles, the system triggers and, since those keep them current, the users' profiles.
+// Repair is Sync, and also undoes what has been done by hand to the objects that no rule generates: the system's
+// code, the attributes of database roles and, since the system's triggers keep them current, the users' profiles.
 // It reads every user, which is why a server's own syncs go without it.
 func Repair(ctx context.Context, tx pgx.Tx) (*Result, error) {
 	if _, err := lock(ctx, tx); err != nil {
 		return nil, err
 	}
-	steps, err := repairs(ctx, tx)
+	steps, err := repair(ctx, tx, true)
 	if err != nil {
 		return nil, err
-	}
-	for _, step := range steps {
-		if _, err := tx.Exec(ctx, step.SQL); err != nil {
-			return nil, fmt.Errorf("%s, and %s failed: %w", step.Reason, step.SQL, err)
-		}
 	}
 	result, err := Sync(ctx, tx)
 	if err != nil {
@@ -40,7 +36,55 @@ func Repair(ctx context.Context, tx pgx.Tx) (*Result, error) {
 	return result, nil
 }
 
-func repairs(ctx context.Context, tx pgx.Tx) (steps []Step, err error) {
+// Restore is Repair for a running server, which has seen that some object or database role has changed. Its
+// result has only the steps that undo such a change, and is nil if there was nothing to look at.
+func Restore(ctx context.Context, tx pgx.Tx) (*Result, error) {
+	before, err := lock(ctx, tx)
+	if err != nil {
+		return nil, err
+	}
+	var altered bool
+	if err := tx.QueryRow(ctx, "SELECT ("+queries["altered"]+") OR EXISTS ("+queries["role_changes"]+")").Scan(&altered); err != nil {
+		return nil, err
+	}
+	steps, err := repair(ctx, tx, false)
+	if err != nil || steps == nil && !altered {
+		return nil, err
+	}
+	result, err := Sync(ctx, tx)
+	if err != nil {
+		return nil, err
+	}
+	// Where rules or tables have changed too, most steps follow from that.
+	result.Steps = append(steps, slices.DeleteFunc(result.Steps, func(s Step) bool { return before.behind() && !s.Restores })...)
+	return result, nil
+}
+
+func repair(ctx context.Context, tx pgx.Tx, everyUser bool) ([]Step, error) {
+	steps, err := repairs(ctx, tx, everyUser)
+	for _, step := range steps {
+		if step.Reason == codeAltered {
+			err = syscode.Install(ctx, tx)
+		} else {
+			_, err = tx.Exec(ctx, step.SQL)
+		}
+		if err != nil {
+			return nil, fmt.Errorf("%s, and %s failed: %w", step.Reason, step.SQL, err)
+		}
+	}
+	return steps, err
+}
+
+const codeAltered = "a function or view of the system has been altered"
+
+// repairs looks at every user's profile if it is told to, or if the system's code or triggers were not in order.
+func repairs(ctx context.Context, tx pgx.Tx, everyUser bool) (steps []Step, err error) {
+	if altered, err := syscode.Altered(ctx, tx); err != nil {
+		return nil, err
+	} else if altered {
+		// The other queries would call that code.
+		return []Step{{Reason: codeAltered, SQL: "-- the files of sql/code"}, {Reason: codeAltered + ", which keep profiles current", SQL: "CALL daas.refresh_profiles(NULL)"}}, nil
+	}
 	for _, repair := range []struct {
 		query, reason string
 		args          []any
@@ -51,6 +95,9 @@ func repairs(ctx context.Context, tx pgx.Tx) (steps []Step, err error) {
 		{"triggers", "a system trigger is disabled or missing", systemTriggers()},
 		{"profiles", "some users hold other access than the access tables give them", nil},
 	} {
+		if repair.query == "profiles" && !everyUser {
+			continue
+		}
 		rows, _ := tx.Query(ctx, repairQueries[repair.query], repair.args...)
 		statements, err := pgx.CollectRows(rows, pgx.RowTo[string])
 		if err != nil {
@@ -58,6 +105,7 @@ func repairs(ctx context.Context, tx pgx.Tx) (steps []Step, err error) {
 		}
 		for _, statement := range statements {
 			steps = append(steps, Step{Reason: repair.reason, SQL: statement})
+			everyUser = everyUser || repair.query == "triggers"
 		}
 	}
 	return steps, nil

@@ -37,7 +37,11 @@ func planEdit(ctx context.Context, tx pgx.Tx, synced *catalog.Catalog) (*plan, e
 		}
 	}
 	sequences, exclusive := ownSequences(cat, s.collections)
-	if !exclusive {
+	inherits := slices.ContainsFunc(s.collections, func(name string) bool {
+		c := cat.Collection(name)
+		return c != nil && (c.Heirs != nil || c.AsHeir != nil)
+	})
+	if !exclusive || inherits {
 		return planWithin(ctx, tx, cat, scope{})
 	}
 	wanted := objectNames(cat, s.collections)

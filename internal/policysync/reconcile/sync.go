@@ -16,6 +16,7 @@ import (
 
 	"github.com/daas-project/daas/internal/model/catalog"
 	"github.com/daas-project/daas/internal/policysync/compile"
+	"github.com/daas-project/daas/internal/postgres/quote"
 )
 
 // Result is what a sync did.
@@ -35,12 +36,15 @@ type state struct {
 
 func (s state) behind() bool { return s.dirty || s.synced != s.print }
 
+const narrowPath = `SELECT pg_catalog.set_config('search_path', '` + quote.NarrowPath + `', true)`
+
 // lock waits for any other sync to end. After it no lock is waited for long: a statement that waits for
 // a table makes every reader of that table wait behind it.
 func lock(ctx context.Context, tx pgx.Tx) (state, error) {
 	var s state
 	var owner, me string
 	batch := &pgx.Batch{}
+	batch.Queue(narrowPath)
 	batch.Queue(`SELECT set_config('lock_timeout', '5s', true), set_config('client_min_messages', 'error', true)`)
 	batch.Queue(queries["lock"]).QueryRow(func(row pgx.Row) error {
 		return row.Scan(&s.dirty, &s.generation, &s.synced, &owner, &me)
@@ -58,7 +62,7 @@ func lock(ctx context.Context, tx pgx.Tx) (state, error) {
 
 // Lock waits for any sync to end, and keeps the next from starting.
 func Lock(ctx context.Context, tx pgx.Tx) error {
-	_, err := tx.Exec(ctx, "SET LOCAL lock_timeout = '5s'; SELECT FROM daas.state FOR UPDATE; SET LOCAL lock_timeout = '100ms'")
+	_, err := tx.Exec(ctx, narrowPath+"; SET LOCAL lock_timeout = '5s'; SELECT FROM daas.state FOR UPDATE; SET LOCAL lock_timeout = '100ms'")
 	return err
 }
 
@@ -110,6 +114,9 @@ func syncSince(ctx context.Context, tx pgx.Tx, synced *catalog.Catalog) (*Result
 		if err := s.remember(ctx, plan, before); err != nil {
 			return nil, err
 		}
+	}
+	if _, err := tx.Exec(ctx, queries["remember_print"]); err != nil {
+		return nil, fmt.Errorf("record the sync: %w", err)
 	}
 	cat.Problems = plan.problems
 	return &Result{Catalog: cat, Steps: s.steps}, nil

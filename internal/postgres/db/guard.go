@@ -15,6 +15,8 @@ type Identity struct {
 	For, ForProfile string
 	// AttributeOnly keeps User's own rules under delegation.
 	AttributeOnly bool
+	// NarrowPath is the OpenPath of the catalog in use.
+	NarrowPath bool
 }
 
 // CASE makes sure of the order.

@@ -65,7 +65,10 @@ func Open(ctx context.Context, url string, adjust ...func(*pgxpool.Config)) (*pg
 	config.MaxConns = 6
 	config.MaxConnIdleTime = time.Minute
 	config.AfterConnect = func(ctx context.Context, conn *pgx.Conn) error {
-		_, err := settle(ctx, conn.PgConn())
+		if pooled, err := settle(ctx, conn.PgConn()); err != nil || pooled {
+			return err
+		}
+		_, err := conn.Exec(ctx, ownerSettingsSQL(false))
 		return err
 	}
 	for _, change := range adjust {

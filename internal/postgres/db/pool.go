@@ -30,12 +30,13 @@ type Options struct {
 type Pool struct {
 	pool    *pgxpool.Pool
 	options Options
+	lanes   *lanes
 }
 
 // settingsSQL makes the settings that answers depend on, for the session or the transaction. A pooler
 // refuses most of them as connection parameters.
 func settingsSQL(timeout time.Duration, local bool) string {
-	return fmt.Sprintf(`SELECT set_config(name, value, %t) FROM (VALUES ('TimeZone', 'UTC'), ('DateStyle', 'ISO'),
+	return fmt.Sprintf(`SELECT pg_catalog.set_config(name, value, %t) FROM (VALUES ('TimeZone', 'UTC'), ('DateStyle', 'ISO'),
 		('extra_float_digits', '1'), ('bytea_output', 'hex'), ('jit', 'off'), ('default_transaction_isolation', 'read committed'),
 		('statement_timeout', '%d')) s (name, value)`, local, timeout.Milliseconds())
 }
@@ -62,12 +63,12 @@ func NewPool(ctx context.Context, config *pgxpool.Config, options Options) (*Poo
 	if err != nil {
 		return nil, err
 	}
-	return &Pool{pool, options}, nil
+	return &Pool{pool, options, newLanes(int(config.MaxConns))}, nil
 }
 
 // behindPooler tells a pooler by its process id, which is of its own making.
 func behindPooler(ctx context.Context, conn *pgconn.PgConn) (bool, error) {
-	result := conn.ExecParams(ctx, "SELECT pg_backend_pid()", nil, nil, nil, nil).Read()
+	result := conn.ExecParams(ctx, "SELECT pg_catalog.pg_backend_pid()", nil, nil, nil, nil).Read()
 	if result.Err != nil {
 		return false, result.Err
 	}
@@ -104,10 +105,13 @@ func (p *Pool) Ping(ctx context.Context) error { return p.pool.Ping(ctx) }
 // Stat describes the pool's use.
 func (p *Pool) Stat() *pgxpool.Stat { return p.pool.Stat() }
 
-func (p *Pool) acquire(ctx context.Context) (*pgxpool.Conn, error) {
+// Stuck reports whether requests have held every connection for this long, without one of them ending.
+func (p *Pool) Stuck(longest time.Duration) bool { return p.Full() && p.lanes.still() > longest }
+
+func (p *Pool) acquire(ctx context.Context, lane string) (*lease, error) {
 	waiting, cancel := context.WithTimeout(ctx, p.options.Wait)
 	defer cancel()
-	conn, err := p.pool.Acquire(waiting)
+	conn, err := p.lanes.acquire(waiting, p.pool, lane)
 	switch {
 	case err == nil || ctx.Err() != nil:
 		return conn, err

@@ -78,7 +78,7 @@ func (p *positions) ask(ctx context.Context) (position, error) {
 
 // firstRow runs a query as the API login itself, with no guard. NULL comes back as "".
 func (p *Pool) firstRow(ctx context.Context, query *Statement) (values []string, err error) {
-	conn, err := p.acquire(ctx)
+	conn, err := p.acquire(ctx, "")
 	if err != nil {
 		return nil, err
 	}
@@ -89,7 +89,7 @@ func (p *Pool) firstRow(ctx context.Context, query *Statement) (values []string,
 		}
 		return nil
 	}
-	pg := conn.Conn().PgConn()
+	pg := conn.pg()
 	err = p.Session(Identity{}).pipeline(ctx, pg, preparedOn(pg), []*Statement{query})
 	return values, err
 }

@@ -160,10 +160,10 @@ func (r *Replicas) read(ctx context.Context, s *Session, statements []*Statement
 	defer context.AfterFunc(service.reachable, cancel)()
 
 	await := r.await(now)
-	conn, err := one.reads.acquire(reading)
+	conn, err := one.reads.acquire(reading, s.lane)
 	if err == nil {
 		defer conn.Release()
-		err = s.guarded(reading, conn.Conn().PgConn(), await, statements)
+		err = s.guarded(reading, conn.pg(), await, statements)
 	}
 	delivered, refused := false, false
 	for _, statement := range statements {

@@ -6,7 +6,6 @@ import (
 
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgconn"
-	"github.com/jackc/pgx/v5/pgxpool"
 
 	"github.com/daas-project/daas/internal/base/fault"
 )
@@ -17,11 +16,12 @@ type Session struct {
 	pool     *Pool
 	identity Identity
 	replicas *Replicas
+	lane     string
 
 	// atomic is whether statements belong to a transaction that outlasts them, and begun whether the
 	// guard of that transaction has been sent.
 	atomic, begun bool
-	held          *pgxpool.Conn
+	held          *lease
 	// borrowed is the connection of a transaction of the owner's.
 	borrowed *pgconn.PgConn
 	admitted bool
@@ -31,6 +31,10 @@ type Session struct {
 
 // Session returns a session; it takes no connection yet.
 func (p *Pool) Session(identity Identity) *Session { return &Session{pool: p, identity: identity} }
+
+// InLane names what the session's statements are about, such as a collection. The sessions of one lane never
+// take the whole pool.
+func (s *Session) InLane(lane string) { s.lane = lane }
 
 // ReadFrom sends the session's statements to these replicas where one can answer them. Transactions, and
 // whatever fails on a replica, still go to the primary. With or without replicas, it is a promise that the
@@ -90,11 +94,11 @@ func (s *Session) run(ctx context.Context, statements []*Statement) error {
 	if conn == nil {
 		if s.held == nil {
 			var err error
-			if s.held, err = s.pool.acquire(ctx); err != nil {
+			if s.held, err = s.pool.acquire(ctx, s.lane); err != nil {
 				return err
 			}
 		}
-		if conn = s.held.Conn().PgConn(); !s.atomic {
+		if conn = s.held.pg(); !s.atomic {
 			defer s.release()
 		}
 	}
@@ -141,7 +145,13 @@ func (s *Session) Atomic(ctx context.Context, fn func() error) error {
 	if err := fn(); err != nil || s.held == nil {
 		return err
 	}
-	tag := s.held.Conn().PgConn().ExecParams(ctx, "COMMIT", nil, nil, nil, nil).Read()
+	if s.identity.NarrowPath {
+		// For the deferred triggers.
+		if err := s.run(ctx, []*Statement{{SQL: widenPathSQL}}); err != nil {
+			return err
+		}
+	}
+	tag := s.held.pg().ExecParams(ctx, "COMMIT", nil, nil, nil, nil).Read()
 	if tag.Err == nil && tag.CommandTag.String() != "COMMIT" {
 		return pgx.ErrTxCommitRollback
 	}
@@ -150,7 +160,7 @@ func (s *Session) Atomic(ctx context.Context, fn func() error) error {
 
 func (s *Session) end(ctx context.Context) {
 	if s.held != nil {
-		if conn := s.held.Conn().PgConn(); !conn.IsClosed() && !conn.IsBusy() && conn.TxStatus() != 'I' {
+		if conn := s.held.pg(); !conn.IsClosed() && !conn.IsBusy() && conn.TxStatus() != 'I' {
 			ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), 5*time.Second)
 			defer cancel()
 			// If this fails, the pool discards the connection.

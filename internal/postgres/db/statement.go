@@ -68,6 +68,9 @@ func (s *Session) preparedName(statement *Statement) preparedName {
 
 // pipeline sends the statements and reads their results. `cache` is nil where nothing may be prepared.
 func (s *Session) pipeline(ctx context.Context, conn *pgconn.PgConn, cache *prepared, statements []*Statement) error {
+	if s.identity.NarrowPath {
+		statements = underNarrowPath(statements)
+	}
 	p := conn.StartPipeline(ctx)
 	var preparing []string
 	if cache != nil {

@@ -37,7 +37,11 @@ func (m Application) Run(ctx context.Context, conn *pgx.Conn) error {
 	if err := files.LoadMigrations(m.Files); err != nil {
 		return fmt.Errorf("read the migrations: %w", err)
 	}
-	migrator, err := tern.NewMigrator(ctx, conn, m.VersionTable)
+	var migrator *tern.Migrator
+	err := holdingTernLock(ctx, conn, func() (err error) {
+		migrator, err = tern.NewMigrator(ctx, conn, m.VersionTable)
+		return err
+	})
 	if err != nil {
 		return fmt.Errorf("make the version table %s: %w", m.VersionTable, err)
 	}
@@ -126,7 +130,7 @@ func runWithoutTransaction(ctx context.Context, conn *pgx.Conn, migrator *tern.M
 	for _, m := range migrator.Migrations {
 		m.DownSQL = ""
 	}
-	err = migrator.MigrateTo(ctx, migration.Sequence)
+	err = holdingTernLock(ctx, conn, func() error { return migrator.MigrateTo(ctx, migration.Sequence) })
 	if _, passed := errors.AsType[tern.IrreversibleMigrationError](err); passed {
 		err = nil
 	}

@@ -2,6 +2,7 @@
 package migrate
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 
@@ -10,14 +11,13 @@ import (
 	tern "github.com/jackc/tern/v2/migrate"
 
 	"github.com/daas-project/daas/internal/policysync/reconcile"
+	"github.com/daas-project/daas/internal/postgres/quote"
 	"github.com/daas-project/daas/internal/postgres/syscode"
 	"github.com/daas-project/daas/sql"
 )
 
 // versionTable is also named in tern.conf.
 const versionTable = "public.daas_schema_version"
-
-const lockSQL = "SELECT pg_advisory_xact_lock(hashtext('" + versionTable + "'))"
 
 // System brings the system tables up to date.
 func System(ctx context.Context, owner *pgxpool.Pool) error {
@@ -31,48 +31,70 @@ func System(ctx context.Context, owner *pgxpool.Pool) error {
 // of the role's own name, so its plain CREATE TABLE would go to ours and make no collection.
 func leavePrivateSchema(ctx context.Context, owner *pgxpool.Pool) error {
 	var statement string
-	err := owner.QueryRow(ctx, `SELECT CASE WHEN current_schema() = 'daas'
-		THEN format('ALTER ROLE CURRENT_USER IN DATABASE %I SET search_path = public', current_database()) ELSE '' END`).Scan(&statement)
-	if err != nil || statement == "" {
+	err := pgx.BeginFunc(ctx, owner, func(tx pgx.Tx) error {
+		var schema *string
+		var database string
+		if _, err := tx.Exec(ctx, "SET LOCAL search_path TO DEFAULT"); err != nil {
+			return err
+		}
+		err := tx.QueryRow(ctx, "SELECT pg_catalog.current_schema(), pg_catalog.current_database()").Scan(&schema, &database)
+		if err != nil || schema == nil || *schema != "daas" {
+			return err
+		}
+		statement = "ALTER ROLE CURRENT_USER IN DATABASE " + quote.Ident(database) + " SET search_path = public"
+		_, err = tx.Exec(ctx, "SELECT FROM "+versionTable+" FOR UPDATE; "+statement)
 		return err
+	})
+	if statement != "" {
+		// Open connections keep their default.
+		owner.Reset()
 	}
-	// Open connections keep their path.
-	defer owner.Reset()
-	_, err = owner.Exec(ctx, lockSQL+"; "+statement)
 	return err
 }
 
 // migrateSystem is one transaction, so it is all or nothing, works behind a pooler, and of two servers
-// that start together the second finds the work done.
+// that start together the second finds the work done. tern only reads the files: its own way to run them
+// waits for an advisory lock, which any SQL login could hold.
 func migrateSystem(ctx context.Context, owner *pgxpool.Pool) error {
 	paths, err := tern.FindMigrations(sql.Migrations)
 	if err != nil {
 		return err
 	}
 	var version int
-	// The table may not exist yet, which the migrator deals with.
-	if owner.QueryRow(ctx, "SELECT version FROM "+versionTable).Scan(&version) == nil && version >= len(paths) {
+	exists := owner.QueryRow(ctx, "SELECT version FROM "+versionTable).Scan(&version) == nil
+	if exists && version >= len(paths) {
 		if err := checkVersion(version, len(paths)); err != nil {
 			return err
 		}
 		return refreshCode(ctx, owner)
 	}
-	// tern resets the settings of the connection that it uses.
-	defer owner.Reset()
-	return pgx.BeginFunc(ctx, owner, func(tx pgx.Tx) error {
-		if _, err := tx.Exec(ctx, lockSQL); err != nil {
+	files, _ := tern.NewMigrator(ctx, nil, versionTable)
+	if err := files.LoadMigrations(sql.Migrations); err != nil {
+		return err
+	}
+	return reconcile.Transact(ctx, owner, func(tx pgx.Tx) error {
+		// Another server may be migrating.
+		lock := "SET LOCAL search_path = pg_catalog, pg_temp; SET LOCAL lock_timeout = '2min'; "
+		if !exists {
+			// There is no row to lock yet, and no SQL login either.
+			lock += "SELECT pg_advisory_xact_lock(hashtext('" + versionTable + "')); CREATE TABLE IF NOT EXISTS " + versionTable +
+				" (version int4 NOT NULL); INSERT INTO " + versionTable + " SELECT 0 WHERE NOT EXISTS (TABLE " + versionTable + ")"
+		}
+		if _, err := tx.Exec(ctx, lock); err != nil {
 			return err
 		}
-		migrator, err := tern.NewMigratorEx(ctx, tx.Conn(), versionTable, &tern.MigratorOptions{DisableTx: true})
-		if err == nil {
-			err = migrator.LoadMigrations(sql.Migrations)
+		if err := tx.QueryRow(ctx, "SELECT version FROM "+versionTable+" FOR UPDATE").Scan(&version); err != nil || version >= len(paths) {
+			return cmp.Or(err, checkVersion(version, len(paths)))
 		}
-		if err == nil {
-			err = migrator.Migrate(ctx)
+		for _, migration := range files.Migrations[version:] {
+			if _, err := tx.Exec(ctx, "SET LOCAL lock_timeout = '500ms';\n"+migration.UpSQL); err != nil {
+				return fmt.Errorf("migrate the system tables: %s: %w", migration.Name, err)
+			}
 		}
-		if err != nil {
-			return fmt.Errorf("migrate the system tables: %w", err)
+		if _, err := tx.Exec(ctx, "UPDATE "+versionTable+" SET version = $1", len(paths)); err != nil {
+			return err
 		}
+		// The newest migration has installed the code.
 		return syscode.Install(ctx, tx)
 	})
 }

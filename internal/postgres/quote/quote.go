@@ -3,6 +3,10 @@ package quote
 
 import "strings"
 
+// NarrowPath is the search path on which no user can create anything. By its spelling a trigger tells the
+// server's sessions from a function that has set the same path for itself.
+const NarrowPath = `"pg_catalog","pg_temp"`
+
 // Ident quotes a name.
 func Ident(name string) string {
 	return `"` + strings.ReplaceAll(name, `"`, `""`) + `"`

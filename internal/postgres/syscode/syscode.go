@@ -49,6 +49,14 @@ func Current(ctx context.Context, tx pgx.Tx) (current bool, err error) {
 	return current, err
 }
 
+// Altered reports whether Install last put this code into the database, and someone has altered it since.
+// Code that another binary has installed is left to that one.
+func Altered(ctx context.Context, tx pgx.Tx) (altered bool, err error) {
+	err = tx.QueryRow(ctx, "SELECT EXISTS (SELECT FROM daas.settings WHERE name = 'code' AND starts_with(value, $1) AND value <> $1 || ("+
+		queries["digest"]+"))", source()).Scan(&altered)
+	return altered, err
+}
+
 // Install replaces the code. It leaves the transaction's search path at pg_catalog.
 func Install(ctx context.Context, tx pgx.Tx) error {
 	if _, err := tx.Exec(ctx, Text()); err != nil {

@@ -4,7 +4,10 @@ import (
 	"context"
 	"crypto/rand"
 	"errors"
+	"fmt"
 	"net/url"
+	"regexp"
+	"strconv"
 	"strings"
 	"testing"
 
@@ -20,12 +23,20 @@ type Login struct {
 	T    testing.TB
 	URL  string
 	Conn *pgx.Conn
+	// Notices are all that the connection has been told beside results and errors.
+	Notices []pgconn.Notice
 }
 
 // Login gives the user a SQL login, or a new password for theirs, and connects with it.
 func (c *Client) Login() *Login {
 	c.T.Helper()
-	return Dial(c.T, c.App.Admin.In(c.T).Post("/users/"+c.ID+"/sql-login", nil).OK().At("data.url").String())
+	return c.LoginWith(nil)
+}
+
+// LoginWith is Login with a body for the request.
+func (c *Client) LoginWith(body any) *Login {
+	c.T.Helper()
+	return Dial(c.T, c.App.Admin.In(c.T).Post("/users/"+c.ID+"/sql-login", body).OK().At("data.url").String())
 }
 
 // Dial connects with a URL until the test ends.
@@ -34,11 +45,40 @@ func Dial(t testing.TB, url string) *Login {
 	config, err := pgx.ParseConfig(url)
 	require.NoError(t, err)
 	config.DefaultQueryExecMode = pgx.QueryExecModeExec
-	conn, err := pgx.ConnectConfig(t.Context(), config)
+	l := &Login{T: t, URL: url}
+	config.OnNotice = func(_ *pgconn.PgConn, notice *pgconn.Notice) { l.Notices = append(l.Notices, *notice) }
+	l.Conn, err = pgx.ConnectConfig(t.Context(), config)
 	require.NoError(t, err)
-	t.Cleanup(func() { _ = conn.Close(context.Background()) })
-	return &Login{T: t, URL: url, Conn: conn}
+	t.Cleanup(func() { _ = l.Conn.Close(context.Background()) })
+	return l
 }
+
+// Told runs a script and returns every value, notice and part of an error that it brought. The constants in
+// a printed plan, which are lists of bytes, are spelled out.
+func (l *Login) Told(script string) (string, error) {
+	var told strings.Builder
+	results, err := l.Conn.PgConn().Exec(l.T.Context(), script).ReadAll()
+	for _, result := range results {
+		fmt.Fprintf(&told, "%s\n", result.Rows)
+	}
+	if e, ok := errors.AsType[*pgconn.PgError](err); ok {
+		l.Notices = append(l.Notices, pgconn.Notice(*e))
+	}
+	for _, notice := range l.Notices {
+		text := fmt.Sprintf("%+v\n", notice)
+		told.WriteString(text)
+		for _, constant := range planConstant.FindAllStringSubmatch(text, -1) {
+			for number := range strings.FieldsSeq(constant[1]) {
+				n, _ := strconv.Atoi(number)
+				told.WriteByte(byte(n))
+			}
+		}
+	}
+	l.Notices = nil
+	return told.String(), err
+}
+
+var planConstant = regexp.MustCompile(`:constvalue\s+\d+\s+\[([-\d\s]+)\]`)
 
 func asJSON(query string) string {
 	return "SELECT array_to_json(ARRAY(SELECT row_to_json(result.*) FROM (" + query + ") result))::text"

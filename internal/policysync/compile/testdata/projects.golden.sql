@@ -7,7 +7,8 @@ CREATE POLICY "daas_read_00000000000040008000000000000011" ON public."projects" 
 COMMENT ON POLICY "daas_read_00000000000040008000000000000011" ON public."projects" IS 'DaaS: the read permission 00000000-0000-4000-8000-000000000011 of policy "Member" on projects';
 
 CREATE OR REPLACE FUNCTION daas_rules."share_2577c0f557b2e4b5"(sharer uuid, policies uuid[], admin boolean, key text, OUT fields text[], OUT matches text)
-LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $daas$
+LANGUAGE plpgsql SECURITY DEFINER
+SET search_path = pg_catalog, pg_temp SET client_min_messages = error SET debug_print_plan = off AS $daas$
 <<rules>>
 DECLARE
     user_id uuid := sharer;
@@ -43,6 +44,6 @@ COMMENT ON TRIGGER "zz_daas_log" ON public."projects" IS 'DaaS: writes the activ
 GRANT SELECT ON TABLE public."projects" TO "daas_OID_policy_22222222222242228222222222222222";
 GRANT SELECT ("id", "name") ON TABLE public."projects" TO "daas_OID_policy_11111111111141118111111111111111";
 GRANT SELECT ON TABLE public."projects" TO "daas_OID_admin";
-GRANT INSERT ON TABLE public."projects" TO "daas_OID_admin";
-GRANT UPDATE ON TABLE public."projects" TO "daas_OID_admin";
-GRANT DELETE ON TABLE public."projects" TO "daas_OID_admin";
+GRANT INSERT ON TABLE public."projects" TO "daas_OID_admin_write";
+GRANT UPDATE ON TABLE public."projects" TO "daas_OID_admin_write";
+GRANT DELETE ON TABLE public."projects" TO "daas_OID_admin_write";

@@ -27,7 +27,8 @@ CREATE POLICY "daas_update_00000000000040008000000000000014" ON public."tasks" F
 COMMENT ON POLICY "daas_update_00000000000040008000000000000014" ON public."tasks" IS 'DaaS: the update permission 00000000-0000-4000-8000-000000000014 of policy "Member" on tasks';
 
 CREATE OR REPLACE FUNCTION daas_rules."create_085154084c742759"() RETURNS trigger
-LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $daas$
+LANGUAGE plpgsql SECURITY DEFINER
+SET search_path = pg_catalog, pg_temp SET client_min_messages = error SET debug_print_plan = off AS $daas$
 #variable_conflict use_column
 <<rules>>
 DECLARE
@@ -139,7 +140,8 @@ CREATE TRIGGER "02_daas_create" BEFORE INSERT ON public."tasks" FOR EACH ROW
 COMMENT ON TRIGGER "02_daas_create" ON public."tasks" IS 'DaaS: the create permissions on tasks, judged for each row';
 
 CREATE OR REPLACE FUNCTION daas_rules."update_085154084c742759"() RETURNS trigger
-LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $daas$
+LANGUAGE plpgsql SECURITY DEFINER
+SET search_path = pg_catalog, pg_temp SET client_min_messages = error SET debug_print_plan = off AS $daas$
 #variable_conflict use_column
 <<rules>>
 DECLARE
@@ -238,6 +240,12 @@ CREATE TRIGGER "02_daas_update" BEFORE UPDATE ON public."tasks" FOR EACH ROW
     EXECUTE FUNCTION daas_rules."update_085154084c742759"();
 COMMENT ON TRIGGER "02_daas_update" ON public."tasks" IS 'DaaS: the update permissions on tasks, judged for each row';
 
+CREATE TRIGGER "03_daas_member" BEFORE INSERT OR UPDATE ON public."tasks" FOR EACH ROW
+    WHEN (NOT pg_has_role('daas_OID_member', 'USAGE')
+      AND (current_setting('role') = current_user OR NOT has_any_column_privilege('public."tasks"'::regclass, 'INSERT, UPDATE')))
+    EXECUTE FUNCTION daas.require_member();
+COMMENT ON TRIGGER "03_daas_member" ON public."tasks" IS 'DaaS: refuses a write whose role has changed since it began';
+
 CREATE POLICY "daas_admin" ON public."tasks" FOR ALL TO "daas_OID_admin"
     USING (true);
 COMMENT ON POLICY "daas_admin" ON public."tasks" IS 'DaaS: admins pass every rule';
@@ -247,7 +255,8 @@ CREATE POLICY "daas_others" ON public."tasks" FOR ALL TO "pg_read_all_data", "pg
 COMMENT ON POLICY "daas_others" ON public."tasks" IS 'DaaS: other applications keep their access';
 
 CREATE OR REPLACE FUNCTION daas_rules."stamp_085154084c742759"() RETURNS trigger
-LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $daas$
+LANGUAGE plpgsql SECURITY DEFINER
+SET search_path = pg_catalog, pg_temp SET client_min_messages = error SET debug_print_plan = off AS $daas$
 <<rules>>
 DECLARE
     author uuid := daas.author_id();
@@ -255,7 +264,7 @@ DECLARE
 BEGIN
     IF NOT forced THEN
         -- An expired login has no user, and keeps its profile until a server notices.
-        forced := EXISTS (SELECT FROM daas.sql_logins WHERE role_name = session_user);
+        forced := daas.login_session();
     END IF;
     forced := forced AND NOT daas.keeps_stamps();
     IF TG_OP = 'INSERT' THEN
@@ -269,7 +278,7 @@ BEGIN
         author := (SELECT id FROM public.daas_users WHERE id = rules.author);
     END IF;
     IF forced AND NEW."user_created" IS DISTINCT FROM OLD."user_created" THEN
-        IF NEW."user_created" IS NOT NULL OR EXISTS (SELECT FROM public.daas_users u WHERE u.id = OLD."user_created"::uuid) THEN
+        IF NEW."user_created" IS NOT NULL OR EXISTS (SELECT FROM public.daas_users u WHERE u.id = OLD."user_created") THEN
             NEW."user_created" := OLD."user_created";
         END IF;
     END IF;
@@ -284,7 +293,8 @@ CREATE TRIGGER "01_daas_stamp" BEFORE INSERT OR UPDATE ON public."tasks" FOR EAC
 COMMENT ON TRIGGER "01_daas_stamp" ON public."tasks" IS 'DaaS: sets the special fields of tasks';
 
 CREATE OR REPLACE FUNCTION daas_rules."validate_085154084c742759"() RETURNS trigger
-LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $daas$
+LANGUAGE plpgsql SECURITY DEFINER
+SET search_path = pg_catalog, pg_temp SET client_min_messages = error SET debug_print_plan = off AS $daas$
 #variable_conflict use_column
 <<rules>>
 DECLARE
@@ -320,14 +330,14 @@ CREATE TRIGGER "zz_daas_log" AFTER INSERT OR UPDATE OR DELETE ON public."tasks" 
     EXECUTE FUNCTION daas.log_activity('tasks', '{"id"}', '{}');
 COMMENT ON TRIGGER "zz_daas_log" ON public."tasks" IS 'DaaS: writes the activity log';
 
-GRANT UPDATE ("status", "hours") ON TABLE public."tasks" TO "daas_OID_policy_22222222222242228222222222222222";
+GRANT UPDATE ("status", "hours") ON TABLE public."tasks" TO "daas_OID_policy_22222222222242228222222222222222_write";
 GRANT SELECT ON TABLE daas_rules."rule_cfeb510fe981df2a" TO "daas_OID_member";
-GRANT DELETE ON TABLE public."tasks" TO "daas_OID_policy_22222222222242228222222222222222";
+GRANT DELETE ON TABLE public."tasks" TO "daas_OID_policy_22222222222242228222222222222222_write";
 GRANT SELECT ON TABLE public."tasks" TO "daas_OID_policy_11111111111141118111111111111111";
 GRANT SELECT ON TABLE daas_rules."rule_37d36067e6812876" TO "daas_OID_member";
-GRANT INSERT ("id", "project", "title", "status") ON TABLE public."tasks" TO "daas_OID_policy_11111111111141118111111111111111";
-GRANT UPDATE ("title") ON TABLE public."tasks" TO "daas_OID_policy_11111111111141118111111111111111";
+GRANT INSERT ("id", "project", "title", "status") ON TABLE public."tasks" TO "daas_OID_policy_11111111111141118111111111111111_write";
+GRANT UPDATE ("title") ON TABLE public."tasks" TO "daas_OID_policy_11111111111141118111111111111111_write";
 GRANT SELECT ON TABLE public."tasks" TO "daas_OID_admin";
-GRANT INSERT ON TABLE public."tasks" TO "daas_OID_admin";
-GRANT UPDATE ON TABLE public."tasks" TO "daas_OID_admin";
-GRANT DELETE ON TABLE public."tasks" TO "daas_OID_admin";
+GRANT INSERT ON TABLE public."tasks" TO "daas_OID_admin_write";
+GRANT UPDATE ON TABLE public."tasks" TO "daas_OID_admin_write";
+GRANT DELETE ON TABLE public."tasks" TO "daas_OID_admin_write";

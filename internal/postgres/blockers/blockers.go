@@ -1,0 +1,105 @@
+// Package blockers ends the connections of SQL logins that keep others waiting for a lock. A login can lock
+// what it may write, its own role, and any advisory key, and PostgreSQL has no limit that it could not lift.
+package blockers
+
+import (
+	"context"
+	_ "embed"
+	"log/slog"
+	"time"
+
+	"github.com/jackc/pgx/v5"
+
+	"github.com/daas-project/daas/internal/postgres/quote"
+	"github.com/daas-project/daas/internal/postgres/sqlfile"
+)
+
+//go:embed blockers.sql
+var file string
+
+var queries = sqlfile.Statements(file)
+
+// Patience is how long a login may keep anyone but another login waiting.
+const Patience = 2 * time.Second
+
+// watcher has a connection of its own, since those of a pool may all be waiting.
+type watcher struct {
+	config *pgx.ConnConfig
+	log    *slog.Logger
+	conn   *pgx.Conn
+}
+
+// Watch ends the logins that outlast Patience, until ctx ends. It connects as the owner.
+func Watch(ctx context.Context, owner *pgx.ConnConfig, log *slog.Logger) {
+	(&watcher{config: owner, log: log}).run(ctx, Patience/8, Patience)
+}
+
+// ClearWay is for work that waits for its locks only briefly, and tries again. Once Patience has passed, and
+// until stop is called, it ends any login for which the owner waits at all.
+func ClearWay(ctx context.Context, owner *pgx.ConnConfig) (stop func()) {
+	ctx, cancel := context.WithCancel(ctx)
+	timer := time.AfterFunc(Patience, func() { (&watcher{config: owner, log: slog.Default()}).run(ctx, 20*time.Millisecond, 0) })
+	return func() {
+		timer.Stop()
+		cancel()
+	}
+}
+
+func (w *watcher) run(ctx context.Context, interval, ownersPatience time.Duration) {
+	defer w.close()
+	for {
+		if err := w.look(ctx, ownersPatience); err != nil && ctx.Err() == nil {
+			w.log.Debug("cannot look for logins that hold others up", "error", err)
+			w.close()
+		}
+		select {
+		case <-ctx.Done():
+			return
+		case <-time.After(interval):
+		}
+	}
+}
+
+func (w *watcher) close() {
+	if w.conn != nil {
+		ctx, cancel := context.WithTimeout(context.Background(), time.Second)
+		defer cancel()
+		_ = w.conn.Close(ctx)
+		w.conn = nil
+	}
+}
+
+func (w *watcher) look(ctx context.Context, ownersPatience time.Duration) (err error) {
+	ctx, cancel := context.WithTimeout(ctx, 10*time.Second)
+	defer cancel()
+	if w.conn == nil {
+		if w.conn, err = pgx.ConnectConfig(ctx, w.config); err != nil {
+			return err
+		}
+	}
+	var logins []string
+	batch := settled()
+	batch.Queue(queries["blockers"], Patience.Seconds(), ownersPatience.Seconds()).Query(func(rows pgx.Rows) (err error) {
+		logins, err = pgx.CollectRows(rows, pgx.RowTo[string])
+		return err
+	})
+	if err := w.conn.SendBatch(ctx, batch).Close(); err != nil {
+		return err
+	}
+	for _, login := range logins {
+		batch := settled()
+		batch.Queue(queries["end"], login)
+		if err := w.conn.SendBatch(ctx, batch).Close(); err != nil {
+			return err
+		}
+		w.log.Warn("a SQL login held a lock that others waited for, and its connections were ended", "login", login)
+	}
+	return nil
+}
+
+// settled starts a batch with settings of its own, since a pooler keeps none.
+func settled() *pgx.Batch {
+	batch := &pgx.Batch{}
+	batch.Queue("SELECT pg_catalog.set_config('search_path', '" + quote.NarrowPath + "', true), pg_catalog.set_config('lock_timeout', '500ms', true)")
+	return batch
+}

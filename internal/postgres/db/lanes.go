@@ -1,0 +1,99 @@
+package db
+
+import (
+	"context"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/jackc/pgx/v5/pgconn"
+	"github.com/jackc/pgx/v5/pgxpool"
+)
+
+// lanes keep one locked table from taking a whole pool. A quarter of the connections is a reserve, of which
+// the requests of one lane get no more than one.
+type lanes struct {
+	// Each channel holds a token for each connection in use.
+	common, reserve chan struct{}
+	// turns holds, by lane, the channel of its one token for the reserve.
+	turns sync.Map
+	// moved is when a connection was last taken or given back, in Unix nanoseconds.
+	moved atomic.Int64
+}
+
+func newLanes(size int) *lanes {
+	reserve := max(2, size/4)
+	if size <= reserve {
+		reserve = 0
+	}
+	return &lanes{common: make(chan struct{}, size-reserve), reserve: make(chan struct{}, reserve)}
+}
+
+// lease is a connection with the tokens that it was taken on.
+type lease struct {
+	conn   *pgxpool.Conn
+	lanes  *lanes
+	tokens [2]chan struct{}
+}
+
+func (l *lease) pg() *pgconn.PgConn { return l.conn.Conn().PgConn() }
+
+// Release gives the connection back.
+func (l *lease) Release() {
+	if l.conn != nil {
+		l.conn.Release()
+		l.lanes.moved.Store(time.Now().UnixNano())
+	}
+	for _, token := range l.tokens {
+		if token != nil {
+			<-token
+		}
+	}
+}
+
+func (l *lanes) acquire(ctx context.Context, pool *pgxpool.Pool, lane string) (_ *lease, err error) {
+	taken := &lease{lanes: l}
+	if taken.tokens, err = l.admit(ctx, lane); err != nil {
+		return nil, err
+	}
+	if taken.conn, err = pool.Acquire(ctx); err != nil {
+		taken.Release()
+		return nil, err
+	}
+	l.moved.Store(time.Now().UnixNano())
+	return taken, nil
+}
+
+func (l *lanes) admit(ctx context.Context, lane string) (tokens [2]chan struct{}, err error) {
+	common := [2]chan struct{}{l.common}
+	select {
+	case l.common <- struct{}{}:
+		return common, nil
+	default:
+	}
+	known, ok := l.turns.Load(lane)
+	if !ok {
+		known, _ = l.turns.LoadOrStore(lane, make(chan struct{}, 1))
+	}
+	turn, _ := known.(chan struct{})
+	select {
+	case l.common <- struct{}{}:
+		return common, nil
+	case turn <- struct{}{}:
+	case <-ctx.Done():
+		return tokens, ctx.Err()
+	}
+	select {
+	case l.reserve <- struct{}{}:
+		return [2]chan struct{}{l.reserve, turn}, nil
+	case l.common <- struct{}{}:
+		<-turn
+		return common, nil
+	case <-ctx.Done():
+		<-turn
+		return tokens, ctx.Err()
+	}
+}
+
+// still is how long no connection has been taken or given back.
+func (l *lanes) still() time.Duration { return time.Since(time.Unix(0, l.moved.Load())) }

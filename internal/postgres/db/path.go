@@ -1,0 +1,30 @@
+package db
+
+import (
+	"strings"
+
+	"github.com/daas-project/daas/internal/postgres/quote"
+)
+
+const (
+	narrowPathSQL = "SELECT pg_catalog.set_config('search_path', '" + quote.NarrowPath + "', true)"
+	widenPathSQL  = "SELECT daas.widen_path()"
+)
+
+// underNarrowPath has each statement parsed where no user's code can stand in for a built-in. The one before
+// it may have widened the path for an application's triggers; see sql/code/search_path.sql.
+func underNarrowPath(statements []*Statement) []*Statement {
+	all := make([]*Statement, 0, 2*len(statements))
+	for _, statement := range statements {
+		switch verb, _, _ := strings.Cut(statement.SQL, " "); verb {
+		case "BEGIN", "SAVEPOINT", "RELEASE", "ROLLBACK":
+		case "SET":
+			// SET CONSTRAINTS fires deferred triggers.
+			all = append(all, &Statement{SQL: narrowPathSQL, anyRole: true}, &Statement{SQL: widenPathSQL})
+		default:
+			all = append(all, &Statement{SQL: narrowPathSQL, anyRole: true})
+		}
+		all = append(all, statement)
+	}
+	return all
+}
