@@ -18,6 +18,7 @@ import (
 	"github.com/daas-project/daas/internal/base/limit"
 	"github.com/daas-project/daas/internal/identity/auth"
 	"github.com/daas-project/daas/internal/items"
+	"github.com/daas-project/daas/internal/items/files"
 	"github.com/daas-project/daas/internal/policysync/live"
 	"github.com/daas-project/daas/internal/postgres/advisory"
 	"github.com/daas-project/daas/internal/postgres/blockers"
@@ -58,6 +59,7 @@ type Config struct {
 
 	CORSOrigins []string `name:"cors-origins" placeholder:"ORIGIN" help:"Origins whose pages may call the API, such as https://app.example.com. By default none."`
 
+	Files  Files  `embed:"" group:"Files"`
 	SignIn SignIn `embed:"" group:"Sign-in"`
 	Limits Limits `embed:"" group:"Limits"`
 
@@ -76,6 +78,7 @@ type Server struct {
 	router *router
 
 	itemService *items.Service
+	fileStore   *files.Store
 
 	origins  *origins
 	metrics  *metrics
@@ -118,6 +121,9 @@ func New(ctx context.Context, config Config) (_ *Server, err error) {
 			s.Close()
 		}
 	}()
+	if s.fileStore, err = files.NewStore(s.owner, config.Files, s.log); err != nil {
+		return nil, err
+	}
 	if err := migrate.System(ctx, s.owner); err != nil {
 		return nil, err
 	}
@@ -144,6 +150,7 @@ func New(ctx context.Context, config Config) (_ *Server, err error) {
 	s.background.Go(func() { s.rules.Watch(running) })
 	s.background.Go(func() { s.lifeline.Watch(running, s.owner, s.pool) })
 	s.background.Go(func() { s.auth.RecordAccess(running) })
+	s.background.Go(func() { s.fileStore.Tend(running) })
 	if config.ActivityRetention > 0 {
 		s.background.Go(func() { s.expireActivity(running) })
 	}

@@ -25,6 +25,7 @@ type commands struct {
 	Snapshot snapshotCommand `cmd:"" help:"Print the collections and rules as YAML."`
 	Apply    applyCommand    `cmd:"" help:"Make the database match a snapshot."`
 	Types    typesCommand    `cmd:"" help:"Print TypeScript types for the collections."`
+	Files    filesCommand    `cmd:"" help:"Move the bytes of files between PostgreSQL and an object store."`
 	Admin    adminCommand    `cmd:"" help:"Get back in: admin reset-password sets a password."`
 	Health   healthCommand   `cmd:"" help:"Exit with 0 if the server on this machine is ready."`
 	Version  versionCommand  `cmd:"" help:"Print the version."`
