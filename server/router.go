@@ -22,6 +22,7 @@ func (s *Server) routes() {
 	s.randomRoutes()
 	s.batchRoutes()
 	s.schemaRoutes()
+	s.adoptionRoutes()
 	s.shareRoutes()
 	s.fileRoutes()
 	s.transferRoutes()

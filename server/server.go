@@ -50,6 +50,8 @@ type Config struct {
 	ReplicaURLs   []string      `name:"replica-url" sep:" " placeholder:"URL" help:"Send reads to this streaming replica. Repeat it for more, or part the URLs with spaces."`
 	ReplicaMaxLag time.Duration `default:"100ms" help:"How long a read waits for a replica to catch up, before that replica is left out."`
 
+	Adoption Adoption `embed:""`
+
 	AdminEmail    string `help:"E-mail of the admin that the first start makes (admin@example.com)."`
 	AdminPassword string `help:"That admin's password, or its argon2id or bcrypt hash. By default one is generated and printed."`
 	AdminToken    string `help:"A static token for that admin."`
@@ -124,7 +126,7 @@ func New(ctx context.Context, config Config) (_ *Server, err error) {
 	if s.fileStore, err = files.NewStore(s.owner, config.Files, s.log); err != nil {
 		return nil, err
 	}
-	if err := migrate.System(ctx, s.owner); err != nil {
+	if err := migrate.Adopting(ctx, s.owner, config.Adoption); err != nil {
 		return nil, err
 	}
 	running, stop := context.WithCancel(context.WithoutCancel(ctx))

@@ -106,13 +106,13 @@ BEGIN
 END $$;
 
 -- The last trigger on a view in daas_views: does the write on the view behind it, naming only the columns
--- that it sets, so that the defaults of the others apply. Its arguments are the key columns, and
--- whether users can put code on the search path.
+-- that it sets, so that the defaults of the others apply. Its arguments are the key columns, the
+-- collection, and whether users can put code on the search path.
 CREATE OR REPLACE FUNCTION daas.write_through() RETURNS trigger
 LANGUAGE plpgsql SECURITY DEFINER
 SET search_path = pg_catalog, pg_temp SET client_min_messages = error SET debug_print_plan = off AS $$
 DECLARE
-    target  text := format('public.%I AS item', TG_TABLE_NAME);
+    target  text := format('%s AS item', daas.relation(TG_ARGV[1]));
     before  jsonb := to_jsonb(OLD);
     matches text := (SELECT string_agg(format('item.%1$I = ($2).%1$I', c), ' AND ') FROM unnest(TG_ARGV[0]::text[]) c);
     columns text;
@@ -121,7 +121,7 @@ DECLARE
 BEGIN
     SELECT string_agg(quote_ident(key), ', '), string_agg('($1).' || quote_ident(key), ', ') INTO columns, sources
     FROM jsonb_each(to_jsonb(NEW))
-    WHERE value <> coalesce(before -> key, 'null') OR TG_OP = 'INSERT' AND key = ANY (daas.given(TG_TABLE_NAME));
+    WHERE value <> coalesce(before -> key, 'null') OR TG_OP = 'INSERT' AND key = ANY (daas.given(TG_ARGV[1]));
 
     IF TG_OP = 'UPDATE' AND columns IS NULL THEN
         RETURN NEW;
@@ -132,7 +132,7 @@ BEGIN
         ELSE format('DELETE FROM %s WHERE %s', target, matches)
     END || ' RETURNING *';
     -- An application's triggers seldom name the schema. Where users can create objects in it, they must.
-    IF TG_ARGV[1] IS NULL AND NOT has_schema_privilege(daas.role_name('member'), 'public', 'CREATE') THEN
+    IF TG_ARGV[2] IS NULL AND NOT has_schema_privilege(daas.role_name('member'), 'public', 'CREATE') THEN
         SET LOCAL search_path = pg_catalog, public, pg_temp;
     END IF;
     EXECUTE command INTO STRICT NEW USING NEW, OLD;
@@ -144,7 +144,7 @@ EXCEPTION
     WHEN no_data_found THEN
         RETURN NULL;
     WHEN too_many_rows THEN
-        CALL daas.refuse(format('The key of "%s" matches several rows.', TG_TABLE_NAME), code => 'restrict_violation');
+        CALL daas.refuse(format('The key of "%s" matches several rows.', TG_ARGV[1]), code => 'restrict_violation');
     WHEN OTHERS THEN
         DECLARE
             detail text; relation text; field text; violated text;

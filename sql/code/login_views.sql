@@ -18,14 +18,15 @@ LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp SET jit = off AS $$
         SELECT p.granted, c.oid, c.relname, array_agg(a.attname ORDER BY a.attnum) AS columns
         FROM (SELECT DISTINCT granted FROM logins) p
         JOIN pg_roles r ON r.rolname = daas.role_name('profile_' || p.granted)
-        JOIN pg_class c ON c.relkind IN ('r', 'p', 'v') AND (
-            c.relnamespace = to_regnamespace('daas_views') AND has_any_column_privilege(r.oid, c.oid, 'SELECT')
-            OR c.oid IN (SELECT oid FROM daas.tables) AND NOT has_table_privilege(r.oid, c.oid, 'SELECT')
-               AND has_any_column_privilege(r.oid, c.oid, 'SELECT'))
+        JOIN (SELECT oid, view_name, true FROM daas.tables WHERE relkind IN ('r', 'p')
+              UNION ALL
+              SELECT oid, relname, false FROM pg_class WHERE relnamespace = to_regnamespace('daas_views') AND relkind = 'v'
+        ) c (oid, relname, stored)
+          ON has_any_column_privilege(r.oid, c.oid, 'SELECT') AND NOT (c.stored AND has_table_privilege(r.oid, c.oid, 'SELECT'))
         JOIN pg_attribute a ON a.attrelid = c.oid AND a.attnum > 0 AND NOT a.attisdropped
         WHERE has_column_privilege(r.oid, c.oid, a.attnum, 'SELECT')
-        GROUP BY p.granted, c.oid, c.relname, c.relnamespace, c.relnatts
-        HAVING c.relnamespace = to_regnamespace('daas_views') OR count(*) < (
+        GROUP BY p.granted, c.oid, c.relname, c.stored
+        HAVING NOT c.stored OR count(*) < (
             SELECT count(*) FROM pg_attribute WHERE attrelid = c.oid AND attnum > 0 AND NOT attisdropped)
     ), wanted AS (
         SELECT l.role_name, r.relname, r.columns, r.oid AS source, l.read_only, l.privileges FROM logins l JOIN readable r USING (granted)

@@ -27,7 +27,10 @@ WHERE admin_access OR id IN (SELECT policy FROM public.daas_permissions WHERE ac
 CREATE OR REPLACE FUNCTION daas.login_options(l daas.sql_logins) RETURNS text
 LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
     SELECT format('LOGIN PASSWORD %L CONNECTION LIMIT %s VALID UNTIL %L',
-                  l.verifier, coalesce(l.connection_limit, -1), coalesce(l.expires_at, 'infinity'))
+                  -- For a provider that refuses a verifier; see db.WithPassword.
+                  CASE WHEN split_part(daas.claim('daas.clear_password'), ' ', 1) = l.role_name
+                       THEN split_part(daas.claim('daas.clear_password'), ' ', 2) ELSE l.verifier END,
+                  coalesce(l.connection_limit, -1), coalesce(l.expires_at, 'infinity'))
 $$;
 
 -- The statements that would bring the roles and their memberships in line with the tables, in order.

@@ -19,10 +19,11 @@ import (
 // every password hash.
 const mark = "MARKED"
 
+// The text of a default is no secret, so these are worked out.
 const marks = `
-	ALTER TABLE docs ADD secret text DEFAULT 'MARKED secret' CHECK (text <> 'refused' OR secret IS NULL);
-	ALTER TABLE comments ADD secret text DEFAULT 'MARKED comment';
-	ALTER TABLE teams ADD secret text DEFAULT 'MARKED team';
+	ALTER TABLE docs ADD secret text DEFAULT upper('marked secret ' || pg_backend_pid()) CHECK (text <> 'refused' OR secret IS NULL);
+	ALTER TABLE comments ADD secret text DEFAULT upper('marked comment ' || pg_backend_pid());
+	ALTER TABLE teams ADD secret text DEFAULT upper('marked team ' || pg_backend_pid());
 	CREATE TABLE old_docs () INHERITS (docs)`
 
 // toolkit is what a login makes for itself on each connection.

@@ -67,7 +67,7 @@ func TestCheckNamesDriftAndSyncMendsItOrSaysWhyNot(t *testing.T) {
 		FROM daas_permissions WHERE action = 'create'`), "0").Map()
 	fill := strings.NewReplacer("<policy>", names["policy"].Str, "<admin>", names["admin"].Str, "<profile>", names["profile"].Str,
 		"<rule>", names["rule"].Str, "<login>", login)
-	require.Equal(t, "[]\n", daas(t, db, 0, "check", "--json"))
+	requireNoFinding(t, db)
 
 	for _, drift := range drifts {
 		ok := t.Run(drift.name, func(t *testing.T) {
@@ -108,5 +108,11 @@ func TestCheckWarnsWithoutFailing(t *testing.T) {
 	assert.Contains(t, findings.Get(`#(kind=="merged_fields").message`).String(), "reads notes on items")
 	app.SQL(findings.Get(`#(kind=="missing_index").fix`).String())
 	app.Admin.Delete("/policies?filter[name]=Notes").OK()
-	assert.Equal(t, "[]\n", daas(t, app.DB, 0, "check", "--json"))
+	requireNoFinding(t, app.DB)
+}
+
+// requireNoFinding allows for the version of PostgreSQL that the tests run on.
+func requireNoFinding(t *testing.T, db pgtest.DB) {
+	t.Helper()
+	require.Equal(t, "[]", gjson.Get(daas(t, db, 0, "check", "--json"), `#(kind!="server_version")#`).Raw)
 }

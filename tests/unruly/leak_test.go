@@ -15,7 +15,7 @@ const printPlans = `SET client_min_messages = debug5; SET debug_print_plan = on;
 func TestNoMessageHoldsAHiddenValue(t *testing.T) {
 	t.Parallel()
 	app := harness.Start(t, posts+`
-		ALTER TABLE posts ADD maker text DEFAULT 'HIDDEN-maker';
+		ALTER TABLE posts ADD maker text; UPDATE posts SET maker = 'HIDDEN-maker';
 		CREATE TABLE staff (id int PRIMARY KEY, name text NOT NULL CHECK (name <> 'bad'), pay text, UNIQUE (name, pay));
 		INSERT INTO staff VALUES (1, 'ann', 'HIDDEN-pay'), (2, 'bob', 'HIDDEN-pay');
 		CREATE FUNCTION cast_pay() RETURNS trigger LANGUAGE plpgsql AS $$

@@ -8,10 +8,6 @@ import (
 	"crypto/rand"
 	_ "embed"
 	"errors"
-	"net"
-	"net/url"
-	"strconv"
-	"strings"
 	"time"
 
 	"github.com/jackc/pgx/v5"
@@ -81,7 +77,7 @@ func Set(ctx context.Context, owner *pgxpool.Pool, user string, options Options)
 		return nil, fault.New(fault.InvalidPayload, "expires_at is in the past.").On("expires_at")
 	}
 	c := &Credentials{}
-	err := pgx.BeginTxFunc(ctx, db.Owner{Pool: owner}, pgx.TxOptions{IsoLevel: pgx.ReadCommitted}, func(tx pgx.Tx) error {
+	err := db.WithPassword(ctx, owner, func(tx pgx.Tx, inClear bool) error {
 		var existing *Login
 		var fresh string
 		err := tx.QueryRow(ctx, queries["name"], user).Scan(&fresh, &existing)
@@ -101,6 +97,11 @@ func Set(ctx context.Context, owner *pgxpool.Pool, user string, options Options)
 		if existing != nil {
 			c.Username, limit = existing.Username, *existing.ConnectionLimit
 		}
+		if inClear {
+			if _, err := tx.Exec(ctx, "SELECT set_config('daas.clear_password', $1, true)", c.Username+" "+c.Password); err != nil {
+				return err
+			}
+		}
 		_, err = tx.Exec(ctx, queries["set"], user, c.Username, db.Verifier(c.Password, []byte(rand.Text()[:16])),
 			cmp.Or(int(options.ConnectionLimit), limit), options.ExpiresAt, options.ReadOnly)
 		return err
@@ -108,7 +109,9 @@ func Set(ctx context.Context, owner *pgxpool.Pool, user string, options Options)
 	if err != nil {
 		return nil, err
 	}
-	c.URL = address(owner.Config().ConnConfig, options.Address, c)
+	if c.URL, err = db.LoginURL(ctx, owner, options.Address, c.Username, c.Password); err != nil {
+		return nil, err
+	}
 	return c, c.warn(ctx, db.Owner{Pool: owner})
 }
 
@@ -133,22 +136,6 @@ func bind(ctx context.Context, tx pgx.Tx, user string, options Options) error {
 	}
 	_, err := tx.Exec(ctx, queries["set"], user, options.Role, nil, nil, options.ExpiresAt, options.ReadOnly)
 	return err
-}
-
-// address is the server's own way to the database, or the outside one, with the login's credentials.
-func address(config *pgx.ConnConfig, outside string, c *Credentials) string {
-	port := strconv.Itoa(int(config.Port))
-	u := url.URL{Scheme: "postgres", User: url.User(c.Username), Host: net.JoinHostPort(config.Host, port),
-		Path: "/" + cmp.Or(config.Database, config.User)}
-	if c.Password != "" {
-		u.User = url.UserPassword(c.Username, c.Password)
-	}
-	if outside != "" {
-		u.Host = outside
-	} else if strings.HasPrefix(config.Host, "/") {
-		u.Host, u.RawQuery = "", url.Values{"host": {config.Host}, "port": {port}}.Encode()
-	}
-	return u.String()
 }
 
 // Remove takes a user's login away and ends its connections. A bound role is only unbound.

@@ -100,6 +100,8 @@ func (a *Access) Collection(name string) (*Collection, error) {
 	case c == nil || !a.Any(c):
 		return nil, fault.New(fault.Forbidden, "You have no permission on the collection %s, or it does not exist.",
 			fault.Excerpt(name))
+	case c.Lifted:
+		return nil, &fault.Error{Code: fault.Unavailable, RetryAfter: 5, Message: "The collection is closed while a migration runs (daas lift)."}
 	}
 	return c, nil
 }

@@ -19,13 +19,13 @@ ORDER BY 4;
 -- name: key_actions
 -- A foreign key's own action runs as the table's owner, to whom PostgreSQL shows the row that it cannot store.
 WITH RECURSIVE reached (oid, deleted) AS (
-    SELECT t.oid, p.action = 'delete' FROM daas.tables t JOIN public.daas_permissions p ON p.collection = t.relname
+    SELECT t.oid, p.action = 'delete' FROM daas.tables t JOIN public.daas_permissions p ON p.collection = t.collection
     WHERE p.action IN ('update', 'delete')
     UNION
     SELECT k.conrelid, r.deleted AND k.confdeltype = 'c' FROM reached r JOIN pg_constraint k ON k.confrelid = r.oid
     WHERE CASE WHEN r.deleted THEN k.confdeltype ELSE k.confupdtype END IN ('c', 'n', 'd')
 )
-SELECT DISTINCT 'warning', 'foreign_key_action', coalesce((SELECT relname::text FROM daas.tables WHERE oid = k.conrelid), ''),
+SELECT DISTINCT 'warning', 'foreign_key_action', coalesce((SELECT collection FROM daas.tables WHERE oid = k.conrelid), ''),
        format('The action of the foreign key %I on %s can break %s. A SQL login that sets it off is then shown the whole row, '
               'whatever it may read.', k.conname, k.conrelid::regclass, broken),
        format('Give %I the action RESTRICT, or allow the value that it sets.', k.conname)

@@ -60,7 +60,7 @@ type Rules struct {
 func Start(ctx context.Context, owner *pgxpool.Pool, log *slog.Logger) (*Rules, error) {
 	r := &Rules{owner: owner, log: log, loading: make(chan struct{}, 1), syncing: make(chan struct{}, 1)}
 	for {
-		err := r.transact(ctx, func(tx pgx.Tx) (*catalog.Catalog, error) {
+		err := r.transact(ctx, reconcile.Transact, func(tx pgx.Tx) (*catalog.Catalog, error) {
 			result, err := reconcile.Sync(ctx, tx)
 			if err != nil {
 				return nil, err
@@ -110,14 +110,17 @@ func take(ctx context.Context, turn chan struct{}) error {
 	}
 }
 
+// transactor is reconcile.Transact or reconcile.TransactEdit.
+type transactor func(context.Context, reconcile.Database, func(pgx.Tx) error) error
+
 // transact publishes the catalog that fn returns once its transaction has committed.
-func (r *Rules) transact(ctx context.Context, fn func(pgx.Tx) (*catalog.Catalog, error)) error {
+func (r *Rules) transact(ctx context.Context, run transactor, fn func(pgx.Tx) (*catalog.Catalog, error)) error {
 	if err := take(ctx, r.syncing); err != nil {
 		return err
 	}
 	defer func() { <-r.syncing }()
 	var cat *catalog.Catalog
-	err := reconcile.Transact(ctx, r.owner, func(tx pgx.Tx) (err error) {
+	err := run(ctx, r.owner, func(tx pgx.Tx) (err error) {
 		cat, err = fn(tx)
 		return err
 	})
@@ -143,7 +146,7 @@ func (r *Rules) change(ctx context.Context, edit reconcile.Edit, rehearsal bool)
 	if err := r.CatchUp(ctx); err != nil {
 		return err
 	}
-	return r.transact(ctx, func(tx pgx.Tx) (*catalog.Catalog, error) {
+	return r.transact(ctx, reconcile.TransactEdit, func(tx pgx.Tx) (*catalog.Catalog, error) {
 		result, err := reconcile.Change(ctx, tx, r.Snapshot().Catalog, edit)
 		if err != nil {
 			return nil, err
@@ -169,7 +172,7 @@ func (r *Rules) follow(ctx context.Context, schema bool) error {
 	if err != nil || !behind {
 		return err
 	}
-	return r.transact(ctx, func(tx pgx.Tx) (*catalog.Catalog, error) {
+	return r.transact(ctx, reconcile.Transact, func(tx pgx.Tx) (*catalog.Catalog, error) {
 		return reconcile.Current(ctx, tx, r.Snapshot().Catalog)
 	})
 }

@@ -19,7 +19,7 @@ func (r *Rules) restore(ctx context.Context) error {
 		return err
 	}
 	var result *reconcile.Result
-	err = r.transact(ctx, func(tx pgx.Tx) (_ *catalog.Catalog, err error) {
+	err = r.transact(ctx, reconcile.Transact, func(tx pgx.Tx) (_ *catalog.Catalog, err error) {
 		if result, err = reconcile.Restore(ctx, tx); result == nil {
 			return nil, err
 		}

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"sync/atomic"
 	"time"
 
 	"github.com/jackc/pgx/v5"
@@ -33,11 +34,23 @@ var ErrRollback = errors.New("rolled back on request")
 // Transact runs fn in a transaction, and again after a pause while it cannot get a lock. A SQL login that is
 // still in its way after half of that time loses its connections.
 func Transact(ctx context.Context, db Database, fn func(pgx.Tx) error) error {
+	return transact(ctx, db, false, fn)
+}
+
+// TransactEdit is Transact for a change that someone can ask for again. Unless it takes access away, it gives way
+// to a login that is only reading, as a BI tool's long query is.
+func TransactEdit(ctx context.Context, db Database, fn func(pgx.Tx) error) error {
+	return transact(ctx, db, true, fn)
+}
+
+func transact(ctx context.Context, db Database, canWait bool, fn func(pgx.Tx) error) error {
 	deadline := time.Now().Add(patience)
+	var sparesReaders atomic.Bool
+	sparesReaders.Store(canWait)
 	var stop func()
 	attempt := func(tx pgx.Tx) error {
 		if stop == nil {
-			stop = blockers.ClearWay(ctx, tx.Conn().Config())
+			stop = blockers.ClearWay(ctx, tx.Conn().Config(), &sparesReaders)
 		}
 		return fn(tx)
 	}
@@ -53,6 +66,9 @@ func Transact(ctx context.Context, db Database, fn func(pgx.Tx) error) error {
 		}
 		if e, ok := errors.AsType[*pgconn.PgError](err); !ok || e.Code != lockNotAvailable && e.Code != deadlockDetected {
 			return err
+		}
+		if e, ok := errors.AsType[*applyError](err); ok && e.takesAway {
+			sparesReaders.Store(false)
 		}
 		if time.Now().After(deadline) {
 			return busy(err)

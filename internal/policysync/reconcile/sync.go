@@ -205,7 +205,9 @@ func (s *syncer) apply(ctx context.Context, p *plan) error {
 		}
 		refusal, ok := errors.AsType[*pgconn.PgError](err)
 		if !ok || transient(refusal) || !p.close(collection, refusal.Message) {
-			return &applyError{collection, err}
+			return &applyError{collection, err, slices.ContainsFunc(p.steps, func(s Step) bool {
+				return strings.HasPrefix(s.SQL, "DROP ") || strings.HasPrefix(s.SQL, "REVOKE ")
+			})}
 		}
 		if _, err := s.tx.Exec(ctx, "ROLLBACK TO daas_sync"); err != nil {
 			return err
@@ -216,6 +218,8 @@ func (s *syncer) apply(ctx context.Context, p *plan) error {
 type applyError struct {
 	collection string
 	cause      error
+	// takesAway is whether the plan drops or revokes anything.
+	takesAway bool
 }
 
 func (e *applyError) Error() string {

@@ -6,6 +6,7 @@ import (
 	"context"
 	_ "embed"
 	"log/slog"
+	"sync/atomic"
 	"time"
 
 	"github.com/jackc/pgx/v5"
@@ -27,18 +28,22 @@ type watcher struct {
 	config *pgx.ConnConfig
 	log    *slog.Logger
 	conn   *pgx.Conn
+	sparesReaders *atomic.Bool
 }
 
 // Watch ends the logins that outlast Patience, until ctx ends. It connects as the owner.
 func Watch(ctx context.Context, owner *pgx.ConnConfig, log *slog.Logger) {
-	(&watcher{config: owner, log: log}).run(ctx, Patience/8, Patience)
+	(&watcher{config: owner, log: log, sparesReaders: &atomic.Bool{}}).run(ctx, Patience/8, Patience)
 }
 
 // ClearWay is for work that waits for its locks only briefly, and tries again. Once Patience has passed, and
-// until stop is called, it ends any login for which the owner waits at all.
-func ClearWay(ctx context.Context, owner *pgx.ConnConfig) (stop func()) {
+// until stop is called, it ends any login for which the owner waits at all: even one that has only read, unless
+// sparesReaders is set.
+func ClearWay(ctx context.Context, owner *pgx.ConnConfig, sparesReaders *atomic.Bool) (stop func()) {
 	ctx, cancel := context.WithCancel(ctx)
-	timer := time.AfterFunc(Patience, func() { (&watcher{config: owner, log: slog.Default()}).run(ctx, 20*time.Millisecond, 0) })
+	timer := time.AfterFunc(Patience, func() {
+(&watcher{config: owner, log: slog.Default(), sparesReaders: sparesReaders}).run(ctx, 20*time.Millisecond, 0)
+})
 	return func() {
 		timer.Stop()
 		cancel()
@@ -79,7 +84,7 @@ func (w *watcher) look(ctx context.Context, ownersPatience time.Duration) (err e
 	}
 	var logins []string
 	batch := settled()
-	batch.Queue(queries["blockers"], Patience.Seconds(), ownersPatience.Seconds()).Query(func(rows pgx.Rows) (err error) {
+	batch.Queue(queries["blockers"], Patience.Seconds(), ownersPatience.Seconds(), w.sparesReaders.Load()).Query(func(rows pgx.Rows) (err error) {
 		logins, err = pgx.CollectRows(rows, pgx.RowTo[string])
 		return err
 	})

@@ -23,9 +23,9 @@ var wantsClearPassword = regexp.MustCompile(`(?i)(plain ?text|clear ?text|unencr
 // WithPassword runs a transaction that gives a role a password, which it should send as a Verifier. Neon refuses
 // those, at commit; the transaction then runs once more with inClear set, and should send the password itself.
 func WithPassword(ctx context.Context, owner *pgxpool.Pool, fn func(tx pgx.Tx, inClear bool) error) error {
-	err := pgx.BeginFunc(ctx, owner, func(tx pgx.Tx) error { return fn(tx, false) })
+	err := pgx.BeginTxFunc(ctx, Owner{owner}, pgx.TxOptions{IsoLevel: pgx.ReadCommitted}, func(tx pgx.Tx) error { return fn(tx, false) })
 	if e, ok := errors.AsType[*pgconn.PgError](err); ok && wantsClearPassword.MatchString(e.Message) {
-		return pgx.BeginFunc(ctx, owner, func(tx pgx.Tx) error { return fn(tx, true) })
+		return pgx.BeginTxFunc(ctx, Owner{owner}, pgx.TxOptions{IsoLevel: pgx.ReadCommitted}, func(tx pgx.Tx) error { return fn(tx, true) })
 	}
 	return err
 }

@@ -86,6 +86,9 @@ func migrateSystem(ctx context.Context, owner *pgxpool.Pool) error {
 		if err := tx.QueryRow(ctx, "SELECT version FROM "+versionTable+" FOR UPDATE").Scan(&version); err != nil || version >= len(paths) {
 			return cmp.Or(err, checkVersion(version, len(paths)))
 		}
+		if err := Publishable(ctx, tx.Conn(), versionTable); err != nil {
+			return err
+		}
 		for _, migration := range files.Migrations[version:] {
 			if _, err := tx.Exec(ctx, "SET LOCAL lock_timeout = '500ms';\n"+migration.UpSQL); err != nil {
 				return fmt.Errorf("migrate the system tables: %s: %w", migration.Name, err)
