@@ -73,7 +73,8 @@ RETURN EXISTS (SELECT FROM daas.lifts l WHERE expires_at > now() AND EXISTS (SEL
 
 -- Whether the session is a SQL login's. Every role that writes to a table may ask, in a trigger's condition.
 CREATE OR REPLACE FUNCTION daas.is_login() RETURNS boolean
-LANGUAGE plpgsql STABLE SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET client_min_messages = error AS $$
+LANGUAGE plpgsql STABLE SECURITY DEFINER
+SET search_path = pg_catalog, pg_temp SET client_min_messages = error SET debug_print_plan = off AS $$
 BEGIN
     RETURN EXISTS (SELECT FROM daas.sql_logins WHERE role_name = session_user);
 END $$;
@@ -267,7 +268,8 @@ END $$;
 -- dropped. Row-level security stays on and the rules that are gone grant nothing until the next sync.
 -- It is for the role that owns the table, which need not be DaaS's.
 CREATE OR REPLACE FUNCTION daas.lift(collection text) RETURNS void
-LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET client_min_messages = error AS $$
+LANGUAGE plpgsql SECURITY DEFINER
+SET search_path = pg_catalog, pg_temp SET client_min_messages = error SET debug_print_plan = off AS $$
 DECLARE
     tab       regclass := daas.relation(collection);
     its_owner oid := (SELECT relowner FROM pg_class WHERE oid = tab);

@@ -92,7 +92,8 @@ RETURN daas.keeps_stamps() AND coalesce(field = ANY ((daas.claim('daas.given')::
 -- While daas.reaching names the command and the collection, daas.reached counts the rows of an update or a
 -- delete, or holds the key of an insert. Arguments: the collection and its key columns.
 CREATE OR REPLACE FUNCTION daas.note_reached() RETURNS trigger
-LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET client_min_messages = error AS $$
+LANGUAGE plpgsql SECURITY DEFINER
+SET search_path = pg_catalog, pg_temp SET client_min_messages = error SET debug_print_plan = off AS $$
 BEGIN
     IF pg_trigger_depth() = 1 AND daas.claim('daas.reaching') = TG_OP || ' ' || TG_ARGV[0] THEN
         PERFORM set_config('daas.reached', CASE TG_OP

@@ -10,6 +10,8 @@ import (
 
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgxpool"
+
+	"github.com/daas-project/daas/internal/postgres/db"
 )
 
 // OperatorLogin starts a login with no password, for a command that holds the owner's credentials anyway.
@@ -23,7 +25,7 @@ func OperatorLogin(ctx context.Context, owner *pgxpool.Pool, email string) (toke
 	if len(admins) == 0 {
 		return "", nil, errors.New("the database has no active admin; run `daas serve` first")
 	}
-	a, err := findAccount(ctx, owner, cmp.Or(email, admins[0]))
+	a, err := findAccount(ctx, db.Owner{Pool: owner}, cmp.Or(email, admins[0]))
 	if err != nil {
 		return "", nil, err
 	}

@@ -23,6 +23,8 @@ type plan struct {
 	problems []catalog.Problem
 	// closed are the problems of collections that PostgreSQL refused to take rules on.
 	closed []catalog.Problem
+	// onlyAdds is whether it follows an edit that did nothing but add permissions.
+	onlyAdds bool
 }
 
 // Pending returns the steps that Repair would take, without taking any or waiting for one. The result's

@@ -81,6 +81,18 @@ func changedCollections(before, after *catalog.Catalog) []string {
 	return slices.AppendSeq([]string{}, maps.Keys(changed))
 }
 
+// keepsAll reports whether every permission that there was is still as it was.
+func keepsAll(before, after *catalog.Catalog) bool {
+	kept := make(map[string]*catalog.Permission, len(after.Permissions))
+	for _, p := range after.Permissions {
+		kept[p.ID] = p
+	}
+	return !slices.ContainsFunc(before.Permissions, func(p *catalog.Permission) bool {
+		now := kept[p.ID]
+		return p.Policy != "" && (now == nil || !now.Equal(p) || now.Policy != p.Policy)
+	})
+}
+
 // ownSequences returns the sequences that the collections draw from, and whether no other collection does.
 func ownSequences(cat *catalog.Catalog, collections []string) (own []string, exclusive bool) {
 	others := map[string]bool{}

@@ -88,7 +88,9 @@ func syncSince(ctx context.Context, tx pgx.Tx, synced *catalog.Catalog) (*Result
 	}
 	var plan *plan
 	if synced != nil && synced.Generation == before.generation && before.synced == before.print {
-		plan, err = planEdit(ctx, tx, synced)
+		if plan, err = planEdit(ctx, tx, synced); err == nil {
+			plan.onlyAdds = keepsAll(synced, plan.input.Catalog)
+		}
 	} else {
 		plan, err = newPlan(ctx, tx)
 	}
@@ -205,9 +207,7 @@ func (s *syncer) apply(ctx context.Context, p *plan) error {
 		}
 		refusal, ok := errors.AsType[*pgconn.PgError](err)
 		if !ok || transient(refusal) || !p.close(collection, refusal.Message) {
-			return &applyError{collection, err, slices.ContainsFunc(p.steps, func(s Step) bool {
-				return strings.HasPrefix(s.SQL, "DROP ") || strings.HasPrefix(s.SQL, "REVOKE ")
-			})}
+			return &applyError{collection, err, !p.onlyAdds}
 		}
 		if _, err := s.tx.Exec(ctx, "ROLLBACK TO daas_sync"); err != nil {
 			return err
@@ -218,7 +218,7 @@ func (s *syncer) apply(ctx context.Context, p *plan) error {
 type applyError struct {
 	collection string
 	cause      error
-	// takesAway is whether the plan drops or revokes anything.
+	// takesAway is whether the plan may take access away.
 	takesAway bool
 }
 

@@ -25,9 +25,9 @@ const Patience = 2 * time.Second
 
 // watcher has a connection of its own, since those of a pool may all be waiting.
 type watcher struct {
-	config *pgx.ConnConfig
-	log    *slog.Logger
-	conn   *pgx.Conn
+	config        *pgx.ConnConfig
+	log           *slog.Logger
+	conn          *pgx.Conn
 	sparesReaders *atomic.Bool
 }
 
@@ -42,8 +42,8 @@ func Watch(ctx context.Context, owner *pgx.ConnConfig, log *slog.Logger) {
 func ClearWay(ctx context.Context, owner *pgx.ConnConfig, sparesReaders *atomic.Bool) (stop func()) {
 	ctx, cancel := context.WithCancel(ctx)
 	timer := time.AfterFunc(Patience, func() {
-(&watcher{config: owner, log: slog.Default(), sparesReaders: sparesReaders}).run(ctx, 20*time.Millisecond, 0)
-})
+		(&watcher{config: owner, log: slog.Default(), sparesReaders: sparesReaders}).run(ctx, 20*time.Millisecond, 0)
+	})
 	return func() {
 		timer.Stop()
 		cancel()
