@@ -37,6 +37,12 @@ func (d database) start(ctx context.Context, port int) (url string, stop func(),
 // connect runs fn as the owner. With no URL it uses the embedded PostgreSQL of a running server, or else
 // runs that for the moment; only with `create` does it make a new one.
 func (d database) connect(ctx context.Context, create bool, fn func(*pgxpool.Pool) error) error {
+	return d.connectWith(ctx, db.OpenOwner, create, fn)
+}
+
+type opener func(ctx context.Context, url string, adjust ...func(*pgxpool.Config)) (*pgxpool.Pool, error)
+
+func (d database) connectWith(ctx context.Context, open opener, create bool, fn func(*pgxpool.Pool) error) error {
 	if d.DatabaseURL == "" {
 		if _, err := os.Stat(d.DataDir); err != nil && !create {
 			return fmt.Errorf("there is no database in %s; set --database-url or --data-dir, or run `daas serve` first", d.DataDir)
@@ -51,7 +57,7 @@ func (d database) connect(ctx context.Context, create bool, fn func(*pgxpool.Poo
 		return err
 	}
 	defer stop()
-	owner, err := db.OpenOwner(ctx, url)
+	owner, err := open(ctx, url)
 	if err != nil {
 		return err
 	}

@@ -36,7 +36,7 @@ ON CONFLICT (collection) DO UPDATE SET adopted = true, made = excluded.made, rel
 -- $1 names the system collections.
 SELECT count(*) FILTER (WHERE adopted AND relkind IN ('r', 'p')), count(*) FILTER (WHERE adopted AND relkind NOT IN ('r', 'p')),
        count(log.oid), count(log.oid) FILTER (WHERE log.tgqual IS NULL), count(*) FILTER (WHERE NOT adopted AND NOT extension),
-       (SELECT schemas FROM daas.adoption)
+       (SELECT coalesce(patterns, '{all}') FROM daas.adoption), (SELECT schemas FROM daas.adoption)
 FROM daas.candidates c LEFT JOIN pg_catalog.pg_trigger log ON log.tgrelid = c.oid AND log.tgname = 'zz_daas_log'
 WHERE collection <> ALL ($1) AND (NOT adopted OR pg_has_role(relowner, 'USAGE'));
 
@@ -45,3 +45,8 @@ SELECT DISTINCT nspname::text FROM pg_catalog.pg_class c JOIN pg_catalog.pg_name
 WHERE relkind IN ('r', 'p') AND NOT relispartition AND nspname::text <> ALL ($1) AND nspname !~ '^(pg_|(information_schema|daas|public)$)|\.'
   AND NOT EXISTS (SELECT FROM pg_catalog.pg_depend WHERE classid = 'pg_catalog.pg_class'::regclass AND objid = c.oid AND deptype = 'e')
 ORDER BY 1;
+
+-- name: idle
+SELECT pattern FROM unnest($1::text[], $2::text[]) p (pattern, expression)
+WHERE NOT EXISTS (SELECT FROM pg_catalog.pg_class c JOIN pg_catalog.pg_namespace n ON n.oid = relnamespace
+                  WHERE relkind IN ('r', 'p', 'v', 'm', 'f') AND nspname::text = ANY ($3) AND nspname || '.' || relname ~ expression);

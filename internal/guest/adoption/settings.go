@@ -139,3 +139,15 @@ func Stored(ctx context.Context, owner Querier) (Settings, error) {
 	rows, _ := owner.Query(ctx, queries["stored"])
 	return pgx.CollectOneRow(rows, pgx.RowToStructByPos[Settings])
 }
+
+// Idle returns the patterns that match no relation of the schemas, as a mistyped one does.
+func (s Settings) Idle(ctx context.Context, owner Querier) ([]string, error) {
+	var patterns, expressions []string
+	for _, pattern := range s.Adopt {
+		if pattern = strings.TrimSpace(pattern); pattern != "all" && pattern != "none" && !strings.HasPrefix(pattern, "!") {
+			patterns, expressions = append(patterns, pattern), append(expressions, "^"+expression(pattern)+"$")
+		}
+	}
+	rows, _ := owner.Query(ctx, queries["idle"], patterns, expressions, s.Schemas)
+	return pgx.CollectRows(rows, pgx.RowTo[string])
+}

@@ -17,9 +17,9 @@ type Summary struct {
 	Logged, LoggedForAll int
 	// Left is the number of relations that could be adopted.
 	Left int
-	// Schemas are served, and Elsewhere are other schemas that have tables.
-	Schemas   []string
-	Elsewhere []string `db:"-"`
+	Settings
+	// Elsewhere are the schemas that have tables and are not served, and Idle the patterns that match nothing.
+	Elsewhere, Idle []string `db:"-"`
 }
 
 // Summarize looks at a database that has been synced.
@@ -28,6 +28,9 @@ func Summarize(ctx context.Context, owner Querier) (Summary, error) {
 	s, err := pgx.CollectOneRow(rows, pgx.RowToStructByPos[Summary])
 	if err == nil {
 		s.Elsewhere, err = Elsewhere(ctx, owner, s.Schemas)
+	}
+	if err == nil {
+		s.Idle, err = s.Settings.Idle(ctx, owner)
 	}
 	return s, err
 }
@@ -52,6 +55,9 @@ func (s Summary) Hints() (text string) {
 	if s.Left > 0 {
 		text += fmt.Sprintf("%s not adopted. To serve one, name it in --adopt or POST /api/collections/NAME/adopt.\n",
 			count(s.Left, "table or view is", "tables and views are"))
+	}
+	for _, pattern := range s.Idle {
+		text += fmt.Sprintf("The pattern %q of --adopt matches no table.\n", pattern)
 	}
 	if len(s.Elsewhere) > 0 {
 		text += fmt.Sprintf("Other schemas have tables that are not served. To serve them, start with --schemas %s\n",

@@ -18,8 +18,7 @@ WITH RECURSIVE ours AS MATERIALIZED (
     SELECT 0, 'PUBLIC', false
 ), kin (oid, collection) AS (
     -- A partition or an inheriting table holds rows of its collection, and has privileges of its own.
-    SELECT oid, collection FROM daas.tables t
-    WHERE NOT EXISTS (SELECT FROM pg_depend WHERE classid = 'pg_class'::regclass AND objid = t.oid AND deptype = 'e')
+    SELECT oid, collection FROM daas.tables
     UNION
     SELECT i.inhrelid, k.collection FROM kin k JOIN pg_inherits i ON i.inhparent = k.oid
 ), data AS MATERIALIZED (

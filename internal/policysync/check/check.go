@@ -61,8 +61,12 @@ func Run(ctx context.Context, owner *pgxpool.Pool) ([]Finding, error) {
 		if err != nil {
 			return err
 		}
+		others, err := neighbours(ctx, tx)
+		if err != nil {
+			return err
+		}
 		merged, err := mergedFields(ctx, tx, cat)
-		findings = slices.Concat(findings, ways, drift(pending.Steps), merged, missingIndexes(cat))
+		findings = slices.Concat(findings, ways, drift(pending.Steps), others, resting(cat), merged, missingIndexes(cat))
 		return err
 	})
 	slices.SortStableFunc(findings, func(a, b Finding) int { return cmp.Compare(a.Level, b.Level) })
