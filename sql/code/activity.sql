@@ -3,7 +3,9 @@
 -- Arguments: the collection, its key columns, and the columns to leave out.
 CREATE OR REPLACE FUNCTION daas.log_activity() RETURNS trigger
 LANGUAGE plpgsql SECURITY DEFINER
-SET search_path = pg_catalog, pg_temp SET client_min_messages = error SET debug_print_plan = off SET TimeZone = 'UTC' AS $$
+SET search_path = pg_catalog, pg_temp SET client_min_messages = error SET debug_print_plan = off
+-- The writer's own settings must not shape the images.
+SET TimeZone = 'UTC' SET DateStyle = 'ISO' SET IntervalStyle = 'postgres' SET extra_float_digits = 1 SET bytea_output = 'hex' AS $$
 DECLARE
     key_columns text[] := TG_ARGV[1];
     secrets     text[] := TG_ARGV[2];
@@ -17,8 +19,8 @@ BEGIN
     IF cardinality(key_columns) > 1 THEN
         item := daas.item_key(coalesce(after, before), key_columns);
     END IF;
-    INSERT INTO public.daas_activity (action, collection, item, user_id, performed_by, db_role, revisions)
-    VALUES (CASE TG_OP WHEN 'INSERT' THEN 'create' ELSE lower(TG_OP) END, TG_ARGV[0], item,
+    INSERT INTO public.daas_activity (action, "timestamp", collection, item, user_id, performed_by, db_role, revisions)
+    VALUES (CASE TG_OP WHEN 'INSERT' THEN 'create' ELSE lower(TG_OP) END, daas.now(), TG_ARGV[0], item,
             daas.author_id(), daas.delegate_id(),
             CASE WHEN daas.claim('daas.user_id') IS NULL THEN session_user END,
             jsonb_build_object('before', before - secrets, 'after', after - secrets));
@@ -39,7 +41,7 @@ CREATE OR REPLACE TRIGGER refuse_edit BEFORE UPDATE ON public.daas_activity EXEC
 CREATE OR REPLACE FUNCTION daas.sees(collection text, item text) RETURNS boolean
 LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
-    tab       regclass := to_regclass(format('public.%I', collection));
+    tab       regclass := daas.relation(collection);
     condition text;
     seen      boolean;
 BEGIN
@@ -61,3 +63,5 @@ EXCEPTION WHEN data_exception OR insufficient_privilege THEN
     -- The entry is from before the key changed its type.
     RETURN false;
 END $$;
+
+{{ template "code/changes.sql" }}

@@ -1,0 +1,113 @@
+package feed
+
+import (
+	"context"
+	_ "embed"
+
+	"github.com/jackc/pgx/v5"
+
+	"github.com/daas-project/daas/internal/model/catalog"
+	"github.com/daas-project/daas/internal/postgres/db"
+	"github.com/daas-project/daas/internal/postgres/sqlfile"
+)
+
+//go:embed feed.sql
+var feedFile string
+
+var statements = sqlfile.Statements(feedFile)
+
+// pageSize is how many items' changes are read from the log at a time.
+const pageSize = 500
+
+// window is the transactions that one snapshot shows and an earlier one does not. A transaction is in the
+// window in which it commits, however early it began, so none waits for another.
+type window struct {
+	since, until string
+	// number counts the hub's windows. It is 0 in one that a subscriber reads alone.
+	number int64
+}
+
+// span bounds the ids of a collection's entries in a window. It is empty if last is before first.
+type span struct{ first, last int64 }
+
+func (s span) empty() bool { return s.last == 0 || s.last < s.first }
+
+// change is what one transaction did to one item.
+type change struct {
+	window *window
+	// entry is how far the window has been read with this change.
+	entry int64
+	// before and after name images in the log, and are 0 where there is none.
+	before, after int64
+	// moved marks a change that may have left its key to another item.
+	moved bool
+	// last is whether the window has no more for this subscriber.
+	last bool
+}
+
+// position is where a subscriber is who has had the change.
+func (c *change) position() position {
+	if c.last {
+		return position{since: c.window.until}
+	}
+	return position{c.window.since, c.window.until, c.entry}
+}
+
+// forgotten reports whether the error is that the log no longer has all of a window.
+func forgotten(err error) bool { return db.State(err) == "DA003" }
+
+// readWindow finds the collections that were written in a window. It ends the window now if it has no end.
+func (h *Hub) readWindow(ctx context.Context, w *window) (map[string]span, error) {
+	var name string
+	var s span
+	spans := map[string]span{}
+	return spans, h.query(ctx, statements["window"], []any{w.since, w.until}, []any{&w.until, &name, &s.first, &s.last}, func() { spans[name] = s })
+}
+
+// readPage returns the first changes in a span, and the rest of the span.
+func (h *Hub) readPage(ctx context.Context, c *catalog.Collection, w *window, s span) (changes []change, rest span, err error) {
+	next, entries := change{window: w}, 0
+	args := []any{c.Name, catalog.Names(c.Key), w.since, w.until, s.first, s.last, pageSize}
+	err = h.query(ctx, statements["changes"], args, []any{&next.entry, &next.before, &next.after, &next.moved}, func() {
+		if next.entry >= s.first {
+			s.first, entries = next.entry+1, entries+1
+		}
+		if n := len(changes); n > 0 && changes[n-1].entry == next.entry {
+			// An entry has been had only with its last change.
+			changes[n-1].entry--
+		}
+		if next.before != 0 || next.after != 0 {
+			changes = append(changes, next)
+		}
+	})
+	if entries < pageSize {
+		s = span{}
+	}
+	return changes, s, err
+}
+
+// query runs a statement as the owner, and calls `each` with every row scanned into `row`.
+func (h *Hub) query(ctx context.Context, sql string, args, row []any, each func()) error {
+	batch := &pgx.Batch{}
+	batch.Queue(statements["path"])
+	batch.Queue(sql, args...).Query(func(rows pgx.Rows) error { return scan(rows, row, each) })
+	return h.owner.SendBatch(ctx, batch).Close()
+}
+
+// readCollections is query for a statement that reads collections. It gives up rather than wait for one.
+func (h *Hub) readCollections(ctx context.Context, sql string, args, row []any, each func()) error {
+	// The settings go ahead, since even describing the statement takes its locks.
+	begin := pgx.TxOptions{BeginQuery: "BEGIN; " + statements["path"] + "; " + statements["settings"]}
+	return pgx.BeginTxFunc(ctx, h.owner, begin, func(tx pgx.Tx) error {
+		rows, _ := tx.Query(ctx, sql, args...)
+		return scan(rows, row, each)
+	})
+}
+
+func scan(rows pgx.Rows, row []any, each func()) error {
+	_, err := pgx.ForEachRow(rows, row, func() error {
+		each()
+		return nil
+	})
+	return err
+}

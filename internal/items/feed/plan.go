@@ -1,0 +1,179 @@
+package feed
+
+import (
+	"crypto/sha256"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/daas-project/daas/internal/base/fault"
+	"github.com/daas-project/daas/internal/items"
+	"github.com/daas-project/daas/internal/items/query"
+	"github.com/daas-project/daas/internal/items/read"
+	"github.com/daas-project/daas/internal/model/catalog"
+	"github.com/daas-project/daas/internal/model/filter"
+)
+
+// plan is what the holders of one profile who subscribe with one query share. It does not change.
+type plan struct {
+	*read.Changes
+	collection *catalog.Collection
+	access     *catalog.Access
+	// columns are those that the subscriber's rules and filter read.
+	columns []*catalog.Field
+	demands []demand
+	// variables is SQL for a digest of what the rules and the filter know of a user besides their id, or "".
+	variables string
+	// rules is a digest of all that decides what a read would give, the data and the user aside.
+	rules [sha256.Size]byte
+}
+
+type planKey struct {
+	access            *catalog.Access
+	collection, query string
+}
+
+const (
+	mostPlans   = 256
+	largestPlan = 8 << 10
+)
+
+func (h *Hub) plan(caller items.Caller, collection string, q *query.Query) (*plan, error) {
+	key := planKey{caller.Access, collection, q.Parameters.Raw() + q.Filter.Raw()}
+	if p, ok := h.plans.Get(key); ok {
+		return p, nil
+	}
+	p, err := newPlan(caller, collection, q)
+	if err == nil && p.Size()+len(key.query) <= largestPlan {
+		h.plans.Add(key, p)
+	}
+	return p, err
+}
+
+func newPlan(caller items.Caller, collection string, q *query.Query) (*plan, error) {
+	access := caller.Access
+	c, err := access.Collection(collection)
+	if err != nil {
+		return nil, err
+	}
+	changes, err := caller.Changes(&items.Operation{Resource: items.AnyCollection, Collection: c, Query: q})
+	if err != nil {
+		return nil, err
+	}
+	if err := requireLog(c); err != nil {
+		return nil, err
+	}
+	rules, err := readRules(access, c)
+	if err != nil {
+		return nil, err
+	}
+	p := &plan{Changes: changes, collection: c, access: access}
+	both := filter.All{changes.Where}
+	if !filter.Always(rules) {
+		both, p.demands = append(both, rules), []demand{{tickets: ruleTickets(rules)}}
+	}
+	p.columns, p.demands = filter.Columns(both), append(p.demands, filterDemands(changes.Where)...)
+
+	var values []string
+	for _, v := range filter.Variables(both) {
+		if !v.IsUser() {
+			values = append(values, (&filter.Renderer{User: subscriberID}).Variable(v))
+		}
+	}
+	if values != nil {
+		p.variables = "md5(ROW(" + strings.Join(values, ", ") + ")::text)"
+	}
+	p.rules = p.digest(rules)
+	return p, nil
+}
+
+func requireLog(c *catalog.Collection) error {
+	switch {
+	case c.Logged() && c.LogsOnlyUsers():
+		return fault.New(fault.InvalidQuery,
+			`The changes of %q cannot be followed, since its activity log leaves out other applications: meta.accountability is "users", not "all".`, c.Name)
+	case c.Logged():
+		return nil
+	case c.Storage != catalog.Table:
+		return fault.New(fault.InvalidQuery, "%q is a %s, and has no activity log to follow; subscribe to the tables behind it.", c.Name, c.Storage)
+	case c.Name == catalog.Activity:
+		return fault.New(fault.InvalidQuery, "The activity log cannot be followed; subscribe to the collections in it.")
+	}
+	setting := "meta.accountability is null"
+	if c.Meta.Get("activity").Raw() == "false" {
+		setting = "meta.activity is false"
+	}
+	return fault.New(fault.InvalidQuery, "The changes of %q cannot be followed, since its activity log is off: %s.", c.Name, setting)
+}
+
+// readRules returns the condition under which the holder of some policies reads an item.
+func readRules(access *catalog.Access, c *catalog.Collection) (filter.Node, error) {
+	if access.Admin {
+		return filter.All{}, nil
+	}
+	var rules filter.Any
+	for _, p := range access.Permissions(c, catalog.Read) {
+		rule, err := filter.ForRule(access.Catalog).Parse(c, p.Filter, 0)
+		if err != nil {
+			// Its message may name what the subscriber cannot see.
+			return nil, &fault.Error{Code: fault.Unavailable, RetryAfter: 1, Cause: err, Message: "The rules are being changed; try again."}
+		}
+		rules = append(rules, rule)
+	}
+	return rules, nil
+}
+
+// digest covers the collections that the statement reads, so that a change to another's rules resets nobody.
+func (p *plan) digest(rules filter.Node) [sha256.Size]byte {
+	parts := []string{p.SQL, (&filter.Renderer{}).Condition(rules, "item")}
+	for _, f := range p.collection.Columns() {
+		if p.access.Reads(f) {
+			parts = append(parts, f.Name, f.Declared)
+		}
+	}
+	for _, c := range p.access.Catalog.Collections {
+		if !p.access.Admin && strings.Contains(p.SQL, c.Entry()) {
+			for _, permission := range p.access.Permissions(c, catalog.Read) {
+				parts = append(parts, c.Name, permission.Filter.Raw(), fmt.Sprintf("%q", permission.Fields))
+			}
+		}
+	}
+	return digest(parts...)
+}
+
+// demandsOf returns the plan's demands for one user.
+func (p *plan) demandsOf(user string, t *table) (demands []demand) {
+	for _, d := range p.demands {
+		if d.column != nil && slices.Contains(t.loose, d.column.Name) {
+			continue
+		}
+		d.tickets = slices.Clone(d.tickets)
+		for i, ticket := range d.tickets {
+			if ticket.mine {
+				d.tickets[i].address, d.tickets[i].mine = user, false
+			}
+		}
+		demands = append(demands, d)
+	}
+	return demands
+}
+
+// checkLogged refuses a subscription that could not tell from the log which items are its own. It reports
+// whether the subscriber reads a field that can change unseen.
+func (p *plan) checkLogged(t *table) (unseen bool, err error) {
+	for _, f := range p.collection.Columns() {
+		switch {
+		case !t.omits(f):
+		case !f.InKey() && !slices.Contains(p.columns, f):
+			// A virtual column changes only with others.
+			unseen = unseen || p.access.Reads(f) && f.Generated == ""
+		case p.access.Reads(f):
+			return false, fault.New(fault.InvalidQuery,
+				"The changes of %q cannot be followed: this needs the field %q, which the activity log leaves out (meta.accountability).", p.collection.Name, f.Name).On(f.Name)
+		default:
+			return false, fault.New(fault.InvalidQuery,
+				"The changes of %q cannot be followed: your rules need a field that the activity log leaves out.", p.collection.Name)
+		}
+	}
+	return unseen, nil
+}

@@ -1,0 +1,113 @@
+package read
+
+import (
+	"context"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/daas-project/daas/internal/items/query"
+	"github.com/daas-project/daas/internal/model/catalog"
+	"github.com/daas-project/daas/internal/model/filter"
+	"github.com/daas-project/daas/internal/postgres/db"
+	"github.com/daas-project/daas/internal/postgres/quote"
+)
+
+// Changes is the plan of a subscription: it asks what some logged changes mean to the caller. It does not
+// change, and many subscribers may run it at once.
+type Changes struct {
+	// Where is the query's condition.
+	Where filter.Node
+	SQL   string
+
+	// args follow the two lists of images.
+	args  [][]byte
+	shape shape
+}
+
+// Sighting is what a change is to a subscriber.
+type Sighting struct {
+	// Index is the change's place among those that were asked about.
+	Index int
+	// Was and Is say whether the item was in the subscriber's sight and filter before and after the change.
+	Was, Is bool
+	// Differs is whether a logged field that they may read changed.
+	Differs bool
+	// Key and Item are JSON. Item is the item as it is now, or nil if it is no longer theirs to see.
+	Key, Item []byte
+}
+
+// Changes plans a subscription.
+func (p *Planner) Changes(c *catalog.Collection, q *query.Query) (*Changes, error) {
+	if err := p.Access.Require(c, catalog.Read); err != nil {
+		return nil, err
+	}
+	if err := RequireKey(c); err != nil {
+		return nil, err
+	}
+	if !q.Aggregate.IsNull() || q.GroupBy != nil {
+		return nil, invalidQuery("A subscription follows items; it takes no aggregate or groupBy.")
+	}
+	b := p.Builder()
+	images := b.Bind(nil) + "::bigint[], " + b.Bind(nil) + "::bigint[]"
+	s, err := b.selection(c, q)
+	if err != nil {
+		return nil, err
+	}
+	where, err := b.where(c, q, 0)
+	if err != nil {
+		return nil, err
+	}
+	matches := func(image string) string {
+		if filter.Always(where) {
+			return image + " IS NOT NULL"
+		}
+		return "CASE WHEN " + image + " IS NULL THEN false ELSE EXISTS (SELECT FROM " + b.sql.Image(filter.Columns(where), image) + " " + Row +
+			" WHERE " + b.sql.Condition(where, Row) + ") END"
+	}
+	values := append(b.values(s), "true")
+	for i := range values {
+		values[i] += " AS v" + strconv.Itoa(i)
+	}
+	sql := "SELECT item.*, c.n, " + matches("c.before") + ", " + matches("c.after") + ", c.before IS DISTINCT FROM c.after, to_json(" + keyValue(c, "k") + ")" +
+		" FROM daas.seen_changes(" + quote.Literal(c.Name) + ", " + quote.Literal(c.SQL()) + ", " + images + ") c" +
+		" CROSS JOIN LATERAL " + b.sql.Image(c.Key, "coalesce(c.after, c.before)") + " k" +
+		" LEFT JOIN LATERAL (SELECT " + strings.Join(values, ", ") + " FROM " + c.Entry() + " " + Row +
+		" WHERE " + Matches(c.Key, func(i int) string { return "k." + c.Key[i].SQL() }) + b.Also(where) + " LIMIT 1) item ON true" +
+		" WHERE coalesce(c.after, c.before) IS NOT NULL ORDER BY c.n"
+	return &Changes{Where: where, SQL: sql, args: b.Args[2:], shape: s.shape()}, nil
+}
+
+// Run asks about the changes between pairs of images, which are named as daas.logged_image() names them.
+// It returns those that the caller may know of, in order, and how many of the pairs that settles: it keeps no
+// more items once they hold `most` bytes.
+func (p *Changes) Run(ctx context.Context, session *db.Session, befores, afters []int64, most int) (seen []Sighting, settled int, err error) {
+	settled = len(befores)
+	err = session.Run(ctx, &db.Statement{SQL: p.SQL, Args: append([][]byte{integers(befores), integers(afters)}, p.args...), Row: func(r db.Row) error {
+		rest := r.Values[len(p.shape)-1:]
+		found, number, was, is, differs, key := rest[0], rest[1], rest[2], rest[3], rest[4], rest[5]
+		n, err := strconv.Atoi(string(number))
+		if most <= 0 {
+			settled = min(settled, n-1)
+			return err
+		}
+		s := Sighting{Index: n - 1, Was: was[0] == 't', Is: is[0] == 't', Differs: differs[0] == 't', Key: slices.Clone(key)}
+		if found != nil {
+			s.Item = p.shape.appendRow(nil, r)
+		}
+		seen, most = append(seen, s), most-len(s.Item)
+		return err
+	}})
+	return seen, settled, err
+}
+
+// Size is about how many bytes the plan holds.
+func (p *Changes) Size() int { return planSize(p.SQL, p.args) }
+
+func integers(values []int64) []byte {
+	var array quote.ArrayBuilder
+	for _, value := range values {
+		array.Add(strconv.FormatInt(value, 10))
+	}
+	return array.Bytes()
+}

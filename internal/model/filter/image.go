@@ -1,0 +1,75 @@
+package filter
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/daas-project/daas/internal/model/catalog"
+	"github.com/daas-project/daas/internal/postgres/quote"
+)
+
+// Columns returns the columns of the item's own row that the condition reads, in order of mention.
+func Columns(n Node) []*catalog.Field {
+	var columns []*catalog.Field
+	add := func(fields []*catalog.Field) {
+		for _, f := range fields {
+			if !slices.Contains(columns, f) {
+				columns = append(columns, f)
+			}
+		}
+	}
+	switch n := n.(type) {
+	case All:
+		for _, part := range n {
+			add(Columns(part))
+		}
+	case Any:
+		add(Columns(All(n)))
+	case *Related:
+		_, near, _ := n.Field.Related()
+		add(near)
+	case *Compare:
+		if f := n.Operand.Field; f.ToMany != nil {
+			add(f.ToMany.References)
+		} else {
+			add([]*catalog.Field{f})
+		}
+	}
+	return columns
+}
+
+// Image renders a subquery with one row: these columns of `json`, which is a row as the activity log holds
+// it. A condition can be put to that row as to a stored one.
+func (r *Renderer) Image(columns []*catalog.Field, json string) string {
+	if len(columns) == 0 {
+		return "(SELECT)"
+	}
+	declared := make([]string, len(columns))
+	for i, f := range columns {
+		declared[i] = f.SQL() + " " + f.Type.SQL
+	}
+	// The first half has no rows. It gives the columns their collations.
+	return "(SELECT " + quote.Idents(catalog.Names(columns)) + " FROM " + r.Source(columns[0].Collection) + " WHERE false" +
+		" UNION ALL SELECT * FROM jsonb_to_record(" + json + ") logged (" + strings.Join(declared, ", ") + "))"
+}
+
+// Variables returns the variables in the condition that depend on who asks.
+func Variables(n Node) []*Variable {
+	var variables []*Variable
+	Walk(n, func(n Node) {
+		if c, ok := n.(*Compare); ok {
+			for _, v := range c.Values {
+				if v.Variable != nil && v.Variable.Root != Now {
+					variables = append(variables, v.Variable)
+				}
+			}
+		}
+	})
+	return variables
+}
+
+// IsUser reports whether the variable is the user's id.
+func (v *Variable) IsUser() bool { return v != nil && v.Root == CurrentUser && len(v.Path) == 0 }
+
+// Variable renders a variable's value.
+func (r *Renderer) Variable(v *Variable) string { return r.variable(v, Equal) }

@@ -1,0 +1,163 @@
+package server
+
+import (
+	"context"
+	"errors"
+	"net/http"
+	"sync"
+	"time"
+
+	"github.com/daas-project/daas/internal/base/fault"
+	"github.com/daas-project/daas/internal/items/feed"
+	"github.com/daas-project/daas/internal/postgres/db"
+)
+
+// SubscriptionLimits bound the subscriptions to changes. A zero field means its default.
+type SubscriptionLimits = feed.Limits
+
+// changes serves the change feed, as server-sent events and over WebSocket.
+type changes struct {
+	hub     *feed.Hub
+	sockets *feed.Quota
+	// running ends with the server.
+	running context.Context
+	// draining has a context for each http.Server, which ends when that begins to shut down.
+	draining sync.Map
+}
+
+// startChanges adds the routes of the change feed, and runs it until ctx ends.
+func (s *Server) startChanges(ctx context.Context, limits SubscriptionLimits) {
+	f := &changes{hub: feed.NewHub(s.owner, s.rules, limits, s.log), sockets: feed.NewQuota(limits, "sockets"), running: ctx}
+	s.open("GET", "/api/changes/:collection", f.stream)
+	s.open("GET", "/api/websocket", f.socket)
+	// @directus/sdk looks here unless it is given a URL.
+	s.open("GET", "/websocket", f.socket)
+	s.background.Go(func() { f.hub.Run(ctx) })
+}
+
+// lasting returns the context of a request that would never end by itself, and so must not be waited for.
+func (f *changes) lasting(ctx context.Context) (context.Context, context.CancelFunc) {
+	stopping := f.running
+	if web, ok := ctx.Value(http.ServerContextKey).(*http.Server); ok {
+		draining, drain := context.WithCancel(f.running)
+		kept, known := f.draining.LoadOrStore(web, draining)
+		if stopping, _ = kept.(context.Context); known {
+			drain()
+		} else {
+			web.RegisterOnShutdown(drain)
+		}
+	}
+	ctx, cancel := context.WithCancel(ctx)
+	forget := context.AfterFunc(stopping, cancel)
+	return ctx, func() {
+		forget()
+		cancel()
+	}
+}
+
+// again runs a handler for the caller of a request that has long begun its answer.
+func (s *Server) again(ctx context.Context, r *http.Request, h handler) error {
+	return (&call{Server: s, r: r, ctx: ctx}).asCaller(h)
+}
+
+func (c *call) subscriber() feed.Subscriber {
+	return feed.Subscriber{Caller: c.items(), User: c.user.ID, Account: c.caller.ID}
+}
+
+func (f *changes) stream(c *call) error {
+	// First, so that a stranger learns nothing from what else is wrong.
+	if err := c.asCaller(func(*call) error { return nil }); err != nil {
+		return err
+	}
+	q, err := c.query()
+	if err != nil {
+		return err
+	}
+	request := feed.Request{Collection: c.param("collection"), Query: q, After: c.r.Header.Get("Last-Event-ID")}
+	if request.After == "" {
+		// A new EventSource cannot be given the header.
+		request.After = q.Parameters.Get("last_event_id").Text()
+	}
+	request.As = func(ctx context.Context, fn func(feed.Subscriber) error) error {
+		return c.again(ctx, c.r, func(c *call) error { return fn(c.subscriber()) })
+	}
+	subscription, err := f.hub.Subscribe(c.ctx, request)
+	if err != nil {
+		return err
+	}
+	defer subscription.Close()
+	ctx, cancel := f.lasting(c.ctx)
+	defer cancel()
+
+	header := c.w.Header()
+	header["X-Content-Type-Options"], header["Cache-Control"] = noSniff, noStore
+	header.Set("Content-Type", "text/event-stream")
+	// nginx would hold the events back.
+	header.Set("X-Accel-Buffering", "no")
+	c.answering = true
+	if c.w.WriteHeader(http.StatusOK); c.r.Method == http.MethodHead {
+		return nil
+	}
+	// A host's timeouts are for requests that end.
+	_ = http.NewResponseController(c.w).SetReadDeadline(time.Time{})
+	for events := []feed.Event(nil); c.push(appendEvents(events, subscription)); {
+		if events, err = subscription.Next(ctx); err != nil {
+			if ctx.Err() == nil {
+				// The reason is for people. A client learns it from the answer when it connects again.
+				c.push(append([]byte(": "+string(c.worded(err).Code)), "\n\n"...))
+			}
+			break
+		}
+	}
+	return nil
+}
+
+// appendEvents spells events. With none it gives the position alone, which an EventSource keeps without
+// telling the page; that also keeps proxies from closing a quiet stream.
+func appendEvents(events []feed.Event, subscription *feed.Subscription) (out []byte) {
+	if len(events) == 0 {
+		if id := subscription.ID(); id != "" {
+			return []byte("id: " + id + "\n\n")
+		}
+		return []byte(":\n\n")
+	}
+	for _, e := range events {
+		out = append(out, "event: "+string(e.Kind)+"\nid: "+e.ID+"\ndata: "...)
+		start := len(out)
+		switch e.Kind {
+		case feed.Reset:
+			out = append(out, "{}"...)
+		case feed.Delete:
+			out = append(append(append(out, `{"key":`...), e.Key...), `,"item":null}`...)
+		default:
+			out = append(append(append(append(append(out, `{"key":`...), e.Key...), `,"item":`...), e.Item...), '}')
+		}
+		// A json column keeps the line breaks between its tokens, and one would end the event's data.
+		for i := start; i < len(out); i++ {
+			if out[i] == '\n' || out[i] == '\r' {
+				out[i] = ' '
+			}
+		}
+		out = append(out, "\n\n"...)
+	}
+	return out
+}
+
+// push sends a part of a stream at once, and reports whether the client took it in time.
+func (c *call) push(part []byte) bool {
+	control := http.NewResponseController(c.w)
+	if _, err := c.w.Write(part); err != nil || control.Flush() != nil {
+		return false
+	}
+	_ = control.SetWriteDeadline(time.Time{})
+	return true
+}
+
+// worded is an error as the caller may read it, where it cannot be an HTTP status.
+func (s *Server) worded(err error) *fault.Error {
+	if e, known := errors.AsType[*fault.Error](db.Translate(err, s.rules.Snapshot().Catalog)); known {
+		return e
+	}
+	s.log.Error("a subscription failed", "error", db.Loggable(err))
+	return fault.New(fault.Internal, "The server failed; its log has the cause.")
+}

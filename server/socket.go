@@ -1,0 +1,285 @@
+package server
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"net/http"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/coder/websocket"
+
+	"github.com/daas-project/daas/internal/base/fault"
+	"github.com/daas-project/daas/internal/base/jsonv"
+	"github.com/daas-project/daas/internal/identity/auth"
+)
+
+const (
+	// signInWithin is how long a socket may be without a valid token.
+	signInWithin = 10 * time.Second
+	pingEvery    = 10 * time.Second
+)
+
+// socket is a WebSocket that speaks Directus's protocol.
+type socket struct {
+	*Server
+	feed *changes
+	conn *websocket.Conn
+	// ctx ends with the connection.
+	ctx   context.Context
+	login atomic.Pointer[socketLogin]
+	// unsigned closes the socket unless a valid token stops it.
+	unsigned *time.Timer
+	running  sync.WaitGroup
+	// followed counts the subscriptions, each of which watches the login too.
+	followed atomic.Int32
+
+	// These belong to the goroutine that reads. user is "" until the socket has signed in.
+	user          string
+	subscriptions []*socketSubscription
+}
+
+// socketLogin is the credential of a socket, until another replaces it.
+type socketLogin struct {
+	// request is the upgrade's, with that credential.
+	request  *http.Request
+	replaced chan struct{}
+	lapsed   sync.Once
+}
+
+// socketMessage is what the server sends.
+type socketMessage struct {
+	Type         string          `json:"type"`
+	Status       string          `json:"status,omitempty"`
+	Event        string          `json:"event,omitempty"`
+	Data         json.RawMessage `json:"data,omitempty"`
+	Meta         json.RawMessage `json:"meta,omitempty"`
+	RefreshToken string          `json:"refresh_token,omitempty"`
+	Error        *socketError    `json:"error,omitempty"`
+	UID          json.RawMessage `json:"uid,omitempty"`
+}
+
+type socketError struct {
+	Code    fault.Code `json:"code"`
+	Message string     `json:"message"`
+}
+
+// The codes that the protocol has for a failed sign-in, beside TOKEN_EXPIRED.
+const (
+	authFailed  fault.Code = "AUTH_FAILED"
+	authTimeout fault.Code = "AUTH_TIMEOUT"
+)
+
+func (f *changes) socket(c *call) error {
+	if !strings.EqualFold(c.r.Header.Get("Upgrade"), "websocket") {
+		return fault.New(fault.InvalidQuery, "This route takes a WebSocket connection. For plain HTTP there is /api/changes/:collection.")
+	}
+	k, request := &socket{Server: c.Server, feed: f}, c.r
+	if token := c.r.URL.Query().Get("access_token"); token != "" {
+		request = withToken(c.r, token)
+	}
+	explicit := request.Header.Get("Authorization") != ""
+	if explicit || sessionCookie.value(c) != "" {
+		user, err := k.confirm(c.ctx, request)
+		// A cookie that has run out may be followed by a handshake. One from another origin is forbidden.
+		if k.user = user; err != nil && (explicit || !signedOut(err)) {
+			return err
+		}
+	}
+	if err := f.sockets.Take(k.user); err != nil {
+		return err
+	}
+	defer func() { f.sockets.Return(k.user) }()
+
+	// The origin has been checked where it matters: a page that has a token could use it anywhere.
+	conn, err := websocket.Accept(c.w, c.r, &websocket.AcceptOptions{InsecureSkipVerify: true})
+	if err != nil {
+		return nil //nolint:nilerr // Accept has answered.
+	}
+	defer func() { _ = conn.CloseNow() }()
+	ending, stop := f.lasting(context.WithoutCancel(c.ctx))
+	defer stop()
+	defer context.AfterFunc(ending, func() { _ = conn.Close(websocket.StatusGoingAway, "the server is stopping") })()
+
+	k.conn = conn
+	k.login.Store(&socketLogin{request: request, replaced: make(chan struct{})})
+	k.serve(context.WithoutCancel(c.ctx))
+	return nil
+}
+
+func withToken(r *http.Request, token string) *http.Request {
+	r = r.Clone(r.Context())
+	r.Header.Set("Authorization", "Bearer "+token)
+	return r
+}
+
+func signedOut(err error) bool {
+	return fault.CodeOf(err) == fault.Unauthorized || fault.CodeOf(err) == fault.TokenExpired
+}
+
+// confirm returns the user of a request, once the guard has let them in.
+func (k *socket) confirm(ctx context.Context, r *http.Request) (user string, err error) {
+	err = k.again(ctx, r, func(c *call) error {
+		if err := c.session.Verify(ctx); err != nil {
+			return err
+		}
+		user = c.user.ID
+		return nil
+	})
+	return user, err
+}
+
+// serve reads messages until the connection ends.
+func (k *socket) serve(ctx context.Context) {
+	var cancel context.CancelFunc
+	k.ctx, cancel = context.WithCancel(ctx)
+	defer k.running.Wait()
+	defer cancel()
+	k.unsigned = time.AfterFunc(signInWithin, func() { k.turnAway(fault.New(authTimeout, "No valid token came in time.")) })
+	defer k.unsigned.Stop()
+	if k.user != "" {
+		k.unsigned.Stop()
+	}
+	k.running.Go(k.watch)
+	for {
+		// A subscription's query may be as long here as in a URL.
+		if k.conn.SetReadLimit(maxSignInBody); k.user != "" {
+			k.conn.SetReadLimit(int64(k.config.Limits.MaxURL))
+		}
+		_, text, err := k.conn.Read(k.ctx)
+		if err != nil {
+			return
+		}
+		message, err := jsonv.Parse(string(text))
+		if kind := message.Get("type"); err != nil || !kind.IsString() {
+			k.refuse("server", jsonv.Value{}, fault.New(fault.InvalidPayload, `A message is a JSON object with a "type".`))
+		} else if err := k.answer(kind.Text(), message); err != nil {
+			k.refuse(kind.Text(), message.Get("uid"), err)
+		}
+	}
+}
+
+func (k *socket) answer(kind string, message jsonv.Value) error {
+	uid := message.Get("uid")
+	switch {
+	case kind == "auth":
+		if err := k.signIn(message); err != nil {
+			k.turnAway(err)
+		}
+	case k.user == "":
+		k.turnAway(fault.New(authFailed, `Sign in first: send {"type":"auth","access_token":...}.`))
+	case kind == "ping":
+		k.send(socketMessage{Type: "pong"}, uid)
+	case kind == "pong":
+	case kind == "subscribe":
+		return k.subscribe(message)
+	case kind == "unsubscribe":
+		k.unsubscribe(uid)
+		k.send(socketMessage{Type: "unsubscribe", Status: "ok"}, uid)
+	default:
+		return fault.New(fault.InvalidPayload, "The type of a message is auth, ping, subscribe or unsubscribe, not %s.", fault.Excerpt(kind))
+	}
+	return nil
+}
+
+// signIn takes a token, an e-mail and password, or a refresh token.
+func (k *socket) signIn(message jsonv.Value) (err error) {
+	old, tokens := k.login.Load(), &auth.Tokens{Access: message.Get("access_token").Text()}
+	switch {
+	case tokens.Access != "":
+	case message.Get("refresh_token").IsString():
+		tokens, err = k.auth.Refresh(k.ctx, message.Get("refresh_token").Text())
+	case message.Get("email").IsString() && message.Get("password").IsString():
+		tokens, err = k.auth.Login(k.ctx, message.Get("email").Text(), message.Get("password").Text(), k.auth.Address(old.request), false)
+	default:
+		err = fault.New(authFailed, "Give access_token, refresh_token, or email and password.")
+	}
+	if err != nil {
+		return err
+	}
+	request := withToken(old.request, tokens.Access)
+	user, err := k.confirm(k.ctx, request)
+	if err != nil {
+		return err
+	}
+	if user != k.user {
+		k.unsubscribe(jsonv.Value{})
+		if err := k.feed.sockets.Pass(k.user, user); err != nil {
+			return err
+		}
+		k.user = user
+	}
+	// It cannot lapse from here on, and so cannot start the timer again.
+	old.lapsed.Do(func() {})
+	k.unsigned.Stop()
+	k.send(socketMessage{Type: "auth", Status: "ok", RefreshToken: tokens.Refresh}, message.Get("uid"))
+	k.login.Store(&socketLogin{request: request, replaced: make(chan struct{})})
+	close(old.replaced)
+	return nil
+}
+
+// watch notices a client that has gone without a word, and a login that has ended.
+func (k *socket) watch() {
+	ticker := time.NewTicker(pingEvery)
+	defer ticker.Stop()
+	for {
+		select {
+		case <-k.ctx.Done():
+			return
+		case <-ticker.C:
+		}
+		ctx, cancel := context.WithTimeout(k.ctx, k.config.ClientTimeout)
+		err := k.conn.Ping(ctx)
+		if cancel(); err != nil {
+			_ = k.conn.CloseNow()
+			return
+		}
+		if login := k.login.Load(); k.followed.Load() == 0 {
+			if _, err := k.confirm(k.ctx, login.request); signedOut(err) {
+				k.lapse(login, err)
+			}
+		}
+	}
+}
+
+// lapse tells the client that a login is no longer valid. An expired token can be replaced in time.
+func (k *socket) lapse(login *socketLogin, err error) {
+	login.lapsed.Do(func() {
+		if fault.CodeOf(err) != fault.TokenExpired {
+			k.turnAway(err)
+			return
+		}
+		k.unsigned.Reset(signInWithin)
+		k.refuse("auth", jsonv.Value{}, err)
+	})
+}
+
+// turnAway says why the socket is not signed in, and closes it.
+func (k *socket) turnAway(err error) {
+	if e, ok := errors.AsType[*fault.Error](err); ok && e.Code == fault.Unauthorized {
+		err = fault.New(authFailed, "%s", e.Message)
+	}
+	k.refuse("auth", jsonv.Value{}, err)
+	_ = k.conn.Close(websocket.StatusPolicyViolation, "not signed in")
+}
+
+func (k *socket) refuse(kind string, uid jsonv.Value, err error) {
+	if k.ctx.Err() == nil {
+		e := k.worded(err)
+		k.send(socketMessage{Type: kind, Status: "error", Error: &socketError{e.Code, e.Message}}, uid)
+	}
+}
+
+// send closes the connection if the client does not take the message in time.
+func (k *socket) send(message socketMessage, uid jsonv.Value) {
+	message.UID = json.RawMessage(uid.Raw())
+	text, err := json.Marshal(message)
+	ctx, cancel := context.WithTimeout(k.ctx, k.config.ClientTimeout*time.Duration(1+len(text)/stride))
+	defer cancel()
+	if err != nil || k.conn.Write(ctx, websocket.MessageText, text) != nil {
+		_ = k.conn.CloseNow()
+	}
+}
