@@ -226,8 +226,19 @@ func TestOddTypes(t *testing.T) {
 			require.Equal(t, c.kind, ann.Get("/fields/typed/"+c.field).OK().At("data.type").String())
 			ann.Patch("/items/typed/1?fields="+c.field, item).Gives(item)
 			filter := fmt.Sprintf(`{%q:{"_eq":%s}}`, c.field, c.value)
-			ann.Get("/items/typed?fields=" + c.field + "&sort=" + c.field + "&" + where(filter)).Gives(`[` + item + `]`)
-			ann.Get("/items/typed?aggregate[count]=*&groupBy=" + c.field).Gives(`[{"count":1,` + item[1:] + `]`)
+			sorted, grouped := "/items/typed?fields="+c.field+"&sort="+c.field+"&"+where(filter), "/items/typed?aggregate[count]=*&groupBy="+c.field
+			// PostgreSQL can sort neither points nor XML, and has no equality for XML.
+			if c.field == "spot" || c.field == "page" {
+				ann.Get(sorted).Refused(400, "INVALID_QUERY")
+				ann.Get(grouped).Refused(400, "INVALID_QUERY")
+			} else {
+				ann.Get(sorted).Gives(`[` + item + `]`)
+				ann.Get(grouped).Gives(`[{"count":1,` + item[1:] + `]`)
+			}
+			if c.field == "page" {
+				filter = `{"page":{"_contains":"<a>b</a>"}}`
+			}
+			ann.Get("/items/typed?fields=" + c.field + "&" + where(filter)).Gives(`[` + item + `]`)
 			if c.bad != "" {
 				require.Equal(t, 400, ann.Patch("/items/typed/1", fmt.Sprintf(`{%q:%s}`, c.field, c.bad)).Status)
 			}

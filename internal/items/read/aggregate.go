@@ -9,6 +9,7 @@ import (
 	"github.com/daas-project/daas/internal/base/jsonv"
 	"github.com/daas-project/daas/internal/items/query"
 	"github.com/daas-project/daas/internal/model/catalog"
+	"github.com/daas-project/daas/internal/model/filter"
 )
 
 // mostAggregates keeps a statement within the columns that PostgreSQL allows.
@@ -18,18 +19,21 @@ const mostAggregates = 1000
 type grouping struct {
 	// names are how `sort` spells each value.
 	names, values []string
-	members       []Member
-	shape         shape
+	// sortable are the values before they were made fit for the encoder.
+	sortable []string
+	members  []Member
+	shape    shape
 	// closing ends the object that the last value is in.
 	closing string
 }
 
-func (g *grouping) add(name, value, opening string) {
+func (g *grouping) add(name, value string, t *catalog.Type, opening string) {
 	separator := ","
 	if g.shape == nil {
 		separator = "{"
 	}
-	g.names, g.values = append(g.names, name), append(g.values, value)
+	g.names, g.sortable = append(g.names, name), append(g.sortable, value)
+	g.values = append(g.values, forEncoder(value, t))
 	g.shape, g.closing = append(g.shape, g.closing+separator+opening), ""
 }
 
@@ -50,12 +54,15 @@ func (b *Builder) aggregate(c *catalog.Collection, q *query.Query) (*List, error
 			continue
 		}
 		p, err := b.path(c, spelled, 0)
+		if err == nil {
+			err = p.requireOrder("groupBy")
+		}
 		if err != nil {
 			return nil, err
 		}
-		name := strings.Join(append(catalog.Names(p.through), p.operand.Name()), ".")
-		value, t := b.comparable(p, Row)
-		g.add(spelled, forEncoder(value, t), member(name))
+		name := p.name()
+		value, t := b.shown(b.comparable(p, Row))
+		g.add(spelled, value, t, member(name))
 		g.members, groups = append(g.members, Member{Name: name, Type: t}), append(groups, strconv.Itoa(len(g.values)))
 		// JSON cannot be grouped or sorted, so a list is grouped as it is and turned into JSON afterwards.
 		if t.Kind == catalog.Array {
@@ -66,7 +73,13 @@ func (b *Builder) aggregate(c *catalog.Collection, q *query.Query) (*List, error
 		}
 		groupValues = append(groupValues, value)
 	}
-	l := &List{counting: q.Count}
+	for _, name := range []string{"fields", "deep", "sort"} {
+		// Without groups there is one row, whatever the order.
+		if !q.Parameters.Get(name).IsNull() && (name != "sort" || groups == nil) {
+			b.ignore(name)
+		}
+	}
+	l := &List{counting: q.Count, Ignored: b.ignored}
 	if q.Count != query.CountNone {
 		l.countSQL, l.countArgs = "SELECT 1", nil
 		if groups != nil {
@@ -105,7 +118,7 @@ func (b *Builder) addAggregates(g *grouping, c *catalog.Collection, function str
 	names, err := query.Names("aggregate", fields)
 	switch {
 	case function == "countAll", function == "count" && slices.Equal(names, []string{"*"}):
-		g.add(function, "count(*)", member(function))
+		g.add(function, "count(*)", catalog.BigintType, member(function))
 		return nil
 	case err != nil:
 		return err
@@ -117,44 +130,65 @@ func (b *Builder) addAggregates(g *grouping, c *catalog.Collection, function str
 		if slices.Contains(g.names, function+"."+name) {
 			continue
 		}
-		value, shown, err := b.aggregateOf(c, function, name)
+		a, err := b.aggregateOf(c, function, name)
 		if err != nil {
 			return err
 		}
-		g.add(function+"."+name, value, opening+member(shown))
+		value, t := b.shown(a.sql, a.Type)
+		g.add(function+"."+name, value, t, opening+member(a.name))
 		group := &g.members[len(g.members)-1]
-		group.Members, opening = append(group.Members, Member{Name: shown}), ""
+		group.Members, opening = append(group.Members, Member{Name: a.name}), ""
 	}
 	g.closing = "}"
 	return nil
 }
 
-// aggregateOf renders one aggregate, and returns the name under which it is shown.
-func (b *Builder) aggregateOf(c *catalog.Collection, function, name string) (value, shown string, err error) {
+// aggregated is one aggregate: the name under which it is shown, its SQL, and a type that is encoded as its own is.
+type aggregated struct {
+	name, sql string
+	*catalog.Type
+}
+
+func (b *Builder) aggregateOf(c *catalog.Collection, function, name string) (aggregated, error) {
 	if name == "*" && function == "count" {
-		return "count(*)", name, nil
+		return aggregated{name, "count(*)", catalog.BigintType}, nil
 	}
 	p, err := b.path(c, name, 0)
 	if err != nil {
-		return "", "", err
+		return aggregated{}, err
 	}
-	shown = strings.Join(append(catalog.Names(p.through), p.operand.Name()), ".")
 	argument, t := b.comparable(p, Row)
-	function, distinct := strings.CutSuffix(function, "Distinct")
-	extreme := function == "min" || function == "max"
-	switch {
-	case function == "count", t.Numeric():
-	case extreme && t.Kind == catalog.Boolean:
-		function = map[string]string{"min": "bool_and", "max": "bool_or"}[function]
-	case extreme && (t.Kind == catalog.UUID || t.Kind == catalog.Other):
-		argument += "::text"
-	case !extreme || t.Kind == catalog.JSON || t.Kind == catalog.Binary || t.Kind == catalog.Array:
-		return "", "", invalidQuery("%s does not apply to %q, which is of type %s.", function, shown, t.Name()).On(p.operand.Field.Name)
+	plain, distinct := strings.CutSuffix(function, "Distinct")
+	extreme := plain == "min" || plain == "max"
+	if distinct && plain == "count" || extreme {
+		if err := p.requireOrder(function); err != nil {
+			return aggregated{}, err
+		}
+	}
+	if p.operand.Path != nil && (plain == "sum" || plain == "avg") {
+		argument, t = filter.JSONNumber(argument), catalog.DecimalType
 	}
 	if distinct {
 		argument = "DISTINCT " + argument
 	}
-	return function + "(" + argument + ")", shown, nil
+	a := aggregated{name: p.name(), Type: t}
+	switch native := t.Aggregate(plain); {
+	case plain == "count":
+		a.sql, a.Type = "count("+argument+")", catalog.BigintType
+	case native != "":
+		a.sql = native + "(" + argument + ")"
+	case !extreme:
+		return a, invalidQuery("%s does not apply to %q, which is of type %s.", plain, a.name, p.operand.Type().Described()).On(p.operand.Field.Name)
+	case t.Kind == catalog.Boolean:
+		a.sql = map[string]string{"min": "bool_and(", "max": "bool_or("}[plain] + argument + ")"
+	case t.Kind == catalog.UUID:
+		// Byte by byte their text is in their order, and needs no sort.
+		a.sql = plain + "(" + argument + `::text COLLATE "C")`
+	default:
+		// The first or the last in the type's order.
+		a.sql = "percentile_disc(" + map[string]string{"min": "0", "max": "1"}[plain] + ") WITHIN GROUP (ORDER BY " + argument + ")"
+	}
+	return a, nil
 }
 
 // groupOrder sorts by group keys and aggregates; the group keys break ties.
@@ -172,6 +206,8 @@ func (b *Builder) groupOrder(g *grouping, c *catalog.Collection, sort, groups []
 			i = slices.IndexFunc(g.members[:len(groups)], func(m Member) bool { return m.Name == name })
 		}
 		switch {
+		case i >= len(groups) && g.sortable[i] != g.values[i]:
+			terms = append(terms, g.sortable[i]+direction)
 		case i >= len(groups):
 			terms = append(terms, strconv.Itoa(i+1)+direction)
 		case i >= 0:
@@ -179,16 +215,15 @@ func (b *Builder) groupOrder(g *grouping, c *catalog.Collection, sort, groups []
 		case name == "count" || name == "countAll":
 			terms = append(terms, "count(*)"+direction)
 		case dotted && slices.Contains(aggregateFunctions, function) && function != "countAll":
-			value, _, err := b.aggregateOf(c, function, field)
+			a, err := b.aggregateOf(c, function, field)
 			if err != nil {
 				return "", err
 			}
-			terms = append(terms, value+direction)
+			terms = append(terms, a.sql+direction)
 		default:
 			if _, err := b.path(c, name, 0); err != nil {
 				return "", err
 			}
-			// Without groups there is one row, whatever the order.
 			if groups != nil {
 				return "", invalidQuery("Groups can be sorted only by groupBy fields and aggregates, not by %s.", fault.Excerpt(name))
 			}

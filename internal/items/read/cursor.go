@@ -94,9 +94,9 @@ func (b *Builder) after(keys []sorted, values []jsonv.Value) (ranges []string, p
 		if values[i].IsNull() {
 			// NULLs are last when ascending and first when descending.
 			if k.descending {
-				ranges = append(ranges, tied+k.sql+" IS NOT NULL")
+				ranges = append(ranges, tied+k.NullTest(k.sql, false))
 			}
-			tied, positions = tied+k.sql+" IS NULL AND ", append(positions, -1)
+			tied, positions = tied+k.NullTest(k.sql, true)+" AND ", append(positions, -1)
 			continue
 		}
 		positions = append(positions, len(b.Args))
@@ -104,7 +104,7 @@ func (b *Builder) after(keys []sorted, values []jsonv.Value) (ranges []string, p
 		if k.descending {
 			beyond = "<"
 		} else if column == nil || column.Nullable {
-			ranges = append(ranges, tied+k.sql+" IS NULL")
+			ranges = append(ranges, tied+k.NullTest(k.sql, true))
 		}
 		ranges = append(ranges, tied+k.sql+" "+k.Operator(beyond)+" "+value)
 		tied += k.sql + " " + k.Operator("=") + " " + value + " AND "

@@ -1,6 +1,7 @@
 package read
 
 import (
+	"slices"
 	"strings"
 
 	"github.com/daas-project/daas/internal/items/query"
@@ -13,8 +14,8 @@ type Echo struct {
 	// selection is nil if the caller cannot read the collection.
 	selection *selection
 	shape     shape
-	// Omitted are the fields that were asked for but cannot be read.
-	Omitted []string
+	// Omitted are the fields that were asked for but cannot be read, and Ignored the parameters that have no effect.
+	Omitted, Ignored []string
 	// clause is the RETURNING clause, unless it has parameters, whose numbers depend on the statement.
 	clause string
 	size   int
@@ -23,15 +24,15 @@ type Echo struct {
 // Echo plans the answer to a write.
 func (p *Planner) Echo(c *catalog.Collection, q *query.Query) (*Echo, error) {
 	if !p.Access.Can(c, catalog.Read) {
-		return &Echo{}, nil
+		return &Echo{Ignored: slices.Clip(q.Ignored)}, nil
 	}
-	b := p.Builder()
+	b := p.builderFor(q)
 	s, err := b.selection(c, q)
 	if err != nil {
 		return nil, err
 	}
 	clause := b.returning(s)
-	e := &Echo{selection: s, shape: s.shape(), Omitted: b.omitted, size: planSize(clause, b.Args)}
+	e := &Echo{selection: s, shape: s.shape(), Omitted: b.omitted, Ignored: slices.Clip(b.ignored), size: planSize(clause, b.Args)}
 	if b.Args == nil {
 		e.clause = clause
 	}

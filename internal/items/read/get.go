@@ -2,6 +2,7 @@ package read
 
 import (
 	"context"
+	"slices"
 	"strings"
 
 	"github.com/daas-project/daas/internal/items/query"
@@ -12,8 +13,8 @@ import (
 
 // Get is the plan of a read by key, for any key.
 type Get struct {
-	// Omitted are the fields that were asked for but cannot be read.
-	Omitted []string
+	// Omitted are the fields that were asked for but cannot be read, and Ignored the parameters that have no effect.
+	Omitted, Ignored []string
 
 	collection *catalog.Collection
 	sql        string
@@ -30,7 +31,7 @@ func (p *Planner) Get(c *catalog.Collection, q *query.Query) (*Get, error) {
 	if err := RequireKey(c); err != nil {
 		return nil, err
 	}
-	b := p.Builder()
+	b := p.builderFor(q)
 	condition := Matches(c.Key, func(int) string { return b.Bind(nil) })
 	s, err := b.selection(c, q)
 	if err != nil {
@@ -48,7 +49,7 @@ func (p *Planner) Get(c *catalog.Collection, q *query.Query) (*Get, error) {
 		// Nothing makes the key of a view unique.
 		sql += " LIMIT 1"
 	}
-	return &Get{Omitted: b.omitted, collection: c, sql: sql, args: b.Args[len(c.Key):], shape: s.shape()}, nil
+	return &Get{Omitted: b.omitted, Ignored: slices.Clip(b.ignored), collection: c, sql: sql, args: b.Args[len(c.Key):], shape: s.shape()}, nil
 }
 
 // Run appends the item to out.

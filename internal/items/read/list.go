@@ -21,8 +21,8 @@ const (
 // List is the plan of a list or an aggregate. It does not change, and many requests may run it at once.
 type List struct {
 	Members []Member
-	// Omitted are the fields that were asked for but cannot be read.
-	Omitted []string
+	// Omitted are the fields that were asked for but cannot be read, and Ignored the parameters that have no effect.
+	Omitted, Ignored []string
 	// Nests is whether items hold lists, which can make the read fail late, on the limit of nested rows.
 	Nests bool
 
@@ -53,7 +53,7 @@ func (p *Planner) List(c *catalog.Collection, q *query.Query) (*List, error) {
 	if err := p.Access.Require(c, catalog.Read); err != nil {
 		return nil, err
 	}
-	b := p.Builder()
+	b := p.builderFor(q)
 	switch {
 	case !q.Aggregate.IsNull() || q.GroupBy != nil:
 		return byPosition(c, q, b.aggregate)
@@ -73,7 +73,7 @@ func (b *Builder) list(c *catalog.Collection, q *query.Query) (*List, error) {
 		return nil, err
 	}
 	l := &List{
-		Members: s.members(), Omitted: b.omitted, shape: s.shape(), limit: scope.limit, offset: scope.offset,
+		Members: s.members(), Omitted: b.omitted, Ignored: b.ignored, shape: s.shape(), limit: scope.limit, offset: scope.offset,
 		counting: q.Count, resumed: q.Cursor != "", mark: sortMark(c, q.Sort),
 	}
 	if l.resumed && l.offset > 0 {
@@ -174,7 +174,7 @@ func (l *List) planPage(b *Builder, s *selection, order []sortKey, from, cursor 
 
 // Run reads the list and gives each item to emit, as JSON that is valid only during the call.
 func (l *List) Run(ctx context.Context, session *db.Session, emit func(item []byte) error) (*Page, error) {
-	page := &Page{Limit: l.limit, Offset: l.offset, Total: -1, Omitted: l.Omitted}
+	page := &Page{Limit: l.limit, Offset: l.offset, Total: -1, Omitted: l.Omitted, Ignored: slices.Clip(l.Ignored)}
 	item, last := make([]byte, 0, 512), l.following
 	err := session.Run(ctx, &db.Statement{SQL: l.sql, Args: l.args, Row: func(r db.Row) error {
 		if l.countSQL != "" && r.Values[len(r.Values)-1] != nil {

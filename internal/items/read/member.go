@@ -18,7 +18,7 @@ func (s *selection) members() []Member {
 		if e.nested != nil && e.operand.Field.ToOne != nil {
 			members[i].Members = e.nested.members()
 		} else if e.computed == nil && !e.relational() {
-			members[i].Type = e.operand.Type()
+			_, members[i].Type = e.shown("")
 		}
 	}
 	return members

@@ -2,6 +2,7 @@ package read
 
 import (
 	"fmt"
+	"slices"
 	"strconv"
 
 	"github.com/daas-project/daas/internal/base/jsonv"
@@ -16,7 +17,8 @@ type Page struct {
 	Exact bool
 	// NextCursor is empty on the last page.
 	NextCursor string
-	Omitted    []string
+	// Omitted are the fields that cannot be read, and Ignored the parameters that had no effect.
+	Omitted, Ignored []string
 }
 
 // Number counts pages from 1.
@@ -63,24 +65,33 @@ func (p *Page) AppendMeta(out []byte) []byte {
 	} else {
 		out = jsonv.AppendString(out, p.NextCursor)
 	}
-	if p.Omitted != nil {
-		out = appendOmitted(append(out, ','), p.Omitted)
-	}
-	return append(out, '}')
+	return append(appendNames(appendNames(out, "omitted", p.Omitted), "ignored", p.Ignored), '}')
 }
 
-// AppendOmitted appends the meta member of an answer that is not a list, if it needs one.
-func AppendOmitted(out []byte, omitted []string) []byte {
-	if omitted == nil {
+// AppendNotes appends the meta member of an answer that is not a list, if it needs one.
+func AppendNotes(out []byte, omitted, ignored []string) []byte {
+	if len(omitted)+len(ignored) == 0 {
 		return out
 	}
-	return append(appendOmitted(append(out, `,"meta":{`...), omitted), '}')
+	return append(appendNames(appendNames(append(out, `,"meta":{`...), "omitted", omitted), "ignored", ignored), '}')
 }
 
-func appendOmitted(out []byte, omitted []string) []byte {
-	out = append(out, `"omitted":[`...)
-	for _, name := range omitted {
-		out = append(jsonv.AppendString(out, name), ',')
+// AppendOmitted is AppendNotes for an answer that has ignored nothing.
+func AppendOmitted(out []byte, omitted []string) []byte { return AppendNotes(out, omitted, nil) }
+
+// appendNames appends a member of an open object that lists each name once, unless there is none.
+func appendNames(out []byte, list string, names []string) []byte {
+	if len(names) == 0 {
+		return out
+	}
+	if out[len(out)-1] != '{' {
+		out = append(out, ',')
+	}
+	out = append(append(out, member(list)...), '[')
+	for i, name := range names {
+		if !slices.Contains(names[:i], name) {
+			out = append(jsonv.AppendString(out, name), ',')
+		}
 	}
 	out[len(out)-1] = ']'
 	return out

@@ -4,6 +4,7 @@
 package read
 
 import (
+	"slices"
 	"strconv"
 
 	"github.com/daas-project/daas/internal/base/fault"
@@ -35,8 +36,11 @@ type Builder struct {
 	sql    filter.Renderer
 	parser filter.Parser
 	// Args are the parameters so far.
-	Args    [][]byte
-	omitted []string
+	Args [][]byte
+	// omitted are the fields that cannot be read, and ignored the parameters that have no effect.
+	omitted, ignored []string
+	// geoJSON is whether shapes are shown as GeoJSON.
+	geoJSON bool
 	// nests is whether the answer holds lists of related items.
 	nests bool
 	// uncounted is the length up to which the lists of the request's own items skip daas.spend().
@@ -51,6 +55,19 @@ func (p *Planner) Builder() *Builder {
 	b := &Builder{Planner: p, parser: filter.Parser{Access: p.Access, Budget: &limit.Budget{Limits: p.Limits}}}
 	b.sql = filter.Renderer{AsCaller: true, Bind: func(text string) string { return b.Bind(append([]byte{}, text...)) }}
 	return b
+}
+
+// builderFor starts the statement that answers a query.
+func (p *Planner) builderFor(q *query.Query) *Builder {
+	b := p.Builder()
+	b.ignored, b.geoJSON = slices.Clip(q.Ignored), q.GeoJSON
+	return b
+}
+
+func (b *Builder) ignore(parameter string) {
+	if !slices.Contains(b.ignored, parameter) {
+		b.ignored = append(b.ignored, parameter)
+	}
 }
 
 // Bind adds a parameter, which is NULL if nil, and returns its placeholder.

@@ -34,7 +34,7 @@ func (b *Builder) value(e *entry, parent string, represent func(string, *catalog
 	case e.computed != nil:
 		return e.computed.SQL(parent)
 	case !e.relational():
-		return represent(b.sql.Operand(e.operand, parent), e.operand.Type())
+		return represent(e.shown(b.sql.Operand(e.operand, parent)))
 	}
 	f, alias := e.operand.Field, b.sql.Alias()
 	other, _, _ := f.Related()
@@ -119,14 +119,15 @@ func forJSON(value string, t *catalog.Type) string {
 	case t.Kind == catalog.Binary:
 		return "translate(encode(" + value + ", 'base64'), chr(10), '')"
 	case t.Kind == catalog.Other:
-		// Unlike a cast to text, concat() uses the type's output function.
-		return "CASE WHEN " + value + " IS DISTINCT FROM NULL THEN concat(" + value + ") END"
+		return filter.Shown(value)
 	case t.Kind != catalog.Array:
 		return value
 	case t.Element.Kind == catalog.Timestamptz:
 		return "replace(to_json(" + value + ")::text, '+00:00', 'Z')::json"
 	case t.Element.Kind == catalog.Binary:
 		return "CASE WHEN " + value + " IS NOT NULL THEN ARRAY(SELECT " + forJSON("e", t.Element) + " FROM unnest(" + value + ") e) END"
+	case t.Element.OddDelimiter():
+		return value + "::text[]"
 	case t.Element.Kind == catalog.Other:
 		return value + "::text::text[]"
 	}

@@ -29,6 +29,8 @@ type entry struct {
 	// lenient is whether only a wildcard led here, so that a field which is not there is no error.
 	lenient bool
 	scope   scope
+	// geoJSON is whether a shape is shown as GeoJSON.
+	geoJSON bool
 }
 
 // scope says which items of a collection are wanted, and in what order.
@@ -61,9 +63,10 @@ func (s *selection) add(e entry) *entry {
 
 // place is where in a request a selection stands.
 type place struct {
-	prefix  string
-	hops    int
-	lenient bool
+	// prefix leads the names of its fields, and parameter is its part of `deep`, or "" if that is named as ignored.
+	prefix, parameter string
+	hops              int
+	lenient           bool
 }
 
 func (b *Builder) selection(c *catalog.Collection, q *query.Query) (*selection, error) {
@@ -71,7 +74,7 @@ func (b *Builder) selection(c *catalog.Collection, q *query.Query) (*selection, 
 	if len(paths) == 0 {
 		paths = []string{"*"}
 	}
-	return b.resolve(c, paths, q.Deep, place{})
+	return b.resolve(c, paths, q.Deep, place{parameter: "deep"})
 }
 
 func (b *Builder) resolve(c *catalog.Collection, paths []string, deep jsonv.Value, at place) (*selection, error) {
@@ -88,26 +91,42 @@ func (b *Builder) resolve(c *catalog.Collection, paths []string, deep jsonv.Valu
 		return nil, invalidQuery("deep must be an object.")
 	}
 	for name := range deep.Members() {
-		f, err := b.Access.ReadableField(c, name)
+		if b.passedOver(c, name) {
+			b.ignoreDeep(at, name)
+			continue
+		}
+		f, err := b.parser.Field(c, name)
 		if err == nil {
 			err = b.Access.RequireFollow(f)
 		}
 		// What is said of a relation that is not shown has no effect, but must still make sense.
 		if err == nil && !slices.ContainsFunc(s.entries, func(e *entry) bool { return e.name == name && e.follows() }) {
-			err = b.follow(&entry{name: name, operand: filter.Operand{Field: f}}, deep.Get(name), at)
+			b.ignoreDeep(at, name)
+			err = b.follow(&entry{name: name, operand: filter.Operand{Field: f}}, deep.Get(name), place{prefix: at.prefix, hops: at.hops})
 		}
 		if err != nil {
 			return nil, err
 		}
 	}
 	for _, e := range s.entries {
-		if e.follows() {
+		if e.geoJSON = b.geoJSON; e.follows() {
 			if err := b.follow(e, deep.Get(e.name), at); err != nil {
 				return nil, err
 			}
 		}
 	}
 	return s, nil
+}
+
+// passedOver reports whether the name is an alias that only arranges a form, and so has no value.
+func (b *Builder) passedOver(c *catalog.Collection, name string) bool {
+	return b.parser.Alias(c, name, "group", "no-data")
+}
+
+func (b *Builder) ignoreDeep(at place, member string) {
+	if at.parameter != "" {
+		b.ignore(at.parameter + "[" + member + "]")
+	}
 }
 
 func (e *entry) follows() bool { return e.paths != nil || e.relational() }
@@ -122,6 +141,9 @@ func (b *Builder) addPath(s *selection, path string, at place) error {
 	if i := slices.IndexFunc(b.Computed, func(c Computed) bool { return c.Name == path }); i >= 0 && at.hops == 0 &&
 		(c.Field(path) == nil || c.Field(path).ToMany != nil) {
 		s.add(entry{name: path, computed: &b.Computed[i]})
+		return nil
+	}
+	if b.passedOver(c, name) {
 		return nil
 	}
 	operand, err := b.parser.Operand(c, name, at.hops)
@@ -169,7 +191,10 @@ func (b *Builder) addAll(s *selection, rest string, more bool, at place) {
 func (b *Builder) follow(e *entry, deep jsonv.Value, at place) error {
 	f := e.operand.Field
 	other, _, _ := f.Related()
-	at = place{prefix: at.prefix + e.name + ".", hops: at.hops + 1, lenient: e.lenient}
+	at = place{prefix: at.prefix + e.name + ".", parameter: at.parameter, hops: at.hops + 1, lenient: e.lenient}
+	if at.parameter != "" {
+		at.parameter += "[" + e.name + "]"
+	}
 	if err := b.parser.Budget.Follow(at.hops); err != nil {
 		return err
 	}
@@ -179,6 +204,14 @@ func (b *Builder) follow(e *entry, deep jsonv.Value, at place) error {
 	}
 	if e.scope, err = b.scope(other, q, at.hops, query.All); err != nil {
 		return err
+	}
+	for _, member := range []string{"_sort", "_limit", "_offset", "_page"} {
+		if !deep.Get(member).IsNull() && (f.ToOne != nil || member == "_page" && q.Page > 1 && e.scope.limit <= 0) {
+			b.ignoreDeep(at, member)
+		}
+	}
+	if f.ToMany != nil && q.Sort == nil {
+		e.scope.order = append(b.keptOrder(f.ToMany), e.scope.order...)
 	}
 	if e.paths == nil && f.ToMany != nil && other.Key == nil {
 		e.paths = []string{"*"}

@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	"github.com/daas-project/daas/internal/base/fault"
+	"github.com/daas-project/daas/internal/base/limit"
 	"github.com/daas-project/daas/internal/model/catalog"
 	"github.com/daas-project/daas/internal/model/filter"
 )
@@ -20,8 +21,21 @@ type path struct {
 
 // column returns the field if the path is just a column of the item's own row.
 func (p path) column() *catalog.Field {
-	if p.through == nil && p.operand.Func == "" {
+	if p.through == nil && p.operand.Func == "" && p.operand.Path == nil {
 		return p.operand.Field
+	}
+	return nil
+}
+
+// name is what the path's value is called in an answer.
+func (p path) name() string {
+	return strings.Join(append(catalog.Names(p.through), p.operand.Name()), ".")
+}
+
+// requireOrder refuses values that PostgreSQL cannot sort. The order of their text would mislead.
+func (p path) requireOrder(purpose string) error {
+	if t := p.operand.Type(); !t.Sorts() {
+		return invalidQuery("%s needs values that have an order, and %q is of type %s.", purpose, p.name(), t.Described()).On(p.operand.Field.Name)
 	}
 	return nil
 }
@@ -39,6 +53,11 @@ func (b *Builder) path(c *catalog.Collection, spelled string, hops int) (p path,
 			return p, invalidQuery("%s has many values for each item; use count(%s).", fault.Excerpt(spelled), f.Name).On(f.Name)
 		case more && p.operand.Func != "":
 			return p, invalidQuery("%s is not a relation.", fault.Excerpt(name))
+		case more && f.Type.Kind == catalog.JSON:
+			if p.operand.Path = strings.Split(rest, "."); len(p.operand.Path) > b.Limits.MaxFilterDepth {
+				return p, limit.Exceeded("levels in a path", b.Limits.MaxFilterDepth, "max-filter-depth")
+			}
+			return p, nil
 		case more:
 			if err := b.Access.RequireFollow(f); err != nil {
 				return p, err
@@ -55,6 +74,10 @@ func (b *Builder) path(c *catalog.Collection, spelled string, hops int) (p path,
 // comparable renders the path's value in a form that can be sorted and grouped. Behind a related item
 // that the caller cannot read, it is NULL.
 func (b *Builder) comparable(p path, row string) (string, *catalog.Type) {
+	if p.through == nil && p.operand.Path != nil {
+		// As in a filter, JSON's null is no value.
+		return "nullif(" + b.sql.Operand(p.operand, row) + ", 'null')", catalog.JSONType
+	}
 	if p.through == nil {
 		return p.operand.Type().Comparable(b.sql.Operand(p.operand, row))
 	}
@@ -90,6 +113,9 @@ func (b *Builder) order(c *catalog.Collection, sort []string, hops int) ([]sortK
 	for _, spelled := range sort {
 		name, descending := strings.CutPrefix(spelled, "-")
 		p, err := b.path(c, name, hops)
+		if err == nil {
+			err = p.requireOrder("sort")
+		}
 		if err != nil {
 			return nil, err
 		}
@@ -103,6 +129,16 @@ func (b *Builder) order(c *catalog.Collection, sort []string, hops int) ([]sortK
 		}
 	}
 	return keys, nil
+}
+
+// keptOrder is the sort of a to-many field that is given none: its relation's sort_field. A caller who may not
+// read that field cannot sort by it.
+func (b *Builder) keptOrder(relation *catalog.Relation) []sortKey {
+	f := relation.Many.Field(relation.Meta.Get("sort_field").Text())
+	if f == nil || !f.Type.Sorts() || !b.Access.Reads(f) {
+		return nil
+	}
+	return []sortKey{{path: path{operand: filter.Operand{Field: f}}}}
 }
 
 func (b *Builder) orderBy(keys []sortKey, row string) string {

@@ -29,7 +29,7 @@ func (l *loader) scanType(rows pgx.Rows) error {
 		operators              []string
 	)
 	err := rows.Scan(&oid, &t.SQL, &name, &t.Schema, &category, &t.delimiter, &t.base, &t.modifier, &t.notNull, &t.fallback,
-		&t.element, &t.bound, &t.members, &t.Labels, &method, &t.OperatorSchema, &operators, &t.aggregates, &t.Unicode)
+		&t.element, &t.bound, &t.Multirange, &t.members, &t.Labels, &method, &t.comparisons, &t.OperatorSchema, &operators, &t.aggregates, &t.Unicode)
 	t.Kind, t.Bits = builtinTypes[t.SQL].Kind, builtinTypes[t.SQL].Bits
 	if t.Labels != nil {
 		t.Kind = Enum
@@ -75,7 +75,11 @@ func (l *loader) resolve(oid uint32) *Type {
 		t.Ordered, t.hashed = t.Element.Ordered, t.Element.hashed
 		t.OfDomain = l.types[t.element] != nil && l.types[t.element].base != 0
 	case t.bound != 0:
-		t.Bound = l.resolve(t.bound)
+		// The operators of a range over a domain take that domain.
+		t.Bound = new(*l.resolve(t.bound))
+		if declared := l.types[t.bound]; declared != nil {
+			t.Bound.SQL = declared.SQL
+		}
 	case t.members != nil:
 		t.Composite = true
 		t.Ordered = !slices.ContainsFunc(t.members, func(member uint32) bool { return !l.resolve(member).Ordered })

@@ -13,10 +13,11 @@ WITH RECURSIVE parts AS NOT MATERIALIZED (
     SELECT unnest(ARRAY[base, element, bound] || members) FROM used JOIN parts USING (oid)
 )
 SELECT t.oid, format_type(t.oid, -1), t.typname, n.nspname, t.typcategory::text, t.typdelim::text,
-       p.base, t.typtypmod, t.typnotnull, coalesce(pg_get_expr(t.typdefaultbin, 0), ''), p.element, p.bound, p.members,
+       p.base, t.typtypmod, t.typnotnull, coalesce(pg_get_expr(t.typdefaultbin, 0), ''),
+       p.element, p.bound, t.typtype = 'm', p.members,
        CASE WHEN t.typtype = 'e'
             THEN ARRAY(SELECT enumlabel::text FROM pg_enum WHERE enumtypid = t.oid ORDER BY enumsortorder) END,
-       coalesce(opclass.method, ''), coalesce(nullif(home.schema::regnamespace::text, 'pg_catalog'), ''),
+       coalesce(opclass.method, ''), opclass.operators, coalesce(nullif(home.schema::regnamespace::text, 'pg_catalog'), ''),
        -- Two paths are "equal" when they have as many points.
        ARRAY(SELECT oprname || CASE WHEN oprright <> oprleft THEN ' point' ELSE '' END FROM pg_operator
              WHERE oprname = ANY ('{=,~=,@>,>>=,&&}') AND oprleft = ANY (alike) AND oprright IN (oprleft, 'point'::regtype)
@@ -32,10 +33,13 @@ CROSS JOIN LATERAL (
     OFFSET 0
 ) borrowed (alike)
 LEFT JOIN LATERAL (
-    SELECT amname::text, opcnamespace FROM pg_opclass JOIN pg_am m ON m.oid = opcmethod
+    SELECT amname::text, opcnamespace, CASE WHEN amname = 'btree' AND opcnamespace <> 'pg_catalog'::regnamespace THEN ARRAY(
+               SELECT oprname::text FROM pg_amop JOIN pg_operator o ON o.oid = amopopr
+               WHERE (amopfamily, amoplefttype, amoprighttype) = (opcfamily, opcintype, opcintype) ORDER BY amopstrategy) END
+    FROM pg_opclass JOIN pg_am m ON m.oid = opcmethod
     WHERE opcintype = ANY (alike) AND opcdefault AND amname IN ('btree', 'hash')
     ORDER BY amname, opcintype <> t.oid LIMIT 1
-) opclass (method, schema) ON true
+) opclass (method, schema, operators) ON true
 CROSS JOIN LATERAL (
     SELECT coalesce(opclass.schema, CASE WHEN t.typtype = 'b' AND p.element = 0 THEN t.typnamespace END, 'pg_catalog'::regnamespace)
 ) home (schema);

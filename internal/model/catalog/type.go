@@ -44,7 +44,8 @@ type Type struct {
 	Element  *Type
 	OfDomain bool
 	// Bound is the type of the ends of a range or a multirange.
-	Bound *Type
+	Bound      *Type
+	Multirange bool
 	// Composite is whether the values are rows.
 	Composite bool
 	// Spatial is set for the types of PostGIS. SRID is 0 where each value has its own.
@@ -78,6 +79,8 @@ type Type struct {
 	hashed     bool
 	sameness   string
 	aggregates []string
+	// comparisons are what an extension calls the five operators of its order.
+	comparisons []string
 	// delimiter parts the elements of an array of the type.
 	delimiter string
 }
@@ -204,8 +207,13 @@ func (t *Type) Comparable(expr string) (string, *Type) {
 	return expr, t
 }
 
+var btreeOperators = []string{"<", "<=", "=", ">=", ">"}
+
 // Operator spells op so that it is found whatever the search path.
 func (t *Type) Operator(op string) string {
+	if i := slices.Index(btreeOperators, op); i >= 0 && len(t.comparisons) == len(btreeOperators) {
+		op = t.comparisons[i]
+	}
 	if t.OperatorSchema == "" {
 		return op
 	}

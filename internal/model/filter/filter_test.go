@@ -54,7 +54,7 @@ func TestConditions(t *testing.T) {
 		{`{"year(at)":2026}`, `date_part('year', t.at AT TIME ZONE 'UTC') = '2026'::bigint`},
 		{`{"count(tags)":0}`, `cardinality(t.tags) = '0'::bigint`},
 		{`{"tags":["a"]}`, `t.tags = '{"a"}'::text[]`},
-		{`{"tags":{"_contains":"a"}}`, `t.tags && '{"a"}'::text[]`},
+		{`{"tags":{"_contains":"a"}}`, `t.tags OPERATOR(pg_catalog.&&) '{"a"}'::text[]`},
 		{`{"tags":{"_gt":"a"}}`, `EXISTS (SELECT FROM (SELECT unnest(t.tags) AS element) r1 WHERE r1.element > 'a'::text)`},
 		{`{"data.on":true}`, `(t.data::jsonb #> '{"on"}'::text[]) = 'true'::jsonb`},
 		{`{"_or":[{"views":1},{"views":2,"id":3}]}`, `(t.views = '1'::integer OR (t.views = '2'::integer AND t.id = '3'::integer))`},

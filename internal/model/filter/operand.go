@@ -27,13 +27,16 @@ func (o Operand) Name() string {
 	if o.Func != "" {
 		return o.Field.Name + "_" + o.Func
 	}
-	return o.Field.Name
+	return strings.Join(append([]string{o.Field.Name}, o.Path...), ".")
 }
 
 // Type is the type of the operand's values.
 func (o Operand) Type() *catalog.Type {
-	if o.Func != "" {
+	switch {
+	case o.Func != "":
 		return catalog.BigintType
+	case o.Path != nil:
+		return catalog.JSONType
 	}
 	return o.Field.Type
 }
@@ -47,7 +50,7 @@ func (p *Parser) Operand(c *catalog.Collection, spelled string, depth int) (Oper
 			return Operand{}, invalid("There is no function %s.", fault.Excerpt(function))
 		}
 	}
-	f, err := p.field(c, name)
+	f, err := p.Field(c, name)
 	if err != nil {
 		return Operand{}, err
 	}
@@ -60,15 +63,25 @@ func (p *Parser) Operand(c *catalog.Collection, spelled string, depth int) (Oper
 		function != "count" && (kind == catalog.Timestamptz || kind == catalog.Timestamp),
 		function != "count" && (kind == catalog.Date && !ofDay || kind == catalog.Time && ofDay):
 	default:
-		err = invalid("%s() does not apply to %q, which is of type %s.", function, f.Name, f.TypeName()).On(f.Name)
+		err = invalid("%s() does not apply to %q, which is of type %s.", function, f.Name, described(f)).On(f.Name)
 	}
 	return Operand{Field: f, Func: function}, err
 }
 
-// Operand renders the value of a field or function on the row with the alias `row`.
+// described is a field's type in a message.
+func described(f *catalog.Field) string {
+	if f.ToMany == nil && f.Type.Kind == catalog.Other {
+		return f.Type.Described()
+	}
+	return f.TypeName()
+}
+
+// Operand renders the value of a field, a function or a path on the row with the alias `row`.
 func (r *Renderer) Operand(o Operand, row string) string {
 	column := row + "." + o.Field.SQL()
 	switch kind := o.Field.Type.Kind; {
+	case o.Path != nil:
+		return "(" + column + "::jsonb #> " + r.Value(quote.Array(o.Path), "text[]") + ")"
 	case o.Func == "":
 		return column
 	case o.Field.ToMany != nil:

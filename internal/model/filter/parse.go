@@ -1,6 +1,7 @@
 package filter
 
 import (
+	"slices"
 	"strconv"
 	"strings"
 
@@ -60,11 +61,26 @@ func (p *Parser) ParseFor(f *catalog.Field, v jsonv.Value) (Node, error) {
 	return p.Parse(f.Collection, v, 0)
 }
 
-func (p *Parser) field(c *catalog.Collection, name string) (*catalog.Field, error) {
+// Field finds a field that may be named.
+func (p *Parser) Field(c *catalog.Collection, name string) (*catalog.Field, error) {
 	if f := c.Field(name); p.rule && f != nil && f.Hash() {
 		return nil, invalid("A rule cannot use the hash field %q.", name).On(name)
 	}
+	if p.Alias(c, name, "m2a") {
+		return nil, invalid("%q is a many-to-any field, and many-to-any is not supported.", name).On(name)
+	}
 	return p.Access.ReadableField(c, name)
+}
+
+// Alias reports whether the name is that of an alias with no relation behind it and one of these specials,
+// and the caller may know of it.
+func (p *Parser) Alias(c *catalog.Collection, name string, specials ...string) bool {
+	for special := range c.Placeholders[name].Get("special").List() {
+		if slices.Contains(specials, special.Text()) {
+			return p.Access.ListsAll(c, catalog.Read) || p.Access.Lists(&catalog.Field{Name: name, Collection: c}, catalog.Read)
+		}
+	}
+	return false
 }
 
 func (p *Parser) parse(at place, v jsonv.Value) (Node, error) {

@@ -1,8 +1,6 @@
 package filter
 
 import (
-	"slices"
-
 	"github.com/daas-project/daas/internal/base/jsonv"
 	"github.com/daas-project/daas/internal/base/limit"
 	"github.com/daas-project/daas/internal/model/catalog"
@@ -32,7 +30,7 @@ func (p *Parser) operator(at place, name string, v jsonv.Value) (Node, error) {
 		return c, nil
 	}
 
-	t, err := argumentType(c, name)
+	t, err := settle(c, name)
 	if err != nil {
 		return nil, err
 	}
@@ -61,30 +59,6 @@ func (p *Parser) onChildren(at place, op Operator, name string, v jsonv.Value) (
 		return nil, invalid("Name a field of %q to apply %s to.", f.Name, name).On(f.Name)
 	}
 	return p.related(at, jsonv.Trusted("{"+jsonv.String(key[0].Name).Raw()+`:{"`+name+`":`+v.Raw()+"}}"), "_some")
-}
-
-// argumentType is the type as which an operator reads its values.
-func argumentType(c *Compare, name string) (*catalog.Type, error) {
-	t, test := c.Operand.Type(), c.Operator.Test
-	if t.Kind == catalog.Array && test != Equal {
-		if t = t.Element; test == Contains && !c.Operator.AnyCase {
-			return comparedAs(t), nil
-		}
-	}
-	textLike := []catalog.Kind{catalog.Text, catalog.Enum, catalog.UUID, catalog.JSON, catalog.Other}
-	switch {
-	case test.textual() && !slices.Contains(textLike, t.Kind):
-		f := c.Operand.Field
-		return nil, invalid("%s works on text, and %q is of type %s.", name, c.Operand.Name(), t.Name()).On(f.Name)
-	case test.textual():
-		return catalog.TextType, nil
-	}
-	return comparedAs(t), nil
-}
-
-func comparedAs(t *catalog.Type) *catalog.Type {
-	_, as := t.Comparable("")
-	return as
 }
 
 func (p *Parser) arguments(c *Compare, name string, v jsonv.Value) ([]jsonv.Value, error) {
@@ -116,6 +90,9 @@ func (p *Parser) value(c *Compare, t *catalog.Type, v jsonv.Value) (Value, error
 	if err != nil {
 		return Value{}, err
 	}
+	if c.Operator.Test == Holds {
+		t, v = held(t, v, variable)
+	}
 	if variable != nil {
 		if err := p.count(); err != nil {
 			return Value{}, err
@@ -127,7 +104,7 @@ func (p *Parser) value(c *Compare, t *catalog.Type, v jsonv.Value) (Value, error
 	}
 	text, err := t.Parse(v)
 	// An integer can be compared with 1.5, and a date with a time of day.
-	if wider := widerType(t); err != nil && wider != nil {
+	if wider := widerType(t); err != nil && wider != nil && c.Operator.Test != Holds {
 		if text, err := wider.Parse(v); err == nil {
 			return Value{Text: text, Type: wider}, nil
 		}
@@ -162,26 +139,4 @@ func jsonValue(c *Compare, v jsonv.Value) (Value, error) {
 		return Value{}, invalid("A part of %q can be ordered only against a number or a string.", f.Name).On(f.Name)
 	}
 	return Value{Text: v.Raw(), Type: catalog.JSONType}, nil
-}
-
-// Search returns the condition of the search parameter: some readable field matches the term.
-func (p *Parser) Search(c *catalog.Collection, term string) Node {
-	matches := Any{}
-	for _, f := range c.Columns() {
-		if !p.Access.Reads(f) {
-			continue
-		}
-		t, op := f.Type, Operator{Test: Equal}
-		switch {
-		case t.Kind == catalog.Text || t.Kind == catalog.Enum || t.Citext(),
-			t.Kind == catalog.Array && t.Element.Kind == catalog.Text:
-			t, op = catalog.TextType, Operator{Test: Contains, AnyCase: true, withinElements: true}
-		case !t.Numeric() && t.Kind != catalog.UUID:
-			continue
-		}
-		if text, err := t.ParseText(term); err == nil {
-			matches = append(matches, &Compare{Operand{Field: f}, op, []Value{{Text: text, Type: t}}})
-		}
-	}
-	return matches
 }

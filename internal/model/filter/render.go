@@ -1,6 +1,7 @@
 package filter
 
 import (
+	"cmp"
 	"strconv"
 	"strings"
 
@@ -95,9 +96,24 @@ func Join(f *catalog.Field, row, related string) string {
 	for i := range near {
 		left, t := far[i].Type.Comparable(related + "." + far[i].SQL())
 		right, _ := near[i].Type.Comparable(row + "." + near[i].SQL())
-		parts[i] = left + " " + t.Operator("=") + " " + right
+		parts[i] = left + " " + t.Operator("=") + " " + right + joinCollation(f, i, far[i])
 	}
 	return strings.Join(parts, " AND ")
+}
+
+// joinCollation settles which collation compares the two ends of a foreign key's column i, where they differ.
+// That is the referenced column's, as for the key itself, unless all agree on what is equal: then it is the
+// one of the column that is to be looked up, so that its index serves.
+func joinCollation(f *catalog.Field, i int, lookedUp *catalog.Field) string {
+	relation := cmp.Or(f.ToOne, f.ToMany)
+	column, referenced := relation.Columns[i].Type, relation.References[i].Type
+	switch {
+	case !column.Collatable() || column.CollationSQL() == referenced.CollationSQL():
+		return ""
+	case column.Loose() || referenced.Loose():
+		return " COLLATE " + referenced.CollationSQL()
+	}
+	return " COLLATE " + lookedUp.Type.CollationSQL()
 }
 
 // direct returns a renderer for the inside of a hidden query, where nothing more needs hiding. Its
@@ -126,7 +142,7 @@ func (r *Renderer) related(n *Related, row string) string {
 		// looked up by index; many are best probed row by row.
 		if len(near) == 1 && near[0].Type.Kind != catalog.Enum && near[0].Type.Kind != catalog.Array && tiedToCaller(n) {
 			return row + "." + near[0].SQL() + " " + near[0].Type.Operator("=") +
-				" ANY (ARRAY(SELECT " + far[0].SQL() + " FROM " + from + "))"
+				" ANY (ARRAY(SELECT " + far[0].SQL() + " FROM " + from + ")" + joinCollation(n.Field, 0, near[0]) + ")"
 		}
 	}
 	exists := "EXISTS (SELECT FROM " + from + " " + alias + " WHERE " + Join(n.Field, row, alias) + where + ")"

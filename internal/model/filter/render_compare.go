@@ -1,13 +1,13 @@
 package filter
 
 import (
-	"strings"
+	"cmp"
 
 	"github.com/daas-project/daas/internal/model/catalog"
 	"github.com/daas-project/daas/internal/postgres/quote"
 )
 
-var symbols = map[Test]string{Equal: "=", Less: "<", LessOrEqual: "<=", Greater: ">", GreaterOrEqual: ">="}
+var symbols = map[Test]string{Less: "<", LessOrEqual: "<=", Greater: ">", GreaterOrEqual: ">=", Intersects: "&&"}
 
 // side is the left side of a comparison.
 type side struct {
@@ -21,23 +21,14 @@ func (r *Renderer) compare(c *Compare, row string) string {
 		return "false"
 	}
 	left := side{r.Operand(c.Operand, row), c.Operand.Type()}
-	if left.Kind == catalog.JSON {
+	if left.Kind == catalog.JSON && c.Operand.Path == nil {
 		left = side{left.sql + "::jsonb", catalog.JSONType}
-		if c.Operand.Path != nil {
-			left.sql = "(" + left.sql + " #> " + r.Value(quote.Array(c.Operand.Path), "text[]") + ")"
-		}
-	}
-	present := left.sql + " IS NOT NULL"
-	if left.Kind == catalog.JSON {
-		present = "(" + left.sql + " #>> '{}') IS NOT NULL"
 	}
 
 	op := c.Operator
 	switch {
-	case op.Test == Null && op.Negated:
-		return present
 	case op.Test == Null:
-		return strings.TrimSuffix(present, "NOT NULL") + "NULL"
+		return left.null(!op.Negated)
 	case op.Test == Empty && op.Negated:
 		return "NOT " + empty(left)
 	case op.Test == Empty:
@@ -55,23 +46,39 @@ func (r *Renderer) compare(c *Compare, row string) string {
 	}
 	// NOT keeps an unknown unknown, but an empty list or a search among elements is false even for NULL.
 	if op.Test == In || left.Kind == catalog.Array || left.Kind == catalog.JSON {
-		return "(" + present + " AND NOT (" + test + "))"
+		return "(" + left.null(false) + " AND NOT (" + test + "))"
 	}
 	return "NOT (" + test + ")"
 }
 
-func empty(left side) string {
-	switch left.Kind {
-	case catalog.Text:
-		return "(" + left.sql + " IS NULL OR " + left.sql + " = '')"
-	case catalog.Other:
-		return "(" + left.sql + " IS NULL OR " + left.sql + "::text = '')"
-	case catalog.Array:
-		return "(" + left.sql + " IS NULL OR cardinality(" + left.sql + ") = 0)"
-	case catalog.JSON:
-		return "(" + left.sql + " IS NULL OR " + left.sql + ` IN ('null', '""', '[]'))`
+// null renders whether the side is null, as JSON's null also is.
+func (s side) null(is bool) string {
+	if s.Kind == catalog.JSON {
+		return s.NullTest("("+s.sql+" #>> '{}')", is)
 	}
-	return "(" + left.sql + " IS NULL)"
+	return s.NullTest(s.sql, is)
+}
+
+func empty(left side) string {
+	var blank string
+	switch {
+	case left.Kind == catalog.Text || left.Kind == catalog.Binary:
+		blank = left.sql + " = ''"
+	case left.Kind == catalog.Array:
+		blank = "cardinality(" + left.sql + ") = 0"
+	case left.Kind == catalog.JSON:
+		blank = left.sql + ` IN ('null', '""', '[]')`
+	case left.Bound != nil:
+		blank = "isempty(" + left.sql + ")"
+	case left.Spatial != "":
+		blank = left.PostGIS("st_isempty") + "(" + left.sql + "::" + left.PostGIS("geometry") + ")"
+	case left.Kind == catalog.Other && !left.Composite:
+		// Whether an answer shows it as "".
+		blank = left.sql + "::text = ''"
+	default:
+		return "(" + left.null(true) + ")"
+	}
+	return "(" + left.sql + " IS NULL OR " + blank + ")"
 }
 
 // someElement tests the elements of a list, each as a whole.
@@ -80,16 +87,15 @@ func (r *Renderer) someElement(c *Compare, list side) string {
 	if op.Test == Contains && !op.AnyCase {
 		op.Test = Equal
 	}
-	// These two can use a GIN index.
-	if literals := literalsOf(c.Values, list.Element); (op.Test == Equal || op.Test == In) &&
-		len(literals) == len(c.Values) && list.Element.Ordered {
-		return list.sql + " && " + r.Value(quote.Array(literals), list.SQL)
+	if overlapsList(c) {
+		// The extension intarray has an && of its own, which fails on a NULL element.
+		return list.sql + " OPERATOR(pg_catalog.&&) " + r.Value(list.Element.ArrayOf(literalsOf(c.Values, list.Element)), list.SQL)
 	}
 	alias := r.Alias()
 	element := side{alias + ".element", list.Element}
 	var test string
 	if op.Test == Contains && !op.withinElements {
-		test = "lower(" + element.sql + "::text) = lower(" + r.text(c.Values[0]) + ")"
+		test = "lower(" + element.sql + "::text) = lower(" + r.text(c.Values[0], element.CollationSQL()) + ")"
 	} else {
 		test = r.test(op, element, c.Values)
 	}
@@ -101,6 +107,13 @@ func (r *Renderer) someElement(c *Compare, list side) string {
 		}
 	}
 	return some
+}
+
+// overlapsList reports whether a test of a list's elements can be put as &&, which a GIN index serves.
+func overlapsList(c *Compare) bool {
+	op, list := c.Operator, c.Operand.Type()
+	return (op.Test == In || op.Test == Contains && !op.AnyCase) && list.Element.Ordered && !list.OfDomain &&
+		len(literalsOf(c.Values, list.Element)) == len(c.Values)
 }
 
 func literalsOf(values []Value, t *catalog.Type) []string {
@@ -119,7 +132,9 @@ func (r *Renderer) test(op Operator, left side, values []Value) string {
 	case op.Test == Contains && left.Kind == catalog.JSON:
 		return r.jsonContains(op, left, values[0])
 	case op.Test.textual():
-		return r.match(op, left.text(), values[0])
+		return r.match(op, left, values[0])
+	case left.Spatial != "" && op.Test.spatial():
+		return r.intersects(op.Test, left, values[0])
 	case op.Test == In:
 		return r.in(left, values)
 	case op.Test == Between:
@@ -134,60 +149,74 @@ func (r *Renderer) test(op Operator, left side, values []Value) string {
 	return r.binary(op.Test, left, values[0])
 }
 
-// jsonContains tests the single values in a JSON list as wholes, like those of a csv field: a rule that
-// asks for "staff" must not match "ex-staff". Anything else is searched as text.
-func (r *Renderer) jsonContains(op Operator, left side, v Value) string {
-	alias := r.Alias()
-	element := side{alias + ".value", catalog.JSONType}
-	wanted := r.text(v)
-	equal := element.text() + " = " + wanted
-	if op.AnyCase {
-		equal = "lower(" + element.text() + ") = lower(" + wanted + ")"
-	}
-	// A null variable must leave the result unknown, as the ELSE does.
-	return "(CASE WHEN jsonb_typeof(" + left.sql + "::jsonb) = 'array' AND " + wanted + " IS NOT NULL" +
-		" THEN EXISTS (SELECT FROM jsonb_array_elements(" + left.sql + "::jsonb) " + alias +
-		" WHERE " + equal + " OR jsonb_typeof(" + element.sql + ") IN ('array', 'object') AND " + r.match(op, element.text(), v) + ")" +
-		" ELSE " + r.match(op, left.text(), v) + " END)"
-}
-
-// text is the side as text; for JSON, a string's content.
-func (s side) text() string {
-	switch {
-	case s.Kind == catalog.JSON:
-		return "(" + s.sql + "::jsonb #>> '{}')"
-	case s.SQL == "text":
-		return s.sql
-	}
-	return s.sql + "::text"
-}
-
 // as returns the side in the form in which it meets a literal of type t.
 func (s side) as(t *catalog.Type) string {
 	switch {
 	case s.Kind == catalog.JSON && t.Kind == catalog.Text:
 		return s.text()
 	case s.Kind == catalog.JSON && t.Kind == catalog.Decimal:
-		return "(CASE jsonb_typeof(" + s.sql + "::jsonb) WHEN 'number' THEN " + s.sql + "::jsonb::numeric END)"
+		return JSONNumber(s.sql)
 	}
-	sql, _ := s.Comparable(s.sql)
+	sql, _ := comparedAs(s.sql, s.Type)
 	return sql
 }
 
+// JSONNumber renders a JSON value as a number, or as NULL if it is none.
+func JSONNumber(value string) string {
+	return "(CASE jsonb_typeof(" + value + "::jsonb) WHEN 'number' THEN " + value + "::jsonb::numeric END)"
+}
+
+// symbol is the operator of a test between the side and a value of type t.
+func (s side) symbol(test Test, t *catalog.Type) string {
+	switch {
+	case test == Equal:
+		return t.Operator(t.Equality())
+	case test == Holds && t == pointType:
+		return "@>"
+	case test == Holds:
+		return s.Operator(s.Containment)
+	}
+	return t.Operator(symbols[test])
+}
+
 func (r *Renderer) binary(test Test, left side, v Value) string {
+	symbol := " " + left.symbol(test, v.Type) + " "
 	if v.Variable == nil {
-		return left.as(v.Type) + " " + v.Type.Operator(symbols[test]) + " " + r.Value(v.Text, v.Type.SQL)
+		return left.as(v.Type) + symbol + r.Value(v.Text, v.Type.SQL)
 	}
 	right, t := r.variable(v.Variable, test), v.Variable.element()
-	switch meet(v.Type, t, test) {
-	case asText:
-		return left.text() + " " + symbols[test] + " " + right + "::text"
-	case withoutZone:
+	switch how := meet(v.Type, t, test); {
+	case how == asText:
+		spell := spelling(left.Type, t)
+		return spell(left.text()) + " " + cmp.Or(symbols[test], "=") + " " +
+			spell(collated(right+"::text", t, left.CollationSQL()))
+	case how == withoutZone:
 		right = "(" + right + " AT TIME ZONE 'UTC')::" + v.Type.SQL
+	case how == asOperand || test == Holds:
+		right += "::" + v.Type.SQL
 	default:
-		right, _ = t.Comparable(right)
+		right, _ = comparedAs(right, t)
 	}
-	return left.as(v.Type) + " " + v.Type.Operator(symbols[test]) + " " + right
+	return left.as(v.Type) + symbol + collated(right, t, left.CollationSQL())
+}
+
+// spelling returns what gives two values that meet as text one spelling each. Only decimals have several.
+func spelling(operand, variable *catalog.Type) func(text string) string {
+	if operand.Kind != catalog.Decimal && (operand.Kind != catalog.JSON || variable.Kind != catalog.Decimal) {
+		return func(text string) string { return text }
+	}
+	return func(text string) string {
+		return "(CASE WHEN length(" + text + ") < 1000 AND " + text + " ~ '^-?[0-9]+[.][0-9]+$' THEN trim_scale((" + text +
+			")::numeric)::text ELSE " + text + " END)"
+	}
+}
+
+// collated makes a variable's value, of type t, follow the collation of the field that it meets.
+func collated(value string, t *catalog.Type, collation string) string {
+	if t.Collation == nil || t.Collation.SQL == collation {
+		return value
+	}
+	return value + " COLLATE " + collation
 }
 
 func (r *Renderer) in(left side, values []Value) string {
@@ -198,61 +227,34 @@ func (r *Renderer) in(left side, values []Value) string {
 		case v.Variable == nil && !done[v.Type.SQL]:
 			// One array for all literals of a type, so that the statement is the same for any number of them.
 			done[v.Type.SQL] = true
-			list := r.Value(quote.Array(literalsOf(values, v.Type)), v.Type.SQL+"[]")
-			parts = append(parts, left.as(v.Type)+" "+v.Type.Operator("=")+" ANY ("+list+")")
+			list := r.Value(v.Type.ArrayOf(literalsOf(values, v.Type)), v.Type.SQL+"[]")
+			parts = append(parts, left.as(v.Type)+" "+left.symbol(Equal, v.Type)+" ANY ("+list+")")
 		case v.Variable == nil:
-		case !v.Variable.list(In):
-			parts = append(parts, r.binary(Equal, left, v))
-		case meet(v.Type, v.Variable.element(), In) == asText:
-			parts = append(parts, left.text()+" = ANY ("+r.variable(v.Variable, In)+"::text[])")
+		case v.Variable.list(In):
+			parts = append(parts, r.inVariable(left, v))
 		default:
-			list := r.variable(v.Variable, In) + "::" + v.Variable.element().SQL + "[]"
-			parts = append(parts, left.as(v.Type)+" "+v.Type.Operator("=")+" ANY ("+list+")")
+			parts = append(parts, r.binary(Equal, left, v))
 		}
 	}
 	return combine(parts, " OR ")
 }
 
-func (r *Renderer) text(v Value) string {
-	if v.Variable != nil {
-		return r.variable(v.Variable, Equal) + "::text"
+func (r *Renderer) inVariable(left side, v Value) string {
+	list, t := r.variable(v.Variable, In), v.Variable.element()
+	switch meet(v.Type, t, In) {
+	case asText:
+		list = collated(list+"::text[]", t, left.CollationSQL())
+		spell := spelling(left.Type, t)
+		if each := spell("e"); each != "e" {
+			list = "CASE WHEN " + list + " IS NOT NULL THEN ARRAY(SELECT " + each + " FROM unnest(" + list + ") e) END"
+		}
+		return spell(left.text()) + " = ANY (" + list + ")"
+	case asOperand:
+		list += "::" + v.Type.SQL + "[]"
+	default:
+		list += "::" + t.SQL + "[]"
 	}
-	return r.Value(v.Text, "text")
-}
-
-var likeEscaper = strings.NewReplacer(`\`, `\\`, `%`, `\%`, `_`, `\_`)
-
-func (r *Renderer) match(op Operator, left string, v Value) string {
-	switch {
-	case op.Test == Regex:
-		return left + " ~ " + r.Value(bareRegex(v.Text), "text")
-	case op.Test == StartsWith && !op.AnyCase:
-		// Unlike LIKE this is leakproof, and so keeps its index under a row filter.
-		return left + " ^@ " + r.text(v)
-	}
-	before, after, like := "%", "%", " LIKE "
-	if op.Test == StartsWith {
-		before = ""
-	}
-	if op.Test == EndsWith {
-		after = ""
-	}
-	if op.AnyCase {
-		like = " ILIKE "
-	}
-	if v.Variable == nil {
-		return left + like + r.Value(before+likeEscaper.Replace(v.Text)+after, "text")
-	}
-	escaped := "regexp_replace(" + r.text(v) + ", " + quote.Literal(`([\\%_])`) + ", " + quote.Literal(`\\\1`) + ", 'g')"
-	return left + like + "('" + before + "' || " + escaped + " || '" + after + "')"
-}
-
-// bareRegex takes off the slashes in which JavaScript clients wrap a pattern.
-func bareRegex(pattern string) string {
-	if len(pattern) > 2 && pattern[0] == '/' && pattern[len(pattern)-1] == '/' {
-		return pattern[1 : len(pattern)-1]
-	}
-	return pattern
+	return left.as(v.Type) + " " + left.symbol(Equal, v.Type) + " ANY (" + collated(list, t, left.CollationSQL()) + ")"
 }
 
 // Probes returns expressions that fail if a literal in the condition is one that only PostgreSQL can
@@ -269,6 +271,9 @@ func Probes(n Node) []string {
 				probes = append(probes, "'' ~ "+quote.Literal(bareRegex(v.Text)))
 			} else {
 				probes = append(probes, v.Probes()...)
+			}
+			if t := c.Operand.Type(); t.SRID != 0 && v.Variable == nil && c.Operator.Test.spatial() {
+				probes = append(probes, (&Renderer{}).shape(side{Type: t}, v))
 			}
 		}
 	})

@@ -77,7 +77,7 @@ type Preset struct {
 
 // Preset reads the value of one preset.
 func (p *Parser) Preset(c *catalog.Collection, name string, v jsonv.Value) (Preset, error) {
-	f, err := p.field(c, name)
+	f, err := p.Field(c, name)
 	switch {
 	case err != nil:
 		return Preset{}, err

@@ -91,7 +91,7 @@ func (p *Parser) Variable(v jsonv.Value) (*Variable, error) {
 	for more {
 		var name string
 		name, path, more = SplitPath(c, path)
-		f, err := p.field(c, name)
+		f, err := p.Field(c, name)
 		if err != nil {
 			return nil, err
 		}
@@ -162,6 +162,8 @@ const (
 	directly
 	// asText compares the text of both.
 	asText
+	// asOperand casts the variable to the operand's type, which takes any value of its.
+	asOperand
 	// withoutZone takes the variable, an instant, in UTC and casts it to the operand's type.
 	withoutZone
 )
@@ -177,6 +179,8 @@ func meet(operand, variable *catalog.Type, test Test) meeting {
 	switch {
 	case operand.SQL == variable.SQL, operand.Numeric() && variable.Numeric(), naive(operand) && naive(variable):
 		return directly
+	case operand.Citext() && variable.Kind == catalog.Text, operand.Spatial != "" && variable.Spatial != "" && test.spatial():
+		return asOperand
 	case variable.Kind == catalog.Timestamptz && (naive(operand) || operand.Kind == catalog.Time):
 		return withoutZone
 	case test.ordering() && (operand.Kind != catalog.Text || variable.Kind != catalog.Text):
@@ -185,6 +189,12 @@ func meet(operand, variable *catalog.Type, test Test) meeting {
 		return asText
 	}
 	return never
+}
+
+// fitsInto reports whether every value of a variable can be cast to a type, as the element of a range must be.
+func fitsInto(t, variable *catalog.Type) bool {
+	return t.SQL == variable.SQL || meet(t, variable, Holds) == withoutZone ||
+		variable.Kind == catalog.Integer && (t.Kind == catalog.Decimal || t.Kind == catalog.Integer && t.Bits >= variable.Bits)
 }
 
 func checkVariable(c *Compare, t *catalog.Type, v *Variable) error {
@@ -196,9 +206,10 @@ func checkVariable(c *Compare, t *catalog.Type, v *Variable) error {
 		return invalid("%s is a list; use it with _in or _nin.", v.Spelled).On(f.Name)
 	case v.many && (v.leaf().Kind == catalog.Array || v.leaf().Kind == catalog.JSON):
 		return invalid("%s is a list of lists.", v.Spelled).On(f.Name)
-	case meet(t, v.element(), test) == never, v.list(test) && meet(t, v.element(), test) == withoutZone:
+	case meet(t, v.element(), test) == never, v.list(test) && meet(t, v.element(), test) == withoutZone,
+		test == Holds && !fitsInto(t, v.element()):
 		return invalid("%q is of type %s and cannot be compared with %s, of type %s.",
-			c.Operand.Name(), t.Name(), v.Spelled, v.element().Name()).On(f.Name)
+			c.Operand.Name(), c.Operand.Type().Described(), v.Spelled, v.element().Described()).On(f.Name)
 	}
 	return nil
 }

@@ -3,11 +3,18 @@ package schema
 import (
 	"context"
 	"errors"
+	"slices"
 
 	"github.com/jackc/pgx/v5/pgconn"
 
 	"github.com/daas-project/daas/internal/model/catalog"
 )
+
+// refusesValue reports whether a type may refuse a value with this SQLSTATE. A regclass or a jsonpath does so
+// as if SQL were at fault, and many extensions use the code for an internal error.
+func refusesValue(state string) bool {
+	return slices.Contains([]string{"22", "23", "3F", "42"}, state[:2]) && state != "42501" || state == "XX000"
+}
 
 // retype converts a column, unless some value would not survive.
 func (u *update) retype(ctx context.Context) error {
@@ -19,10 +26,15 @@ func (u *update) retype(ctx context.Context) error {
 	if err := u.exec(ctx, "LOCK "+c.SQL()); err != nil {
 		return err
 	}
-	converted := "(" + convert(old.SQL(), old.Type, u.new.Type) + ")::" + u.new.Declared
-	lossy, err := u.exists(ctx, c, old.SQL()+" IS NOT NULL AND ("+survives(old.SQL(), converted, old.Type, u.new.Type)+") IS NOT TRUE")
+	value := old.SQL()
+	if old.Type.Loose() {
+		// Under its own collation a changed string could pass for the same.
+		value = "(" + value + ` COLLATE "C")`
+	}
+	converted := "(" + convert(value, old.Type, u.new.Type) + ")::" + u.new.Declared
+	lossy, err := u.exists(ctx, c, old.Type.NullTest(value, false)+" AND ("+survives(value, converted, old.Type, u.new.Type)+") IS NOT TRUE")
 	cause := "some of its values would change"
-	if pg, ok := errors.AsType[*pgconn.PgError](err); ok && (pg.Code[:2] == "22" || pg.Code[:2] == "23") {
+	if pg, ok := errors.AsType[*pgconn.PgError](err); ok && refusesValue(pg.Code) {
 		if lossy = true; !old.Hash() {
 			cause = pg.Message
 		}
@@ -36,17 +48,30 @@ func (u *update) retype(ctx context.Context) error {
 	if err := u.lift(ctx, c); err != nil {
 		return err
 	}
+	declared := u.new.Declared + keptCollation(old.Type, u.new.Type)
 	// Without USING, PostgreSQL can see that a longer string needs no rewrite of the table.
 	if old.Generated != "" || old.Type.Kind == catalog.Text && u.new.Type.Kind == catalog.Text {
-		return u.alterColumn(ctx, "TYPE "+u.new.Declared)
+		return u.alterColumn(ctx, "TYPE "+declared)
 	}
-	if err := u.alterColumn(ctx, "TYPE "+u.new.Declared+" USING "+converted); err != nil {
+	if err := u.alterColumn(ctx, "TYPE "+declared+" USING "+converted); err != nil {
 		return err
 	}
 	if counts(old) && old.Sequence != "" && u.new.Type.Bits > old.Type.Bits && u.new.Type.Kind == catalog.Integer {
 		return u.exec(ctx, "ALTER SEQUENCE "+old.Sequence+" AS "+u.new.Type.SQL)
 	}
 	return nil
+}
+
+// keptCollation is the clause without which PostgreSQL would give the column the database's collation, and so
+// change its order and what counts as a duplicate.
+func keptCollation(from, to *catalog.Type) string {
+	if to.Kind == catalog.Array {
+		to = to.Element
+	}
+	if from.Collation == nil || from.SQL == "name" || !to.Collatable() {
+		return ""
+	}
+	return " COLLATE " + from.Collation.SQL
 }
 
 func isMoment(t *catalog.Type) bool {
@@ -60,7 +85,9 @@ func convert(value string, from, to *catalog.Type) string {
 	case from.SQL == to.SQL:
 		return value
 	case isMoment(from) && isMoment(to):
-	case from.Numeric() && to.Numeric():
+	case from.SQL == "money" && to.Numeric():
+		value += "::numeric"
+	case from.Numeric() && (to.Numeric() || to.SQL == "money"):
 		// A direct cast keeps only 15 digits of a float.
 		value += "::text::numeric"
 	case from.Kind == catalog.Boolean && to.Numeric():
