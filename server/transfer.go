@@ -2,11 +2,8 @@ package server
 
 import (
 	"cmp"
-	"encoding/json"
 	"mime"
 	"net/http"
-	"net/url"
-	"strings"
 
 	"golang.org/x/sync/semaphore"
 
@@ -16,7 +13,6 @@ import (
 	"github.com/daas-project/daas/internal/items/query"
 	"github.com/daas-project/daas/internal/items/tabular"
 	"github.com/daas-project/daas/internal/items/transfer"
-	"github.com/daas-project/daas/internal/items/write"
 )
 
 func (s *Server) transferRoutes() {
@@ -25,65 +21,6 @@ func (s *Server) transferRoutes() {
 	s.route("POST", "/api/utils/import/:collection", func(c *call) error { return importItems(c, turns) })
 	s.route("GET", "/api/utils/export/:collection", exportItems)
 	s.route("POST", "/api/utils/export/:collection", exportItems)
-}
-
-func importItems(c *call, turns *semaphore.Weighted) error {
-	collection, err := c.access.Collection(c.param("collection"))
-	if err != nil {
-		return err
-	}
-	// Which of the two is needed may be for a field of the form to say.
-	if err := c.access.Require(collection, write.Overwrite.Action(c.access, collection)); err != nil {
-		return err
-	}
-	form, err := c.receive(c.config.Limits.MaxImport, "max-import")
-	if err != nil {
-		return err
-	}
-	job, options, err := importSettings(c.r.URL.RawQuery, form.fields)
-	if err != nil {
-		return err
-	}
-	job.Collection, options.MaxRow = collection, c.config.Limits.MaxBody
-
-	if err := turns.Acquire(c.ctx, 1); err != nil {
-		return err
-	}
-	defer turns.Release(1)
-	if job.File, err = tabular.Open(form.file.Reader(), transfer.Target(c.access, collection, job.OnDuplicate), options); err != nil {
-		return err
-	}
-	var counts write.Counts
-	err = c.items().Writing(c.ctx, job.DryRun, func(w *write.Writer) (err error) {
-		counts, err = job.Run(c.ctx, w)
-		return err
-	})
-	if err != nil {
-		return err
-	}
-	answer, err := json.Marshal(map[string]any{"data": counts, "meta": job.File.Layout()})
-	if err != nil {
-		return err
-	}
-	return c.send(http.StatusOK, answer)
-}
-
-// importSettings reads the parameters of the URL, and the fields of a form as more of them.
-func importSettings(rawQuery string, fields url.Values) (job transfer.Import, options tabular.Options, err error) {
-	q, err := query.Parse(strings.Trim(rawQuery+"&"+fields.Encode(), "&"))
-	if err != nil {
-		return job, options, err
-	}
-	parameters := url.Values{}
-	for name, value := range q.Parameters.Members() {
-		parameters.Set(name, value.Text())
-	}
-	job.DryRun, job.OnDuplicate = q.DryRun, cmp.Or(write.OnDuplicate(parameters.Get("onDuplicate")), write.Refuse)
-	if job.OnDuplicate != write.Refuse && job.OnDuplicate != write.Skip && job.OnDuplicate != write.Overwrite {
-		return job, options, fault.New(fault.InvalidQuery, "onDuplicate must be error, skip or update, not %s.", fault.Excerpt(string(job.OnDuplicate)))
-	}
-	options, err = tabular.ParseOptions(parameters)
-	return job, options, err
 }
 
 // exportQuery reads the parameters of the URL and, of a POST, those of the body, which may keep the list's
@@ -100,6 +37,11 @@ func exportQuery(c *call) (*query.Query, error) {
 	return query.Merge(q.Parameters, body, body.Get("query"))
 }
 
+var exportTypes = map[tabular.Format]string{
+	tabular.CSV: "text/csv; charset=utf-8", tabular.JSON: jsonType[0],
+	tabular.XLSX: "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
+}
+
 func exportItems(c *call) error {
 	collection, err := c.access.Collection(c.param("collection"))
 	if err != nil {
@@ -112,12 +54,11 @@ func exportItems(c *call) error {
 	if q.Count = query.CountNone; !q.HasLimit {
 		q.Limit, q.HasLimit = query.All, true
 	}
-	job := transfer.Export{
-		Format: cmp.Or(tabular.Format(q.Parameters.Get("format").Text()), tabular.JSON), BOM: q.Parameters.Get("bom").Text() == "true",
-	}
-	mediaType := map[tabular.Format]string{tabular.CSV: "text/csv; charset=utf-8", tabular.JSON: jsonType[0]}[job.Format]
+	job := transfer.Export{Name: collection.Name, Format: cmp.Or(tabular.Format(q.Take("format").Text()), tabular.JSON)}
+	job.BOM = job.Format == tabular.CSV && q.Take("bom").Text() == "true"
+	mediaType := exportTypes[job.Format]
 	if mediaType == "" {
-		return fault.New(fault.InvalidQuery, "format must be csv or json, not %s.", fault.Excerpt(string(job.Format)))
+		return fault.New(fault.InvalidQuery, "format must be csv, json or xlsx, not %s.", fault.Excerpt(string(job.Format)))
 	}
 	if job.List, err = c.items().List(&items.Operation{Resource: items.AnyCollection, Collection: collection, Query: q}); err != nil {
 		return err

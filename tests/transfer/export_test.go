@@ -28,7 +28,7 @@ func TestExportImportsIntoATwin(t *testing.T) {
 			 '2026-03-04 05:06:07.089+02', '2026-03-04 05:06:07', '24:00', gen_random_uuid(), '\xfb00', '-', '-1 day'),
 			(-1.234, '-Infinity', false, '"-1"', '{}', '{}', '0044-03-15 BC', '-infinity', '0044-03-15 12:00 BC', '00:00:00.5', NULL, '', 'null', NULL),
 			('NaN', 1e21, NULL, '-1', NULL, NULL, 'infinity', '12026-01-01Z', NULL, NULL, NULL, NULL, NULL, NULL)`)
-	for _, format := range []string{"csv", "csv&bom=true", "json"} {
+	for _, format := range []string{"csv", "csv&bom=true", "json", "xlsx"} {
 		app.SQL("TRUNCATE twin")
 		exported := app.Admin.Get("/utils/export/source?format=" + format).OK()
 		app.Admin.Post("/utils/import/twin", exported.Body).Gives(counts(14, 0, 0))
@@ -75,7 +75,7 @@ func TestExport(t *testing.T) {
 	user.Get(path+"&fields=secret").Refused(403, "FORBIDDEN")
 	user.Get(path+"&sort=secret").Refused(403, "FORBIDDEN")
 	user.Get("/utils/export/daas_users").Refused(403, "FORBIDDEN")
-	user.Get("/utils/export/posts?format=xlsx").Refused(400, "INVALID_QUERY")
+	user.Get("/utils/export/posts?format=ods").Refused(400, "INVALID_QUERY")
 
 	users := app.Admin.Get("/utils/export/daas_users?format=csv&fields=*,password,token").OK().Body
 	assert.NotRegexp(t, "password|token|argon2|sha256", users)

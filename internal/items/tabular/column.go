@@ -3,133 +3,43 @@ package tabular
 import (
 	"cmp"
 	"fmt"
-	"slices"
 	"strings"
-	"unicode"
-
-	"golang.org/x/text/unicode/norm"
 
 	"github.com/daas-project/daas/internal/base/fault"
 	"github.com/daas-project/daas/internal/model/catalog"
 )
 
-// Target is what a file's columns are matched against. The reader knows of no other field, so it
-// cannot give one away.
-type Target struct {
-	Collection string
-	// Fields are those that the caller may write.
-	Fields []*catalog.Field
-	// Computed are those that the caller can read and the database sets. An export has them, so they
-	// are left out rather than refused.
-	Computed []*catalog.Field
-	// Complete is whether the collection has no field but these.
-	Complete bool
-}
-
-// column is a field that the file gives values for.
+// column is a place that a file can give values for.
 type column struct {
-	field *catalog.Field
-	// name is as the file spells it.
-	name string
+	Link
+	// readOnly is set where values are left out: for a computed field, and one that only describes a related item.
+	readOnly bool
+	// headings are the file's names that fit it.
+	headings []*heading
 	// convention is how its numbers or dates are read, if that is known.
 	convention Convention
 	// witness is the value that showed it.
 	witness    string
 	witnessRow int
+	// guess is set while the field is being made from the file.
+	guess *guess
 }
 
-// columns matches the names in a file with fields.
-type columns struct {
-	target        Target
-	ignoreUnknown bool
-	exact, loose  map[string][]*catalog.Field
-	byField       map[string]*column
-	ignored       []string
-}
-
-// maxIgnored bounds the list of ignored names, of which a JSON file can have any number.
-const maxIgnored = 100
-
-func newColumns(target Target, ignoreUnknown bool) *columns {
-	c := &columns{
-		target: target, ignoreUnknown: ignoreUnknown,
-		exact: map[string][]*catalog.Field{}, loose: map[string][]*catalog.Field{}, byField: map[string]*column{},
-	}
-	for _, f := range slices.Concat(target.Fields, target.Computed) {
-		c.exact[f.Name] = []*catalog.Field{f}
-		if key := loosely(f.Name); key != "" {
-			c.loose[key] = append(c.loose[key], f)
+// name is as the file spells it, or "" if the file gives the column no values.
+func (c *column) name() string {
+	for _, h := range c.headings {
+		if !h.outdone && !c.readOnly {
+			return h.name
 		}
 	}
-	return c
+	return ""
 }
 
-// loosely makes "First name", "firstName" and "first_name" the same. Other signs stay, since
-// "price %" is not "price".
-func loosely(name string) string {
-	return strings.Map(func(r rune) rune {
-		if unicode.IsSpace(r) || unicode.Is(unicode.Cf, r) || r == '_' || r == '-' {
-			return -1
-		}
-		return unicode.ToLower(r)
-	}, norm.NFC.String(name))
-}
-
-func (c *columns) candidates(name string) []*catalog.Field {
-	if fields := c.exact[name]; fields != nil || len(name) > 1000 {
-		return fields
-	}
-	return c.loose[loosely(name)]
-}
-
-// count returns how many different fields the cells name.
-func (c *columns) count(cells []cell) int {
-	named := map[*catalog.Field]bool{}
-	for _, cell := range cells {
-		if fields := c.candidates(unguard(cell.text)); fields != nil {
-			named[fields[0]] = true
-		}
-	}
-	return len(named)
-}
-
-// find returns the column of that name, or nil if it is to be left out.
-func (c *columns) find(name string, row int) (*column, error) {
-	fields := c.candidates(name)
-	switch {
-	case len(fields) > 1:
-		return nil, refuseRow(row, "the column %s could be the field %q or %q. Spell it as the field is spelled",
-			fault.Excerpt(name), fields[0].Name, fields[1].Name).On(name)
-	case fields == nil && !c.ignoreUnknown:
-		return nil, c.unknown(name, row)
-	case fields == nil || slices.Contains(c.target.Computed, fields[0]):
-		if name = shorten(name); len(c.ignored) < maxIgnored && !slices.Contains(c.ignored, name) {
-			c.ignored = append(c.ignored, name)
-		}
-		return nil, nil
-	}
-	f := fields[0]
-	if c.byField[f.Name] == nil {
-		c.byField[f.Name] = &column{field: f, name: strings.Clone(name)}
-	}
-	return c.byField[f.Name], nil
-}
-
-func shorten(name string) string { return fmt.Sprintf("%.100s", name) }
-
-func (c *columns) unknown(name string, row int) error {
-	const remedy = "Rename the column, or leave it out with onUnknown=ignore"
-	if c.target.Complete {
-		return refuseRow(row, "%q has no field %s. %s", c.target.Collection, fault.Excerpt(name), remedy).On(shorten(name))
-	}
-	e := refuseRow(row, "you have no permission to write the field %s of %q, or it does not exist. %s",
-		fault.Excerpt(name), c.target.Collection, remedy).On(shorten(name))
-	e.Code = fault.Forbidden
-	return e
-}
+// valued is the field whose type the values have.
+func (c *column) valued() *catalog.Field { return cmp.Or(c.Via, c.Field) }
 
 func (c *column) dated() bool {
-	kind := c.field.Type.Kind
+	kind := c.valued().Type.Kind
 	return kind == catalog.Date || kind == catalog.Timestamp || kind == catalog.Timestamptz
 }
 
@@ -137,7 +47,7 @@ func (c *column) dated() bool {
 func (c *column) observe(row int, text string, options Options) error {
 	var shown Convention
 	switch {
-	case c.field.Type.Numeric() && options.Decimal == "":
+	case c.valued().Type.Numeric() && options.Decimal == "":
 		shown = numberShows(text)
 	case c.dated() && options.DateOrder == "":
 		shown = dateShows(text)
@@ -161,7 +71,7 @@ var shows = map[Convention]string{
 // settle gives a column that showed no convention the one that the others agree on.
 func (c *columns) settle(options Options) {
 	shown := map[Convention]bool{}
-	for _, column := range c.byField {
+	for _, column := range c.all {
 		shown[column.convention] = true
 	}
 	agreed := func(one, other Convention) Convention {
@@ -173,7 +83,7 @@ func (c *columns) settle(options Options) {
 		}
 		return other
 	}
-	for _, column := range c.byField {
+	for _, column := range c.all {
 		if column.dated() {
 			column.convention = cmp.Or(options.DateOrder, column.convention, agreed(DayFirst, MonthFirst))
 		} else {

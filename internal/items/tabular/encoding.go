@@ -54,8 +54,7 @@ var (
 	}
 
 	binaryFormats = map[string]string{
-		"PK\x03\x04":       "a workbook or a zip archive",
-		"\xd0\xcf\x11\xe0": "an Excel 97 workbook",
+		"\xd0\xcf\x11\xe0": "an Excel 97 workbook, or one with a password",
 		"\x1f\x8b":         "compressed with gzip",
 		"%PDF":             "a PDF",
 	}
@@ -71,7 +70,7 @@ func decode(file *io.SectionReader, asked encoding.Encoding) (text, error) {
 	head = head[:min(4, file.Size())]
 	for magic, kind := range binaryFormats {
 		if bytes.HasPrefix(head, []byte(magic)) {
-			return text{}, fault.New(fault.InvalidPayload, "The file is %s; save it as CSV or JSON.", kind)
+			return text{}, fault.New(fault.InvalidPayload, "The file is %s; save it as CSV, JSON or .xlsx.", kind)
 		}
 	}
 	t := text{file: file, encoding: asked}
@@ -88,7 +87,7 @@ func decode(file *io.SectionReader, asked encoding.Encoding) (text, error) {
 	case len(head) == 4 && head[0] == 0 && head[2] == 0:
 		t.encoding = utf16BE
 	default:
-		return guess(file)
+		return guessEncoding(file)
 	}
 	t.name, _ = htmlindex.Name(t.encoding)
 	return t, t.check()
@@ -140,8 +139,8 @@ func refuseLine(line int, cause string) error {
 	return e
 }
 
-// guess chooses between UTF-8 and Windows-1252 for a file that does not say.
-func guess(file *io.SectionReader) (text, error) {
+// guessEncoding chooses between UTF-8 and Windows-1252 for a file that does not say.
+func guessEncoding(file *io.SectionReader) (text, error) {
 	t := text{file: file, encoding: utf.UTF8, name: "utf-8"}
 	var valid, invalid, firstInvalid int
 	err := t.scan(func(_ rune, size, line int) {
@@ -232,6 +231,8 @@ func formatOf(t text, asked Format) (Format, error) {
 	switch {
 	case len(head) == 0 && err != nil:
 		return "", fault.New(fault.InvalidPayload, "The file is empty.")
+	case asked == XLSX:
+		return "", fault.New(fault.InvalidPayload, "The file is text, and no workbook. Leave out format=xlsx.")
 	case asked != "":
 		return asked, nil
 	case jsonStart.Match(head):

@@ -3,123 +3,243 @@ package tabular
 import (
 	"cmp"
 	"errors"
+	"fmt"
 	"io"
-	"regexp"
 	"slices"
+	"strings"
 
 	"github.com/daas-project/daas/internal/base/fault"
 )
 
-// headerWithin is how far down a header is looked for.
+// headerWithin is how many rows that are not empty are searched for a header.
 const headerWithin = 50
 
-// separatorLine is how a file tells Excel its delimiter.
-var separatorLine = regexp.MustCompile(`^"?(?i:sep)=([,;|\t])"?[,;|\t ]*[\r\n]`)
-
-// header is the row that names a CSV file's columns.
+// header is the row that names the columns of a CSV file or a sheet.
 type header struct {
+	// delimiter is 0 for a sheet.
 	delimiter byte
-	row       int
-	ending    string
-	cells     []cell
-	// matches counts the cells that name a field.
-	matches int
+	line
+	// score says how well the row would serve. It is 0 if nothing speaks for it.
+	score int
 	// above counts the cells of the rows directly above that are as full as this one.
 	above int
 
+	// The items lie from firstRow on, and before totalsRow if that is not 0.
+	firstRow, totalsRow int
 	// columns has one for each cell; it is nil where the cell is ignored or empty.
-	columns       []*column
-	ignoreUnnamed bool
+	columns []*column
+	all     *columns
 	// overquoted is whether all cells are quoted, some without need.
 	overquoted bool
 }
 
-// findHeader picks the delimiter and the row under which the most cells name fields.
-func findHeader(t text, columns *columns, options Options) (*header, error) {
-	delimiters, first := []byte(",;\t|"), 1
-	head, _ := t.open().Peek(4096)
-	if m := separatorLine.FindSubmatch(head); m != nil {
-		delimiters, first = []byte{m[1][0]}, 2
-	}
-	if options.Delimiter != 0 {
-		delimiters = []byte{options.Delimiter}
-	}
-	var best *header
-	var failure error
-	for _, delimiter := range delimiters {
-		rows := &records{in: t.open(), delimiter: delimiter, most: options.MaxRow}
-		h, err := bestRow(rows, columns, cmp.Or(options.HeaderRow, first), cmp.Or(options.HeaderRow, headerWithin))
-		failure = cmp.Or(failure, err)
-		if h != nil && (best == nil || h.beats(best)) {
-			best = h
-		}
-	}
-	switch {
-	case best == nil && failure != nil:
-		return nil, failure
-	case best == nil:
-		return nil, fault.New(fault.InvalidPayload, "The file has no header: a row of field names must come before the items.")
-	case best.matches > 0 && best.above > 2 && options.HeaderRow == 0:
-		return nil, refuseRow(best.row, "this looks like the header, but what is above it looks like items. "+
-			"If it is not, leave it out with headerRow=%d", best.row)
-	}
-	best.ignoreUnnamed = options.IgnoreUnknown
-	return best, best.bind(columns)
+// line is a row near the top that is not empty.
+type line struct {
+	row    int
+	cells  []cell
+	ending string
 }
 
-// beats compares the headers that two delimiters give. If neither names a field, the error about it
-// should at least show the right cells.
-func (h *header) beats(other *header) bool {
-	return h.matches > other.matches || other.matches == 0 && filled(h.cells) > filled(other.cells)
-}
-
-// bestRow returns the earliest of the rows that name the most fields, and why it stopped early if it did.
-func bestRow(rows *records, columns *columns, first, last int) (best *header, err error) {
-	var widths []int
-	for rows.row < last {
-		cells, err := rows.next()
+// topLines returns the lines from row `first` on, and why it stopped early if it did.
+func topLines(from rows, first int) (lines []line, err error) {
+	for size := 0; len(lines) < headerWithin && size < 1<<20; {
+		row, cells, err := from.read()
 		if errors.Is(err, io.EOF) {
 			break
 		} else if err != nil {
-			return best, err
+			return lines, err
 		}
-		if rows.row < first {
+		if row < first || filled(cells) == 0 {
 			continue
 		}
-		h := &header{delimiter: rows.delimiter, row: rows.row, ending: rows.ending, matches: columns.count(cells)}
-		width := filled(cells)
-		if width > 0 && (best == nil || h.matches > best.matches) {
-			for i := len(widths) - 1; i >= 0 && widths[i] >= width; i-- {
-				h.above += width
-			}
-			h.cells, best = slices.Clone(cells), h
+		l := line{row: row, cells: slices.Clone(cells)}
+		if csv, ok := from.(*records); ok {
+			l.ending = csv.ending
 		}
-		widths = append(widths, width)
+		for _, c := range cells {
+			size += len(c.text)
+		}
+		lines = append(lines, l)
 	}
-	return best, nil
+	return lines, nil
+}
+
+// findHeader returns the best row for a header, if there is any, and why the search stopped early if it did.
+func findHeader(from rows, delimiter byte, first int, columns *columns, options Options) (*header, error) {
+	lines, err := topLines(from, cmp.Or(options.HeaderRow, first))
+	if len(lines) == 0 || options.HeaderRow > 0 && lines[0].row != options.HeaderRow {
+		return nil, err
+	}
+	candidates := lines
+	if options.HeaderRow > 0 {
+		candidates = lines[:1]
+	}
+	h, at := &header{delimiter: delimiter, all: columns}, 0
+	if columns.inferring {
+		at = likelyHeader(candidates)
+		h.score = regularity(lines, at, delimiter != 0)
+	} else {
+		for i, l := range candidates {
+			if matches := columns.count(h.names(l.cells)); matches > h.score {
+				h.score, at = matches, i
+			}
+		}
+	}
+	h.line = lines[at]
+	for i, width := at-1, filled(h.cells); i >= 0 && lines[i].row == h.row-(at-i) && filled(lines[i].cells) >= width; i-- {
+		h.above += width
+	}
+	return h, err
+}
+
+// likelyHeader goes by shape alone. It returns the first line that is nearly as full as any, and is neither
+// a detail such as "Exported:, today" nor a row of names for groups of columns.
+func likelyHeader(lines []line) int {
+	widest := 0
+	for _, l := range lines {
+		widest = max(widest, filled(l.cells))
+	}
+	return max(0, slices.IndexFunc(lines, func(l line) bool {
+		width, names := filled(l.cells), map[string]bool{}
+		for _, c := range l.cells {
+			if c.text != "" {
+				names[c.text] = true
+			}
+		}
+		if width <= 2 && strings.HasSuffix(l.cells[0].text, ":") || width > 2 && len(names)*2 <= width {
+			return false
+		}
+		// Data frames are saved with no name over their index.
+		if l.cells[0].text == "" && width == widest-1 && width > 1 {
+			return true
+		}
+		return width*3 > widest*2
+	}))
+}
+
+// regularity is how many cells the table has, or 0 if the lines from `at` on are no table of several columns.
+func regularity(lines []line, at int, csv bool) int {
+	width, agreeing := len(lines[at].cells), 0
+	for _, l := range lines[at:] {
+		if !csv || len(l.cells) == width {
+			agreeing++
+		}
+	}
+	if filled(lines[at].cells) < 2 || agreeing*2 <= len(lines) && (agreeing < 2 || agreeing < len(lines)-at) {
+		return 0
+	}
+	// Agreement counts for more than width.
+	return agreeing*maxCells + width
+}
+
+// beats compares the headers that two delimiters or sheets give.
+func (h *header) beats(other *header) bool {
+	switch {
+	case other == nil:
+		return true
+	case h.all.inferring && h.delimiter == 0:
+		// The first sheet with a table is the one, however large the others are.
+		return other.score < 2*maxCells && h.score >= 2*maxCells
+	case h.all.inferring:
+		return h.score > other.score
+	}
+	// If neither names a field, the error about it should at least show the right cells.
+	return h.score > other.score || other.score == 0 && filled(h.cells) > filled(other.cells)
+}
+
+// doubt refuses a header that may be none.
+func (h *header) doubt() error {
+	switch {
+	case h.score > 0 && h.above > 2:
+		return refuseRow(h.row, "this looks like the header, but what is above it looks like items. "+
+			"If it is not, leave it out with headerRow=%d", h.row)
+	case h.all.inferring && slices.ContainsFunc(h.cells, looksLikeValue):
+		return refuseRow(h.row, "this would be the header, but it holds numbers or dates, as an item does. "+
+			"Put a row of names above it or, if these are the names, say so with headerRow=%d", h.row)
+	}
+	return nil
+}
+
+// looksLikeValue is false for a year, which often names a column.
+func looksLikeValue(c cell) bool {
+	if year := number(c.text); year >= 1800 && year < 2200 {
+		return false
+	}
+	_, isDate := splitDate(c.text)
+	return isDate || standard(c.text) || numberAs(c.text, Point)+numberAs(c.text, Comma) != ""
+}
+
+// unguarded takes off what a CSV export puts before a formula.
+func (h *header) unguarded(text string) string {
+	if h.delimiter == 0 {
+		return text
+	}
+	return unguard(text)
+}
+
+func (h *header) names(cells []cell) []string {
+	names := make([]string, len(cells))
+	for i, c := range cells {
+		names[i] = h.unguarded(c.text)
+	}
+	return names
 }
 
 // bind gives each cell its column.
-func (h *header) bind(columns *columns) error {
-	h.columns = make([]*column, len(h.cells))
-	allQuoted := true
-	for i, c := range h.cells {
-		allQuoted = allQuoted && c.quoted
-		h.overquoted = allQuoted && (h.overquoted || !needsQuotes(c.text))
-		if c.text == "" {
-			continue
+func (h *header) bind() error {
+	headings, allQuoted := make([]*heading, len(h.cells)), h.delimiter != 0
+	for i, name := range h.names(h.cells) {
+		allQuoted = allQuoted && h.cells[i].quoted
+		h.overquoted = allQuoted && (h.overquoted || !needsQuotes(h.cells[i].text))
+		var err error
+		switch {
+		case name == "":
+		case h.all.inferring:
+			headings[i], err = h.all.invent(name, i, h.row)
+		default:
+			headings[i], err = h.all.meet(name, h.row)
 		}
-		column, err := columns.find(unguard(c.text), h.row)
 		if err != nil {
 			return err
 		}
-		if column != nil && slices.Contains(h.columns, column) {
-			return refuseRow(h.row, "two columns stand for the field %q", column.field.Name).On(column.field.Name)
-		}
-		h.columns[i] = column
 	}
-	if len(columns.byField) == 0 {
+	h.columns = make([]*column, len(h.cells))
+	for i, heading := range headings {
+		c := heading.target()
+		if c != nil && slices.Contains(h.columns, c) {
+			return refuseRow(h.row, "two columns stand for the field %q", c.Name()).On(c.Field.Name)
+		}
+		h.columns[i] = c
+	}
+	if err := h.all.check(true); err != nil {
+		return err
+	}
+	if !slices.ContainsFunc(h.columns, func(c *column) bool { return c != nil }) {
 		return refuseRow(h.row, "no column names a field that can be imported")
 	}
 	return nil
+}
+
+func (h *header) unnamed(i int) bool {
+	return (i >= len(h.cells) || h.cells[i].text == "") && (i >= len(h.columns) || h.columns[i] == nil) && !h.all.options.IgnoreUnknown
+}
+
+// adopt deals with a value in a column that has no name.
+func (h *header) adopt(i, row int) error {
+	if !h.all.inferring {
+		return &BadRow{refuseRow(row, "cell %d holds a value, but its column has no name. Name it, or leave it out with onUnknown=ignore", i+1)}
+	}
+	name := fmt.Sprintf("Column %d", i+1)
+	heading, err := h.all.invent(name, i, row)
+	h.columns = append(h.columns, make([]*column, max(0, i+1-len(h.columns)))...)
+	if h.columns[i] = heading.target(); h.columns[i] == nil {
+		// It has been left out, which only a named column can be.
+		h.cells = append(h.cells, make([]cell, max(0, i+1-len(h.cells)))...)
+		h.cells[i].text = name
+	}
+	return err
+}
+
+func noHeader() error {
+	return fault.New(fault.InvalidPayload, "The file has no header: a row of field names must come before the items.")
 }

@@ -55,7 +55,7 @@ func newJSONSource(in *bufio.Reader, columns *columns, most int64) *jsonSource {
 	s.decoder = jsontext.NewDecoder(s.input)
 	s.input.until = most
 	switch {
-	case answerStart.Match(head) && len(columns.candidates("data")) == 0:
+	case answerStart.Match(head) && !columns.names("data"):
 		s.opening, s.depth = 3, 2
 	case s.decoder.PeekKind() == '[':
 		s.opening, s.depth = 1, 1
@@ -79,9 +79,10 @@ func (s *jsonSource) next() (int, []entry, error) {
 		return 0, nil, refuseRow(s.row, "%v", err)
 	}
 	if !item.IsObject() {
-		return 0, nil, refuseRow(s.row, "an item must be an object, not %s", fault.Excerpt(item.Raw()))
+		return 0, nil, &BadRow{refuseRow(s.row, "an item must be an object, not %s", fault.Excerpt(item.Raw()))}
 	}
-	err = s.split(item)
+	s.entries = s.entries[:0]
+	err = s.split("", item)
 	return s.row, s.entries, err
 }
 
@@ -110,22 +111,29 @@ func (s *jsonSource) readItem() (jsontext.Value, error) {
 	}
 }
 
-func (s *jsonSource) split(item jsonv.Value) error {
-	s.entries = s.entries[:0]
+// split takes the members of an item, and those of its related items under names such as author.email.
+func (s *jsonSource) split(prefix string, item jsonv.Value) error {
 	for name, value := range item.Members() {
-		c, err := s.columns.find(name, s.row)
+		if prefix == "" && value.IsObject() && s.columns.relates(name) {
+			if err := s.split(name+".", value); err != nil {
+				return err
+			}
+			continue
+		}
+		h, err := s.columns.meet(prefix+name, s.row)
 		if err != nil {
 			return err
 		}
+		c := h.target()
 		if c == nil {
 			continue
 		}
 		for _, earlier := range s.entries {
-			if earlier.column == c {
-				return refuseRow(s.row, "two names stand for the field %q", c.field.Name).On(c.field.Name)
+			if earlier.column == c && !earlier.heading.outdone {
+				return &BadRow{refuseRow(s.row, "two names stand for the field %q", c.Name()).On(c.Field.Name)}
 			}
 		}
-		e := entry{column: c, json: value}
+		e := entry{column: c, heading: h, json: value}
 		if value.IsString() {
 			e.text = value.Text()
 		}

@@ -65,7 +65,7 @@ func numberShows(text string) Convention {
 	return ""
 }
 
-// readNumber spells a number as the API does. The delimiter is "" for JSON.
+// readNumber spells a number as the API does. The delimiter is "" for JSON, and none of the four for a workbook.
 func readNumber(text string, t *catalog.Type, convention Convention, delimiter string) (string, error) {
 	if plain, point, _ := plainNumber(text); plain && (!point || convention == Point) {
 		return text, nil

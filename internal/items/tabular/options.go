@@ -1,7 +1,9 @@
 package tabular
 
 import (
+	"encoding/json"
 	"net/url"
+	"slices"
 	"strconv"
 
 	"golang.org/x/text/encoding"
@@ -17,6 +19,7 @@ type Format string
 const (
 	CSV  Format = "csv"
 	JSON Format = "json"
+	XLSX Format = "xlsx"
 )
 
 // Options settle what a file leaves open. A zero option is worked out from the file.
@@ -24,15 +27,26 @@ type Options struct {
 	Format    Format
 	Encoding  encoding.Encoding
 	Delimiter byte
+	Sheet     string
 	HeaderRow int
+	// FirstRow is that of the first item, where something lies between it and the header.
+	FirstRow  int
 	Decimal   Convention
 	DateOrder Convention
 	// FirstYear starts the hundred years in which two-digit years fall.
 	FirstYear int
 	// IgnoreUnknown leaves out the columns that name no field of the target.
 	IgnoreUnknown bool
-	// MaxRow is the size of the longest row, in bytes. It must be set.
-	MaxRow int64
+	// Map names the field of a column, or "" to leave it out. Types gives the type of a new field.
+	Map, Types map[string]string
+	// KeepTotals takes a last row of totals for an item.
+	KeepTotals bool
+	// Normalize composes accents with their letters, as Unicode's form NFC does.
+	Normalize bool
+	// Thorough leaves bad rows for Next to report, one by one.
+	Thorough bool
+	// MaxRow is the size of the longest row, in bytes. It must be set, and for a workbook MaxUnpacked too.
+	MaxRow, MaxUnpacked int64
 }
 
 // Convention is one of two ways to read the same text.
@@ -50,6 +64,12 @@ var delimiterNames = map[string]byte{
 	",": ',', "comma": ',', ";": ';', "semicolon": ';', "\t": '\t', `\t`: '\t', "tab": '\t', "|": '|', "pipe": '|',
 }
 
+// Parameters are those that ParseOptions reads.
+var Parameters = []string{
+	"format", "sheet", "map", "types", "totals", "normalize", "firstRow", "decimal", "dateOrder", "delimiter", "encoding",
+	"headerRow", "firstYear", "onUnknown",
+}
+
 // ParseOptions reads the options from a query string, and ignores its other parameters.
 func ParseOptions(query url.Values) (Options, error) {
 	var o Options
@@ -58,7 +78,25 @@ func ParseOptions(query url.Values) (Options, error) {
 		name, expected string
 		set            func(string) bool
 	}{
-		{"format", "csv or json", func(v string) bool { return choose(&o.Format, v, CSV, JSON) }},
+		{"format", "csv, json or xlsx", func(v string) bool { return choose(&o.Format, v, CSV, JSON, XLSX) }},
+		{"sheet", "the name of a sheet", func(v string) bool {
+			o.Sheet = v
+			return true
+		}},
+		{"map", `an object such as {"Column": "field", "Other": null}`, func(v string) bool { return readNames(&o.Map, v) }},
+		{"types", `an object such as {"Column": "string"}`, func(v string) bool { return readNames(&o.Types, v) }},
+		{"totals", "skip or keep", func(v string) bool {
+			o.KeepTotals = v == "keep"
+			return o.KeepTotals || v == "skip"
+		}},
+		{"normalize", "true or false", func(v string) bool {
+			o.Normalize, err = strconv.ParseBool(v)
+			return err == nil
+		}},
+		{"firstRow", "a row number", func(v string) bool {
+			o.FirstRow, err = strconv.Atoi(v)
+			return err == nil && o.FirstRow > 1
+		}},
 		{"decimal", "point or comma", func(v string) bool { return choose(&o.Decimal, v, Point, Comma) }},
 		{"dateOrder", "dmy or mdy", func(v string) bool { return choose(&o.DateOrder, v, DayFirst, MonthFirst) }},
 		{"delimiter", "comma, semicolon, tab or pipe", func(v string) bool {
@@ -89,7 +127,12 @@ func ParseOptions(query url.Values) (Options, error) {
 	return o, nil
 }
 
-func choose[T ~string](option *T, value string, one, other T) bool {
+func choose[T ~string](option *T, value string, choices ...T) bool {
 	*option = T(value)
-	return *option == one || *option == other
+	return slices.Contains(choices, *option)
+}
+
+// readNames reads an object of strings, in which null is "".
+func readNames(names *map[string]string, text string) bool {
+	return json.Unmarshal([]byte(text), names) == nil && len(*names) <= maxCells
 }

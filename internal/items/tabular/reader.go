@@ -1,12 +1,13 @@
-// Package tabular reads items from CSV and JSON files as people save them, and writes CSV that reads
-// back unchanged. It touches no database and holds one row at a time.
+// Package tabular reads items from CSV files, JSON files and workbooks as people save them, and writes CSV
+// and workbooks that read back unchanged. It touches no database and holds one row at a time.
 //
 // Open goes through the file to learn how it is written: whether 03/04/2026 is in March may show only
-// in the last row. Next goes through it again and yields items. What the file does not settle is
-// refused with the option that would.
+// in the last row. Infer also makes up the fields. Next goes through it again and yields items. What the
+// file does not settle is refused with the option that would.
 package tabular
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -14,6 +15,7 @@ import (
 
 	"github.com/daas-project/daas/internal/base/fault"
 	"github.com/daas-project/daas/internal/base/jsonv"
+	"github.com/daas-project/daas/internal/base/spool"
 	"github.com/daas-project/daas/internal/model/catalog"
 )
 
@@ -29,29 +31,45 @@ func (i Item) Lacks(f *catalog.Field) bool {
 	return !slices.ContainsFunc(i.Cells, func(c Cell) bool { return c.Field == f })
 }
 
-// Cell is a field's value, checked against the field's type.
+// Cell is a value, checked against the type of its field or, if there is one, of Via.
 type Cell struct {
-	Field *catalog.Field
+	Link
 	// Value is as the API spells it.
 	Value jsonv.Value
 }
 
+// BadRow is the refusal of one row, after which a reader can go on.
+type BadRow struct{ Fault *fault.Error }
+
+func (e *BadRow) Error() string { return e.Fault.Message }
+
+func (e *BadRow) Unwrap() error { return e.Fault }
+
 // Layout says how a file was understood.
 type Layout struct {
 	Format    Format `json:"format"`
-	Encoding  string `json:"encoding"`
+	Encoding  string `json:"encoding,omitempty"`
 	Delimiter string `json:"delimiter,omitempty"`
 	HeaderRow int    `json:"header_row,omitempty"`
 	// Ignored are the columns that were left out.
 	Ignored []string `json:"ignored,omitempty"`
 }
 
+// Report is a layout with what else was, and was not, read.
+type Report struct {
+	Layout
+	Sheet       string   `json:"sheet,omitempty"`
+	OtherSheets []string `json:"other_sheets,omitempty"`
+	TotalsRow   int      `json:"totals_row,omitempty"`
+}
+
 // entry is a cell as the file has it: a JSON value, or else text.
 type entry struct {
+	cell
 	column *column
-	json   jsonv.Value
-	text   string
-	quoted bool
+	// heading and json are set in a JSON file.
+	heading *heading
+	json    jsonv.Value
 }
 
 // source yields a file's rows, and then io.EOF. The entries last until the next call.
@@ -62,101 +80,152 @@ type source interface {
 // Reader yields the items of one file.
 type Reader struct {
 	options Options
-	layout  Layout
+	report  Report
 	columns *columns
 	source  source
 	open    func() source
+	// sheet holds a workbook's rows.
+	sheet *spool.File
+	items int
 	// emptyIsNull is set for a file that quotes every cell, where "" says no more than nothing would.
 	emptyIsNull bool
+	// inconsistent are the rows that spell a number or a date in another way than their column.
+	inconsistent map[int]error
 }
 
-// Open surveys a file. Errors that are the file's fault, here and in Next, are *fault.Error.
+// MostBadRows is how many are worth reporting at once.
+const MostBadRows = 100
+
+// Open surveys a file. Errors that are the file's fault, here and in Next, are *fault.Error. There is a reader
+// to close even then, whose Report and Columns say how far it came.
 func Open(file *io.SectionReader, target Target, options Options) (*Reader, error) {
-	text, err := decode(file, options.Encoding)
-	if err != nil {
-		return nil, err
+	r := &Reader{options: options, columns: newColumns(target, options)}
+	if options.Types != nil {
+		return r, fault.New(fault.InvalidQuery, "types is for create=true; the fields of %q have theirs.", target.Collection)
 	}
-	r := &Reader{options: options, columns: newColumns(target, options.IgnoreUnknown)}
-	r.layout = Layout{Format: options.Format, Encoding: text.name}
-	if r.layout.Format, err = formatOf(text, options.Format); err != nil {
-		return nil, err
+	if err := r.locate(file); err != nil {
+		return r, err
 	}
-	r.open = func() source { return newJSONSource(text.open(), r.columns, options.MaxRow) }
-	if r.layout.Format == CSV {
-		h, err := findHeader(text, r.columns, options)
-		if err != nil {
-			return nil, err
-		}
-		r.layout.Delimiter, r.layout.HeaderRow, r.emptyIsNull = string(h.delimiter), h.row, h.overquoted
-		r.open = func() source { return newCSVSource(text.open(), h, options.MaxRow) }
-	}
-	if err := r.survey(r.open()); err != nil {
-		return nil, err
-	}
-	r.layout.Ignored, r.source = r.columns.ignored, r.open()
-	return r, nil
+	return r, r.survey()
 }
 
-// Layout returns what Open found.
-func (r *Reader) Layout() Layout { return r.layout }
+// Close discards the reader's temporary file.
+func (r *Reader) Close() {
+	if r.sheet != nil {
+		r.sheet.Close()
+	}
+}
+
+// Layout returns how the file was understood.
+func (r *Reader) Layout() Layout {
+	layout := r.report.Layout
+	layout.Ignored = r.columns.ignored()
+	return layout
+}
+
+// Report returns all that was found.
+func (r *Reader) Report() Report {
+	report := r.report
+	report.Layout = r.Layout()
+	return report
+}
+
+// Len is the number of items.
+func (r *Reader) Len() int { return r.items }
 
 // Has reports whether the file has a column for the field.
-func (r *Reader) Has(f *catalog.Field) bool { return r.columns.byField[f.Name] != nil }
+func (r *Reader) Has(f *catalog.Field) bool { return r.columns.of(f.Name, "") != nil }
 
 // Rewind makes Next start again at the first item.
 func (r *Reader) Rewind() { r.source = r.open() }
 
-// survey checks the shape of every row, and settles how each column spells numbers and dates.
-func (r *Reader) survey(rows source) error {
-	for {
+// delimiter is what readNumber takes.
+func (r *Reader) delimiter() string {
+	if r.report.Format == XLSX {
+		return string(XLSX)
+	}
+	return r.report.Delimiter
+}
+
+// each visits the rows that have the right shape.
+func (r *Reader) each(visit func(row int, entries []entry) error) error {
+	for rows := r.open(); ; {
 		row, entries, err := rows.next()
-		if errors.Is(err, io.EOF) {
-			r.columns.settle(r.options)
+		if err == nil {
+			err = visit(row, entries)
+		}
+		if _, bad := errors.AsType[*BadRow](err); errors.Is(err, io.EOF) {
 			return nil
-		} else if err != nil {
+		} else if err != nil && (!bad || !r.options.Thorough) {
 			return err
 		}
+	}
+}
+
+// survey checks the shape of every row, and settles how each column spells numbers and dates.
+func (r *Reader) survey() error {
+	r.inconsistent = map[int]error{}
+	err := r.each(func(row int, entries []entry) error {
+		r.items++
 		for _, e := range entries {
-			r.emptyIsNull = r.emptyIsNull && e.quoted
+			if r.emptyIsNull = r.emptyIsNull && e.quoted; e.kind != textCell {
+				continue
+			}
 			if err := e.column.observe(row, e.text, r.options); err != nil {
-				return r.refuse(row, e.column, err)
+				if err = r.refuse(row, e.column, err); len(r.inconsistent) < MostBadRows {
+					r.inconsistent[row] = err
+				}
+				return err
 			}
 		}
+		return nil
+	})
+	if err != nil {
+		return err
 	}
+	r.columns.settle(r.options)
+	r.Rewind()
+	// The names of a JSON file are known only now.
+	return r.columns.check(r.report.Format != JSON)
 }
 
 // Next returns the next item, or io.EOF.
 func (r *Reader) Next() (Item, error) {
 	row, entries, err := r.source.next()
-	if err != nil {
+	if err = cmp.Or(err, r.inconsistent[row]); err != nil {
 		return Item{}, err
 	}
 	item := Item{Row: row, Cells: make([]Cell, 0, len(entries))}
 	for _, e := range entries {
 		value, err := r.value(e)
 		if err == nil && !value.IsNull() {
-			_, err = e.column.field.Parse(value)
+			_, err = e.column.valued().Parse(value)
 		}
 		if err != nil {
 			return Item{}, r.refuse(row, e.column, err)
 		}
 		if value.Exists() {
-			item.Cells = append(item.Cells, Cell{e.column.field, value})
+			item.Cells = append(item.Cells, Cell{e.column.Link, value})
 		}
 	}
 	return item, nil
 }
 
 func (r *Reader) refuse(row int, c *column, cause error) error {
-	return r.Locate(fault.New(fault.InvalidPayload, "%v.", cause).On(c.field.Name), row)
+	return &BadRow{locate(fault.New(fault.InvalidPayload, "%v.", cause).On(c.Field.Name), row, c)}
 }
 
-// Locate returns a copy of an error about an item that says where in the file the item is.
-func (r *Reader) Locate(e *fault.Error, row int) *fault.Error {
+// Locate returns a copy of an error about an item that says where in the file the item is. `via` tells apart
+// the columns of one relation.
+func (r *Reader) Locate(e *fault.Error, row int, via string) *fault.Error {
+	return locate(e, row, r.columns.of(e.Field, via))
+}
+
+func locate(e *fault.Error, row int, c *column) *fault.Error {
 	located := *e
 	place := fmt.Sprintf("Row %d", row)
-	if c := r.columns.byField[e.Field]; c != nil {
-		place += ", column " + fault.Excerpt(c.name)
+	if c != nil {
+		place += ", column " + fault.Excerpt(c.name())
 	}
 	located.Row, located.Message = row, place+": "+e.Message
 	return &located

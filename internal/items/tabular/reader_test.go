@@ -1,6 +1,7 @@
 package tabular
 
 import (
+	"cmp"
 	"errors"
 	"io"
 	"net/url"
@@ -43,11 +44,24 @@ func readItems(target Target, file, query string) ([]Item, Layout, error) {
 	if err != nil {
 		return nil, Layout{}, err
 	}
-	options.MaxRow = 1 << 17
-	r, err := Open(io.NewSectionReader(strings.NewReader(file), 0, int64(len(file))), target, options)
+	r, err := Open(sectionOf(file), target, limited(options))
+	defer r.Close()
 	if err != nil {
 		return nil, Layout{}, err
 	}
+	return itemsOf(r)
+}
+
+func sectionOf(file string) *io.SectionReader {
+	return io.NewSectionReader(strings.NewReader(file), 0, int64(len(file)))
+}
+
+func limited(options Options) Options {
+	options.MaxRow, options.MaxUnpacked = 1<<17, 16<<20
+	return options
+}
+
+func itemsOf(r *Reader) ([]Item, Layout, error) {
 	var items []Item
 	for {
 		item, err := r.Next()
@@ -65,16 +79,21 @@ func stored(t *testing.T, file, query string) []string {
 	t.Helper()
 	items, _, err := readItems(products, file, query)
 	require.NoError(t, err)
-	var rows []string
+	return spelled(t, items)
+}
+
+func spelled(t *testing.T, items []Item) (rows []string) {
+	t.Helper()
 	for _, item := range items {
 		var cells []string
 		for _, c := range item.Cells {
 			text := "∅"
 			if !c.Value.IsNull() {
-				text, err = c.Field.Parse(c.Value)
+				var err error
+				text, err = cmp.Or(c.Via, c.Field).Parse(c.Value)
 				require.NoError(t, err)
 			}
-			cells = append(cells, c.Field.Name+"="+text)
+			cells = append(cells, c.Name()+"="+text)
 		}
 		rows = append(rows, strings.Join(cells, " "))
 	}

@@ -15,6 +15,25 @@ const maxCells = 16384
 type cell struct {
 	text   string
 	quoted bool
+	kind   cellKind
+}
+
+// cellKind is what a workbook knows of a cell. Its dates are text, in ISO 8601.
+type cellKind byte
+
+const (
+	textCell cellKind = iota
+	// A numberCell is spelled as the API spells numbers, whatever the file's convention.
+	numberCell
+	booleanCell
+	// An uncomputedCell has a formula, and no stored value.
+	uncomputedCell
+)
+
+// rows yields the rows of a CSV file or a sheet with their numbers, and then io.EOF. The cells last until
+// the next call.
+type rows interface {
+	read() (row int, cells []cell, err error)
 }
 
 // records splits CSV text. encoding/csv will not do: it does not tell "" from nothing, knows no bare
@@ -35,7 +54,11 @@ type records struct {
 	buffer []byte
 }
 
-// next returns a record that lasts until the next call, or io.EOF.
+func (r *records) read() (int, []cell, error) {
+	cells, err := r.next()
+	return r.row, cells, err
+}
+
 func (r *records) next() ([]cell, error) {
 	if _, err := r.in.Peek(1); err != nil {
 		return nil, err

@@ -1,9 +1,13 @@
 package tabular
 
 import (
+	"errors"
 	"fmt"
+	"regexp"
 	"slices"
 	"strings"
+
+	"golang.org/x/text/unicode/norm"
 
 	"github.com/daas-project/daas/internal/base/fault"
 	"github.com/daas-project/daas/internal/base/jsonv"
@@ -21,12 +25,53 @@ var truths = map[string]bool{
 	"falsch": false, "nein": false, "faux": false, "non": false, "falso": false, "não": false, "onwaar": false, "nee": false,
 }
 
+// missingWords are what spreadsheets, statistics programs and people write for no value.
+var missingWords = wordSet("null na n/a #n/a n.a. n.a <na> nan nat none nil missing #nv #n/d #n/b k.a. (null) (blank) - -- – — ? .")
+
+func wordSet(words string) map[string]bool {
+	set := map[string]bool{}
+	for word := range strings.FieldsSeq(words) {
+		set[word] = true
+	}
+	return set
+}
+
+func missingWord(text string) bool { return len(text) < 8 && missingWords[strings.ToLower(text)] }
+
+// wordless are the types that travel as text, and of which no such word is a value.
+var wordless = regexp.MustCompile(`^(interval|money|inet|cidr|macaddr8?|point|time with time zone|(int[48]|num|ts|tstz|date)(multi)?range)$`)
+
+// missing reports whether text stands for no value in a field that is not text.
+func missing(text string, t *catalog.Type) bool {
+	if !missingWord(text) {
+		return false
+	}
+	switch t.Kind {
+	case catalog.Float, catalog.Decimal:
+		// It is a value there, and an export has it.
+		return text != "NaN"
+	case catalog.Enum:
+		return !slices.ContainsFunc(t.Labels, func(label string) bool { return strings.EqualFold(label, text) })
+	case catalog.Array:
+		return strings.EqualFold(text, "null") || t.Element.Kind != catalog.Text && missing(text, t.Element)
+	case catalog.Other:
+		return wordless.MatchString(t.SQL)
+	}
+	return true
+}
+
 // value returns an entry as the API spells it, or the zero Value to leave the field to its default.
 func (r *Reader) value(e entry) (jsonv.Value, error) {
-	f := e.column.field
-	kind := f.Type.Kind
-	verbatim := kind == catalog.Text || kind == catalog.Binary || kind == catalog.Other ||
-		kind == catalog.Enum && slices.Contains(f.Type.Labels, e.text)
+	f, kind := e.column.Field, e.column.valued().Type.Kind
+	if e.kind == uncomputedCell {
+		return jsonv.Value{}, errors.New("the cell has a formula but no stored value. Open the workbook in a spreadsheet and save it again")
+	}
+	if r.options.Normalize && kind == catalog.Text && !f.Hash() && !norm.NFC.IsNormalString(e.text) {
+		e.text, e.json = norm.NFC.String(e.text), jsonv.Value{}
+	}
+	t := e.column.valued().Type
+	verbatim := kind == catalog.Text || kind == catalog.Binary || kind == catalog.Other && !missing(e.text, t) ||
+		kind == catalog.Enum && slices.Contains(t.Labels, e.text)
 	if e.json.Exists() && (verbatim || !e.json.IsString() || kind == catalog.JSON || kind == catalog.Array) {
 		return e.json, nil
 	}
@@ -35,7 +80,9 @@ func (r *Reader) value(e entry) (jsonv.Value, error) {
 	}
 	text := strings.TrimSpace(e.text)
 	switch {
-	case text != "" && (!strings.EqualFold(text, "null") || kind == catalog.Enum):
+	case e.kind == numberCell && t.Numeric():
+		return jsonv.String(text), nil
+	case text != "" && !missing(text, t):
 		return r.respell(e.column, text)
 	// No export holds a hash, so an empty cell is no wish to remove one.
 	case f.Hash(), !f.Nullable && (f.Default != "" || f.Identity != "" || f.Is(catalog.SpecialUUID)):
@@ -48,9 +95,9 @@ func (r *Reader) value(e entry) (jsonv.Value, error) {
 // recognise goes on as it is, for the field's type to judge.
 func (r *Reader) respell(c *column, text string) (jsonv.Value, error) {
 	var err error
-	switch t := c.field.Type; t.Kind {
+	switch t := c.valued().Type; t.Kind {
 	case catalog.Integer, catalog.Float, catalog.Decimal:
-		text, err = readNumber(text, t, c.convention, r.layout.Delimiter)
+		text, err = readNumber(text, t, c.convention, r.delimiter())
 	case catalog.Date, catalog.Timestamp, catalog.Timestamptz:
 		text, err = readDate(text, c.convention, r.options.FirstYear)
 	case catalog.Time:

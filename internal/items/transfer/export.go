@@ -18,6 +18,8 @@ const Unfinished = "\"ERROR: the export failed here, and this file is incomplete
 type Export struct {
 	List   *read.List
 	Format tabular.Format
+	// Name is that of a workbook's sheet.
+	Name string
 	// BOM starts a CSV file with the mark without which Excel does not expect UTF-8.
 	BOM bool
 }
@@ -34,6 +36,9 @@ func (e Export) Run(ctx context.Context, session *db.Session, grown func([]byte)
 		})
 		return append(out, "\n]\n"...), err
 	}
+	if e.Format == tabular.XLSX {
+		return e.workbook(ctx, session, grown)
+	}
 	if e.BOM {
 		out = []byte("\ufeff")
 	}
@@ -46,6 +51,37 @@ func (e Export) Run(ctx context.Context, session *db.Session, grown func([]byte)
 		return err
 	})
 	return out, err
+}
+
+// workbook sends nothing until it has every item, so its limits are refusals and not broken files.
+func (e Export) workbook(ctx context.Context, session *db.Session, grown func([]byte) ([]byte, error)) ([]byte, error) {
+	book, err := tabular.NewWorkbookWriter(e.Name, columnsOf(e.List.Members, nil))
+	if err != nil {
+		return nil, err
+	}
+	defer book.Close()
+	var values []jsonv.Value
+	_, err = e.List.Run(ctx, session, func(item []byte) error {
+		values = appendValues(values[:0], e.List.Members, jsonv.Trusted(string(item)))
+		return book.Add(values)
+	})
+	if err != nil {
+		return nil, err
+	}
+	out := &growing{grown: grown}
+	err = book.Save(out)
+	return out.buffer, err
+}
+
+// growing is a buffer that tells of each write.
+type growing struct {
+	buffer []byte
+	grown  func([]byte) ([]byte, error)
+}
+
+func (g *growing) Write(p []byte) (_ int, err error) {
+	g.buffer, err = g.grown(append(g.buffer, p...))
+	return len(p), err
 }
 
 // columnsOf gives each field of a related item a column of its own, such as author.name.

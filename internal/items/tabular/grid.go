@@ -1,0 +1,112 @@
+package tabular
+
+import (
+	"io"
+	"slices"
+	"strings"
+
+	"github.com/daas-project/daas/internal/base/fault"
+)
+
+// gridSource yields the rows below a header, of a CSV file or a sheet.
+type gridSource struct {
+	rows   rows
+	header *header
+	row    int
+	// width is the number of cells in a CSV file's first item. Every item must have as many, even if those
+	// in excess are empty: a stray delimiter would otherwise shift values into the wrong columns.
+	width   int
+	entries []entry
+}
+
+// nextCells returns the next row that holds an item.
+func (s *gridSource) nextCells() (cells []cell, err error) {
+	for {
+		if s.row, cells, err = s.rows.read(); err != nil {
+			return nil, err
+		}
+		if s.row == s.header.totalsRow {
+			return nil, io.EOF
+		}
+		if s.row >= s.header.firstRow && !s.empty(cells) {
+			return cells, nil
+		}
+	}
+}
+
+func (s *gridSource) next() (int, []entry, error) {
+	cells, err := s.nextCells()
+	if err != nil {
+		return 0, nil, err
+	}
+	if csv, ok := s.rows.(*records); ok {
+		if e := s.checkShape(cells, csv.stray); e != nil {
+			return 0, nil, &BadRow{e}
+		}
+	}
+	err = s.split(cells)
+	return s.row, s.entries, err
+}
+
+// empty reports whether a row is no item. In most files "" is a value: empty text.
+func (s *gridSource) empty(cells []cell) bool {
+	return !slices.ContainsFunc(cells, func(c cell) bool { return c.text != "" || c.quoted && !s.header.overquoted })
+}
+
+func (s *gridSource) checkShape(cells []cell, stray int) *fault.Error {
+	h := s.header
+	if stray > 0 {
+		return refuseRow(s.row, `cell %d goes on after its closing quote. A quote within quotes is written twice: ""`, stray)
+	}
+	if shared := min(len(cells), len(h.cells)); s.width == 0 && filled(cells[shared:])+filled(h.cells[shared:]) == 0 {
+		s.width = len(cells)
+	}
+	if len(cells) != s.width {
+		return s.ragged(len(cells))
+	}
+	return nil
+}
+
+func (s *gridSource) split(cells []cell) error {
+	h := s.header
+	s.entries = s.entries[:0]
+	// A sheet's row ends at its last value.
+	for i := range max(len(cells), len(h.columns)) {
+		var c cell
+		if i < len(cells) {
+			c = cells[i]
+		}
+		if c.text != "" && h.unnamed(i) {
+			if err := h.adopt(i, s.row); err != nil {
+				return err
+			}
+		}
+		if i < len(h.columns) && h.columns[i] != nil {
+			s.entries = append(s.entries, s.entry(h.columns[i], c))
+		}
+	}
+	return nil
+}
+
+func (s *gridSource) ragged(cells int) *fault.Error {
+	model, width := "the header has", len(s.header.cells)
+	if cells == width {
+		model, width = "the rows above have", s.width
+	}
+	if cells > width {
+		return refuseRow(s.row, "it has %d cells, and %s %d. A value that holds %q must be in quotes", cells, model, width, s.header.delimiter)
+	}
+	return refuseRow(s.row, "it has only %d of the %d cells that %s", cells, width, model)
+}
+
+func (s *gridSource) entry(column *column, c cell) entry {
+	// Whatever gave the file its line ends gave them to the lines within cells too.
+	if ending := s.header.ending; c.quoted && strings.HasPrefix(ending, "\r") {
+		c.text = strings.ReplaceAll(strings.ReplaceAll(c.text, "\r\n", "\n"), ending, "\n")
+	}
+	if !c.quoted && c.text == nullMark {
+		c.text = ""
+	}
+	c.text = s.header.unguarded(c.text)
+	return entry{column: column, cell: c}
+}

@@ -1,0 +1,238 @@
+package server
+
+import (
+	"cmp"
+	"context"
+	"encoding/json"
+	"errors"
+	"io"
+	"net/http"
+	"net/url"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/jackc/pgx/v5"
+	"golang.org/x/sync/semaphore"
+
+	"github.com/daas-project/daas/internal/base/fault"
+	"github.com/daas-project/daas/internal/items/query"
+	"github.com/daas-project/daas/internal/items/tabular"
+	"github.com/daas-project/daas/internal/items/transfer"
+	"github.com/daas-project/daas/internal/items/write"
+	"github.com/daas-project/daas/internal/model/catalog"
+	"github.com/daas-project/daas/internal/model/schema"
+	"github.com/daas-project/daas/internal/policysync/reconcile"
+)
+
+// importCall is an import with what its request says and what its answer will.
+type importCall struct {
+	*call
+	job     transfer.Import
+	file    *io.SectionReader
+	options tabular.Options
+	create  bool
+
+	counts write.Counts
+	report transfer.Report
+}
+
+func importItems(c *call, turns *semaphore.Weighted) error {
+	// Whether the collection is to be made, and which action is needed, may be for a field of the form to say.
+	collection, absent := c.access.Collection(c.param("collection"))
+	if absent != nil && !c.access.Admin {
+		return absent
+	}
+	if collection != nil {
+		if err := c.access.Require(collection, write.Overwrite.Action(c.access, collection)); err != nil {
+			return err
+		}
+	}
+	im := &importCall{call: c, job: transfer.Import{Collection: collection}}
+	switch err := im.readRequest(); {
+	case err != nil:
+		return err
+	case im.create && !c.access.Admin:
+		return fault.New(fault.Forbidden, "Only an admin can make a collection.")
+	case im.create && collection != nil:
+		return fault.New(fault.Conflict, "The collection %q exists already. Leave out create=true to import into it.", collection.Name)
+	case !im.create && collection == nil:
+		return fault.New(fault.CollectionNotFound, "%v With create=true it is made from the file.", absent)
+	}
+	if err := turns.Acquire(c.ctx, 1); err != nil {
+		return err
+	}
+	defer turns.Release(1)
+
+	run := im.intoExisting
+	if im.create {
+		run = im.intoNew
+	}
+	err := run()
+	defer im.job.File.Close()
+	if im.report.Report = im.job.File.Report(); im.job.DryRun {
+		im.report.Columns = im.job.File.Headings()
+	}
+	if e, ok := errors.AsType[*fault.Error](err); ok && im.job.DryRun && im.report.Format != "" {
+		e.Meta = im.report
+	}
+	if err != nil {
+		return err
+	}
+	answer, err := json.Marshal(map[string]any{"data": im.counts, "meta": im.report})
+	if err != nil {
+		return err
+	}
+	return c.send(http.StatusOK, answer)
+}
+
+// readRequest takes parameters from the URL, from the fields of a form, and from around the items of a JSON body.
+func (im *importCall) readRequest() error {
+	limits := im.config.Limits
+	form, err := im.receive(limits.MaxImport, "max-import")
+	if err != nil {
+		return err
+	}
+	im.file = form.file.Reader()
+	more := form.fields
+	if !im.multipart() {
+		isField := func(name string) bool {
+			c := im.job.Collection
+			return c != nil && c.Field(name) != nil && (im.access.Lists(c.Field(name), catalog.Create) || im.access.Lists(c.Field(name), catalog.Update))
+		}
+		if file, members := tabular.Unwrap(im.file, limits.MaxBody, isField); file != nil {
+			im.file, more = file, members
+		}
+	}
+	// A client may well say the same in both places.
+	inURL, added := im.r.URL.Query(), url.Values{}
+	for name := range more {
+		if inURL.Get(name) != more.Get(name) {
+			added[name] = more[name]
+		}
+	}
+	q, err := query.Parse(strings.Trim(im.r.URL.RawQuery+"&"+added.Encode(), "&"))
+	if err != nil {
+		return err
+	}
+	im.job.DryRun, im.job.KeepStamps = q.DryRun, q.KeepStamps
+	im.job.OnDuplicate = cmp.Or(write.OnDuplicate(q.Take("onDuplicate").Text()), write.Refuse)
+	if on := im.job.OnDuplicate; on != write.Refuse && on != write.Skip && on != write.Overwrite {
+		return fault.New(fault.InvalidQuery, "onDuplicate must be error, skip or update, not %s.", fault.Excerpt(string(on)))
+	}
+	create := cmp.Or(q.Take("create").Text(), "false")
+	if im.create, err = strconv.ParseBool(create); err != nil {
+		return fault.New(fault.InvalidQuery, "create is true or false, not %s.", fault.Excerpt(create))
+	}
+	parameters := url.Values{}
+	for _, name := range tabular.Parameters {
+		parameters.Set(name, q.Take(name).Text())
+	}
+	im.options, err = tabular.ParseOptions(parameters)
+	im.options.MaxRow, im.options.MaxUnpacked, im.options.Thorough = limits.MaxBody, limits.MaxImport, q.DryRun
+	return err
+}
+
+func (im *importCall) intoExisting() (err error) {
+	target := im.job.Target(im.access)
+	if im.job.DryRun {
+		im.report.Targets = target.Names()
+	}
+	if im.job.File, err = tabular.Open(im.file, target, im.options); err != nil {
+		return err
+	}
+	im.preview()
+	return im.writeItems()
+}
+
+func (im *importCall) preview() {
+	if im.job.DryRun {
+		im.report.Preview = transfer.Preview(im.job.File)
+	}
+}
+
+func (im *importCall) writeItems() error {
+	return im.items().Writing(im.ctx, im.job.DryRun, func(w *write.Writer) (err error) {
+		im.counts, err = im.job.Run(im.ctx, w)
+		return err
+	})
+}
+
+// intoNew reads all of the file before it makes the collection. That is a transaction of its own, since all
+// changes of rules wait for it, and is undone if the items then fail.
+func (im *importCall) intoNew() (err error) {
+	var fields []tabular.NewField
+	if im.job.File, fields, err = tabular.Infer(im.file, im.options); err != nil {
+		return err
+	}
+	im.preview()
+	name := im.param("collection")
+	create := func(ctx context.Context, tx pgx.Tx, cat *catalog.Catalog) error {
+		if err := im.session.Attribute(ctx, tx); err != nil {
+			return err
+		}
+		editor, err := schema.Edit(ctx, tx, cat)
+		if err != nil {
+			return err
+		}
+		if err := editor.CreateCollections(ctx, transfer.NewCollection(name, fields)); err != nil {
+			return err
+		}
+		if cat, err = editor.Catalog(ctx); err != nil {
+			return err
+		}
+		admin, made := cat.Access(nil, true), cat.Collection(name)
+		im.report.Collection = new(schema.DescribeCollection(admin, made))
+		im.report.Collection.Fields = schema.DescribeFields(admin, made)
+		return nil
+	}
+	if im.job.DryRun {
+		im.counts.Created = im.job.File.Len()
+		return cmp.Or(im.rules.Rehearse(im.ctx, create), im.job.Check(im.ctx))
+	}
+	if err := im.job.Check(im.ctx); err != nil {
+		return err
+	}
+	if err := im.rules.Change(im.ctx, create); err != nil {
+		return err
+	}
+	err = im.asCaller(func(c *call) (err error) {
+		if im.job.Collection, err = c.access.Collection(name); err != nil {
+			return err
+		}
+		if err := im.job.File.Adopt(im.job.Collection); err != nil {
+			return err
+		}
+		return im.writeItems()
+	})
+	// It has had its retries, and the handler must not start again.
+	if im.consumed = true; err != nil {
+		ctx, cancel := context.WithTimeout(context.WithoutCancel(im.ctx), time.Minute)
+		defer cancel()
+		if err := im.rules.Change(ctx, dropIfEmpty(name)); err != nil {
+			im.log.Warn("a failed import has left an empty collection", "collection", name, "error", err)
+		}
+	}
+	return err
+}
+
+func dropIfEmpty(name string) reconcile.Edit {
+	return func(ctx context.Context, tx pgx.Tx, cat *catalog.Catalog) error {
+		c := cat.Collection(name)
+		if c == nil {
+			return nil
+		}
+		if _, err := tx.Exec(ctx, "LOCK TABLE "+c.SQL()); err != nil {
+			return err
+		}
+		var used bool
+		if err := tx.QueryRow(ctx, "SELECT EXISTS (SELECT FROM "+c.SQL()+")", pgx.QueryExecModeExec).Scan(&used); err != nil || used {
+			return err
+		}
+		editor, err := schema.Edit(ctx, tx, cat)
+		if err != nil {
+			return err
+		}
+		return editor.DeleteCollection(ctx, name)
+	}
+}
