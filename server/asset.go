@@ -28,7 +28,7 @@ func asset(c *call) error {
 	if err != nil {
 		return err
 	}
-	stored := c.files().Reader(c.ctx, a, c.runMidAnswer)
+	stored := c.fileStore.Reader(c.ctx, a, c.runMidAnswer)
 	defer stored.Close()
 	var content io.ReadSeeker = stored
 	if scaling != nil {

@@ -15,12 +15,6 @@ import (
 // Files holds the settings of the object store and of scaled images. A zero field means its default.
 type Files = files.Settings
 
-// files serves with the default settings.
-func (c *call) files() *files.Store {
-	store, _ := files.NewStore(c.owner, Files{}, c.log)
-	return store
-}
-
 // Files and folders are ordinary resources, of which a multipart POST or PATCH comes to uploadFile.
 func (s *Server) fileRoutes() {
 	s.route("GET", "/api/assets/:id", asset)
@@ -58,7 +52,7 @@ func uploadFile(c *call, r *items.Resource) error {
 		return err
 	}
 	var answer *write.Answer
-	err = c.files().Receive(c.ctx, upload, op.Query.DryRun, func() error {
+	err = c.fileStore.Receive(c.ctx, upload, op.Query.DryRun, func() error {
 		return c.items().Atomic(c.ctx, op.Query.DryRun, func(w *write.Writer) error {
 			return upload.Attach(c.ctx, w.Session, func() (err error) {
 				answer, err = c.items().Within(w).Write(c.ctx, op)

@@ -21,6 +21,11 @@ func TestFieldsThatFileManagersSend(t *testing.T) {
 		admin.Patch("/files/"+id+theirs, `{"focal_point_x":3,"focal_point_y":null}`).
 			Gives(`{"location":"Oslo","focal_point_x":3,"focal_point_y":null}`)
 		admin.Delete("/fields/daas_files/location").Refused(403, "FORBIDDEN")
+
+		// A script that adds one of them still works, unless values would be lost.
+		admin.Post("/fields/daas_files", `{"field":"location","type":"json"}`).Refused(409, "CONFLICT")
+		admin.Post("/fields/daas_files", `{"field":"focal_point_y","type":"float"}`).OK()
+		admin.Patch("/files/"+id+"?fields=focal_point_y", `{"focal_point_y":0.5}`).Gives(`{"focal_point_y":0.5}`)
 	})
 
 	t.Run("an admin's own are kept", func(t *testing.T) {

@@ -30,8 +30,10 @@ func chunksOf(app *harness.App, id string) string {
 	return app.Stored("SELECT count(*) FROM daas.file_chunks WHERE file = '" + id + "'")
 }
 
-func TestFiles(t *testing.T) {
-	app := harness.Start(t, "", func(c *server.Config) { c.Limits.MaxFile = 6 * chunk })
+func TestFiles(t *testing.T) { onBothStores(t, testFiles) }
+
+func testFiles(t *testing.T, store *objectStore) {
+	app := harness.Start(t, "", store.use, func(c *server.Config) { c.Limits.MaxFile = 6 * chunk })
 
 	t.Run("an image is measured, with fields before and after it", func(t *testing.T) {
 		admin := app.Admin.In(t)
@@ -81,11 +83,12 @@ func TestFiles(t *testing.T) {
 			Gives(`{"title":"Kept","filesize":3,"type":"text/plain","filename_download":"b.txt"}`)
 		assert.Equal(t, "new", admin.With("If-None-Match", etag).Get("/assets/"+id).Body)
 		admin.Patch("/files/"+id+"?fields=filesize", `{"filesize":9}`).Gives(`{"filesize":3}`)
-		assert.JSONEq(t, `[{"count":1}]`, chunksOf(app, id))
+		assert.JSONEq(t, store.either(`[{"count":1}]`, `[{"count":0}]`), chunksOf(app, id))
 
 		user := app.UserWith(map[string]any{"email": "pictured@example.com", "avatar": id})
 		admin.Delete("/files/" + id).OK()
 		assert.JSONEq(t, `[{"count":0}]`, chunksOf(app, id))
+		store.holdsJustTheFiles(t, app)
 		admin.Get("/assets/"+id).Refused(404, "NOT_FOUND")
 		admin.Get("/users/" + user.ID + "?fields=avatar").Gives(`{"avatar":null}`)
 	})
@@ -127,6 +130,7 @@ func TestFiles(t *testing.T) {
 		sendForm(admin, "POST", "/files?dry_run=true", small).OK()
 		upload(app.Client("").In(t), small).Refused(401, "UNAUTHORIZED")
 		assert.Equal(t, before, app.Stored(all))
+		store.holdsJustTheFiles(t, app)
 	})
 
 	t.Run("a folder cannot be inside itself", func(t *testing.T) {
@@ -137,8 +141,10 @@ func TestFiles(t *testing.T) {
 	})
 }
 
-func TestFileRules(t *testing.T) {
-	app := harness.Start(t, "")
+func TestFileRules(t *testing.T) { onBothStores(t, testFileRules) }
+
+func testFileRules(t *testing.T, store *objectStore) {
+	app := harness.Start(t, "", store.use)
 	const own = `"permissions":{"uploaded_by":{"_eq":"$CURRENT_USER"}}`
 	policy := app.Policy("own files",
 		`{"collection":"daas_files","action":"create","fields":["description"],"validation":{"filesize":{"_lte":10}}}`,
@@ -167,7 +173,8 @@ func TestFileRules(t *testing.T) {
 		dropper := app.User("dropper", app.Policy("drop box", `{"collection":"daas_files","action":"create"}`,
 			`{"collection":"daas_files","action":"update","fields":["title"]}`)).In(t)
 		upload(dropper, file("a.txt", "", "dropped")).Gives("null")
-		assert.JSONEq(t, `[{"count":1}]`, app.Stored("SELECT count(*) FROM daas.file_chunks WHERE bytes = 'dropped'"))
+		assert.JSONEq(t, store.either(`[{"count":1}]`, `[{"count":0}]`), app.Stored("SELECT count(*) FROM daas.file_chunks WHERE bytes = 'dropped'"))
+		assert.Equal(t, "dropped", app.Admin.In(t).Get("/assets/"+app.Admin.Get("/files?filter[filesize]=7").At("data.0.id").String()).Body)
 		sendForm(dropper, "PATCH", "/files/"+id, file("a", "", "other")).Refused(403, "FORBIDDEN")
 
 		viewer := app.User("viewer", app.Policy("titles", `{"collection":"daas_files","action":"read","fields":["title"]}`)).In(t)
@@ -176,7 +183,9 @@ func TestFileRules(t *testing.T) {
 
 	t.Run("over SQL", func(t *testing.T) {
 		const chunks = "SELECT convert_from(bytes, 'UTF8') AS bytes FROM daas.file_chunks"
-		assert.JSONEq(t, `[{"bytes":"ada's"}]`, ada.In(t).Login().Rows(chunks))
+		own := ada.In(t).Login()
+		assert.JSONEq(t, store.either(`[{"bytes":"ada's"}]`, "[]"), own.Rows(chunks))
+		assert.JSONEq(t, `[{"size":5}]`, own.Rows("SELECT size FROM daas.file_contents"))
 		stranger.In(t).Login().Refused(chunks, harness.Denied)
 
 		sql := bob.In(t).Login()
@@ -190,7 +199,8 @@ func TestFileRules(t *testing.T) {
 		sql.Refused("UPDATE daas_files SET id = '"+id+"'", "23505")
 		for _, statement := range []string{
 			"SELECT daas.add_chunk(0, 'bob''s')", "UPDATE daas.file_chunks SET bytes = ''", "DELETE FROM daas.file_contents",
-			"INSERT INTO daas.file_contents SELECT id, 0, '' FROM daas_files",
+			"INSERT INTO daas.file_contents SELECT id, 0, '' FROM daas_files", "UPDATE daas.file_contents SET object = NULL",
+			"TABLE daas.loose_objects", "INSERT INTO daas.loose_objects (state) VALUES ('doomed')",
 		} {
 			sql.Refused(statement, harness.Denied)
 		}
@@ -215,8 +225,10 @@ func (p pause) Read([]byte) (int, error) {
 	return 0, io.EOF
 }
 
-func TestSlowUpload(t *testing.T) {
-	app := harness.Start(t, "", func(c *server.Config) { c.PoolSize = 1 })
+func TestSlowUpload(t *testing.T) { onBothStores(t, testSlowUpload) }
+
+func testSlowUpload(t *testing.T, store *objectStore) {
+	app := harness.Start(t, "", store.use, func(c *server.Config) { c.PoolSize = 1 })
 	// It is more than the sockets hold, so the server is reading by the time of the pause.
 	content := noise(24 << 20)
 	contentType, form := encodeForm(t, file("a.bin", "", content))
@@ -227,8 +239,10 @@ func TestSlowUpload(t *testing.T) {
 	app.Admin.With("Content-Type", contentType).Post("/files?fields=filesize", body).Gives(fmt.Sprintf(`{"filesize":%d}`, len(content)))
 }
 
-func TestSlowDownload(t *testing.T) {
-	app := harness.Start(t, "", func(c *server.Config) { c.PoolSize = 1 })
+func TestSlowDownload(t *testing.T) { onBothStores(t, testSlowDownload) }
+
+func testSlowDownload(t *testing.T, store *objectStore) {
+	app := harness.Start(t, "", store.use, func(c *server.Config) { c.PoolSize = 1 })
 	// It is more than the sockets hold.
 	content := noise(24 << 20)
 	id := upload(app.Admin, file("a.bin", "", content)).ID()

@@ -70,8 +70,10 @@ func TestCreateFromFile(t *testing.T) {
 			"gross_income decimal, rating decimal", fieldsOf(admin, "sales"))
 		assert.Equal(t, `[{"unit_price":36.36,"quantity":2,"tax_5":3.636,"total":76.356,"date":"2019-01-21","time":"10:00:00"}]`,
 			app.Stored("SELECT unit_price, quantity, tax_5, total, date, time FROM sales WHERE id = 1"))
-		sendForm(admin, "POST", "/utils/import/sales?sheet=February", book).Gives(counts(303, 0, 0))
-		sendForm(admin, "POST", "/utils/import/sales?sheet=March", book).Gives(counts(345, 0, 0))
+		// The other months have a column more.
+		refusedAt(t, sendForm(admin, "POST", "/utils/import/sales?sheet=February", book), "INVALID_PAYLOAD", 1, "gross margin percentage")
+		sendForm(admin, "POST", "/utils/import/sales?sheet=February&onUnknown=ignore", book).Gives(counts(303, 0, 0))
+		sendForm(admin, "POST", "/utils/import/sales?sheet=March&onUnknown=ignore", book).Gives(counts(345, 0, 0))
 		assert.JSONEq(t, `[{"count":1000,"sum":322966.749}]`, app.Stored("SELECT count(DISTINCT invoice_id), sum(total) FROM sales"))
 		comesBackFromAWorkbook(t, "sales", 1000)
 	})

@@ -130,7 +130,7 @@ func (s *Store) keep(ctx context.Context, of *Asset, variant string, c *Copy) er
 		return nil
 	}
 	record := func(content []byte, object string) error {
-		return pgx.BeginFunc(ctx, s.owner, func(tx pgx.Tx) error {
+		return pgx.BeginTxFunc(ctx, s.owner, pgx.TxOptions{}, func(tx pgx.Tx) error {
 			// Anyone who may delete the file can hold its rows, and must not hold the owner's connections with them.
 			if _, err := tx.Exec(ctx, "SET LOCAL lock_timeout = '1s'"); err != nil {
 				return err

@@ -35,12 +35,15 @@ UPDATE daas.loose_objects SET state = 'doomed' WHERE object = $1::uuid AND state
 
 -- name: doom_objects
 -- This commits before any object is deleted, and from then on no row can take one of them.
-UPDATE daas.loose_objects SET state = 'doomed'
-WHERE object = ANY (ARRAY(
-    SELECT object FROM daas.loose_objects
-    WHERE since <= now() - make_interval(secs => CASE state WHEN 'pending' THEN $1::float8 WHEN 'released' THEN $2::float8 ELSE 0 END)
-    LIMIT 500 FOR UPDATE SKIP LOCKED))
-RETURNING object::text;
+WITH doomed AS (
+    UPDATE daas.loose_objects SET state = 'doomed'
+    WHERE object = ANY (ARRAY(
+        SELECT object FROM daas.loose_objects
+        WHERE since <= now() - make_interval(secs => CASE state WHEN 'pending' THEN $1::float8 WHEN 'released' THEN $2::float8 ELSE 0 END)
+        LIMIT 500 FOR UPDATE SKIP LOCKED))
+    RETURNING object::text
+)
+SELECT ARRAY(SELECT object FROM doomed);
 
 -- name: forget_object
 DELETE FROM daas.loose_objects WHERE object = $1::uuid;

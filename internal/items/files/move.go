@@ -126,7 +126,7 @@ func (s *Store) fetch(ctx context.Context, c content, to io.Writer) error {
 
 // relocate gives content its new object, or none, in one transaction with the change to its chunks.
 func (s *Store) relocate(ctx context.Context, c content, object string, chunks func(pgx.Tx) error) error {
-	return pgx.BeginFunc(ctx, s.owner, func(tx pgx.Tx) error {
+	return pgx.BeginTxFunc(ctx, s.owner, pgx.TxOptions{}, func(tx pgx.Tx) error {
 		tag, err := tx.Exec(ctx, statements["relocate"], c.file, c.sha256, c.object, object)
 		if err != nil {
 			return err

@@ -10,12 +10,12 @@ import (
 	"log/slog"
 	"time"
 
-	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgxpool"
 	"golang.org/x/sync/semaphore"
 
 	"github.com/daas-project/daas/internal/base/bucket"
 	"github.com/daas-project/daas/internal/base/fault"
+	"github.com/daas-project/daas/internal/postgres/db"
 	"github.com/daas-project/daas/internal/postgres/sqlfile"
 )
 
@@ -44,7 +44,7 @@ type Settings struct {
 // bookkeeping: whether anyone may read or write a file is asked as the caller.
 type Store struct {
 	settings Settings
-	owner    *pgxpool.Pool
+	owner    db.Owner
 	log      *slog.Logger
 	// bucket is nil without an object store.
 	bucket   *bucket.Bucket
@@ -57,7 +57,7 @@ func NewStore(owner *pgxpool.Pool, settings Settings, log *slog.Logger) (*Store,
 		return nil, errors.New("--files-keep, --files-timeout, --max-image-pixels, --max-image-copies and --max-scalings cannot be negative")
 	}
 	settings.MaxImagePixels, settings.MaxImageCopies = cmp.Or(settings.MaxImagePixels, 50_000_000), cmp.Or(settings.MaxImageCopies, 32)
-	s := &Store{settings: settings, owner: owner, log: log, scalings: semaphore.NewWeighted(int64(cmp.Or(settings.MaxScalings, 2)))}
+	s := &Store{settings: settings, owner: db.Owner{Pool: owner}, log: log, scalings: semaphore.NewWeighted(int64(cmp.Or(settings.MaxScalings, 2)))}
 	if settings.URL != "" {
 		var err error
 		if s.bucket, err = bucket.Open(settings.URL, cmp.Or(settings.Timeout, 10*time.Second)); err != nil {
@@ -121,8 +121,8 @@ func (s *Store) Sweep(ctx context.Context) (swept int, err error) {
 		return 0, errNoBucket
 	}
 	for {
-		rows, _ := s.owner.Query(ctx, statements["doom_objects"], pendingFor.Seconds(), s.settings.Keep.Seconds())
-		objects, err := pgx.CollectRows(rows, pgx.RowTo[string])
+		var objects []string
+		err := s.owner.QueryRow(ctx, statements["doom_objects"], pendingFor.Seconds(), s.settings.Keep.Seconds()).Scan(&objects)
 		if err != nil || len(objects) == 0 {
 			return swept, err
 		}
