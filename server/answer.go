@@ -47,11 +47,23 @@ func (c *call) send(status int, body []byte) error {
 			return err
 		}
 	}
-	c.write(status, body)
+	c.write(status, withIgnored(body, c.idle()))
 	return nil
 }
 
 func (c *call) write(status int, body []byte) {
+	if len(body) < smallestCompressed || !c.compresses() {
+		c.writeAsIs(status, body)
+		return
+	}
+	_ = withBuffer(func(out []byte) ([]byte, error) {
+		out = appendCompressed(out, body)
+		c.writeAsIs(status, out)
+		return out, nil
+	})
+}
+
+func (c *call) writeAsIs(status int, body []byte) {
 	c.w.Header()["Content-Length"] = []string{strconv.Itoa(len(body))}
 	c.begin(status)
 	// There is nobody to tell that the client has gone.
@@ -73,6 +85,8 @@ func (c *call) sendData(status int, data any) error {
 // the client, who would otherwise decide how long a database connection is held.
 func (c *call) flush(part []byte) ([]byte, error) {
 	if !c.answering {
+		c.noteIgnored()
+		c.compressStream()
 		c.begin(http.StatusOK)
 		// Without a temporary file the statement has to keep the client's pace.
 		c.relay, _ = spool.NewRelay(c.w)
@@ -100,5 +114,8 @@ func (c *call) finish(part []byte) error {
 		return c.send(http.StatusOK, part)
 	}
 	_, err := c.flush(part)
-	return cmp.Or(err, c.drain())
+	if err = cmp.Or(err, c.drain()); err != nil {
+		return err
+	}
+	return c.endStream()
 }

@@ -71,6 +71,7 @@ func (c *call) writingAll(fn func(*write.Writer) error) error {
 	if err != nil {
 		return err
 	}
+	c.takes("dry_run")
 	return c.items().Atomic(c.ctx, q.DryRun, fn)
 }
 

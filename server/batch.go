@@ -44,6 +44,8 @@ func batch(c *call) error {
 	if requests.Len() > c.config.Limits.MaxBatch {
 		return limit.Exceeded("requests in a batch", c.config.Limits.MaxBatch, "max-batch")
 	}
+	c.takes("dry_run")
+	c.ignoreOthers(body, "", "requests")
 	var out []byte
 	err = c.items().Atomic(c.ctx, q.DryRun, func(w *write.Writer) error {
 		out = append(out[:0], `{"data":[`...)
@@ -52,6 +54,7 @@ func batch(c *call) error {
 			if position++; position > 1 {
 				out = append(out, ',')
 			}
+			c.ignoreOthers(request, "requests."+strconv.Itoa(position-1)+".", "method", "path", "body", "if_match")
 			var err error
 			if out, err = c.part(c.items().Within(w), request, out); err != nil {
 				return &partError{position, err}
@@ -86,11 +89,17 @@ func (c *call) part(caller items.Caller, request jsonv.Value, out []byte) ([]byt
 	status := len(out) - len("200,")
 	out, created, err := caller.Run(c.ctx, op, out, bounded)
 	copy(out[status:], strconv.Itoa(statusOf(created)))
+	if op.ETag != "" && request.Get("if_match").Exists() {
+		out = jsonv.AppendString(append(out, `,"etag":`...), op.ETag)
+	}
 	return append(out, '}'), err
 }
 
 func (c *call) parsePart(request jsonv.Value) (op *items.Operation, err error) {
 	op = &items.Operation{Body: request.Get("body")}
+	if tag := request.Get("if_match"); !tag.IsNull() {
+		op.IfMatch = tag.Text()
+	}
 	var path, name string
 	path, op.Parameters, _ = strings.Cut(request.Get("path").Text(), "?")
 	segments := strings.Split(strings.TrimPrefix(strings.Trim(path, "/"), "api/"), "/")

@@ -2,10 +2,13 @@ package server
 
 import (
 	"net/http"
+	"strings"
 
 	"github.com/daas-project/daas/internal/base/fault"
 	"github.com/daas-project/daas/internal/items"
+	"github.com/daas-project/daas/internal/items/query"
 	"github.com/daas-project/daas/internal/items/read"
+	"github.com/daas-project/daas/internal/items/write"
 	"github.com/daas-project/daas/internal/model/catalog"
 	"github.com/daas-project/daas/internal/system"
 )
@@ -15,6 +18,7 @@ func (s *Server) itemRoutes() {
 	for name, r := range system.Resources {
 		s.resourceRoutes("/api/"+name, r)
 	}
+	s.route("POST", "/api/utils/sort/:collection", sortItems)
 }
 
 func (s *Server) resourceRoutes(path string, r *items.Resource) {
@@ -47,6 +51,12 @@ func verbOf(method string, hasKey bool) (items.Verb, error) {
 func (c *call) operation(r *items.Resource) (op *items.Operation, err error) {
 	op = &items.Operation{Verb: verbs[c.r.Method], Resource: r, Key: c.params.ByName("id"), Parameters: c.r.URL.RawQuery}
 	op.HasKey = op.Key != ""
+	// The operation itself says which of its parameters have no effect.
+	c.takes(everyParameter)
+	if op.Verb != items.Read && op.Verb != items.Create {
+		op.IfMatch = strings.Join(c.r.Header[ifMatch], ",")
+		c.takes(ifMatch)
+	}
 	name := r.Collection
 	if name == "" {
 		name = c.param("collection")
@@ -79,6 +89,9 @@ func (c *call) perform(op *items.Operation) error {
 		if err != nil {
 			return out, err
 		}
+		if op.ETag != "" {
+			c.w.Header()["Etag"] = []string{op.ETag}
+		}
 		if out = append(out, '}'); created {
 			return out, c.send(http.StatusCreated, out)
 		}
@@ -93,6 +106,28 @@ func (c *call) flushLarge(list *read.List, out []byte) ([]byte, error) {
 		return out, nil
 	}
 	return c.flush(out)
+}
+
+func sortItems(c *call) error {
+	collection, err := c.access.Collection(c.param("collection"))
+	if err != nil {
+		return err
+	}
+	body, err := c.body()
+	if err != nil {
+		return err
+	}
+	var answer *write.Answer
+	err = c.writingAll(func(w *write.Writer) (err error) {
+		if answer, err = w.Sort(c.ctx, collection, &query.Query{}, body); err == nil {
+			c.ignore(w.TakeIgnored()...)
+		}
+		return err
+	})
+	if err != nil {
+		return err
+	}
+	return c.send(http.StatusOK, append(answer.Append([]byte("{")), '}'))
 }
 
 func statusOf(created bool) int {

@@ -10,10 +10,12 @@ import (
 	"github.com/daas-project/daas/internal/base/jsonv"
 	"github.com/daas-project/daas/internal/identity/auth"
 	"github.com/daas-project/daas/internal/items/query"
-	"github.com/daas-project/daas/internal/items/read"
 	"github.com/daas-project/daas/internal/items/write"
 	"github.com/daas-project/daas/internal/postgres/db"
 )
+
+// authUser repeats its data as `user`, with the policies in effect.
+const authUser = "/api/auth/user"
 
 // These routes need no permission: the functions behind them show and change only what is the caller's.
 func (s *Server) meRoutes() {
@@ -22,7 +24,7 @@ func (s *Server) meRoutes() {
 		s.route("PATCH", prefix+"/users/me", updateMe)
 		s.route("GET", prefix+"/permissions/me", myPermissions)
 	}
-	s.route("GET", "/api/auth/user", showMe)
+	s.route("GET", authUser, showMe)
 	s.route("GET", "/api/roles/me", answerWith("SELECT to_json(r) FROM daas.my_roles() r LIMIT 1"))
 	s.route("GET", "/api/policies/me", answerWith("SELECT coalesce(json_agg(p), '[]') FROM daas.my_policies() p"))
 }
@@ -66,7 +68,13 @@ func (c *call) sendMe(text []byte, q *query.Query) error {
 		}
 	}
 	slices.Sort(omitted)
-	out := read.AppendOmitted([]byte(`{"data":{`+strings.Join(members, ",")+"}"), slices.Compact(omitted))
+	c.takes("fields")
+	data := "{" + strings.Join(members, ",") + "}"
+	out := (&write.Answer{Data: []byte(data), Meta: write.Meta{Omitted: slices.Compact(omitted)}}).Append([]byte("{"))
+	if c.w.route.pattern == authUser {
+		user := withMember(jsonv.Trusted(data), "policies", jsonv.Of(append([]string{}, c.user.Policies...)))
+		out = append(append(out, `,"user":`...), user.Raw()...)
+	}
 	return c.send(http.StatusOK, append(out, '}'))
 }
 
@@ -84,6 +92,7 @@ func updateMe(c *call) error {
 	if c.caller.Kind == auth.KindSession {
 		keep = c.caller.Proof
 	}
+	c.takes("dry_run")
 	var me []byte
 	w := write.Writer{Session: c.session}
 	err = w.Atomic(c.ctx, q.DryRun, func() error {

@@ -72,6 +72,11 @@ func allowancesOf(access *catalog.Access, c *catalog.Collection) map[catalog.Act
 	return allowed
 }
 
+// moduleAccessSQL gives the keys that some policy in effect sets to true.
+const moduleAccessSQL = `SELECT coalesce(jsonb_object_agg(key, value), '{}')
+	FROM daas.my_policies(), jsonb_each(CASE jsonb_typeof(module_access) WHEN 'object' THEN module_access END)
+	WHERE value = 'true'`
+
 // myPermissions lists the collections on which the caller's policies give something. An admin needs no list.
 func myPermissions(c *call) error {
 	data := map[string]map[catalog.Action]allowance{}
@@ -82,7 +87,11 @@ func myPermissions(c *call) error {
 			data[p.Collection] = allowancesOf(c.access, collection)
 		}
 	}
-	body, err := json.Marshal(map[string]any{"data": data, "isAdmin": c.access.Admin})
+	modules, err := c.session.Value(c.ctx, moduleAccessSQL)
+	if err != nil {
+		return err
+	}
+	body, err := json.Marshal(map[string]any{"data": data, "isAdmin": c.access.Admin, "moduleAccess": json.RawMessage(modules)})
 	if err != nil {
 		return err
 	}
@@ -104,6 +113,7 @@ func myPermissionsOn(c *call, name string) error {
 	if err != nil {
 		return err
 	}
+	c.takes("action")
 	action := catalog.Action(q.Parameters.Get("action").Text())
 	if action == "" {
 		return c.sendData(http.StatusOK, allowancesOf(c.access, collection))

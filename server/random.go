@@ -19,6 +19,7 @@ func randomString(c *call) error {
 	if err != nil {
 		return err
 	}
+	c.takes("length")
 	length := 32
 	if given := q.Parameters.Get("length"); given.Exists() {
 		if length, err = strconv.Atoi(given.Text()); err != nil || length < 1 || length > longest {

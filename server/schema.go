@@ -107,6 +107,7 @@ func (c *call) editSchema(describe describer, edit func(*schema.Editor) ([]subje
 	if err != nil {
 		return err
 	}
+	c.takes("dry_run")
 	change := c.rules.Change
 	if q.DryRun {
 		change = c.rules.Rehearse
@@ -154,7 +155,8 @@ func descriptions[T schema.Collection | schema.Field | schema.Relation](c *call,
 	if err != nil {
 		return nil, err
 	}
-	if !list || !body.IsArray() {
+	several := list && body.IsArray()
+	if !several {
 		body = jsonv.Trusted("[" + cmp.Or(body.Raw(), "null") + "]")
 	}
 	if body.Len() == 0 {
@@ -165,6 +167,12 @@ func descriptions[T schema.Collection | schema.Field | schema.Relation](c *call,
 		description, err := schema.Decode[T](element)
 		if err != nil {
 			return nil, err
+		}
+		for _, path := range schema.Ignored[T](element) {
+			if several {
+				path = cmp.Or(element.Get("field").Text(), element.Get("collection").Text()) + "." + path
+			}
+			c.ignore(path)
 		}
 		all = append(all, description)
 	}

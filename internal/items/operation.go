@@ -1,10 +1,12 @@
 package items
 
 import (
+	"cmp"
 	"context"
 
 	"github.com/daas-project/daas/internal/base/fault"
 	"github.com/daas-project/daas/internal/base/jsonv"
+	"github.com/daas-project/daas/internal/items/etag"
 	"github.com/daas-project/daas/internal/items/query"
 	"github.com/daas-project/daas/internal/items/read"
 	"github.com/daas-project/daas/internal/items/write"
@@ -57,6 +59,10 @@ type Operation struct {
 	// Query, if set, stands in for Parameters. Its plan is not kept.
 	Query *query.Query
 	Body  jsonv.Value
+	// IfMatch is the value of that header, which makes a write by key depend on the item's tag.
+	IfMatch string
+	// ETag is set by Run to the tag of the item that it answers with, if that is one.
+	ETag string
 }
 
 func (op *Operation) query() (*query.Query, error) {
@@ -72,7 +78,9 @@ func (op *Operation) prepare(p *read.Planner, q *query.Query) error {
 	if err := op.Resource.extend(p, q, op.HasKey || op.Verb != Read); err != nil {
 		return err
 	}
-	q.Settle(op.use(q))
+	if q.Settle(op.use(q)); op.Verb == Read && op.HasKey {
+		etag.Select(p, op.Collection, q)
+	}
 	return nil
 }
 
@@ -115,6 +123,7 @@ func (c Caller) Run(ctx context.Context, op *Operation, out []byte, grown Grown)
 	if err != nil {
 		return out, false, err
 	}
+	op.ETag = answer.ETag
 	return answer.Append(out), answer.Created, nil
 }
 
@@ -127,8 +136,13 @@ func (c Caller) get(ctx context.Context, op *Operation, out []byte) ([]byte, err
 	if err != nil {
 		return out, err
 	}
-	out, err = get.Run(ctx, c.Session, key, append(out, `"data":`...))
-	return read.AppendOmitted(out, get.Omitted), err
+	out = append(out, `"data":`...)
+	start := len(out)
+	if out, err = get.Run(ctx, c.Session, key, out); err != nil {
+		return out, err
+	}
+	out, op.ETag = etag.Cut(out, start)
+	return read.AppendOmitted(out, get.Omitted), nil
 }
 
 func (c Caller) list(ctx context.Context, op *Operation, out []byte, grown Grown) ([]byte, error) {
@@ -177,17 +191,50 @@ func (c Caller) Write(ctx context.Context, op *Operation) (answer *write.Answer,
 		return op.write(ctx, c.writer, q)
 	}
 	err = c.Writing(ctx, q.DryRun, func(w *write.Writer) (err error) {
-		w.Planned = c.plannedEcho(op)
+		w.Planned, w.Final = c.plannedEcho(op), true
 		answer, err = op.write(ctx, w, q)
 		return err
 	})
 	return answer, err
 }
 
-func (op *Operation) write(ctx context.Context, w *write.Writer, q *query.Query) (*write.Answer, error) {
-	if err := op.prepare(&w.Planner, q); err != nil {
+func (op *Operation) write(ctx context.Context, w *write.Writer, q *query.Query) (answer *write.Answer, err error) {
+	if err := cmp.Or(op.prepare(&w.Planner, q), w.KeepStamps(q.KeepStamps)); err != nil {
 		return nil, err
 	}
+	if op.IfMatch == "" {
+		answer, err = op.dispatch(ctx, w, q)
+	} else {
+		answer, err = op.conditionally(ctx, w, q)
+	}
+	if err != nil {
+		return nil, err
+	}
+	if answer.Ignored = query.Union(q.Ignored, answer.Ignored, w.TakeIgnored()); q.DryRun {
+		answer.ETag = ""
+	}
+	return answer, nil
+}
+
+// conditionally holds the item from the check of its tag to the end of the write.
+func (op *Operation) conditionally(ctx context.Context, w *write.Writer, q *query.Query) (answer *write.Answer, err error) {
+	if !op.HasKey {
+		return nil, fault.New(fault.InvalidQuery, "If-Match is about one item, so it takes a path with a key.")
+	}
+	key, err := read.ParseKey(op.Collection, op.Key)
+	if err != nil {
+		return nil, err
+	}
+	err = w.Atomic(ctx, q.DryRun, func() (err error) {
+		if err = w.Expect(ctx, op.Collection, key, op.IfMatch, op.Verb == Upsert); err == nil {
+			answer, err = op.dispatch(ctx, w, q)
+		}
+		return err
+	})
+	return answer, err
+}
+
+func (op *Operation) dispatch(ctx context.Context, w *write.Writer, q *query.Query) (*write.Answer, error) {
 	switch {
 	case op.Verb == Create:
 		return w.Create(ctx, op.Collection, q, op.Body)

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/daas-project/daas/internal/base/jsonv"
 	"github.com/daas-project/daas/internal/items"
@@ -23,9 +24,9 @@ var Resources = map[string]*items.Resource{
 	"policies":    {Collection: catalog.Policies, Extend: extendPolicies, Paged: true},
 	"permissions": {Collection: catalog.Permissions, Extend: extendPermissions},
 	"access":      {Collection: catalog.AccessLinks},
-	"activity":    {Collection: catalog.Activity},
+	"activity":    {Collection: catalog.Activity, Extend: extendActivity},
 	"shares":      {Collection: catalog.Shares},
-	"files":       {Collection: catalog.Files},
+	"files":       {Collection: catalog.Files, Extend: extendFiles},
 	"folders":     {Collection: catalog.Folders},
 }
 
@@ -79,6 +80,39 @@ func extendPermissions(_ *catalog.Access, q *query.Query, one bool) ([]read.Comp
 		return nil, nil
 	}
 	return nil, narrowBy(q, "policy", `{"policy":{"_in":%s}}`)
+}
+
+func extendFiles(_ *catalog.Access, q *query.Query, one bool) ([]read.Computed, error) {
+	switch {
+	case one:
+		return nil, nil
+	case q.Take("folder").Text() == "null":
+		q.Narrow(`{"folder":{"_null":true}}`)
+		return nil, nil
+	}
+	return nil, narrowBy(q, "folder", `{"folder":{"_in":%s}}`)
+}
+
+func extendActivity(_ *catalog.Access, q *query.Query, one bool) ([]read.Computed, error) {
+	if one {
+		return nil, nil
+	}
+	for _, field := range []string{"collection", "action", "user_id"} {
+		if err := narrowBy(q, field, `{"`+field+`":{"_in":%s}}`); err != nil {
+			return nil, err
+		}
+	}
+	if from := q.Take("from"); from.Text() != "" {
+		q.Narrow(`{"timestamp":{"_gte":` + from.Raw() + "}}")
+	}
+	to := q.Take("to")
+	if day, err := time.Parse(time.DateOnly, to.Text()); err == nil {
+		// A day counts to its end.
+		q.Narrow(`{"timestamp":{"_lte":"` + day.Format(time.DateOnly) + `T23:59:59.999999Z"}}`)
+	} else if to.Text() != "" {
+		q.Narrow(`{"timestamp":{"_lte":` + to.Raw() + "}}")
+	}
+	return nil, nil
 }
 
 // narrowBy makes a filter of a parameter that lists values, if it is given.

@@ -119,10 +119,12 @@ DECLARE
     columns text;
     sources text;
     command text;
+    has_result boolean;
+    written bigint;
 BEGIN
     SELECT string_agg(quote_ident(key), ', '), string_agg('($1).' || quote_ident(key), ', ') INTO columns, sources
     FROM jsonb_each(to_jsonb(NEW))
-    WHERE value <> coalesce(before -> key, 'null') OR TG_OP = 'INSERT' AND key = ANY (daas.given(TG_ARGV[1]));
+    WHERE value <> coalesce(before -> key, 'null') OR key = ANY (daas.given(TG_ARGV[1]));
 
     IF TG_OP = 'UPDATE' AND columns IS NULL THEN
         RETURN NEW;
@@ -131,21 +133,31 @@ BEGIN
         WHEN 'INSERT' THEN format('INSERT INTO %s %s', target, coalesce('(' || columns || ') VALUES (' || sources || ')', 'DEFAULT VALUES'))
         WHEN 'UPDATE' THEN format('UPDATE %s SET (%s) = ROW(%s) WHERE %s', target, columns, sources, matches)
         ELSE format('DELETE FROM %s WHERE %s', target, matches)
-    END || ' RETURNING *';
+    END;
+    -- A rule that stands in for the write may have nothing to return.
+    SELECT coalesce(bool_or(ev_action::text ~ ':returningList [(]'), true) INTO has_result FROM pg_rewrite
+    WHERE ev_class = daas.relation(TG_ARGV[1]) AND is_instead
+      AND ev_type::text = CASE TG_OP WHEN 'UPDATE' THEN '2' WHEN 'INSERT' THEN '3' ELSE '4' END;
     -- An application's triggers seldom name the schema. Where users can create objects in it, they must.
     IF TG_ARGV[2] IS NULL AND NOT has_schema_privilege(daas.role_name('member'), 'public', 'CREATE') THEN
         SET LOCAL search_path = pg_catalog, public, pg_temp;
     END IF;
-    EXECUTE command INTO STRICT NEW USING NEW, OLD;
-    IF TG_OP = 'DELETE' THEN
+    IF has_result THEN
+        EXECUTE command || ' RETURNING *' INTO NEW USING NEW, OLD;
+    ELSE
+        EXECUTE command USING NEW, OLD;
+    END IF;
+    GET DIAGNOSTICS written = ROW_COUNT;
+    IF written = 0 THEN
+        -- What a trigger behind the view did instead stays done.
+        RETURN NULL;
+    ELSIF written > 1 AND TG_OP <> 'INSERT' THEN
+        CALL daas.refuse(format('The key of "%s" matches several rows.', TG_ARGV[1]), code => 'restrict_violation');
+    ELSIF TG_OP = 'DELETE' THEN
         RETURN OLD;
     END IF;
     RETURN NEW;
 EXCEPTION
-    WHEN no_data_found THEN
-        RETURN NULL;
-    WHEN too_many_rows THEN
-        CALL daas.refuse(format('The key of "%s" matches several rows.', TG_ARGV[1]), code => 'restrict_violation');
     WHEN OTHERS THEN
         DECLARE
             detail text; relation text; field text; violated text;

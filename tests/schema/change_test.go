@@ -58,7 +58,6 @@ func TestBadChangesAreRefusedWhole(t *testing.T) {
 		{"POST /fields/books", field(`"type":"integer","schema":{"generation_expression":"1"}`), 400, "is SQL"},
 		{"POST /fields/books", field(`"schema":{"data_type":"int; DROP TABLE authors"}`), 400, "not a type"},
 		{"POST /fields/books", field(`"schema":{"data_type":"text DEFAULT version"}`), 400, "not a type"},
-		{"POST /fields/books", field(`"type":"integer","schema":{"data_type":"text"}`), 400, "both"},
 		{"POST /fields/books", field(`"type":"decimal","schema":{"numeric_precision":5000}`), 400, "precision"},
 		{"POST /fields/books", field(`"type":"integer","meta":{"special":["date-created"]}`), 400, "does not suit"},
 		{"POST /fields/books", field(`"type":"text","meta":{"validation":{"_bigger":1}}`), 400, "_bigger"},

@@ -71,3 +71,13 @@ func (q *Query) overruled(name string) bool {
 	}
 	return false
 }
+
+// Union returns the names of the lists in order, each once.
+func Union(lists ...[]string) (names []string) {
+	for _, name := range slices.Concat(lists...) {
+		if !slices.Contains(names, name) {
+			names = append(names, name)
+		}
+	}
+	return names
+}

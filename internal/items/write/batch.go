@@ -20,12 +20,10 @@ type target struct {
 	query *query.Query
 }
 
-func selects(q *query.Query) bool { return !q.Filter.IsNull() || q.Search != "" }
-
 // targetOf reads the keys or the query of a body, or else takes the filter in the URL.
-func targetOf(body jsonv.Value, q *query.Query) (t target, err error) {
+func (w *Writer) targetOf(body jsonv.Value, q *query.Query) (t target, err error) {
 	ways := 0
-	if selects(q) {
+	if q.Selects() {
 		t.query, ways = q, 1
 	}
 	if keys := body.Get("keys"); body.IsArray() || !keys.IsNull() {
@@ -37,8 +35,12 @@ func targetOf(body jsonv.Value, q *query.Query) (t target, err error) {
 		if t.query, err = query.FromJSON(inner); err != nil {
 			return t, err
 		}
-		if ways++; !selects(t.query) {
+		if ways++; !t.query.Selects() {
 			return t, invalidPayload("The query of a batch needs a filter; an empty one, {}, matches every item.")
+		}
+		t.query.Settle(query.ForPicking)
+		for _, name := range t.query.Ignored {
+			w.ignore("query." + name)
 		}
 	}
 	if ways != 1 || t.query == nil && !t.keys.IsArray() {
@@ -80,34 +82,64 @@ func (w *Writer) find(ctx context.Context, c *catalog.Collection, t target) (key
 	return keys, where, err
 }
 
-// updateAll gives the same values to many items.
-func (w *Writer) updateAll(ctx context.Context, c *catalog.Collection, keys []Key, d *draft, where filter.Node) ([]Key, error) {
+// updateAll gives the values of a change's one draft to all of its items.
+func (w *Writer) updateAll(ctx context.Context, ch *change) error {
+	c, d := ch.collection, ch.drafts[0]
 	if err := w.begin(c, catalog.Update); err != nil {
-		return nil, err
+		return err
 	}
 	if err := w.prepareUpdate(ctx, d); err != nil {
-		return nil, err
+		return err
 	}
 	if i := slices.IndexFunc(d.fields, (*catalog.Field).InKey); i >= 0 {
-		return nil, invalidPayload("An update cannot change the key %q.", d.fields[i].Name).On(d.fields[i].Name)
+		return invalidPayload("An update cannot change the key %q.", d.fields[i].Name).On(d.fields[i].Name)
 	}
 	var err error
-	if len(d.fields) > 0 {
-		keys, err = w.apply(ctx, &change{collection: c, action: catalog.Update, keys: keys, drafts: []*draft{d}, where: where})
+	if ch.outcomes = slices.Repeat([]outcome{written}, len(ch.keys)); len(d.fields) > 0 {
+		err = w.apply(ctx, ch)
 	}
-	for i := 0; err == nil && i < len(keys) && (len(d.fields) == 0 || d.children != nil); i++ {
-		if d.key = keys[i]; len(d.fields) == 0 {
+	for i := 0; err == nil && i < len(ch.keys) && (len(d.fields) == 0 || d.children != nil); i++ {
+		if ch.outcomes[i] == untouched {
+			continue
+		}
+		if d.key, ch.outcomes[i] = ch.keys[i], written; len(d.fields) == 0 {
 			err = w.touch(ctx, c, d)
 		}
 		if err == nil {
 			err = w.writeChildren(ctx, d, false)
 		}
 	}
-	return keys, err
+	return err
 }
 
-// changeKeyless changes the rows of a table that has no key, in one statement that must reach all `found`.
-func (w *Writer) changeKeyless(ctx context.Context, ch *change, t target, found int) error {
+func (w *Writer) delete(ctx context.Context, ch *change) error {
+	if err := w.begin(ch.collection, catalog.Delete); err != nil {
+		return err
+	}
+	return w.apply(ctx, ch)
+}
+
+// changeTarget makes a change to the items of a batch, and returns the keys of those that it wrote.
+func (w *Writer) changeTarget(ctx context.Context, ch *change, t target) (_ []Key, err error) {
+	ch.keys, ch.where, err = w.find(ctx, ch.collection, t)
+	switch {
+	case err != nil:
+	case ch.collection.Key == nil:
+		err = w.changeKeyless(ctx, ch, t)
+	case ch.action == catalog.Update:
+		err = w.updateAll(ctx, ch)
+	default:
+		err = w.delete(ctx, ch)
+	}
+	if err != nil {
+		return nil, err
+	}
+	w.skipped = len(ch.with(skipped))
+	return ch.with(written), nil
+}
+
+// changeKeyless changes the rows of a table that has no key, in one statement that must reach all that were found.
+func (w *Writer) changeKeyless(ctx context.Context, ch *change, t target) error {
 	c := ch.collection
 	if t.query == nil || t.query.HasLimit || t.query.Offset > 0 {
 		return read.RequireKey(c)
@@ -123,23 +155,32 @@ func (w *Writer) changeKeyless(ctx context.Context, ch *change, t target, found 
 	b := w.Builder()
 	statement := &db.Statement{SQL: ch.one(b, 0) + " WHERE true" + b.Also(ch.where)}
 	statement.Args = b.Args
-	if err := w.Session.Run(ctx, append(w.before(ch), statement)...); err != nil || statement.Affected >= int64(found) {
-		return err
+	reached, err := w.reach(ctx, ch, statement)
+	if replaced(c, ch.action) {
+		reached = max(reached, len(ch.keys))
 	}
-	return fault.New(fault.Forbidden, "You have no permission to %s some of the items that the filter matches.", ch.action)
+	if err == nil && reached < len(ch.keys) {
+		return fault.New(fault.Forbidden, "You have no permission to %s some of the items that the filter matches.", ch.action)
+	}
+	ch.keys, ch.outcomes = make([]Key, reached), slices.Repeat([]outcome{skipped}, reached)
+	for i := range statement.Affected {
+		ch.outcomes[i] = written
+	}
+	return err
 }
 
 // UpdateMany takes {keys, data}, {query, data}, a list of items with their keys, or a bare patch for the
 // items that the query's filter matches.
 func (w *Writer) UpdateMany(ctx context.Context, c *catalog.Collection, q *query.Query, body jsonv.Value) (*Answer, error) {
-	if body.IsArray() && !selects(q) {
+	if body.IsArray() && !q.Selects() {
 		return w.updateEach(ctx, c, q, body)
 	}
 	patch, envelope := body, jsonv.Value{}
-	if !selects(q) || body.Get("data").IsObject() && c.Field("data") == nil {
+	if !q.Selects() || body.Get("data").IsObject() && c.Field("data") == nil {
 		patch, envelope = body.Get("data"), body
 	}
-	t, err := targetOf(envelope, q)
+	w.ignoreOthers(envelope, "keys", "query", "data")
+	t, err := w.targetOf(envelope, q)
 	if err != nil {
 		return nil, err
 	}
@@ -153,14 +194,7 @@ func (w *Writer) UpdateMany(ctx context.Context, c *catalog.Collection, q *query
 		}
 		// The patch is no item of its own.
 		w.written--
-		keys, where, err := w.find(ctx, c, t)
-		switch {
-		case err != nil:
-			return nil, err
-		case c.Key == nil:
-			return keys, w.changeKeyless(ctx, &change{collection: c, action: catalog.Update, drafts: []*draft{d}, where: where}, t, len(keys))
-		}
-		return w.updateAll(ctx, c, keys, d, where)
+		return w.changeTarget(ctx, &change{collection: c, action: catalog.Update, drafts: []*draft{d}}, t)
 	})
 }
 
@@ -173,34 +207,29 @@ func (w *Writer) updateEach(ctx context.Context, c *catalog.Collection, q *query
 		if err != nil {
 			return nil, err
 		}
-		keys := make([]Key, len(drafts))
 		for i, d := range drafts {
-			if keys[i] = d.known(c.Key); keys[i] == nil {
+			key := d.known(c.Key)
+			if key == nil {
 				return nil, invalidPayload("Item %d of the list has no %q.", i+1, c.Key[0].Name).On(c.Key[0].Name)
 			}
-			if err := d.address(c, keys[i]); err != nil {
+			if err := d.address(c, key); err != nil {
 				return nil, err
 			}
 		}
-		return keys, w.update(ctx, c, drafts)
+		err = w.update(ctx, c, drafts)
+		return w.changed(drafts), err
 	})
 }
 
 // DeleteMany takes a list of keys, {keys}, {query}, or the query's own filter.
 func (w *Writer) DeleteMany(ctx context.Context, c *catalog.Collection, q *query.Query, body jsonv.Value) (*Answer, error) {
-	t, err := targetOf(body, q)
+	w.ignoreOthers(body, "keys", "query")
+	t, err := w.targetOf(body, q)
 	if err != nil {
 		return nil, err
 	}
 	return w.batch(ctx, c, q, catalog.Delete, func() ([]Key, error) {
-		keys, where, err := w.find(ctx, c, t)
-		switch {
-		case err != nil:
-			return nil, err
-		case c.Key == nil:
-			return keys, w.changeKeyless(ctx, &change{collection: c, action: catalog.Delete, where: where}, t, len(keys))
-		}
-		return w.delete(ctx, c, keys, where)
+		return w.changeTarget(ctx, &change{collection: c, action: catalog.Delete}, t)
 	})
 }
 
@@ -211,6 +240,7 @@ func (w *Writer) batch(ctx context.Context, c *catalog.Collection, q *query.Quer
 	}
 	var keys []Key
 	err := w.Atomic(ctx, q.DryRun, func() (err error) {
+		w.skipped = 0
 		keys, err = fn()
 		return err
 	})
@@ -224,5 +254,5 @@ func (w *Writer) batch(ctx context.Context, c *catalog.Collection, q *query.Quer
 		}
 		data = keys[i].AppendJSON(data, c)
 	}
-	return &Answer{Data: append(data, "]}"...)}, nil
+	return &Answer{Data: append(data, "]}"...), Meta: Meta{Skipped: w.skipped}}, nil
 }

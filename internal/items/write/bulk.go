@@ -125,8 +125,8 @@ func (k *Bulk) attempt(ctx context.Context, rows []*Row) error {
 		return session.Run(ctx, &db.Statement{SQL: "RELEASE bulk"})
 	}
 	if errors.Is(err, errCareful) || k.refusal(err) != nil {
-		// The rollback also takes the setting daas.given back.
-		k.Counts, k.w.given = before, "unknown"
+		// The rollback also takes the settings back.
+		k.Counts, k.w.told = before, unknown
 		undo := []*db.Statement{{SQL: "ROLLBACK TO bulk", Once: true}, {SQL: "RELEASE bulk"}}
 		if err := session.Run(ctx, undo...); err != nil {
 			return err
@@ -154,8 +154,23 @@ func (k *Bulk) write(ctx context.Context, rows []*Row) error {
 		k.Skipped += len(present)
 		return nil
 	}
-	k.Updated += len(present)
-	return k.w.update(ctx, k.collection, present)
+	if err := k.w.begin(k.collection, catalog.Update); err != nil {
+		return err
+	}
+	err = k.w.update(ctx, k.collection, present)
+	k.tally(present, &k.Updated)
+	return err
+}
+
+// tally counts each row as done or as skipped.
+func (k *Bulk) tally(drafts []*draft, done *int) {
+	for _, d := range drafts {
+		if d.skipped {
+			k.Skipped++
+		} else {
+			*done++
+		}
+	}
 }
 
 func (k *Bulk) create(ctx context.Context, drafts []*draft) error {
@@ -164,7 +179,7 @@ func (k *Bulk) create(ctx context.Context, drafts []*draft) error {
 		return err
 	}
 	// A number drawn from a sequence that lags behind would make a new row pass for a duplicate.
-	lenient := k.onDuplicate == Skip && c.Storage == catalog.Table
+	lenient := k.onDuplicate == Skip && !c.Hooks.Ruled && !c.Hooks.Deferrable
 	for i, d := range drafts {
 		if i > 0 && slices.Equal(d.fields, drafts[i-1].fields) {
 			continue
@@ -175,6 +190,15 @@ func (k *Bulk) create(ctx context.Context, drafts []*draft) error {
 		lenient = lenient && !slices.ContainsFunc(c.Columns(), d.draws)
 	}
 	for _, run := range w.runs(drafts) {
+		if c.Intercepts(catalog.Create) {
+			// The rows may be written again.
+			run = clones(run)
+			if err := w.insertIntercepted(ctx, c, run, false); err != nil {
+				return err
+			}
+			k.tally(run, &k.Created)
+			continue
+		}
 		b := w.Builder()
 		before, insert := w.insertion(b, c, run)
 		if insert.Args = b.Args; lenient {

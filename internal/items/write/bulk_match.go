@@ -1,6 +1,7 @@
 package write
 
 import (
+	"cmp"
 	"context"
 	"slices"
 	"strconv"
@@ -14,24 +15,35 @@ import (
 
 // Identifies reports whether a bulk write may recognise an item by the field.
 func Identifies(access *catalog.Access, f *catalog.Field) bool {
-	return f.InKey() || f.Unique && f.Collection.Key != nil && access.Lists(f, catalog.Read)
+	return f.InKey() || slices.ContainsFunc(identities(access, f.Collection), func(fields []*catalog.Field) bool {
+		return slices.Contains(fields, f)
+	})
+}
+
+// identities are the key, and then the unique sets of fields that the caller can read, single ones first.
+func identities(access *catalog.Access, c *catalog.Collection) [][]*catalog.Field {
+	if c.Key == nil {
+		return nil
+	}
+	unreadable := func(f *catalog.Field) bool { return !access.Lists(f, catalog.Read) }
+	uniques := slices.DeleteFunc(slices.Clone(c.Uniques), func(fields []*catalog.Field) bool {
+		return slices.Equal(fields, c.Key) || slices.ContainsFunc(fields, unreadable)
+	})
+	slices.SortStableFunc(uniques, func(a, b []*catalog.Field) int {
+		return cmp.Or(len(a)-len(b), slices.Index(c.Fields, a[0])-slices.Index(c.Fields, b[0]))
+	})
+	return slices.Insert(uniques, 0, c.Key)
 }
 
 // match tells new rows from those whose items exist, and returns the latter as updates. A row is
-// recognised by its key or, if it has none, by the first unique field that it has.
+// recognised by its key or, if it has none, by the first unique set of fields that it has.
 func (k *Bulk) match(ctx context.Context, drafts []*draft) (fresh, present []*draft, err error) {
 	c := k.collection
 	if c.Key == nil {
 		return drafts, nil, nil
 	}
-	identities := [][]*catalog.Field{c.Key}
-	for _, f := range c.Columns() {
-		if !f.InKey() && Identifies(k.w.Access, f) {
-			identities = append(identities, []*catalog.Field{f})
-		}
-	}
 	updates, asked := make([]*draft, len(drafts)), make([]bool, len(drafts))
-	for _, fields := range identities {
+	for n, fields := range identities(k.w.Access, c) {
 		values := make([]Key, len(drafts))
 		for i, d := range drafts {
 			if !asked[i] {
@@ -40,7 +52,7 @@ func (k *Bulk) match(ctx context.Context, drafts []*draft) (fresh, present []*dr
 			}
 		}
 		keys, err := k.keysOf(ctx, fields, values)
-		if err == nil && fields[0].InKey() && k.onDuplicate == Overwrite {
+		if err == nil && n == 0 && k.onDuplicate == Overwrite {
 			err = k.addHidden(ctx, values, keys)
 		}
 		if err != nil {
@@ -48,7 +60,7 @@ func (k *Bulk) match(ctx context.Context, drafts []*draft) (fresh, present []*dr
 		}
 		for i, key := range keys {
 			if key != nil {
-				updates[i] = &draft{key: key, fields: slices.Clone(drafts[i].fields), values: slices.Clone(drafts[i].values)}
+				updates[i] = &draft{key: key, repeatsKey: true, fields: slices.Clone(drafts[i].fields), values: slices.Clone(drafts[i].values)}
 				for _, f := range slices.Concat(fields, c.Key) {
 					updates[i].unset(f)
 				}

@@ -22,6 +22,28 @@ type change struct {
 	drafts []*draft
 	// where, if set, is the filter that found the keys. An item that has stopped matching it is left alone.
 	where filter.Node
+	// outcomes has what became of each item.
+	outcomes []outcome
+}
+
+type outcome int
+
+const (
+	untouched outcome = iota
+	written
+	// skipped is an item that the permissions let through, and a trigger or a rule left out.
+	skipped
+)
+
+// with returns the keys of the items that have one of these outcomes.
+func (ch *change) with(outcomes ...outcome) []Key {
+	var keys []Key
+	for i, key := range ch.keys {
+		if slices.Contains(outcomes, ch.outcomes[i]) {
+			keys = append(keys, key)
+		}
+	}
+	return keys
 }
 
 // head renders the statement up to its condition; `value` renders what a field is set to.
@@ -47,36 +69,62 @@ func (ch *change) one(b *read.Builder, i int) string {
 
 func (w *Writer) before(ch *change) []*db.Statement {
 	if ch.action == catalog.Delete {
-		return nil
+		return w.tell(ch.action, nil)
 	}
 	return w.tell(catalog.Update, ch.drafts[0].fields)
 }
 
-// apply makes the change to every item or fails, and returns the keys of those that it changed.
-func (w *Writer) apply(ctx context.Context, ch *change) ([]Key, error) {
-	done := make([]bool, len(ch.keys))
-	if w.plain(ch.collection) && len(ch.keys) > 0 {
-		if err := w.applyPlainly(ctx, ch, done); err != nil {
-			return nil, w.tried(ch.collection, err)
+// apply makes the change to every item or fails, and sets the outcomes.
+func (w *Writer) apply(ctx context.Context, ch *change) error {
+	c := ch.collection
+	ch.outcomes = make([]outcome, len(ch.keys))
+	together := w.plain(c) && !replaced(c, ch.action) && len(ch.keys) > 0
+	var err error
+	switch {
+	case !together:
+	case len(ch.keys) > 1 && c.Intercepts(ch.action):
+		together, err = w.tentatively(ctx, func() (bool, error) { return w.applyPlainly(ctx, ch) })
+	default:
+		_, err = w.applyPlainly(ctx, ch)
+	}
+	if err != nil {
+		return w.tried(c, err)
+	}
+	if !together {
+		clear(ch.outcomes)
+	}
+	existed, err := w.existing(ctx, ch)
+	for i := 0; err == nil && i < len(ch.keys); i++ {
+		if ch.outcomes[i] != untouched {
+			continue
+		}
+		if ch.outcomes[i], err = w.applyAlone(ctx, ch, i, together); existed[i] && fault.CodeOf(err) == fault.NotFound {
+			ch.outcomes[i], err = written, nil
 		}
 	}
-	changed := make([]Key, 0, len(ch.keys))
-	for i, key := range ch.keys {
-		if !done[i] {
-			var err error
-			if done[i], err = w.applyCarefully(ctx, ch, i); err != nil {
-				return nil, err
-			}
-		}
-		if done[i] {
-			changed = append(changed, key)
-		}
-	}
-	return changed, nil
+	return err
 }
 
-// applyPlainly is one statement. It passes over the items that the caller cannot both read and change.
-func (w *Writer) applyPlainly(ctx context.Context, ch *change, done []bool) error {
+// existing tells which items are there before they are deleted one at a time, where one may take another along.
+func (w *Writer) existing(ctx context.Context, ch *change) (existed []bool, err error) {
+	c, existed := ch.collection, make([]bool, len(ch.keys))
+	cascades := func(f *catalog.Field) bool {
+		return f.ToOne != nil && f.ToOne.One == c && f.ToOne.OnDelete == "CASCADE"
+	}
+	if ch.action != catalog.Delete || len(ch.keys) == 1 || !c.Hooks.Any && !slices.ContainsFunc(c.Columns(), cascades) {
+		return existed, nil
+	}
+	for i, key := range ch.keys {
+		if ch.outcomes[i] == untouched && err == nil {
+			existed[i], err = w.sees(ctx, c, key, nil)
+		}
+	}
+	return existed, err
+}
+
+// applyPlainly is one statement. It passes over the items that the caller cannot both read and change, and
+// reports whether it can tell those from the items that a trigger left out.
+func (w *Writer) applyPlainly(ctx context.Context, ch *change) (certain bool, err error) {
 	b, c := w.Builder(), ch.collection
 	var sql string
 	if len(ch.keys) == 1 {
@@ -93,37 +141,103 @@ func (w *Writer) applyPlainly(ctx context.Context, ch *change, done []bool) erro
 		}
 		sql += with + t.sql() + " WHERE " + joined + b.Also(ch.where) + " RETURNING k.n"
 	}
-	return w.Session.Run(ctx, append(w.before(ch), &db.Statement{SQL: sql, Args: b.Args, Row: func(r db.Row) error {
+	// The database may give an item another key.
+	rekeys := ch.action == catalog.Update &&
+		(c.Intercepts(ch.action) || slices.ContainsFunc(c.Key, func(f *catalog.Field) bool { return f.Generated != "" }))
+	if rekeys {
+		sql += ", " + strings.Join(read.Qualified(c.Key), ", ")
+	}
+	keys := slices.Clone(ch.keys)
+	statement := &db.Statement{SQL: sql, Args: b.Args, Row: func(r db.Row) error {
 		n, err := strconv.Atoi(string(r.Values[0]))
-		if err == nil {
-			done[n-1] = true
+		if err != nil {
+			return err
 		}
-		return err
-	}})...)
+		if ch.outcomes[n-1] = written; rekeys && keyOf(r.Values[1:]) != nil {
+			keys[n-1] = keyOf(r.Values[1:])
+		}
+		return nil
+	}}
+	reached, err := w.reach(ctx, ch, statement)
+	if err != nil || reached < len(keys) && reached > int(statement.Affected) {
+		return false, err
+	}
+	for i := 0; reached >= len(keys) && i < len(keys); i++ {
+		if ch.outcomes[i] == untouched {
+			ch.outcomes[i] = skipped
+		}
+	}
+	ch.keys = keys
+	return true, nil
 }
 
-// applyCarefully changes one item through a cursor, which needs no read access, or says why it cannot.
-func (w *Writer) applyCarefully(ctx context.Context, ch *change, i int) (changed bool, err error) {
-	c, key, found := ch.collection, ch.keys[i], false
+// applyAlone changes one item, or says why it cannot. `tried` is whether the plain statement has passed over it.
+func (w *Writer) applyAlone(ctx context.Context, ch *change, i int, tried bool) (outcome, error) {
+	c := ch.collection
+	one := &change{collection: c, action: ch.action, keys: ch.keys[i : i+1], where: ch.where, outcomes: []outcome{untouched}}
+	if ch.drafts != nil {
+		one.drafts = []*draft{ch.drafts[min(i, len(ch.drafts)-1)]}
+	}
+	if replaced(c, ch.action) {
+		return w.applyReplaced(ctx, one)
+	}
+	if !tried && w.plain(c) {
+		if _, err := w.applyPlainly(ctx, one); err != nil || one.outcomes[0] != untouched {
+			ch.keys[i] = one.keys[0]
+			return one.outcomes[0], w.tried(c, err)
+		}
+	}
+	return w.applyCarefully(ctx, one)
+}
+
+// applyReplaced leaves an item to a rewrite rule. Sync lets no permission on such a table have a filter, so
+// the rule reaches whatever the caller can see.
+func (w *Writer) applyReplaced(ctx context.Context, ch *change) (outcome, error) {
+	c, key := ch.collection, ch.keys[0]
+	switch visible, err := w.sees(ctx, c, key, ch.where); {
+	case err != nil || !visible && ch.where != nil:
+		return untouched, err
+	case !visible:
+		return untouched, read.NotFound(c, key.String())
+	}
+	b := w.Builder()
+	statement := &db.Statement{SQL: ch.one(b, 0) + " WHERE " + b.Equal(c.Key, key) + b.Also(ch.where)}
+	statement.Args = b.Args
+	if _, err := w.reach(ctx, ch, statement); err != nil || statement.Affected == 0 {
+		return skipped, err
+	}
+	return written, nil
+}
+
+// applyCarefully changes one item through a cursor, which needs no read access.
+func (w *Writer) applyCarefully(ctx context.Context, ch *change) (_ outcome, err error) {
+	c, key, found := ch.collection, ch.keys[0], false
 	if c.Storage == catalog.Table && !w.Access.Admin {
 		if found, err = w.open(ctx, c, key); err != nil {
-			return false, err
+			return untouched, err
 		}
 	}
 	if ch.where != nil {
 		if matching, err := w.sees(ctx, c, key, ch.where); err != nil || !matching {
-			return false, err
+			return untouched, err
 		}
 	}
 	if found {
 		b := w.Builder()
-		statement := &db.Statement{SQL: ch.one(b, i) + " WHERE CURRENT OF daas_item"}
+		statement := &db.Statement{SQL: ch.one(b, 0) + " WHERE CURRENT OF daas_item"}
 		statement.Args = b.Args
-		if err := w.Session.Run(ctx, append(w.before(ch), statement)...); err != nil || statement.Affected > 0 {
-			return true, err
+		switch reached, err := w.reach(ctx, ch, statement); {
+		case err != nil || statement.Affected > 0:
+			return written, err
+		case reached > 0:
+			return skipped, nil
 		}
 	}
-	return false, w.refusal(ctx, c, ch.action, key)
+	if err = w.refusal(ctx, c, ch.action, key); w.Access.Admin && c.Intercepts(ch.action) && fault.CodeOf(err) == fault.Forbidden {
+		// No rule stops an admin, so it was the trigger of a child table.
+		return skipped, nil
+	}
+	return untouched, err
 }
 
 // refusal says why an item was not changed, without telling a hidden one from a missing one.
@@ -135,105 +249,4 @@ func (w *Writer) refusal(ctx context.Context, c *catalog.Collection, action cata
 		return fault.New(fault.Forbidden, "You have no permission to %s the item %s of %q.", action, fault.Excerpt(key.String()), c.Name)
 	}
 	return read.NotFound(c, key.String())
-}
-
-// update writes drafts that have keys, with what is nested in them.
-func (w *Writer) update(ctx context.Context, c *catalog.Collection, drafts []*draft) error {
-	if err := w.begin(c, catalog.Update); err != nil {
-		return err
-	}
-	var changes []*change
-	bySignature, seen := map[string]*change{}, map[string]bool{}
-	for _, d := range drafts {
-		if seen[d.key.String()] {
-			return invalidPayload("The item %s of %q is given twice.", fault.Excerpt(d.key.String()), c.Name)
-		}
-		seen[d.key.String()] = true
-		if err := w.writeParents(ctx, d); err != nil {
-			return err
-		}
-		// The link to a parent may have repeated a part of the key.
-		if err := d.address(c, d.key); err != nil {
-			return err
-		}
-		if err := w.check(d, catalog.Update); err != nil {
-			return err
-		}
-		if len(d.fields) == 0 {
-			if err := w.touch(ctx, c, d); err != nil {
-				return err
-			}
-			continue
-		}
-		ch := bySignature[d.signature()]
-		if ch == nil {
-			ch = &change{collection: c, action: catalog.Update}
-			bySignature[d.signature()], changes = ch, append(changes, ch)
-		}
-		ch.keys, ch.drafts = append(ch.keys, d.key), append(ch.drafts, d)
-	}
-	for _, ch := range changes {
-		if _, err := w.apply(ctx, ch); err != nil {
-			return err
-		}
-	}
-	for _, d := range drafts {
-		if err := w.writeChildren(ctx, d, false); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-func (w *Writer) prepareUpdate(ctx context.Context, d *draft) error {
-	if err := w.writeParents(ctx, d); err != nil {
-		return err
-	}
-	return w.check(d, catalog.Update)
-}
-
-// touch stands in for an update that sets none of the row's own fields. Locking a row takes the same
-// grant and passes the same policies as updating it.
-func (w *Writer) touch(ctx context.Context, c *catalog.Collection, d *draft) error {
-	if !w.Access.Can(c, catalog.Read) && d.children != nil {
-		// There is nothing to ask; the children answer to their own rules.
-		return nil
-	}
-	b := w.Builder()
-	condition := b.Equal(c.Key, d.key)
-	updatable := func(f *catalog.Field) bool { return w.writes(f, catalog.Update) }
-	if c.Storage == catalog.Table && slices.ContainsFunc(c.Columns(), updatable) {
-		condition += " FOR NO KEY UPDATE OF " + read.Row
-	}
-	if w.Access.Can(c, catalog.Read) {
-		if found, err := w.lookUp(ctx, b, c, c.Key, condition); err != nil || found != nil {
-			return err
-		}
-	}
-	return w.refusal(ctx, c, catalog.Update, d.key)
-}
-
-func (w *Writer) delete(ctx context.Context, c *catalog.Collection, keys []Key, where filter.Node) ([]Key, error) {
-	if err := w.begin(c, catalog.Delete); err != nil {
-		return nil, err
-	}
-	return w.apply(ctx, &change{collection: c, action: catalog.Delete, keys: keys, where: where})
-}
-
-// upsert updates the item whose key the draft gives, or creates it if there is none.
-func (w *Writer) upsert(ctx context.Context, c *catalog.Collection, d *draft, key Key) (created bool, err error) {
-	found, err := w.exists(ctx, c, key)
-	if err != nil {
-		return false, err
-	}
-	if err := d.address(c, key); err != nil {
-		return false, err
-	}
-	if found {
-		return false, w.update(ctx, c, []*draft{d})
-	}
-	for i, f := range c.Key {
-		d.set(f, append([]byte{}, key[i]...))
-	}
-	return true, w.create(ctx, c, []*draft{d}, false)
 }

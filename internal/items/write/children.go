@@ -7,7 +7,6 @@ import (
 
 	"github.com/daas-project/daas/internal/base/fault"
 	"github.com/daas-project/daas/internal/base/jsonv"
-	"github.com/daas-project/daas/internal/base/limit"
 	"github.com/daas-project/daas/internal/items/read"
 	"github.com/daas-project/daas/internal/model/catalog"
 )
@@ -17,19 +16,48 @@ type family struct {
 	*catalog.Relation
 	references []string
 	depth      int
-	// present are the children that the caller can see, and kept those that the request names.
-	present     []Key
+	// order is the relation's sort field, if it has one.
+	order *catalog.Field
+	// present are the children that the caller can see, in order, and kept those that the request names.
+	present     []place
 	known, kept map[string]bool
 	// creates and updates wait, so that each kind is one statement.
 	creates, updates []*draft
+	// left counts the children that have been deselected.
+	left int
 }
 
 func (f *family) has(key Key) bool { return f.known[key.String()] }
+
+// spell returns a key in the spelling of the present children, if it is one of theirs.
+func (w *Writer) spell(ctx context.Context, f *family, key Key) (Key, error) {
+	if key == nil || f.present == nil || f.has(key) {
+		return key, nil
+	}
+	return w.asStored(ctx, f.Many, key)
+}
+
+func required(f *catalog.Field) bool { return f.Meta.Get("required").Raw() == "true" }
+
+func errRequired(f *catalog.Field) error {
+	return fault.New(fault.FailedValidation, "The field %q is required.", f.Name).On(f.Name)
+}
+
+// requireChildren refuses a new item that does not name a required to-many field.
+func (d *draft) requireChildren(c *catalog.Collection) error {
+	for _, f := range c.Fields[len(c.Columns()):] {
+		if required(f) && f.ToMany != d.madeFor && !slices.ContainsFunc(d.children, func(n nested) bool { return n.field == f }) {
+			return errRequired(f)
+		}
+	}
+	return nil
+}
 
 // writeChildren writes the draft's to-many fields. A `fresh` item has no children yet.
 func (w *Writer) writeChildren(ctx context.Context, d *draft, fresh bool) error {
 	for _, n := range d.children {
 		f := &family{Relation: n.field.ToMany, depth: d.depth + 1, known: map[string]bool{}, kept: map[string]bool{}}
+		f.order = f.Many.Field(f.Meta.Get("sort_field").Text())
 		whole := !n.value.IsObject()
 		if whole && !n.value.IsArray() && !n.value.IsNull() {
 			return invalidPayload("The field %q takes a list, or {create, update, delete}.", n.field.Name).On(n.field.Name)
@@ -55,6 +83,10 @@ func (w *Writer) writeChildren(ctx context.Context, d *draft, fresh bool) error 
 		if err != nil {
 			return err
 		}
+		// An item that was without children already can still be saved.
+		if required(n.field) && len(f.creates)+len(f.kept) == 0 && f.left == len(f.present) && (fresh || f.left > 0) {
+			return errRequired(n.field)
+		}
 	}
 	return nil
 }
@@ -71,12 +103,9 @@ func (w *Writer) findChildren(ctx context.Context, f *family, needed bool) (err 
 		return nil
 	}
 	b := w.Builder()
-	f.present, err = w.lookUp(ctx, b, f.Many, f.Many.Key, b.Equal(f.Columns, f.references)+" LIMIT "+strconv.Itoa(w.Limits.MaxNestedRows+1))
-	if len(f.present) > w.Limits.MaxNestedRows {
-		return limit.Exceeded("nested rows", w.Limits.MaxNestedRows, "max-nested-rows")
-	}
-	for _, key := range f.present {
-		f.known[key.String()] = true
+	f.present, err = w.places(ctx, b, f.Many, f.order, b.Equal(f.Columns, f.references))
+	for _, p := range f.present {
+		f.known[p.key.String()] = true
 	}
 	return err
 }
@@ -94,17 +123,27 @@ func (w *Writer) replace(ctx context.Context, f *family, value jsonv.Value) erro
 	if err != nil {
 		return err
 	}
-	order := f.Many.Field(f.Meta.Get("sort_field").Text())
+	children, actions := make([]*draft, len(list)), make([]catalog.Action, len(list))
+	asRead := len(list) == len(f.present)
 	for i, v := range list {
-		child, action, err := w.child(ctx, f, v)
-		if err != nil {
+		if children[i], actions[i], err = w.child(ctx, f, v); err != nil {
 			return err
 		}
-		if order != nil && order.Type.Numeric() && !slices.Contains(child.fields, order) && w.Access.Lists(order, action) {
-			child.set(order, []byte(strconv.Itoa(i+1)))
+		asRead = asRead && slices.Equal(children[i].key, f.present[i].key)
+	}
+	// A list that is as it was read keeps its numbers, whatever they are.
+	for i := 0; i < len(list) && !asRead && f.order != nil && f.order.Type.Numeric(); i++ {
+		if !slices.Contains(children[i].fields, f.order) && w.Access.Lists(f.order, actions[i]) {
+			children[i].set(f.order, []byte(strconv.Itoa(i+1)))
 		}
 	}
-	return w.flush(ctx, f, slices.DeleteFunc(slices.Clone(f.present), func(k Key) bool { return f.kept[k.String()] }))
+	var leaving []Key
+	for _, p := range f.present {
+		if !f.kept[p.key.String()] {
+			leaving = append(leaving, p.key)
+		}
+	}
+	return w.flush(ctx, f, leaving)
 }
 
 func (w *Writer) alter(ctx context.Context, f *family, n nested) error {
@@ -125,7 +164,10 @@ func (w *Writer) alter(ctx context.Context, f *family, n nested) error {
 				}
 			default:
 				var key Key
-				if key, err = read.KeyFromJSON(f.Many, v); err == nil && !f.has(key) {
+				if key, err = read.KeyFromJSON(f.Many, v); err == nil {
+					key, err = w.spell(ctx, f, key)
+				}
+				if err == nil && !f.has(key) {
 					err = read.NotFound(f.Many, key.String())
 				}
 				leaving = append(leaving, key)
@@ -160,6 +202,9 @@ func (w *Writer) child(ctx context.Context, f *family, v jsonv.Value) (child *dr
 		link(child, f.Relation, f.references)
 		key = child.known(f.Many.Key)
 	}
+	if err == nil {
+		key, err = w.spell(ctx, f, key)
+	}
 	if err != nil {
 		return nil, "", err
 	}
@@ -178,6 +223,11 @@ func (w *Writer) child(ctx context.Context, f *family, v jsonv.Value) (child *dr
 		return child, catalog.Update, nil
 	}
 	f.kept[key.String()] = true
+	// The key was taken from these.
+	for _, column := range f.Many.Key {
+		child.unset(column)
+	}
+	child.repeatsKey = true
 	if link(child, f.Relation, f.references); f.has(key) {
 		for _, column := range f.Columns {
 			child.unset(column)
@@ -189,13 +239,18 @@ func (w *Writer) child(ctx context.Context, f *family, v jsonv.Value) (child *dr
 
 // flush lets go of children first, so that a new one can take the place of an old one in a unique index.
 func (w *Writer) flush(ctx context.Context, f *family, leaving []Key) error {
-	if len(leaving) > 0 {
+	if f.left = len(leaving); f.left > 0 {
 		if err := w.deselect(ctx, f, leaving); err != nil {
 			return err
 		}
 	}
 	// A child that stays as it is needs no permission.
 	if updates := slices.DeleteFunc(f.updates, func(d *draft) bool { return len(d.fields) == 0 && d.flat() }); len(updates) > 0 {
+		if f.order != nil {
+			if err := w.makeRoom(ctx, f.order, f.present, updates); err != nil {
+				return err
+			}
+		}
 		if err := w.update(ctx, f.Many, updates); err != nil {
 			return err
 		}
@@ -206,17 +261,27 @@ func (w *Writer) flush(ctx context.Context, f *family, leaving []Key) error {
 	return w.create(ctx, f.Many, f.creates, false)
 }
 
+type sparingKey struct{}
+
+// Sparing returns a context in which a nested write deletes the children that it deselects only if `check` lets it.
+func Sparing(ctx context.Context, check func(*catalog.Relation) error) context.Context {
+	return context.WithValue(ctx, sparingKey{}, check)
+}
+
 func (w *Writer) deselect(ctx context.Context, f *family, keys []Key) error {
 	if err := w.count(len(keys)); err != nil {
 		return err
 	}
 	action := f.Meta.Get("one_deselect_action")
 	if action.Text() == "delete" || action.IsNull() && f.Meta.Get("junction_field").IsString() {
-		_, err := w.delete(ctx, f.Many, keys, nil)
-		return err
+		if check, ok := ctx.Value(sparingKey{}).(func(*catalog.Relation) error); ok {
+			if err := check(f.Relation); err != nil {
+				return err
+			}
+		}
+		return w.delete(ctx, &change{collection: f.Many, action: catalog.Delete, keys: keys})
 	}
-	orphan := &draft{}
+	orphan := &draft{depth: f.depth}
 	orphan.set(f.Field, nil)
-	_, err := w.updateAll(ctx, f.Many, keys, orphan, nil)
-	return err
+	return w.updateAll(ctx, &change{collection: f.Many, action: catalog.Update, keys: keys, drafts: []*draft{orphan}})
 }

@@ -25,6 +25,31 @@ type draft struct {
 	parents, children []nested
 	// depth counts the relations between the request's collection and this row.
 	depth int
+	// madeFor is the relation by which a child is about to refer to this item.
+	madeFor *catalog.Relation
+	// repeatsKey is whether an update gave the item's key beside its other fields.
+	repeatsKey bool
+	// seen and locked are whether the caller has been found able to read the item, and to update it.
+	seen, locked bool
+	// skipped is whether a trigger or a rule left the row out.
+	skipped bool
+}
+
+func clones(drafts []*draft) []*draft {
+	copies := make([]*draft, len(drafts))
+	for i, d := range drafts {
+		copies[i] = new(*d)
+		copies[i].fields, copies[i].values = slices.Clone(d.fields), slices.Clone(d.values)
+	}
+	return copies
+}
+
+// label names a field of the draft in meta.ignored.
+func (d *draft) label(c *catalog.Collection, field string) string {
+	if d.depth == 0 {
+		return field
+	}
+	return c.Name + "." + field
 }
 
 // nested is the value of a relational field that holds related items.
@@ -69,6 +94,7 @@ func (d *draft) address(c *catalog.Collection, key Key) error {
 		return err
 	}
 	for _, f := range c.Key {
+		d.repeatsKey = d.repeatsKey || slices.Contains(d.fields, f)
 		d.unset(f)
 	}
 	return nil
@@ -107,6 +133,10 @@ func (w *Writer) draft(ctx context.Context, c *catalog.Collection, action catalo
 		switch {
 		case f == nil && depth == 0 && slices.ContainsFunc(w.Computed, func(c read.Computed) bool { return c.Name == name }):
 			// A client may send back what it has read.
+		case f == nil && marked(c.Placeholders[name], "m2a"):
+			return nil, invalidPayload("The field %q is many-to-any, which is not supported.", name).On(name)
+		case f == nil && marked(c.Placeholders[name], "group", "no-data"):
+			w.ignore(d.label(c, name))
 		case f == nil && w.Access.ListsAll(c, action):
 			return nil, invalidPayload("%q has no field %s.", c.Name, fault.Excerpt(name)).On(name)
 		case f == nil || !w.mayName(f):
@@ -128,6 +158,16 @@ func (w *Writer) draft(ctx context.Context, c *catalog.Collection, action catalo
 	return d, w.count(1)
 }
 
+// marked reports whether an alias has one of these specials.
+func marked(meta jsonv.Value, specials ...string) bool {
+	for special := range meta.Get("special").List() {
+		if slices.Contains(specials, special.Text()) {
+			return true
+		}
+	}
+	return false
+}
+
 // mayName reports whether the caller may learn from an error what type the field has.
 func (w *Writer) mayName(f *catalog.Field) bool {
 	return f.InKey() || f.ToMany != nil && w.Access.Any(f.ToMany.Many) || w.Access.Lists(f, catalog.Read) ||
@@ -145,9 +185,12 @@ func forbiddenField(c *catalog.Collection, name string) error {
 
 // check names the field that the column grants would refuse, as PostgreSQL's own error does not.
 func (w *Writer) check(d *draft, action catalog.Action) error {
-	for _, f := range d.fields {
+	for i, f := range d.fields {
 		if !w.writes(f, action) {
 			return forbiddenField(f.Collection, f.Name)
+		}
+		if f.Stamped() && !w.keepStamps && (action != catalog.Create || d.values[i] != nil) {
+			w.ignore(d.label(f.Collection, f.Name))
 		}
 		if !f.Updatable || f.Identity == "a" && (!w.overriding || action != catalog.Create) {
 			return invalidPayload("The field %q is computed by the database and cannot be written.", f.Name).On(f.Name)
@@ -175,26 +218,38 @@ func (w *Writer) columnValue(ctx context.Context, f *catalog.Field, v jsonv.Valu
 	return append([]byte{}, text...), nil
 }
 
-// telling reports whether the database could judge a write differently for knowing that the request names
+// tells reports whether the database could treat a write differently for knowing that the request names
 // the field; see daas.given().
-func (w *Writer) telling(f *catalog.Field, action catalog.Action) bool {
+func (w *Writer) tells(f *catalog.Field, action catalog.Action) bool {
 	c := f.Collection
-	return c.Storage != catalog.Table || !w.Access.Admin && (w.Access.Presets(f, action) || len(w.Access.Permissions(c, action)) > 1)
+	return c.Storage != catalog.Table || w.keepStamps && f.Stamped() ||
+		!w.Access.Admin && (w.Access.Presets(f, action) || len(w.Access.Permissions(c, action)) > 1)
 }
+
+// telling is the settings daas.given and daas.keep_stamps.
+type telling struct{ given, keepStamps string }
+
+// unknown is what has been told once a rollback may have taken it back.
+var unknown = telling{given: "unknown"}
 
 // tell returns the statements that must precede a write of these fields, if any.
 func (w *Writer) tell(action catalog.Action, fields []*catalog.Field) []*db.Statement {
-	given := ""
-	if told := slices.DeleteFunc(slices.Clone(fields), func(f *catalog.Field) bool { return !w.telling(f, action) }); len(told) > 0 {
-		given = quote.Array(append([]string{told[0].Collection.Name}, catalog.Names(told)...))
+	var t telling
+	if named := slices.DeleteFunc(slices.Clone(fields), func(f *catalog.Field) bool { return !w.tells(f, action) }); len(named) > 0 {
+		t.given = quote.Array(append([]string{named[0].Collection.Name}, catalog.Names(named)...))
 	}
-	if given == w.given {
+	if w.keepStamps {
+		t.keepStamps = "on"
+	}
+	if t == w.told {
 		return nil
 	}
 	if w.Session.InTransaction() {
-		w.given = given
+		w.told = t
 	}
-	return []*db.Statement{{SQL: "SELECT set_config('daas.given', $1, true)", Args: db.Args(given)}}
+	return []*db.Statement{{
+		SQL: "SELECT set_config('daas.given', $1, true), set_config('daas.keep_stamps', $2, true)", Args: db.Args(t.given, t.keepStamps),
+	}}
 }
 
 // signature tells apart drafts that name different fields.

@@ -4,6 +4,7 @@ import (
 	"context"
 	"slices"
 
+	"github.com/daas-project/daas/internal/items/etag"
 	"github.com/daas-project/daas/internal/items/query"
 	"github.com/daas-project/daas/internal/items/read"
 	"github.com/daas-project/daas/internal/model/catalog"
@@ -14,6 +15,11 @@ import (
 type echo struct {
 	*read.Echo
 	items []byte
+	// list is whether the answer is one. An item that stands alone has a tag.
+	list bool
+	tag  string
+	// created counts the items that the request asks to create, and skipped those of its own that were left out.
+	created, skipped int
 }
 
 func (w *Writer) echo(c *catalog.Collection, q *query.Query) (*echo, error) {
@@ -35,19 +41,38 @@ func (e *echo) add(r db.Row) error {
 }
 
 // returning makes a write answer with its own rows.
-func (e *echo) returning(b *read.Builder, statement *db.Statement) *db.Statement {
+func (e *echo) returning(b *read.Builder, c *catalog.Collection, statement *db.Statement) *db.Statement {
 	if e.Readable() {
 		statement.SQL, statement.Row = statement.SQL+e.Returning(b), e.add
+	}
+	if e.Readable() && !e.list && c.Key != nil {
+		statement.SQL += ", " + etag.SQL(b.Access, c, read.Row)
+		statement.Row = func(r db.Row) error {
+			e.tag = etag.Of(r.Values[len(r.Values)-1])
+			return e.add(r)
+		}
 	}
 	statement.Args = b.Args
 	return statement
 }
 
-// read reads the items that have been written, in the order of their keys.
-func (e *echo) read(ctx context.Context, w *Writer, c *catalog.Collection, keys []Key) error {
-	e.items = nil
-	if keys = slices.DeleteFunc(keys, func(k Key) bool { return k == nil }); !e.Readable() || len(keys) == 0 {
+// read reads the drafts' items as they now are, in order.
+func (e *echo) read(ctx context.Context, w *Writer, c *catalog.Collection, q *query.Query, drafts []*draft) error {
+	e.items, e.skipped = nil, 0
+	var keys []Key
+	for _, d := range drafts {
+		if d.skipped {
+			e.skipped++
+		}
+		if d.key != nil {
+			keys = append(keys, d.key)
+		}
+	}
+	if !e.Readable() || keys == nil {
 		return nil
+	}
+	if err := w.runDeferred(ctx, q); err != nil {
+		return err
 	}
 	b := w.Builder()
 	sql := e.Select(b)
@@ -58,24 +83,40 @@ func (e *echo) read(ctx context.Context, w *Writer, c *catalog.Collection, keys 
 		joined := t.addKeys(c, keys)
 		sql += " JOIN " + t.sql() + " ON " + joined + " ORDER BY k.n"
 	}
-	reading := &db.Statement{SQL: sql, Args: b.Args, Row: e.add}
+	reading := []*db.Statement{{SQL: sql, Args: b.Args, Row: e.add}}
+	if !e.list {
+		// First, since a tag that is newer than the item would let a later write pass over a change.
+		reading = slices.Insert(reading, 0, w.tagging(c, keys[0], &e.tag))
+	}
 	if !w.Session.Borrowed() {
-		return w.Session.Run(ctx, reading)
+		return w.Session.Run(ctx, reading...)
 	}
 	// By changing a policy, admins can take away their own right to read it.
-	err := w.Session.Run(ctx, &db.Statement{SQL: "SAVEPOINT echo"}, reading, &db.Statement{SQL: "RELEASE echo"})
+	err := w.Session.Run(ctx, slices.Concat([]*db.Statement{{SQL: "SAVEPOINT echo"}}, reading, []*db.Statement{{SQL: "RELEASE echo"}})...)
 	if db.Denied(err) {
 		return w.Session.Run(ctx, &db.Statement{SQL: "ROLLBACK TO echo"})
 	}
 	return err
 }
 
-func (e *echo) answer(list, created bool) *Answer {
-	a := &Answer{Data: e.items, Created: created}
-	if e.items != nil {
-		if a.Omitted = e.Omitted; list {
-			a.Data = slices.Concat([]byte("["), e.items, []byte("]"))
-		}
+// runDeferred runs now the triggers that wait for the commit, since they may change what the answer shows.
+func (w *Writer) runDeferred(ctx context.Context, q *query.Query) error {
+	switch {
+	case !w.deferred || !w.Final:
+		return nil
+	case q.DryRun:
+		return CheckDeferred(ctx, w.Session)
+	}
+	return w.Session.Run(ctx, &db.Statement{SQL: "SET CONSTRAINTS ALL IMMEDIATE"})
+}
+
+func (e *echo) answer() *Answer {
+	a := &Answer{Data: e.items, Created: e.created > e.skipped, Meta: Meta{Skipped: e.skipped}}
+	switch {
+	case e.items != nil && !e.list:
+		a.Omitted, a.ETag = e.Omitted, e.tag
+	case e.items != nil || e.list && e.Readable() && e.skipped == e.created:
+		a.Omitted, a.Data = e.Omitted, slices.Concat([]byte("["), e.items, []byte("]"))
 	}
 	return a
 }

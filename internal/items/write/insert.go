@@ -6,6 +6,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/daas-project/daas/internal/base/fault"
 	"github.com/daas-project/daas/internal/base/jsonv"
 	"github.com/daas-project/daas/internal/items/read"
 	"github.com/daas-project/daas/internal/model/catalog"
@@ -28,6 +29,9 @@ func (w *Writer) create(ctx context.Context, c *catalog.Collection, drafts []*dr
 		if err := w.check(d, catalog.Create); err != nil {
 			return err
 		}
+		if err := d.requireChildren(c); err != nil {
+			return err
+		}
 		keyed = keyed || d.children != nil
 	}
 	for _, run := range w.runs(drafts) {
@@ -36,7 +40,10 @@ func (w *Writer) create(ctx context.Context, c *catalog.Collection, drafts []*dr
 		}
 	}
 	for _, d := range drafts {
-		if err := w.writeChildren(ctx, d, true); err != nil {
+		if d.skipped && d.key == nil && d.children != nil {
+			return invalidPayload("A trigger or a rule on %q left out an item that has related items, so nothing was changed.", c.Name)
+		}
+		if err := w.writeChildren(ctx, d, !d.skipped); err != nil {
 			return err
 		}
 	}
@@ -47,7 +54,7 @@ func (w *Writer) create(ctx context.Context, c *catalog.Collection, drafts []*dr
 // except for those whose being named cannot be seen in the row.
 func (w *Writer) runs(drafts []*draft) [][]*draft {
 	invisible := func(f *catalog.Field) bool {
-		return w.telling(f, catalog.Create) && (f.Volatile || f.Is(catalog.SpecialUUID) ||
+		return w.tells(f, catalog.Create) && (f.Volatile || f.Is(catalog.SpecialUUID) ||
 			w.Access.Presets(f, catalog.Create) || f.Collection.Storage != catalog.Table)
 	}
 	differ := func(a, b *draft) bool {
@@ -132,13 +139,38 @@ func advance(f *catalog.Field) *db.Statement {
 }
 
 func (w *Writer) insert(ctx context.Context, c *catalog.Collection, run []*draft, keyed bool) error {
+	if c.Intercepts(catalog.Create) {
+		return w.insertIntercepted(ctx, c, run, keyed)
+	}
+	keys, _, err := w.insertRun(ctx, c, run, keyed)
+	if err == nil && !assign(run, keys) {
+		// A trigger is newer than the catalog.
+		return fault.New(fault.Unavailable, "The triggers of %q have just changed; try again.", c.Name)
+	}
+	return err
+}
+
+// assign gives the rows of a run their keys, unless some row is missing from them.
+func assign(run []*draft, keys []Key) bool {
+	if len(keys) != len(run) {
+		return false
+	}
+	for i, d := range run {
+		if keys[i] != nil {
+			d.key = keys[i]
+		}
+	}
+	return true
+}
+
+// insertRun is one statement. It returns a key for each row that the statement counts, which is nil
+// unless `keyed`, and the note of watch.
+func (w *Writer) insertRun(ctx context.Context, c *catalog.Collection, run []*draft, keyed bool) (keys []Key, note string, err error) {
 	b := w.Builder()
 	statements, insert := w.insertion(b, c, run)
 	insert.Args = b.Args
-	var keys []Key
 	switch {
 	case !keyed:
-		return w.Session.Run(ctx, append(append(statements, insert), w.catchUp(c, run)...)...)
 	case w.plain(c):
 		insert.SQL += " RETURNING " + strings.Join(read.Qualified(c.Key), ", ")
 		insert.Row = func(r db.Row) error {
@@ -154,16 +186,15 @@ func (w *Writer) insert(ctx context.Context, c *catalog.Collection, run []*draft
 			return nil
 		}
 	}
-	if err := w.Session.Run(ctx, append(append(statements, insert), w.catchUp(c, run)...)...); err != nil {
-		return w.tried(c, err)
+	if statements = append(append(statements, insert), w.catchUp(c, run)...); len(run) == 1 {
+		note, err = w.watch(ctx, c, catalog.Create, statements...)
+	} else {
+		err = w.Session.Run(ctx, statements...)
 	}
-	if len(keys) != len(run) {
-		return errSkipped(c)
+	if !keyed {
+		return make([]Key, insert.Affected), note, err
 	}
-	for i, d := range run {
-		d.key = keys[i]
-	}
-	return nil
+	return keys, note, w.tried(c, err)
 }
 
 // keyFromNote is nil for a key that is computed after the triggers have run.
@@ -175,8 +206,4 @@ func keyFromNote(note jsonv.Value) (key Key) {
 		key = append(key, part.Text())
 	}
 	return key
-}
-
-func errSkipped(c *catalog.Collection) error {
-	return invalidPayload("A trigger on %q left an item out, so nothing was changed.", c.Name)
 }

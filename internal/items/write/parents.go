@@ -19,6 +19,7 @@ func (w *Writer) writeParents(ctx context.Context, d *draft) error {
 		if err != nil {
 			return err
 		}
+		parent.madeFor = r
 		switch key := parent.known(r.One.Key); {
 		case key == nil:
 			err = w.create(ctx, r.One, []*draft{parent}, true)
@@ -29,6 +30,9 @@ func (w *Writer) writeParents(ctx context.Context, d *draft) error {
 		}
 		if err != nil {
 			return err
+		}
+		if parent.skipped && parent.key == nil {
+			return invalidPayload("A trigger or a rule on %q left out the item behind %q, so nothing was changed.", r.One.Name, n.field.Name).On(n.field.Name)
 		}
 		references, err := w.referenced(ctx, r, parent)
 		if err != nil {
@@ -45,10 +49,15 @@ func (w *Writer) writeParents(ctx context.Context, d *draft) error {
 
 // referenced returns the values by which a relation's children refer to this item.
 func (w *Writer) referenced(ctx context.Context, r *catalog.Relation, parent *draft) ([]string, error) {
-	if values := parent.known(r.References); values != nil {
+	if parent.key != nil && slices.Equal(r.References, r.One.Key) {
+		return parent.key, nil
+	}
+	readable := parent.key != nil && !slices.ContainsFunc(r.References, func(f *catalog.Field) bool { return !w.Access.Reads(f) })
+	// A trigger may have stored other values than those given.
+	if values := parent.known(r.References); values != nil && (!r.One.Hooks.Any || !readable) {
 		return values, nil
 	}
-	if parent.key != nil && !slices.ContainsFunc(r.References, func(f *catalog.Field) bool { return !w.Access.Reads(f) }) {
+	if readable {
 		b := w.Builder()
 		found, err := w.lookUp(ctx, b, r.One, r.References, b.Equal(r.One.Key, parent.key))
 		if err != nil {

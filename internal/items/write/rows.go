@@ -55,9 +55,13 @@ func (t *table) sql() string {
 	return "unnest(" + strings.Join(t.columns, ", ") + ") WITH ORDINALITY k (" + strings.Join(names, ", ") + ", n)"
 }
 
+// keyOf is nil if a value is NULL.
 func keyOf(values [][]byte) Key {
 	key := make(Key, len(values))
 	for i, value := range values {
+		if value == nil {
+			return nil
+		}
 		key[i] = string(value)
 	}
 	return key
@@ -70,9 +74,7 @@ func (w *Writer) lookUp(ctx context.Context, b *read.Builder, c *catalog.Collect
 		SQL:  "SELECT " + strings.Join(read.Qualified(fields), ", ") + " FROM " + c.Entry() + " " + read.Row + " WHERE " + rest,
 		Args: b.Args,
 		Row: func(r db.Row) error {
-			if found = append(found, keyOf(r.Values)); slices.ContainsFunc(r.Values, func(v []byte) bool { return v == nil }) {
-				found[len(found)-1] = nil
-			}
+			found = append(found, keyOf(r.Values))
 			return nil
 		},
 	})
@@ -89,7 +91,30 @@ func (w *Writer) sees(ctx context.Context, c *catalog.Collection, key Key, where
 	return found != nil, err
 }
 
-// open locks a row of a table, readable or not, and points the cursor daas_item at it.
+// asStored spells a key as the database does, which may differ from a request's spelling of the same value.
+func (w *Writer) asStored(ctx context.Context, c *catalog.Collection, key Key) (Key, error) {
+	if !slices.ContainsFunc(c.Key, func(f *catalog.Field) bool { return f.Type.Kind != catalog.Integer && f.Type.Kind != catalog.UUID }) {
+		return key, nil
+	}
+	b := w.Builder()
+	found, err := w.lookUp(ctx, b, c, c.Key, b.Equal(c.Key, key))
+	if found == nil {
+		return key, err
+	}
+	return found[0], err
+}
+
+// locking is the clause with which a read locks rows, or is empty if the caller can lock none. It takes
+// the same grant and passes the same policies as an update.
+func (w *Writer) locking(c *catalog.Collection) string {
+	updatable := func(f *catalog.Field) bool { return w.writes(f, catalog.Update) }
+	if c.Storage != catalog.Table || !w.Access.Can(c, catalog.Update) || !slices.ContainsFunc(c.Columns(), updatable) {
+		return ""
+	}
+	return " FOR NO KEY UPDATE OF " + read.Row
+}
+
+// open locks a row, readable or not, and points the cursor daas_item at it.
 func (w *Writer) open(ctx context.Context, c *catalog.Collection, key Key) (bool, error) {
 	found, err := w.Session.Value(ctx, "SELECT daas.open_item($1::oid, $2, $3)",
 		strconv.FormatUint(uint64(c.OID), 10), quote.Array(catalog.Names(c.Key)), quote.Array(key))

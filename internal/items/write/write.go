@@ -1,6 +1,7 @@
 package write
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"slices"
@@ -8,30 +9,14 @@ import (
 	"github.com/daas-project/daas/internal/base/jsonv"
 	"github.com/daas-project/daas/internal/base/limit"
 	"github.com/daas-project/daas/internal/items/query"
-	"github.com/daas-project/daas/internal/items/read"
 	"github.com/daas-project/daas/internal/model/catalog"
 	"github.com/daas-project/daas/internal/postgres/db"
 )
 
-// Answer is the result of a write.
-type Answer struct {
-	// Data is JSON, or nil if the caller cannot read what was written.
-	Data    []byte
-	Omitted []string
-	Created bool
-}
-
-// Append appends the members of the answer.
-func (a *Answer) Append(out []byte) []byte {
-	if a.Data == nil {
-		return append(out, `"data":null`...)
-	}
-	return read.AppendOmitted(append(append(out, `"data":`...), a.Data...), a.Omitted)
-}
-
-// direct reports whether a write of these rows can be one statement that also returns the answer.
+// direct reports whether a write of these rows can be one statement that also returns the answer. A trigger
+// may change a row after that, so the item is read again if it has a key to find it by.
 func (w *Writer) direct(c *catalog.Collection, e *echo, drafts []*draft) bool {
-	return c.Storage == catalog.Table && (!e.Readable() || e.Flat() && w.plain(c)) &&
+	return c.Storage == catalog.Table && (!c.Hooks.Any || c.Key == nil && !c.Hooks.Ruled) && (!e.Readable() || e.Flat() && w.plain(c)) &&
 		!slices.ContainsFunc(drafts, func(d *draft) bool { return !d.flat() })
 }
 
@@ -63,13 +48,7 @@ func (w *Writer) again(ctx context.Context, q *query.Query, drafts []*draft, fn 
 	written := w.written
 	return w.Atomic(ctx, q.DryRun, func() error {
 		w.written = written
-		copies := make([]*draft, len(drafts))
-		for i, d := range drafts {
-			clone := *d
-			clone.fields, clone.values = slices.Clone(d.fields), slices.Clone(d.values)
-			copies[i] = &clone
-		}
-		return fn(copies)
+		return fn(clones(drafts))
 	})
 }
 
@@ -82,9 +61,10 @@ func (w *Writer) Create(ctx context.Context, c *catalog.Collection, q *query.Que
 	if len(drafts) == 0 {
 		return &Answer{Data: []byte("[]"), Created: true}, nil
 	}
+	e.list, e.created = body.IsArray(), len(drafts)
 	if w.alone(q) && w.direct(c, e, drafts) && len(w.runs(drafts)) == 1 {
 		if err := w.createDirectly(ctx, c, e, drafts); !errors.Is(err, errCareful) {
-			return e.answer(body.IsArray(), true), err
+			return e.answer(), err
 		}
 		w.careful = true
 	}
@@ -95,13 +75,9 @@ func (w *Writer) Create(ctx context.Context, c *catalog.Collection, q *query.Que
 		if err := w.create(ctx, c, drafts, e.Readable()); err != nil {
 			return err
 		}
-		keys := make([]Key, len(drafts))
-		for i, d := range drafts {
-			keys[i] = d.key
-		}
-		return e.read(ctx, w, c, keys)
+		return e.read(ctx, w, c, q, drafts)
 	})
-	return e.answer(body.IsArray(), true), err
+	return e.answer(), err
 }
 
 func (w *Writer) start(ctx context.Context, c *catalog.Collection, q *query.Query, action catalog.Action, body jsonv.Value) (*echo, []*draft, error) {
@@ -117,18 +93,19 @@ func (w *Writer) start(ctx context.Context, c *catalog.Collection, q *query.Quer
 }
 
 func (w *Writer) createDirectly(ctx context.Context, c *catalog.Collection, e *echo, drafts []*draft) error {
-	e.items = nil
+	e.items, e.skipped = nil, 0
 	for _, d := range drafts {
-		if err := w.check(d, catalog.Create); err != nil {
+		if err := cmp.Or(w.check(d, catalog.Create), d.requireChildren(c)); err != nil {
 			return err
 		}
 	}
 	for _, run := range w.runs(drafts) {
 		b := w.Builder()
 		before, insert := w.insertion(b, c, run)
-		if err := w.Session.Run(ctx, append(append(before, e.returning(b, insert)), w.catchUp(c, run)...)...); err != nil {
+		if err := w.Session.Run(ctx, append(append(before, e.returning(b, c, insert)), w.catchUp(c, run)...)...); err != nil {
 			return w.tried(c, err)
 		}
+		e.skipped += len(run) - int(insert.Affected)
 	}
 	return nil
 }
@@ -149,24 +126,25 @@ func (w *Writer) Update(ctx context.Context, c *catalog.Collection, q *query.Que
 	if err == nil {
 		err = drafts[0].address(c, key)
 	}
-	if err == nil {
+	resaves := err == nil && w.resaves(drafts[0])
+	if err == nil && !resaves {
 		err = w.check(drafts[0], catalog.Update)
 	}
 	if err != nil {
 		return nil, err
 	}
 	directly := func() (done bool, err error) {
-		if !w.plain(c) || !w.direct(c, e, drafts) || len(drafts[0].fields) == 0 {
+		if resaves || !w.plain(c) || !w.direct(c, e, drafts) || len(drafts[0].fields) == 0 {
 			return false, nil
 		}
 		b, ch := w.Builder(), &change{collection: c, action: catalog.Update, drafts: drafts}
-		update := e.returning(b, &db.Statement{SQL: ch.one(b, 0) + " WHERE " + b.Equal(c.Key, key)})
+		update := e.returning(b, c, &db.Statement{SQL: ch.one(b, 0) + " WHERE " + b.Equal(c.Key, key)})
 		err = w.tried(c, w.Session.Run(ctx, append(w.before(ch), update)...))
 		return update.Affected > 0, err
 	}
-	if w.alone(q) && w.direct(c, e, drafts) {
+	if !resaves && w.alone(q) && w.direct(c, e, drafts) {
 		if done, err := directly(); !errors.Is(err, errCareful) && (err != nil || done) {
-			return e.answer(false, false), err
+			return e.answer(), err
 		}
 		w.careful = true
 	}
@@ -178,9 +156,9 @@ func (w *Writer) Update(ctx context.Context, c *catalog.Collection, q *query.Que
 		if err := w.update(ctx, c, drafts); err != nil {
 			return err
 		}
-		return e.read(ctx, w, c, []Key{key})
+		return e.read(ctx, w, c, q, drafts)
 	})
-	return e.answer(false, false), err
+	return e.answer(), err
 }
 
 // Upsert updates the item with this key, or creates it.
@@ -201,14 +179,17 @@ func (w *Writer) Upsert(ctx context.Context, c *catalog.Collection, q *query.Que
 		if created, err = w.upsert(ctx, c, drafts[0], key); err != nil {
 			return err
 		}
-		return e.read(ctx, w, c, []Key{key})
+		if e.created = 0; created {
+			e.created = 1
+		}
+		return e.read(ctx, w, c, q, drafts)
 	}
 	err = w.again(ctx, q, drafts, attempt)
 	if created && db.State(err) == "23505" && !w.Session.InTransaction() {
 		// Another request may just have created it.
 		err = w.again(ctx, q, drafts, attempt)
 	}
-	return e.answer(false, created), err
+	return e.answer(), err
 }
 
 // Delete deletes one item.
@@ -219,15 +200,14 @@ func (w *Writer) Delete(ctx context.Context, c *catalog.Collection, q *query.Que
 	if err := w.count(1); err != nil {
 		return nil, err
 	}
-	ch, done := &change{collection: c, action: catalog.Delete, keys: []Key{key}}, []bool{false}
-	if w.alone(q) && w.plain(c) {
-		if err := w.applyPlainly(ctx, ch, done); err != nil || done[0] {
+	ch := &change{collection: c, action: catalog.Delete, keys: []Key{key}, outcomes: []outcome{untouched}}
+	// A statement that deletes nothing may still have run a trigger, which a refusal has to take back.
+	if w.alone(q) && w.plain(c) && c.Storage == catalog.Table && !c.Hooks.Any {
+		if _, err := w.applyPlainly(ctx, ch); err != nil || ch.outcomes[0] == written {
 			return &Answer{}, err
 		}
 		w.careful = true
 	}
-	return &Answer{}, w.Atomic(ctx, q.DryRun, func() error {
-		_, err := w.apply(ctx, ch)
-		return err
-	})
+	err := w.Atomic(ctx, q.DryRun, func() error { return w.apply(ctx, ch) })
+	return &Answer{Meta: Meta{Skipped: len(ch.with(skipped))}}, err
 }

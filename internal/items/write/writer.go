@@ -4,8 +4,10 @@ package write
 import (
 	"context"
 	"errors"
+	"slices"
 
 	"github.com/daas-project/daas/internal/base/fault"
+	"github.com/daas-project/daas/internal/base/jsonv"
 	"github.com/daas-project/daas/internal/base/limit"
 	"github.com/daas-project/daas/internal/items/read"
 	"github.com/daas-project/daas/internal/model/catalog"
@@ -36,14 +38,53 @@ type Writer struct {
 	Session     *db.Session
 	// Planned, if set, is what Planner.Echo gives for the request.
 	Planned *read.Echo
+	// Final is whether the transaction ends with the write, so that what waits for the commit may run before the answer is read.
+	Final bool
 
 	careful bool
 	// overriding lets an insert set a column that is GENERATED ALWAYS AS IDENTITY.
 	overriding bool
 	// written counts rows against the limit of a batch.
 	written int
-	// given is the value of the setting daas.given in the current transaction.
-	given string
+	// told is what the database has been told in the current transaction.
+	told       telling
+	keepStamps bool
+	// deferred is whether a write may have left a trigger waiting for the commit.
+	deferred bool
+	// ignored is the input that had no effect, and skipped counts the request's own items that a trigger left out.
+	ignored []string
+	skipped int
+}
+
+// KeepStamps lets the writes that follow set the fields that are otherwise stamped. The database believes only an admin.
+func (w *Writer) KeepStamps(keep bool) error {
+	if keep && !w.Access.Admin {
+		return fault.New(fault.Forbidden, "Only an admin can use keep_stamps.")
+	}
+	w.keepStamps = keep
+	return nil
+}
+
+// TakeIgnored returns the input that has had no effect since the last call.
+func (w *Writer) TakeIgnored() (ignored []string) {
+	ignored, w.ignored = w.ignored, nil
+	return ignored
+}
+
+func (w *Writer) ignore(name string) {
+	const most = 1000
+	if len(w.ignored) < most && !slices.Contains(w.ignored, name) {
+		w.ignored = append(w.ignored, name)
+	}
+}
+
+// ignoreOthers notes the members of an object that are none of these.
+func (w *Writer) ignoreOthers(object jsonv.Value, known ...string) {
+	for name := range object.Members() {
+		if !slices.Contains(known, name) {
+			w.ignore(name)
+		}
+	}
 }
 
 // Atomic runs fn in one transaction, and may run it twice. A dry run is rolled back.
@@ -54,7 +95,7 @@ func (w *Writer) Atomic(ctx context.Context, dryRun bool, fn func() error) error
 		return fn()
 	}
 	for {
-		w.written, w.given = 0, ""
+		w.written, w.told = 0, telling{}
 		err := w.Session.Atomic(ctx, func() error {
 			if err := fn(); err != nil || !dryRun {
 				return err
@@ -101,6 +142,7 @@ func (w *Writer) begin(c *catalog.Collection, action catalog.Action) error {
 	if (c.Name == catalog.Permissions || c.Name == catalog.Policies) && !w.Session.Borrowed() {
 		return ErrRules
 	}
+	w.deferred = w.deferred || c.Hooks.Deferred
 	return nil
 }
 

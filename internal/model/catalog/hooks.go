@@ -2,6 +2,7 @@ package catalog
 
 import (
 	_ "embed"
+	"slices"
 
 	"github.com/jackc/pgx/v5"
 )
@@ -24,4 +25,47 @@ type Hooks struct {
 	Triggers map[string]string
 }
 
-func (l *loader) scanHooks(pgx.Rows) error { return nil }
+func (l *loader) scanHooks(rows pgx.Rows) error {
+	var (
+		relation             uint32
+		kind, name, function string
+		actions              []Action
+		deferred             bool
+	)
+	err := rows.Scan(&relation, &kind, &actions, &name, &function, &deferred)
+	c := l.byOID[relation]
+	if err != nil || c == nil {
+		return err
+	}
+	h := &c.Hooks
+	switch kind {
+	case "deferrable":
+		h.Deferrable = true
+		return nil
+	case "before":
+		h.Before = append(h.Before, actions...)
+	case "instead rule":
+		h.Instead, h.Ruled = append(h.Instead, actions...), true
+	case "also rule":
+		h.Ruled = true
+	}
+	h.Any, h.Deferred = true, h.Deferred || deferred
+	if function != "" {
+		if h.Triggers == nil {
+			h.Triggers = map[string]string{}
+		}
+		h.Triggers[function] = name
+	}
+	// PostgreSQL calls a view's column updatable only if rows can be both updated and deleted.
+	if c.Storage == View && (kind == "instead of" || kind == "instead rule") && !slices.Equal(actions, []Action{Delete}) {
+		for _, f := range c.Columns() {
+			f.Updatable = true
+		}
+	}
+	return nil
+}
+
+// Intercepts reports whether a row that the permissions let through may yet be left out of a write.
+func (c *Collection) Intercepts(action Action) bool {
+	return c.Storage != Table || slices.Contains(c.Hooks.Before, action) || slices.Contains(c.Hooks.Instead, action)
+}

@@ -1,2 +1,22 @@
 -- name: hooks
-SELECT WHERE false;
+-- What is attached to a partition or a child table takes part in the writes to its parent.
+WITH RECURSIVE family (root, member) AS (
+    SELECT oid, oid FROM daas.tables
+    UNION
+    SELECT root, inhrelid FROM family JOIN pg_inherits ON inhparent = member
+)
+SELECT root, CASE WHEN tgtype & 64 <> 0 THEN 'instead of' WHEN tgtype & 3 = 3 THEN 'before' ELSE 'after' END,
+       ARRAY(SELECT action FROM (VALUES (4, 'create'), (8, 'delete'), (16, 'update')) e (bit, action) WHERE tgtype & bit <> 0),
+       tgname::text, proname::text, tginitdeferred
+FROM family JOIN pg_trigger ON tgrelid = member JOIN pg_proc p ON p.oid = tgfoid
+WHERE NOT tgisinternal AND tgenabled <> 'D' AND pronamespace::regnamespace::text NOT IN ('daas', 'daas_rules')
+UNION ALL
+SELECT ev_class, CASE WHEN is_instead THEN 'instead rule' ELSE 'also rule' END,
+       ARRAY[CASE ev_type WHEN '2' THEN 'update' WHEN '3' THEN 'create' ELSE 'delete' END], '', '', false
+FROM pg_rewrite WHERE ev_type <> '1' AND ev_enabled <> 'D' AND ev_class IN (SELECT oid FROM daas.tables)
+UNION ALL
+-- Such a key changes the rows that a statement has already returned.
+SELECT conrelid, 'cascade', '{}', '', '', false FROM pg_constraint
+WHERE contype = 'f' AND conrelid = confrelid AND confupdtype NOT IN ('a', 'r')
+UNION ALL
+SELECT conrelid, 'deferrable', '{}', '', '', false FROM pg_constraint WHERE contype IN ('p', 'u', 'x') AND condeferrable;

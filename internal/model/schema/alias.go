@@ -3,6 +3,7 @@ package schema
 import (
 	"cmp"
 	"context"
+	"slices"
 	"strings"
 
 	"github.com/daas-project/daas/internal/base/jsonv"
@@ -16,9 +17,15 @@ func (e *Editor) createAlias(ctx context.Context, f Field) error {
 	if err := checkName("field", f.Field); err != nil {
 		return err
 	}
+	// One that is marked as more than files is a description of a field whose relation comes by itself.
+	if related := f.Meta.option("related_collection"); f.Meta.is(specialFiles) &&
+		(related != "" || !slices.ContainsFunc([]string{aliasType, specialM2M}, f.Meta.is)) && !f.Meta.is(specialO2M) {
+		f.Meta.mark(specialM2M, true)
+		f.Meta["options"] = toJSON(metaOf(f.Meta["options"]).with(Meta{"related_collection": jsonv.String(cmp.Or(related, catalog.Files))}))
+	}
 	var err error
 	switch related := f.Meta.option("related_collection"); {
-	case related == "":
+	case related == "" || f.Meta.is(specialM2A):
 	case f.Meta.is(specialM2M):
 		err = e.createM2M(ctx, f, related)
 	case f.Meta.is(specialO2M):

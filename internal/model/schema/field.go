@@ -1,6 +1,7 @@
 package schema
 
 import (
+	"cmp"
 	"context"
 	"slices"
 
@@ -39,11 +40,15 @@ func normalised(collection string, f Field) Field {
 		column = *f.Schema
 	}
 	f.Collection, f.Meta, f.Schema = collection, f.Meta.with(nil), &column
+	if f.AddIndex {
+		column.IsIndexed = new(true)
+	}
+	if f.Type == "" && column.DataType == "" && f.Meta.onlyInAlias() {
+		f.Type = aliasType
+	}
 	switch {
 	case f.Meta.is(specialO2M) || f.Meta.is(specialM2M):
-		if f.Type == "" {
-			f.Type = aliasType
-		}
+		f.Type = cmp.Or(f.Type, aliasType)
 	case column.ForeignKeyTable.Value != "":
 	case f.Meta.is(specialFile):
 		column.ForeignKeyTable = given(catalog.Files)

@@ -31,6 +31,9 @@ func (e *Editor) UpdateField(ctx context.Context, collection, name string, patch
 	if patch.Schema != nil {
 		u.want = *patch.Schema
 	}
+	if patch.AddIndex {
+		u.want.IsIndexed = new(true)
+	}
 	for _, step := range []func(context.Context) error{
 		u.resolve, u.changeHash, u.changeTypeAndDefault, u.changeNullable, u.changeKey, u.changeIncrement, u.changeIndexes,
 	} {
@@ -79,7 +82,7 @@ func (u *update) resolve(ctx context.Context) error {
 	if keepsColumn {
 		fieldType = ""
 	}
-	if column.DataType == "" || column.DataType == u.was.DataType {
+	if column.DataType == "" || column.DataType == u.was.DataType || loosely(u.fieldType, column.DataType) {
 		if column.DataType = ""; keepsColumn {
 			column.DataType = u.was.DataType
 		}

@@ -31,6 +31,9 @@ const (
 	specialO2M  = "o2m"
 	specialM2M  = "m2m"
 	specialFile = "file"
+	// specialFiles is a many-to-many to the files.
+	specialFiles = "files"
+	specialM2A   = "m2a"
 )
 
 func metaOf(object jsonv.Value) Meta { return maps.Collect(object.Members()) }
@@ -70,6 +73,11 @@ func (m Meta) specials() []string {
 }
 
 func (m Meta) is(special string) bool { return slices.Contains(m.specials(), special) }
+
+// onlyInAlias reports whether meta.special holds a value that no column can have.
+func (m Meta) onlyInAlias() bool {
+	return slices.ContainsFunc([]string{specialO2M, specialM2M, specialM2A, specialFiles, aliasType, "group", "no-data"}, m.is)
+}
 
 // mark adds a value to meta.special, or takes it out.
 func (m Meta) mark(special string, on bool) {

@@ -39,6 +39,8 @@ type Field struct {
 	Type       string  `json:"type"`
 	Meta       Meta    `json:"meta"`
 	Schema     *Column `json:"schema"`
+	// AddIndex is another way to set Schema.IsIndexed.
+	AddIndex bool `json:"add_index,omitempty"`
 }
 
 // Column is what PostgreSQL knows of a field.

@@ -28,6 +28,15 @@ var dataTypes = map[string]string{
 	"date": "date", "time": "time without time zone",
 }
 
+// ownTypeNames are the field types that name no type of PostgreSQL's.
+var ownTypeNames = []string{"string", hashType, "csv", "bigInteger", "binary", "dateTime"}
+
+// loosely reports whether a data_type only restates a field's type, as some clients fill it in.
+func loosely(fieldType, dataType string) bool {
+	return dataTypes[fieldType] != "" && slices.Contains(ownTypeNames, dataType) ||
+		fieldType == "csv" && (dataType == "text" || dataType == "json")
+}
+
 // typeSpelling admits no string, comment, operator or second statement. What passes it and is a type to
 // to_regtype is therefore nothing but a type, wherever it is put.
 var typeSpelling = regexp.MustCompile(`^(?:[\pL\d_ .]|"(?:[^"\x00]|"")+"|\((?:[\w ,]|-\d)+\)|\[\d*\])+$`)
@@ -35,8 +44,11 @@ var typeSpelling = regexp.MustCompile(`^(?:[\pL\d_ .]|"(?:[^"\x00]|"")+"|\((?:[\
 // resolveType returns a field with the name, type and size that a description asks for.
 func (e *Editor) resolveType(ctx context.Context, name, fieldType string, column *Column) (*catalog.Field, error) {
 	spelled := column.DataType
-	if spelled == "" {
+	switch {
+	case spelled == "" || loosely(fieldType, spelled):
 		spelled = dataTypes[fieldType]
+	case slices.Contains(ownTypeNames, spelled) && fieldType == "":
+		spelled = dataTypes[spelled]
 	}
 	if spelled == "" || dataTypes[fieldType] == "" && fieldType != "" && fieldType != "unknown" {
 		return nil, invalid("The type of %q must be one of %s, or alias; it is %s.", name,
@@ -56,7 +68,13 @@ func (e *Editor) resolveType(ctx context.Context, name, fieldType string, column
 	case f.Type == nil:
 		return nil, invalid("The data_type of %q, %s, is not a type in this database.", name, fault.Excerpt(spelled)).On(name)
 	case !suits(fieldType, f.Type):
-		return nil, invalid("%q cannot have both the type %s and the data_type %s.", name, fieldType, f.Declared).On(name)
+		// The field's type decides.
+		plain := *column
+		plain.DataType = ""
+		if column.DataType == "" {
+			return nil, invalid("The type %s does not suit %q.", fieldType, name).On(name)
+		}
+		return e.resolveType(ctx, name, fieldType, &plain)
 	}
 	if err := setSize(f, column); err != nil {
 		return nil, err

@@ -118,8 +118,10 @@ func word(e *pgconn.PgError, cat *catalog.Catalog) *fault.Error {
 	switch class := e.Code[:2]; {
 	case e.ConstraintName == ownConstraint && ownCodes[e.Code] != "":
 		return fault.New(ownCodes[e.Code], "%s", e.Message).On(e.ColumnName)
+	case raised(e):
+		return applicationError(e)
 	case e.Code == insufficientPrivilege:
-		return fault.New(fault.Forbidden, "Your permissions do not allow this.")
+		return denial(e, cat)
 	case class == "23":
 		return violation(e, cat)
 	case e.Code == "2201B":
@@ -128,15 +130,16 @@ func word(e *pgconn.PgError, cat *catalog.Catalog) *fault.Error {
 		// Up to where the message quotes a value.
 		cause := e.Message[:strings.IndexAny(e.Message+":", `:"`)]
 		return fault.New(fault.InvalidPayload, "A value was refused: %s.", strings.TrimSpace(cause))
-	case strings.Contains(e.Where, "portal parameter $") || strings.HasPrefix(e.File, "lwgeom_pg"):
+	case strings.Contains(e.Where, "portal parameter $") || strings.HasPrefix(e.File, "lwgeom_"):
 		// A type's input function may refuse with any SQLSTATE, and speaks only of the value that it was given.
 		return fault.New(fault.InvalidPayload, "A value was refused: %s.", e.Message)
 	case e.Code == "42601" && e.Position == 0 && e.InternalQuery == "":
 		// A syntax error that points at no SQL is a type's own, such as tsvector's.
 		return fault.New(fault.InvalidPayload, "A value was refused: it is not in the syntax of its type.")
-	case e.Code == "P0001":
-		// An application's own trigger, whose message a SQL login would see as well.
-		return fault.New(fault.InvalidPayload, "%s", e.Message).On(e.ColumnName)
+	case e.Code == "27000":
+		return fault.New(fault.Conflict, "A trigger changed an item that the same request changes; write the items one at a time.")
+	case e.Code == featureNotSupported && e.File == "rewriteHandler.c":
+		return fault.New(fault.InvalidPayload, "The database refuses this write: %s.", e.Message)
 	case e.Code == queryCanceled:
 		return fault.New(fault.LimitExceeded, "The statement ran longer than the limit (--statement-timeout).")
 	case class == "54":
@@ -161,6 +164,8 @@ var ownChecks = map[string]string{
 	"daas_access_role_or_user":      `A policy is given to a "role" or to a "user", not to both in one item.`,
 }
 
+func tableOf(e *pgconn.PgError) string { return catalog.NameOf(e.SchemaName, e.TableName) }
+
 func stillReferred(e *pgconn.PgError) bool {
 	return e.Code == "23001" && e.ConstraintName != ownConstraint || e.Code == "23503" && strings.HasPrefix(e.Message, "update or delete")
 }
@@ -171,7 +176,7 @@ func Conceal(err error, access *catalog.Access) error {
 	if !ok || !stillReferred(e) || access == nil || access.Admin {
 		return err
 	}
-	if c := access.Catalog.Collection(e.TableName); c != nil && access.Any(c) {
+	if c := access.Catalog.Collection(tableOf(e)); c != nil && access.Any(c) {
 		return err
 	}
 	return &fault.Error{Code: fault.Conflict, Cause: err, Message: "Items of another collection still refer to this item."}
@@ -191,13 +196,13 @@ func violation(e *pgconn.PgError, cat *catalog.Catalog) *fault.Error {
 	case e.Code == "23505":
 		return fault.New(fault.NotUnique, "Another item already has this value of %s.", named).On(field)
 	case stillReferred(e):
-		return fault.New(fault.Conflict, "Items of %q still refer to this item through %s.", e.TableName, named).On(field)
+		return fault.New(fault.Conflict, "Items of %q still refer to this item through %s.", tableOf(e), named).On(field)
 	case e.Code == "23503":
 		return fault.New(fault.InvalidForeignKey, "The value of %s refers to an item that does not exist.", named).On(field)
 	case ownChecks[e.ConstraintName] != "":
 		return fault.New(fault.FailedValidation, "%s", ownChecks[e.ConstraintName]).On(field)
 	case e.Code == "23514" && e.ConstraintName == "":
-		return fault.New(fault.FailedValidation, "No partition of %q takes this item.", e.TableName)
+		return fault.New(fault.FailedValidation, "No partition of %q takes this item.", tableOf(e))
 	case e.Code == "23514":
 		return fault.New(fault.FailedValidation, "The value of %s fails the check %q.", named, e.ConstraintName).On(field)
 	}
@@ -212,7 +217,7 @@ func constrained(e *pgconn.PgError, cat *catalog.Catalog) []string {
 	if cat == nil {
 		return nil
 	}
-	if c := cat.Collection(e.TableName); c != nil {
+	if c := cat.Collection(tableOf(e)); c != nil {
 		return c.Constraints[e.ConstraintName]
 	}
 	// A partition has a name of its own.
