@@ -1,6 +1,7 @@
 package items
 
 import (
+	"errors"
 	"sync/atomic"
 
 	lru "github.com/hashicorp/golang-lru/v2"
@@ -20,6 +21,8 @@ const (
 type plans struct {
 	cache   *lru.Cache[planKey, any]
 	catalog atomic.Pointer[catalog.Catalog]
+	// defaultCount is how a list is counted whose request does not say.
+	defaultCount query.Counting
 }
 
 type planKey struct {
@@ -43,6 +46,16 @@ const (
 func newPlans() *plans {
 	cache, _ := lru.New[planKey, any](mostPlans)
 	return &plans{cache: cache}
+}
+
+// SetDefaultCount says how a list is counted whose request does not say. It must come before the first request.
+func (s *Service) SetDefaultCount(name string) error {
+	counting, known := query.Countings[name]
+	if !known && name != "" {
+		return errors.New("--default-count is capped, exact, estimate or none")
+	}
+	s.plans.defaultCount = counting
+	return nil
 }
 
 // planning is Planner.Get, Planner.List or Planner.Echo.
@@ -106,6 +119,9 @@ func planAnew[P any](c Caller, op *Operation, plan planning[P]) (p P, err error)
 	planner := c.planner()
 	if err := op.prepare(&planner, q); err != nil {
 		return p, err
+	}
+	if q.Count == query.CountSome {
+		q.Count = c.service.plans.defaultCount
 	}
 	return plan(&planner, op.Collection, q)
 }

@@ -45,6 +45,8 @@ type Value struct {
 	Text     string
 	Type     *catalog.Type
 	Variable *Variable
+	// Source is the literal as it was given, if any other of its type could take its place in the statement.
+	Source string
 }
 
 // Always reports whether the condition holds for every item.

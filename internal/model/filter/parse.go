@@ -17,6 +17,9 @@ type Parser struct {
 	Access *catalog.Access
 	Budget *limit.Budget
 
+	// Literals are all the values so far, as they were given.
+	Literals []string
+
 	conditions int
 	rule       bool
 }

@@ -86,6 +86,7 @@ func (p *Parser) value(c *Compare, t *catalog.Type, v jsonv.Value) (Value, error
 	if v.IsNull() {
 		return Value{}, invalid("The filter on %q compares with null; use _null.", f.Name).On(f.Name)
 	}
+	p.Literals = append(p.Literals, v.Text())
 	variable, err := p.Variable(v)
 	if err != nil {
 		return Value{}, err
@@ -112,7 +113,11 @@ func (p *Parser) value(c *Compare, t *catalog.Type, v jsonv.Value) (Value, error
 	if err != nil {
 		return Value{}, invalid("In the filter on %q, %v.", c.Operand.Name(), err).On(f.Name)
 	}
-	return Value{Text: text, Type: t}, nil
+	value := Value{Text: text, Type: t}
+	if test, kind := c.Operator.Test, c.Operand.Type().Kind; test <= GreaterOrEqual && kind != catalog.Array && kind != catalog.JSON {
+		value.Source = v.Text()
+	}
+	return value, nil
 }
 
 func widerType(t *catalog.Type) *catalog.Type {

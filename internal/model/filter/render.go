@@ -21,6 +21,16 @@ type Renderer struct {
 	Hide func(query string) string
 	// User, if set, is the SQL for the user that variables refer to, in place of the caller.
 	User string
+	// Gather, if set, is told each hidden view from which keys are gathered. It returns the condition under which
+	// the view is probed for each row instead.
+	Gather func(view string) string
+	// Lookup, if set, returns the view in which Where may look up the keys of a collection's rows by these fields,
+	// or "" if it may not or need not.
+	Lookup func(c *catalog.Collection, fields []*catalog.Field) string
+	// Binding, if set, is told of each value with a Source just before it is bound.
+	Binding func(Value)
+	// ValuesMatter is set once the best plan for the statement depends on its parameters.
+	ValuesMatter bool
 
 	aliases int
 }
@@ -134,15 +144,21 @@ func (r *Renderer) related(n *Related, row string) string {
 	alias := r.Alias()
 	from, where := r.Source(other), ""
 	if r.Hide == nil && !Always(n.Where) {
-		where = " AND " + r.Condition(n.Where, alias)
+		where = " AND " + r.Where(other, n.Where, alias)
 	}
 	if r.Hide != nil {
 		from = r.hideKeys(n.Field, n.Where)
 		// A policy's subquery is never turned into a join. Few matching rows are best gathered once and
 		// looked up by index; many are best probed row by row.
 		if len(near) == 1 && near[0].Type.Kind != catalog.Enum && near[0].Type.Kind != catalog.Array && tiedToCaller(n) {
-			return row + "." + near[0].SQL() + " " + near[0].Type.Operator("=") +
+			gathered := row + "." + near[0].SQL() + " " + near[0].Type.Operator("=") +
 				" ANY (ARRAY(SELECT " + far[0].SQL() + " FROM " + from + ")" + joinCollation(n.Field, 0, near[0]) + ")"
+			if r.Gather == nil {
+				return gathered
+			}
+			// Without OFFSET the planner would gather the keys after all, into a hash table.
+			return "CASE WHEN " + r.Gather(from) + " THEN EXISTS (SELECT FROM " + from + " " + alias + " WHERE " + Join(n.Field, row, alias) +
+				" OFFSET 0) ELSE " + gathered + " END"
 		}
 	}
 	exists := "EXISTS (SELECT FROM " + from + " " + alias + " WHERE " + Join(n.Field, row, alias) + where + ")"

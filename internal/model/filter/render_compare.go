@@ -39,7 +39,7 @@ func (r *Renderer) compare(c *Compare, row string) string {
 	if left.Kind == catalog.Array && op.Test != Equal {
 		test = r.someElement(c, left)
 	} else {
-		test = r.test(op, left, c.Values)
+		test = r.withContainers(c, row, r.test(op, left, c.Values))
 	}
 	if !op.Negated {
 		return test
@@ -182,6 +182,9 @@ func (s side) symbol(test Test, t *catalog.Type) string {
 func (r *Renderer) binary(test Test, left side, v Value) string {
 	symbol := " " + left.symbol(test, v.Type) + " "
 	if v.Variable == nil {
+		if v.Source != "" && r.Binding != nil {
+			r.Binding(v)
+		}
 		return left.as(v.Type) + symbol + r.Value(v.Text, v.Type.SQL)
 	}
 	right, t := r.variable(v.Variable, test), v.Variable.element()

@@ -48,6 +48,9 @@ func (u *update) retype(ctx context.Context) error {
 	if err := u.lift(ctx, c); err != nil {
 		return err
 	}
+	if err := u.dropSearchIndexes(ctx); err != nil {
+		return err
+	}
 	declared := u.new.Declared + keptCollation(old.Type, u.new.Type)
 	// Without USING, PostgreSQL can see that a longer string needs no rewrite of the table.
 	if old.Generated != "" || old.Type.Kind == catalog.Text && u.new.Type.Kind == catalog.Text {
@@ -60,6 +63,22 @@ func (u *update) retype(ctx context.Context) error {
 		return u.exec(ctx, "ALTER SEQUENCE "+old.Sequence+" AS "+u.new.Type.SQL)
 	}
 	return nil
+}
+
+// dropSearchIndexes spares PostgreSQL rebuilding them under its lock, for a type that they may not suit. Those that
+// are still wanted are built again in the background.
+func (u *update) dropSearchIndexes(ctx context.Context) error {
+	var indexes *string
+	err := u.tx.QueryRow(ctx, `
+		SELECT string_agg(DISTINCT c.oid::regclass::text, ', ')
+		FROM pg_class c JOIN pg_depend d ON (d.classid, d.objid) = (c.tableoid, c.oid)
+		JOIN pg_attribute a ON (a.attrelid, a.attnum) = (d.refobjid, d.refobjsubid)
+		WHERE c.relname LIKE 'daas\_search\_%' AND c.relkind = 'i' AND a.attname = $2
+		  AND $1 IN (a.attrelid, pg_partition_root(a.attrelid))`, u.old.Collection.OID, u.old.Name).Scan(&indexes)
+	if err != nil || indexes == nil {
+		return err
+	}
+	return u.exec(ctx, "DROP INDEX "+*indexes)
 }
 
 // keptCollation is the clause without which PostgreSQL would give the column the database's collation, and so
