@@ -111,6 +111,11 @@ func (d *draft) keepsKey(c *catalog.Collection) error {
 	return nil
 }
 
+// unkeyed reports whether the draft sets no part of the key.
+func (d *draft) unkeyed(c *catalog.Collection) bool {
+	return !slices.ContainsFunc(c.Key, func(f *catalog.Field) bool { return slices.Contains(d.fields, f) })
+}
+
 func (d *draft) flat() bool { return d.parents == nil && d.children == nil }
 
 // draft reads an item of a body. `action` is Create wherever the item may turn out to be new.

@@ -111,7 +111,7 @@ func (w *Writer) runDeferred(ctx context.Context, q *query.Query) error {
 }
 
 func (e *echo) answer() *Answer {
-	a := &Answer{Data: e.items, Created: e.created > e.skipped, Meta: Meta{Skipped: e.skipped}}
+	a := &Answer{Data: e.items, Created: e.created > e.skipped, Meta: Meta{Ignored: e.Ignored, Skipped: e.skipped}}
 	switch {
 	case e.items != nil && !e.list:
 		a.Omitted, a.ETag = e.Omitted, e.tag

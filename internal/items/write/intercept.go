@@ -78,8 +78,6 @@ func (w *Writer) insertIntercepted(ctx context.Context, c *catalog.Collection, r
 	return nil
 }
 
-// insertAlone finds out by the key whether a row that the statement does not count is there all the same,
-// as when a trigger has put it into a child table.
 func (w *Writer) insertAlone(ctx context.Context, c *catalog.Collection, d *draft) (err error) {
 	given, existed := Key(d.known(c.Key)), false
 	if given != nil {
@@ -93,19 +91,27 @@ func (w *Writer) insertAlone(ctx context.Context, c *catalog.Collection, d *draf
 		return err
 	}
 	noted := jsonv.Trusted(note)
-	key, present := keyFromNote(noted), false
+	key := keyFromNote(noted)
 	if key == nil {
 		key = given
 	}
-	if key != nil {
-		if present, err = w.sees(ctx, c, key, nil); err != nil {
-			return err
-		}
+	if len(keys) > 0 && noted.IsArray() {
+		// A rule with a condition has let the row through.
+		d.key = key
+		return nil
 	}
-	// A rule with a condition lets some rows through.
-	passed := len(keys) > 0 && noted.IsArray()
-	if d.key, d.skipped = nil, !passed && (!present || existed); passed || present {
+	return w.trace(ctx, c, d, key, existed)
+}
+
+// trace finds out by its key, which may be nil, whether a row that an insert did not count is there all the
+// same, as when a trigger has put it into a child table.
+func (w *Writer) trace(ctx context.Context, c *catalog.Collection, d *draft, key Key, existed bool) (err error) {
+	present := false
+	if key != nil {
+		present, err = w.sees(ctx, c, key, nil)
+	}
+	if d.key, d.skipped = nil, !present || existed; present {
 		d.key = key
 	}
-	return nil
+	return err
 }

@@ -13,10 +13,11 @@ import (
 	"github.com/daas-project/daas/internal/postgres/db"
 )
 
-// direct reports whether a write of these rows can be one statement that also returns the answer. A trigger
-// may change a row after that, so the item is read again if it has a key to find it by.
+// direct reports whether a write of these rows can be one statement that also returns the answer. Where a
+// trigger may change a row after that, the item is read again, if it has a key to find it by.
 func (w *Writer) direct(c *catalog.Collection, e *echo, drafts []*draft) bool {
-	return c.Storage == catalog.Table && (!c.Hooks.Any || c.Key == nil && !c.Hooks.Ruled) && (!e.Readable() || e.Flat() && w.plain(c)) &&
+	final := !c.Hooks.Any || c.Key == nil && !c.Hooks.Ruled || !c.Hooks.Late && len(drafts) == 1 && drafts[0].unkeyed(c)
+	return c.Storage == catalog.Table && final && (!e.Readable() || e.Flat() && w.plain(c)) &&
 		!slices.ContainsFunc(drafts, func(d *draft) bool { return !d.flat() })
 }
 
@@ -63,14 +64,14 @@ func (w *Writer) Create(ctx context.Context, c *catalog.Collection, q *query.Que
 	}
 	e.list, e.created = body.IsArray(), len(drafts)
 	if w.alone(q) && w.direct(c, e, drafts) && len(w.runs(drafts)) == 1 {
-		if err := w.createDirectly(ctx, c, e, drafts); !errors.Is(err, errCareful) {
+		if err := w.createDirectly(ctx, c, q, e, drafts); !errors.Is(err, errCareful) {
 			return e.answer(), err
 		}
 		w.careful = true
 	}
 	err = w.again(ctx, q, drafts, func(drafts []*draft) error {
 		if w.direct(c, e, drafts) {
-			return w.createDirectly(ctx, c, e, drafts)
+			return w.createDirectly(ctx, c, q, e, drafts)
 		}
 		if err := w.create(ctx, c, drafts, e.Readable()); err != nil {
 			return err
@@ -92,7 +93,7 @@ func (w *Writer) start(ctx context.Context, c *catalog.Collection, q *query.Quer
 	return e, drafts, err
 }
 
-func (w *Writer) createDirectly(ctx context.Context, c *catalog.Collection, e *echo, drafts []*draft) error {
+func (w *Writer) createDirectly(ctx context.Context, c *catalog.Collection, q *query.Query, e *echo, drafts []*draft) error {
 	e.items, e.skipped = nil, 0
 	for _, d := range drafts {
 		if err := cmp.Or(w.check(d, catalog.Create), d.requireChildren(c)); err != nil {
@@ -102,8 +103,15 @@ func (w *Writer) createDirectly(ctx context.Context, c *catalog.Collection, e *e
 	for _, run := range w.runs(drafts) {
 		b := w.Builder()
 		before, insert := w.insertion(b, c, run)
-		if err := w.Session.Run(ctx, append(append(before, e.returning(b, c, insert)), w.catchUp(c, run)...)...); err != nil {
+		note, err := w.watch(ctx, c, catalog.Create, append(append(before, e.returning(b, c, insert)), w.catchUp(c, run)...)...)
+		if err != nil {
 			return w.tried(c, err)
+		}
+		if insert.Affected == 0 && c.Key != nil && len(drafts) == 1 {
+			if err := w.trace(ctx, c, run[0], keyFromNote(jsonv.Trusted(note)), false); err != nil {
+				return err
+			}
+			return e.read(ctx, w, c, q, run)
 		}
 		e.skipped += len(run) - int(insert.Affected)
 	}
@@ -139,8 +147,12 @@ func (w *Writer) Update(ctx context.Context, c *catalog.Collection, q *query.Que
 		}
 		b, ch := w.Builder(), &change{collection: c, action: catalog.Update, drafts: drafts}
 		update := e.returning(b, c, &db.Statement{SQL: ch.one(b, 0) + " WHERE " + b.Equal(c.Key, key)})
-		err = w.tried(c, w.Session.Run(ctx, append(w.before(ch), update)...))
-		return update.Affected > 0, err
+		reached, err := w.reach(ctx, ch, update)
+		if err == nil && reached > 0 && update.Affected == 0 {
+			drafts[0].skipped = true
+			return true, e.read(ctx, w, c, q, drafts)
+		}
+		return reached > 0, w.tried(c, err)
 	}
 	if !resaves && w.alone(q) && w.direct(c, e, drafts) {
 		if done, err := directly(); !errors.Is(err, errCareful) && (err != nil || done) {
@@ -201,13 +213,14 @@ func (w *Writer) Delete(ctx context.Context, c *catalog.Collection, q *query.Que
 		return nil, err
 	}
 	ch := &change{collection: c, action: catalog.Delete, keys: []Key{key}, outcomes: []outcome{untouched}}
+	answer := func() *Answer { return &Answer{Meta: Meta{Skipped: len(ch.with(skipped))}} }
 	// A statement that deletes nothing may still have run a trigger, which a refusal has to take back.
-	if w.alone(q) && w.plain(c) && c.Storage == catalog.Table && !c.Hooks.Any {
-		if _, err := w.applyPlainly(ctx, ch); err != nil || ch.outcomes[0] == written {
-			return &Answer{}, err
+	if w.alone(q) && w.plain(c) && c.Storage == catalog.Table && !c.Hooks.Late {
+		if _, err := w.applyPlainly(ctx, ch); err != nil || ch.outcomes[0] != untouched {
+			return answer(), err
 		}
 		w.careful = true
 	}
 	err := w.Atomic(ctx, q.DryRun, func() error { return w.apply(ctx, ch) })
-	return &Answer{Meta: Meta{Skipped: len(ch.with(skipped))}}, err
+	return answer(), err
 }

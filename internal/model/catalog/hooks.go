@@ -14,6 +14,8 @@ var loadHooksFile string
 type Hooks struct {
 	// Any is whether there is a trigger, a rewrite rule, or a foreign key that acts on the table's own rows.
 	Any bool
+	// Late is whether some of that can act after a row has been returned, or for a statement that reaches no row.
+	Late bool
 	// Before are the actions that have a row trigger which can leave the row out.
 	Before []Action
 	// Instead are the actions for which a rewrite rule does something else, and Ruled is whether there is any rule.
@@ -42,14 +44,14 @@ func (l *loader) scanHooks(rows pgx.Rows) error {
 	case "deferrable":
 		h.Deferrable = true
 		return nil
-	case "before":
+	case "before", "before in a child":
 		h.Before = append(h.Before, actions...)
 	case "instead rule":
 		h.Instead, h.Ruled = append(h.Instead, actions...), true
 	case "also rule":
 		h.Ruled = true
 	}
-	h.Any, h.Deferred = true, h.Deferred || deferred
+	h.Any, h.Late, h.Deferred = true, h.Late || kind != "before", h.Deferred || deferred
 	if function != "" {
 		if h.Triggers == nil {
 			h.Triggers = map[string]string{}

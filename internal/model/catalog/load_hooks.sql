@@ -5,7 +5,8 @@ WITH RECURSIVE family (root, member) AS (
     UNION
     SELECT root, inhrelid FROM family JOIN pg_inherits ON inhparent = member
 )
-SELECT root, CASE WHEN tgtype & 64 <> 0 THEN 'instead of' WHEN tgtype & 3 = 3 THEN 'before' ELSE 'after' END,
+SELECT root, CASE WHEN tgtype & 64 <> 0 THEN 'instead of' WHEN tgtype & 3 <> 3 THEN 'after'
+                  WHEN member = root THEN 'before' ELSE 'before in a child' END,
        ARRAY(SELECT action FROM (VALUES (4, 'create'), (8, 'delete'), (16, 'update')) e (bit, action) WHERE tgtype & bit <> 0),
        tgname::text, proname::text, tginitdeferred
 FROM family JOIN pg_trigger ON tgrelid = member JOIN pg_proc p ON p.oid = tgfoid
