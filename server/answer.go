@@ -85,7 +85,6 @@ func (c *call) sendData(status int, data any) error {
 // the client, who would otherwise decide how long a database connection is held.
 func (c *call) flush(part []byte) ([]byte, error) {
 	if !c.answering {
-		c.noteIgnored()
 		c.compressStream()
 		c.begin(http.StatusOK)
 		// Without a temporary file the statement has to keep the client's pace.

@@ -57,7 +57,7 @@ func (c *call) idle() []string {
 	return c.ignored
 }
 
-// noteIgnored puts that into the header X-Ignored, for an answer that has no meta or is streamed.
+// noteIgnored puts that into the header X-Ignored, for an answer that has no meta.
 func (c *call) noteIgnored() {
 	var names []string
 	for _, name := range c.idle() {

@@ -84,6 +84,8 @@ func serveItems(c *call, r *items.Resource) error {
 
 // perform runs an operation and answers with its result.
 func (c *call) perform(op *items.Operation) error {
+	// A list may be under way before its meta is written.
+	op.Ignored = c.ignored
 	return withBuffer(func(out []byte) ([]byte, error) {
 		out, created, err := c.items().Run(c.ctx, op, append(out, '{'), c.flushLarge)
 		if err != nil {

@@ -61,6 +61,8 @@ type Operation struct {
 	Body  jsonv.Value
 	// IfMatch is the value of that header, which makes a write by key depend on the item's tag.
 	IfMatch string
+	// Ignored is input beside the parameters that has no effect, for the meta of a list.
+	Ignored []string
 	// ETag is set by Run to the tag of the item that it answers with, if that is one.
 	ETag string
 }
@@ -142,7 +144,7 @@ func (c Caller) get(ctx context.Context, op *Operation, out []byte) ([]byte, err
 		return out, err
 	}
 	out, op.ETag = etag.Cut(out, start)
-	return read.AppendOmitted(out, get.Omitted), nil
+	return read.AppendNotes(out, get.Omitted, get.Ignored), nil
 }
 
 func (c Caller) list(ctx context.Context, op *Operation, out []byte, grown Grown) ([]byte, error) {
@@ -159,6 +161,7 @@ func (c Caller) list(ctx context.Context, op *Operation, out []byte, grown Grown
 	if err != nil {
 		return out, err
 	}
+	page.Ignored = query.Union(page.Ignored, op.Ignored)
 	if out = page.AppendMeta(append(out, `],"meta":`...)); op.Resource.Paged {
 		out = page.AppendPaging(out)
 	}

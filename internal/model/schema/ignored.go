@@ -12,7 +12,7 @@ import (
 // for the client that sent it, and reported as ignored.
 var (
 	collectionSettings = []string{"collection", "activity", "primary_key", "sort_field", "fields_per_row"}
-	fieldSettings      = []string{"collection", "field", "searchable", "activity"}
+	fieldSettings      = []string{"collection", "field", "searchable", "activity", "label", "translations"}
 	relationSettings   = []string{"many_collection", "many_field", "one_collection"}
 	// columnSettings have nothing to act on in an alias.
 	columnSettings = []string{"validation", "validation_message", "searchable", "activity"}
