@@ -55,9 +55,9 @@ func (f *changes) lasting(ctx context.Context) (context.Context, context.CancelF
 	}
 }
 
-// again runs a handler for the caller of a request that has long begun its answer.
-func (s *Server) again(ctx context.Context, r *http.Request, h handler) error {
-	return (&call{Server: s, r: r, ctx: ctx}).asCaller(h)
+// again runs a handler, which must not answer, for a call that has long begun its answer. `r` has the credential.
+func (c *call) again(ctx context.Context, r *http.Request, h handler) error {
+	return (&call{Server: c.Server, w: c.w, r: r, ctx: ctx, params: c.params}).asCaller(h)
 }
 
 func (c *call) subscriber() feed.Subscriber {
@@ -89,6 +89,8 @@ func (f *changes) stream(c *call) error {
 	ctx, cancel := f.lasting(c.ctx)
 	defer cancel()
 
+	c.takes("fields", "deep", "geometry", "filter", "search", "last_event_id")
+	c.noteIgnored()
 	header := c.w.Header()
 	header["X-Content-Type-Options"], header["Cache-Control"] = noSniff, noStore
 	header.Set("Content-Type", "text/event-stream")

@@ -45,7 +45,7 @@ func (o *origins) answer(w http.ResponseWriter, r *http.Request) (done bool) {
 	header.Set("Access-Control-Allow-Origin", origin)
 	header.Set("Access-Control-Allow-Credentials", "true")
 	if r.Method != http.MethodOptions || r.Header.Get("Access-Control-Request-Method") == "" {
-		header.Set("Access-Control-Expose-Headers", "Content-Disposition, Content-Range, ETag, Retry-After, X-Request-Id")
+		header.Set("Access-Control-Expose-Headers", "Content-Disposition, Content-Range, ETag, Retry-After, X-Ignored, X-Request-Id")
 		return false
 	}
 	header.Add("Vary", "Access-Control-Request-Headers")

@@ -26,8 +26,9 @@ const (
 // socket is a WebSocket that speaks Directus's protocol.
 type socket struct {
 	*Server
-	feed *changes
-	conn *websocket.Conn
+	upgrade *call
+	feed    *changes
+	conn    *websocket.Conn
 	// ctx ends with the connection.
 	ctx   context.Context
 	login atomic.Pointer[socketLogin]
@@ -77,7 +78,7 @@ func (f *changes) socket(c *call) error {
 	if !strings.EqualFold(c.r.Header.Get("Upgrade"), "websocket") {
 		return fault.New(fault.InvalidQuery, "This route takes a WebSocket connection. For plain HTTP there is /api/changes/:collection.")
 	}
-	k, request := &socket{Server: c.Server, feed: f}, c.r
+	k, request := &socket{Server: c.Server, upgrade: c, feed: f}, c.r
 	if token := c.r.URL.Query().Get("access_token"); token != "" {
 		request = withToken(c.r, token)
 	}
@@ -122,7 +123,7 @@ func signedOut(err error) bool {
 
 // confirm returns the user of a request, once the guard has let them in.
 func (k *socket) confirm(ctx context.Context, r *http.Request) (user string, err error) {
-	err = k.again(ctx, r, func(c *call) error {
+	err = k.upgrade.again(ctx, r, func(c *call) error {
 		if err := c.session.Verify(ctx); err != nil {
 			return err
 		}

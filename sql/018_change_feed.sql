@@ -13,8 +13,9 @@ CREATE TABLE daas.feed (
     secret    bytea NOT NULL DEFAULT '',
     -- Entries up to this id were restored from another cluster, whose transactions they name.
     restored  bigint NOT NULL DEFAULT 0,
-    -- The newest transaction of which an entry has been deleted.
-    forgotten xid8 NOT NULL DEFAULT '0'
+    -- The newest transaction of which an entry has been deleted, and the last that deleted any.
+    forgotten xid8 NOT NULL DEFAULT '0',
+    forgetter xid8 NOT NULL DEFAULT '0'
 );
 INSERT INTO daas.feed DEFAULT VALUES;
 CALL daas.seal('daas.feed');

@@ -13,7 +13,7 @@ BEGIN
     ELSE
         newest := (SELECT max(daas_xid) FROM gone WHERE id > (SELECT restored FROM daas.feed));
     END IF;
-    UPDATE daas.feed SET forgotten = newest WHERE forgotten < newest;
+    UPDATE daas.feed SET forgotten = greatest(forgotten, newest), forgetter = pg_current_xact_id() WHERE newest IS NOT NULL;
     RETURN NULL;
 END $$;
 
@@ -28,7 +28,8 @@ DECLARE
     here text := concat_ws('/', (pg_control_system()).system_identifier, daas.database(), (pg_control_checkpoint()).timeline_id);
 BEGIN
     UPDATE daas.feed
-    SET home = here, secret = sha256(uuid_send(gen_random_uuid()) || uuid_send(gen_random_uuid())), forgotten = '0',
+    SET home = here, secret = sha256(uuid_send(gen_random_uuid()) || uuid_send(gen_random_uuid())),
+        forgotten = '0', forgetter = '0',
         -- Only another cluster's entry can be visible before its transaction is. A bare max(id) would walk the whole log.
         restored = (SELECT coalesce(max(id + 0), 0) FROM public.daas_activity
                     WHERE daas_xid >= pg_snapshot_xmin(pg_current_snapshot())
@@ -48,8 +49,10 @@ LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp AS $$
 BEGIN
     IF pg_snapshot_xmax(until) < pg_snapshot_xmax(since) OR EXISTS (
         SELECT FROM daas.feed
-        WHERE forgotten >= pg_snapshot_xmax(since) AND pg_snapshot_xmax(until) > pg_snapshot_xmax(since)
-           OR forgotten >= ANY (daas.ended_between(since, until))) THEN
+        -- What was deleted before the window cannot have been in it.
+        WHERE NOT pg_visible_in_snapshot(forgetter, since)
+          AND (forgotten >= pg_snapshot_xmax(since) AND pg_snapshot_xmax(until) > pg_snapshot_xmax(since)
+               OR forgotten >= ANY (daas.ended_between(since, until)))) THEN
         RAISE 'the position is older than the log' USING ERRCODE = 'DA003';
     END IF;
 END $$;
