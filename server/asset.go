@@ -38,8 +38,11 @@ func asset(c *call) error {
 		}
 		if scaled != nil {
 			a, content = &scaled.Asset, bytes.NewReader(scaled.Bytes)
+			c.takes(picture.Parameters...)
 		}
 	}
+	c.takes("download")
+	c.noteIgnored()
 	request := c.r
 	if strings.Contains(request.Header.Get("Range"), ",") {
 		// Each range would cost a query. A server may always answer with the whole.

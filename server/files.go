@@ -48,6 +48,9 @@ func uploadFile(c *call, r *items.Resource) error {
 	if err != nil {
 		return err
 	}
+	if form.fields.Has("storage") && op.Collection.Field("storage") == nil {
+		c.ignore("storage")
+	}
 	if op.Body, err = fileItem(op, form, upload); err != nil {
 		return err
 	}
@@ -62,6 +65,9 @@ func uploadFile(c *call, r *items.Resource) error {
 	})
 	if err != nil {
 		return err
+	}
+	if answer.ETag != "" {
+		c.w.Header().Set("Etag", answer.ETag)
 	}
 	return c.send(statusOf(answer.Created), append(answer.Append([]byte("{")), '}'))
 }

@@ -128,6 +128,9 @@ func (im *importCall) readRequest() error {
 	for _, name := range tabular.Parameters {
 		parameters.Set(name, q.Take(name).Text())
 	}
+	q.Settle(query.ForDryRun | query.ForStamps)
+	im.takes(everyParameter)
+	im.ignore(q.Ignored...)
 	im.options, err = tabular.ParseOptions(parameters)
 	im.options.MaxRow, im.options.MaxUnpacked, im.options.Thorough = limits.MaxBody, limits.MaxImport, q.DryRun
 	return err
@@ -154,6 +157,7 @@ func (im *importCall) preview() {
 func (im *importCall) writeItems() error {
 	return im.items().Writing(im.ctx, im.job.DryRun, func(w *write.Writer) (err error) {
 		im.counts, err = im.job.Run(im.ctx, w)
+		im.ignore(w.TakeIgnored()...)
 		return err
 	})
 }

@@ -34,7 +34,10 @@ func exportQuery(c *call) (*query.Query, error) {
 	if err != nil {
 		return nil, err
 	}
-	return query.Merge(q.Parameters, body, body.Get("query"))
+	if q, err = query.Merge(q.Parameters, body, body.Get("query")); err == nil && body.Get("query").Exists() {
+		q.Take("query")
+	}
+	return q, err
 }
 
 var exportTypes = map[tabular.Format]string{
@@ -66,18 +69,27 @@ func exportItems(c *call) error {
 	if len(job.List.Members) == 0 {
 		return fault.New(fault.Forbidden, "You have no permission to read any of these fields, or they do not exist.")
 	}
+	c.takes(everyParameter)
+	c.ignore(job.List.Ignored...)
+	if q.Parameters.Get("count").Exists() {
+		c.ignore("count")
+	}
 	return c.download(job, mediaType, collection.Name+"."+string(job.Format))
 }
 
 // download sends a small export whole, and a large one through a relay, so that the statement runs at the
 // database's pace and not at the client's. If it then fails, fail drops the connection.
 func (c *call) download(job transfer.Export, mediaType, name string) error {
-	begin := func() {
+	begin := func(large bool) {
 		header := c.w.Header()
 		header.Set("Content-Type", mediaType)
 		header.Set("Content-Disposition", mime.FormatMediaType("attachment", map[string]string{"filename": name}))
 		header["X-Content-Type-Options"], header["Cache-Control"] = noSniff, noStore
-		c.answering = true
+		c.noteIgnored()
+		// A workbook is compressed already.
+		if c.answering = true; large && job.Format != tabular.XLSX {
+			c.compressStream()
+		}
 	}
 	var relay *spool.Relay
 	rest, err := job.Run(c.ctx, c.session, func(out []byte) (_ []byte, err error) {
@@ -88,7 +100,7 @@ func (c *call) download(job transfer.Export, mediaType, name string) error {
 			if relay, err = spool.NewRelay(c.w); err != nil {
 				return nil, err
 			}
-			begin()
+			begin(true)
 		}
 		_, err = relay.Write(out)
 		return out[:0], err
@@ -105,8 +117,10 @@ func (c *call) download(job transfer.Export, mediaType, name string) error {
 		return err
 	}
 	if relay == nil {
-		begin()
+		begin(len(rest) >= smallestCompressed)
 	}
-	_, err = c.w.Write(rest)
-	return err
+	if _, err := c.w.Write(rest); err != nil {
+		return err
+	}
+	return c.endStream()
 }

@@ -40,7 +40,7 @@ type importCommand struct {
 	Decimal     string            `env:"-" placeholder:"point|comma" help:"How to read 1,234 and 1.234."`
 	Encoding    string            `env:"-" help:"Such as windows-1251."`
 	Delimiter   string            `env:"-" placeholder:"comma|semicolon|tab|pipe" help:"What parts the cells of a CSV file."`
-	Normalize   bool              `env:"-" help:"Store text in Unicode's composed form, NFC."`
+	Normalize   bool              `env:"-" help:"Trim all text, and store it in Unicode's composed form, NFC."`
 	Format      string            `env:"-" placeholder:"csv|json|xlsx" help:"By default the content decides."`
 
 	API api `embed:""`

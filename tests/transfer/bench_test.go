@@ -1,7 +1,9 @@
 package transfer
 
 import (
+	"archive/zip"
 	"bufio"
+	"bytes"
 	"crypto/sha256"
 	"flag"
 	"fmt"
@@ -15,13 +17,14 @@ import (
 	"time"
 
 	"github.com/stretchr/testify/require"
+	"github.com/xuri/excelize/v2"
 
 	"github.com/daas-project/daas/internal/postgres/pgtest"
 	"github.com/daas-project/daas/tests/internal/harness"
 )
 
 var (
-	benchRows  = flag.Int("rows", 1_000_000, "rows that BenchmarkTransfer imports and exports")
+	benchRows  = flag.Int("rows", 1_000_000, "rows that BenchmarkTransfer imports and exports; BenchmarkWorkbook takes a fifth")
 	benchBytes = flag.Int64("bytes", 100<<20, "size of the file that BenchmarkTransfer moves")
 )
 
@@ -74,6 +77,46 @@ func BenchmarkTransfer(b *testing.B) {
 	}
 	b.ReportMetric(atStart, "start-MB")
 	b.ReportMetric(peakMegabytes(b, process), "peak-MB")
+}
+
+// BenchmarkWorkbook imports a workbook as Excel writes it, with shared strings, into a collection that is made
+// for it, and exports it again. It also times the refusal of one that unpacks past the limit.
+func BenchmarkWorkbook(b *testing.B) {
+	db := pgtest.Database(b)
+	process := harness.Launch(b, "--database-url", db.URL).Ready(b)
+	admin, rows := harness.Attach(b, db, process.URL).Admin, *benchRows/5
+	book := excelize.NewFile()
+	require.NoError(b, book.SetSheetRow("Sheet1", "A1", &[]string{"Order", "Customer", "Total", "Paid", "Placed", "Note"}))
+	for i := range rows {
+		require.NoError(b, book.SetSheetRow("Sheet1", fmt.Sprint("A", i+2), &[]any{
+			i, fmt.Sprint("Zoë Müller ", i%5000), float64(i) / 100, i%3 == 0, time.Unix(1_700_000_000+int64(i)*60, 0).UTC(), fmt.Sprint("Leave at door ", i),
+		}))
+	}
+	content, err := book.WriteToBuffer()
+	require.NoError(b, err)
+	var bomb bytes.Buffer
+	archive := zip.NewWriter(&bomb)
+	sheet, err := archive.Create("xl/worksheets/sheet1.xml")
+	require.NoError(b, err)
+	for spaces, i := bytes.Repeat([]byte(" "), 1<<20), 0; i <= 1024; i++ {
+		_, _ = sheet.Write(spaces)
+	}
+	require.NoError(b, archive.Close())
+
+	step := func(name string, fn func()) {
+		start := time.Now()
+		fn()
+		b.ReportMetric(time.Since(start).Seconds(), name+"-s")
+		b.ReportMetric(peakMegabytes(b, process), name+"-peak-MB")
+	}
+	for b.Loop() {
+		step("refuse", func() {
+			admin.Post("/utils/import/orders?create=true", bomb.String()).Refused(413, "CONTENT_TOO_LARGE")
+		})
+		step("import", func() { admin.Post("/utils/import/orders?create=true", content.String()).Gives(counts(rows, 0, 0)) })
+		step("export", func() { admin.Get("/utils/export/orders?format=xlsx").OK() })
+		admin.Delete("/collections/orders").OK()
+	}
 }
 
 func orders(rows int) io.Reader {

@@ -2,7 +2,6 @@ package tabular
 
 import (
 	"io"
-	"slices"
 	"strings"
 
 	"github.com/daas-project/daas/internal/base/fault"
@@ -50,7 +49,25 @@ func (s *gridSource) next() (int, []entry, error) {
 
 // empty reports whether a row is no item. In most files "" is a value: empty text.
 func (s *gridSource) empty(cells []cell) bool {
-	return !slices.ContainsFunc(cells, func(c cell) bool { return c.text != "" || c.quoted && !s.header.overquoted })
+	h := s.header
+	// A table that was copied from Markdown ends in its fence.
+	if len(cells) == 1 && len(h.cells) > 1 && cells[0] == (cell{text: "```"}) {
+		return true
+	}
+	for i, c := range cells {
+		if (c.text != "" || c.quoted && !h.overquoted) && !h.rule(i, c) {
+			return false
+		}
+	}
+	return true
+}
+
+// rule reports whether a cell is dashes where they can be no value, as in a line that is drawn across a table.
+func (h *header) rule(i int, c cell) bool {
+	if c.quoted || len(h.cells) < 2 || strings.Trim(c.text, "-–—") != "" || i >= len(h.columns) || h.columns[i] == nil {
+		return false
+	}
+	return h.all.inferring || h.columns[i].valued().Type.Numeric() || h.columns[i].dated()
 }
 
 func (s *gridSource) checkShape(cells []cell, stray int) *fault.Error {

@@ -139,7 +139,7 @@ func (h *header) beats(other *header) bool {
 		return true
 	case h.all.inferring && h.delimiter == 0:
 		// The first sheet with a table is the one, however large the others are.
-		return other.score < 2*maxCells && h.score >= 2*maxCells
+		return other.score == 0 && h.score > 0
 	case h.all.inferring:
 		return h.score > other.score
 	}

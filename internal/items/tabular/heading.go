@@ -194,10 +194,12 @@ func (c *columns) status(h *heading) string {
 		return Matched
 	case h.column == nil && h.fit == byMap:
 		return Ignored
-	case h.column == nil, !h.column.readOnly, h.column.Via != nil && c.of(h.column.Field.Name, "") == nil:
+	case h.column == nil || !h.column.readOnly:
 		return Unknown
+	case slices.Contains(c.target.Computed, h.column.Field) || c.of(h.column.Field.Name, "") != nil:
+		return Ignored
 	}
-	return Ignored
+	return Unknown
 }
 
 // Headings returns the file's columns in order.

@@ -80,7 +80,7 @@ func TestMissingValues(t *testing.T) {
 		assert.Equal(t, []string{"name=" + word + ` stock=∅ weight=∅ day=∅ active=∅ size=∅ tags={"` + word + `"}`}, stored(t, file, ""))
 	}
 	assert.Equal(t, []string{"stock=∅ weight=NaN"}, stored(t, "stock,weight\nNaN,NaN", ""))
-	assert.Equal(t, []string{"name=é"}, stored(t, "name\ne\u0301", "normalize=true"))
+	assert.Equal(t, []string{"name=é"}, stored(t, `{"name":" e\u0301 "}`, "normalize=true"))
 }
 
 func TestTotals(t *testing.T) {

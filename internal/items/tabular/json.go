@@ -3,8 +3,10 @@ package tabular
 import (
 	"bufio"
 	"errors"
+	"fmt"
 	"io"
 	"regexp"
+	"strings"
 
 	"github.com/go-json-experiment/json/jsontext"
 
@@ -70,7 +72,7 @@ func (s *jsonSource) next() (int, []entry, error) {
 	if errors.Is(err, errRowTooLong) {
 		return 0, nil, rowTooLong(s.row, s.most, "")
 	} else if syntax, ok := errors.AsType[*jsontext.SyntacticError](err); ok {
-		return 0, nil, refuseRow(s.row, "the file is not valid JSON: %v at byte %d", syntax.Err, syntax.ByteOffset)
+		return 0, nil, refuseRow(s.row, "the file is not valid JSON: %v at byte %d%s", syntax.Err, syntax.ByteOffset, syntaxHint(syntax.Err))
 	} else if err != nil {
 		return 0, nil, err
 	}
@@ -84,6 +86,20 @@ func (s *jsonSource) next() (int, []entry, error) {
 	s.entries = s.entries[:0]
 	err = s.split("", item)
 	return s.row, s.entries, err
+}
+
+// syntaxHint names what people and programs write that JSON does not have.
+func syntaxHint(err error) string {
+	for characters, what := range map[string]string{
+		"NI": "NaN or Infinity; write null", "/#": "comments", "`": "code fences", ",]}": "comma after the last value",
+	} {
+		for _, c := range characters {
+			if strings.Contains(err.Error(), fmt.Sprintf("character %q at start", c)) {
+				return ". JSON has no " + what
+			}
+		}
+	}
+	return ""
 }
 
 func (s *jsonSource) readItem() (jsontext.Value, error) {

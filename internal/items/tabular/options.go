@@ -41,7 +41,7 @@ type Options struct {
 	Map, Types map[string]string
 	// KeepTotals takes a last row of totals for an item.
 	KeepTotals bool
-	// Normalize composes accents with their letters, as Unicode's form NFC does.
+	// Normalize takes the spaces from around all text, and composes accents with their letters, as NFC does.
 	Normalize bool
 	// Thorough leaves bad rows for Next to report, one by one.
 	Thorough bool

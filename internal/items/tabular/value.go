@@ -66,8 +66,8 @@ func (r *Reader) value(e entry) (jsonv.Value, error) {
 	if e.kind == uncomputedCell {
 		return jsonv.Value{}, errors.New("the cell has a formula but no stored value. Open the workbook in a spreadsheet and save it again")
 	}
-	if r.options.Normalize && kind == catalog.Text && !f.Hash() && !norm.NFC.IsNormalString(e.text) {
-		e.text, e.json = norm.NFC.String(e.text), jsonv.Value{}
+	if r.options.Normalize && kind == catalog.Text && !f.Hash() && e.text != "" {
+		e.text, e.json = norm.NFC.String(strings.TrimSpace(e.text)), jsonv.Value{}
 	}
 	t := e.column.valued().Type
 	verbatim := kind == catalog.Text || kind == catalog.Binary || kind == catalog.Other && !missing(e.text, t) ||

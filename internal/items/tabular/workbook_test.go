@@ -105,6 +105,8 @@ func TestSheets(t *testing.T) {
 	require.NoError(t, err)
 	defer r.Close()
 	assert.Equal(t, Report{Layout: Layout{Format: XLSX, HeaderRow: 70}, Sheet: "S2", OtherSheets: []string{"S1", "S3"}}, r.Report())
+	_, items := inferred(t, bookOf(t, "", "", textRow("name", "stock"), table), "")
+	assert.Empty(t, items, "a table with no items is still the first")
 }
 
 func TestWorkbookLimits(t *testing.T) {

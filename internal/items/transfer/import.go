@@ -50,6 +50,9 @@ func (im Import) Run(ctx context.Context, w *write.Writer) (counts write.Counts,
 }
 
 func (im Import) write(ctx context.Context, w *write.Writer, mostBadRows int) (write.Counts, error) {
+	if err := w.KeepStamps(im.KeepStamps); err != nil {
+		return write.Counts{}, err
+	}
 	bulk, err := w.Bulk(im.Collection, im.OnDuplicate)
 	if err != nil {
 		return write.Counts{}, err

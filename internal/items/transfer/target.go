@@ -1,6 +1,8 @@
 package transfer
 
 import (
+	"slices"
+
 	"github.com/daas-project/daas/internal/items/tabular"
 	"github.com/daas-project/daas/internal/items/write"
 	"github.com/daas-project/daas/internal/model/catalog"
@@ -27,6 +29,12 @@ func (im Import) Target(access *catalog.Access) tabular.Target {
 	target.Complete = len(target.Fields)+len(target.Computed) == len(c.Columns())
 	for _, f := range target.Fields {
 		addLinks(&target, access, f)
+	}
+	for _, f := range target.Computed {
+		// An export may spell these as user_created.email too.
+		var computed tabular.Target
+		addLinks(&computed, access, f)
+		target.Descriptions = slices.Concat(target.Descriptions, computed.Links, computed.Descriptions)
 	}
 	return target
 }
