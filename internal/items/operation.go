@@ -257,5 +257,8 @@ func (op *Operation) dispatch(ctx context.Context, w *write.Writer, q *query.Que
 	case op.Verb == Upsert:
 		return w.Upsert(ctx, op.Collection, q, key, op.Body)
 	}
+	if op.Body.Len() > 0 {
+		q.Ignored = query.Union(q.Ignored, []string{"body"})
+	}
 	return w.Delete(ctx, op.Collection, q, key)
 }

@@ -31,6 +31,9 @@ func Ignored[T Collection | Field | Relation](v jsonv.Value) []string {
 	switch any(new(T)).(type) {
 	case *Collection:
 		ignored = append(ignored, unknownSettings(meta, collectionDefaults, collectionSettings)...)
+		if log := meta.Get("accountability"); !log.IsNull() && log.Text() != "all" && log.Text() != "users" {
+			ignored = append(ignored, "meta.accountability")
+		}
 		for f := range v.Get("fields").Elements() {
 			for _, path := range Ignored[Field](f) {
 				ignored = append(ignored, "fields."+f.Get("field").Text()+"."+path)
