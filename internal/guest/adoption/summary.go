@@ -3,6 +3,8 @@ package adoption
 import (
 	"context"
 	"fmt"
+	"regexp"
+	"slices"
 	"strings"
 
 	"github.com/jackc/pgx/v5"
@@ -60,10 +62,20 @@ func (s Summary) Hints() (text string) {
 		text += fmt.Sprintf("The pattern %q of --adopt matches no table.\n", pattern)
 	}
 	if len(s.Elsewhere) > 0 {
-		text += fmt.Sprintf("Other schemas have tables that are not served. To serve them, start with --schemas %s\n",
-			strings.Join(append(s.Schemas, s.Elsewhere...), ","))
+		text += fmt.Sprintf("Other schemas have tables that are not served. To serve them, start with %s\n", SchemasFlag(s.Schemas, s.Elsewhere))
 	}
 	return text
+}
+
+var plainWord = regexp.MustCompile(`^[\w,]+$`)
+
+// SchemasFlag spells the flag that serves all these schemas, for a shell.
+func SchemasFlag(schemas ...[]string) string {
+	list := strings.Join(slices.Concat(schemas...), ",")
+	if !plainWord.MatchString(list) {
+		list = "'" + strings.ReplaceAll(list, "'", `'\''`) + "'"
+	}
+	return "--schemas " + list
 }
 
 func count(n int, one, many string) string {

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/daas-project/daas/internal/guest/adoption"
 	"github.com/daas-project/daas/internal/model/catalog"
 	"github.com/daas-project/daas/internal/policysync/reconcile"
 	"github.com/daas-project/daas/internal/postgres/db"
@@ -130,7 +131,7 @@ func (s *survey) obstacles(lacks []db.Shortcoming) []Notice {
 	if len(s.elsewhere) > 0 {
 		n.add(Notice{
 			Kind: "schemas", Message: "The tables of these schemas are not served: " + strings.Join(s.elsewhere, ", ") + ".",
-			Remedy: "To serve them, start with --schemas " + strings.Join(slices.Concat(s.Schemas, s.elsewhere), ","),
+			Remedy: "To serve them, start with " + adoption.SchemasFlag(s.Schemas, s.elsewhere),
 		})
 	}
 	for _, pattern := range s.idle {

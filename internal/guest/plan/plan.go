@@ -162,7 +162,7 @@ func (s *survey) read(ctx context.Context, tx pgx.Tx, settings adoption.Settings
 	if err != nil {
 		return err
 	}
-	rows, _ := tx.Query(ctx, queries["tables"], s.Schemas, matcher, choices, ruled, catalog.SystemCollections())
+	rows, _ := tx.Query(ctx, queries["tables"], s.Schemas, matcher, choices, ruled, catalog.SystemCollections(), logins)
 	if s.tables, err = pgx.CollectRows(rows, pgx.RowToStructByPos[table]); err != nil {
 		return err
 	}

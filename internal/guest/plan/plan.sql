@@ -29,7 +29,7 @@ SELECT coalesce(jsonb_object_agg(collection, to_jsonb(c)), '{}')::text FROM daas
 
 -- name: tables
 -- What the view daas.candidates would hold beside the system collections $5, given the schemas $1, the matcher $2,
--- the choices $3, and permissions on the collections $4.
+-- the choices $3, permissions on the collections $4, and the logins $6.
 SELECT c.oid, r.name, c.oid::regclass::text,
        CASE c.relkind WHEN 'v' THEN 'view' WHEN 'm' THEN 'materialized view' WHEN 'f' THEN 'foreign table' ELSE 'table' END,
        quote_ident(n.nspname), c.relowner::regrole::text,
@@ -56,7 +56,7 @@ FROM pg_class c JOIN pg_namespace n ON n.oid = c.relnamespace, LATERAL (
         SELECT FROM pg_class WHERE relname = r.name::name AND relnamespace = to_regnamespace('public') AND relname::text = r.name) AS shadowed
 ) facts
 WHERE (n.nspname = 'public' OR n.nspname::text = ANY ($1)) AND c.relkind IN ('r', 'p', 'v', 'm', 'f') AND NOT c.relispartition
-  AND r.name <> ALL ($5) AND (c.relnatts <> 1 OR c.relkind <> 'r' OR NOT EXISTS (
+  AND r.name <> ALL ($5) AND pg_get_userbyid(c.relowner)::text <> ALL ($6) AND (c.relnatts <> 1 OR c.relkind <> 'r' OR NOT EXISTS (
       SELECT FROM pg_attribute WHERE attrelid = c.oid AND attname = 'version' AND atttypid = 'integer'::regtype AND attnotnull))
 ORDER BY r.name;
 

@@ -34,6 +34,8 @@ SELECT a.attrelid, a.attnum, a.attname, a.atttypid, a.atttypmod, format_type(a.a
 FROM daas.tables t
 JOIN pg_attribute a ON a.attrelid = t.oid AND a.attnum > 0 AND NOT a.attisdropped
 LEFT JOIN pg_attrdef d ON d.adrelid = a.attrelid AND d.adnum = a.attnum
+-- That one is the change feed's, and no field.
+WHERE (t.collection, a.attname) <> ('daas_activity', 'daas_xid')
 ORDER BY a.attrelid, a.attnum;
 
 -- name: indexes

@@ -147,6 +147,7 @@ func (u *unit) compile(permissions []*catalog.Permission) {
 	u.requirePresent()
 	u.widenPath()
 	u.plumbing()
+	u.sight()
 	u.hooks()
 	u.settleGrants()
 }

@@ -17,7 +17,7 @@ func (u *unit) hooks() {
 	name, events := "09_daas_reach", u.events(catalog.Update, catalog.Delete)
 	if c.Storage == catalog.Table {
 		name, events = "00_daas_reach", u.events(slices.DeleteFunc([]catalog.Action{catalog.Create, catalog.Update, catalog.Delete},
-			func(a catalog.Action) bool { return !slices.Contains(c.Hooks.Before, a) })...)
+			func(a catalog.Action) bool { return !c.Intercepts(a) })...)
 	}
 	if events != "" {
 		u.trigger(name, "BEFORE", events, "current_setting('daas.reaching', true) <> ''", call,

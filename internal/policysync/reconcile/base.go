@@ -17,7 +17,7 @@ var memberFunctions = []string{
 
 // serverFunctions are those that only a request may call.
 var serverFunctions = []string{
-	"admin_access", "open_item", "spend", "add_chunk", "advance_sequence", "widen_path", "path_is_tainted",
+	"admin_access", "open_item", "spend", "add_chunk", "advance_sequence", "widen_path", "path_is_tainted", "seen_changes",
 }
 
 // guardFunctions are all that the API login can do before it has switched to a profile.

@@ -330,6 +330,39 @@ CREATE TRIGGER "zz_daas_log" AFTER INSERT OR UPDATE OR DELETE ON public."tasks" 
     EXECUTE FUNCTION daas.log_activity('tasks', '{"id"}', '{}');
 COMMENT ON TRIGGER "zz_daas_log" ON public."tasks" IS 'DaaS: writes the activity log';
 
+CREATE OR REPLACE FUNCTION daas_rules."sight_085154084c742759"(image jsonb) RETURNS jsonb STABLE STRICT
+LANGUAGE plpgsql SECURITY DEFINER
+SET search_path = pg_catalog, pg_temp SET client_min_messages = error SET debug_print_plan = off AS $daas$
+#variable_conflict use_column
+<<rules>>
+DECLARE
+    caller  name := daas.caller();
+    user_id uuid := daas.user_id();
+    logged  jsonb := image;
+    item    record;
+    visible boolean := false;
+    fields  text[] := '{}';
+BEGIN
+    SELECT * INTO item FROM (SELECT "project" FROM public."tasks" WHERE false UNION ALL SELECT * FROM jsonb_to_record(rules.logged) logged ("project" integer)) i;
+    IF pg_has_role(rules.caller, 'daas_OID_admin', 'USAGE') THEN
+        RETURN image;
+    END IF;
+    -- Permission 00000000-0000-4000-8000-000000000012
+    IF pg_has_role(rules.caller, 'daas_OID_policy_11111111111141118111111111111111', 'USAGE') THEN
+        fields := fields || '{"id","project","title","status","hours","user_created"}'::text[];
+        IF (image ?& '{"project"}'::text[] AND EXISTS (SELECT FROM public."projects" r1 WHERE r1."id" = item."project" AND r1."open" = 'true'::boolean)) THEN
+            visible := true;
+        END IF;
+    END IF;
+    IF NOT visible THEN
+        RETURN NULL;
+    END IF;
+    RETURN (SELECT jsonb_object_agg(key, value) FROM jsonb_each(rules.logged) WHERE key = ANY (rules.fields));
+END
+$daas$;
+REVOKE ALL ON FUNCTION daas_rules."sight_085154084c742759" FROM PUBLIC;
+COMMENT ON FUNCTION daas_rules."sight_085154084c742759" IS 'DaaS: the read permissions on tasks, for rows in the log';
+
 GRANT UPDATE ("status", "hours") ON TABLE public."tasks" TO "daas_OID_policy_22222222222242228222222222222222_write";
 GRANT SELECT ON TABLE daas_rules."rule_cfeb510fe981df2a" TO "daas_OID_member";
 GRANT DELETE ON TABLE public."tasks" TO "daas_OID_policy_22222222222242228222222222222222_write";
