@@ -1,5 +1,6 @@
 // Starts the Studio: signs in, loads the schema, and draws the page that the address names.
 import { ApiError, connection } from './data/api.js';
+import { followShownPage } from './data/changes.js';
 import { keepsDigits } from './data/json.js';
 import { loadSchema } from './data/schema.js';
 import { loadSession, session } from './data/session.js';
@@ -12,16 +13,18 @@ import { filePage } from './pages/file.js';
 import { filesPage } from './pages/files.js';
 import { itemPage } from './pages/item.js';
 import { modelPage } from './pages/model.js';
+import { overviewPage } from './pages/overview.js';
 import { policiesPage, policyPage } from './pages/policy.js';
 import { publicPage } from './pages/public.js';
 import { rolePage, rolesPage } from './pages/role.js';
 import { sharedItemPage, sharesPage } from './pages/shares.js';
-import { signInAgain, signInPage } from './pages/sign-in.js';
+import { announceSignIn, signInAgain, signInPage } from './pages/sign-in.js';
 import { userPage, usersPage } from './pages/user.js';
 import { viewAsPage } from './pages/view-as.js';
 import { linkButton } from './ui/controls.js';
 import { fill } from './ui/dom.js';
 import { emptyState, errorState, loadingState, page } from './ui/page.js';
+import { openPalette } from './ui/palette.js';
 import { redraw, startRouter } from './ui/router.js';
 import { drawSidebar, main, mountShell } from './ui/shell.js';
 import { applyTheme, restoreTheme } from './ui/theme.js';
@@ -52,6 +55,7 @@ const routes = [
   ['policies', policiesPage, 'admin'],
   ['policies/*', policyPage, 'admin'],
   ['public', publicPage, 'admin'],
+  ['overview', overviewPage, 'admin'],
   ['view-as', viewAsPage, 'admin'],
   ['check', checkPage, 'admin'],
 ];
@@ -93,6 +97,7 @@ async function drawPage() {
   if (mine !== turn) return;
   drawSidebar();
   main.replaceChildren(content);
+  followShownPage();
   main.inert = false;
   main.ariaBusy = 'false';
   const heading = main.querySelector('h1');
@@ -121,6 +126,7 @@ async function start() {
   refreshed = Date.now();
   if (!connection.onBehalfOf) applyTheme(session.user.theme);
   connection.signInAgain = signInAgain;
+  announceSignIn();
   mountShell();
   await startRouter(drawPage);
 }
@@ -131,6 +137,9 @@ document.addEventListener('keydown', (event) => {
   if (event.key === 's' && (event.ctrlKey || event.metaKey)) {
     event.preventDefault();
     scope.querySelector('form')?.requestSubmit();
+  } else if (event.key === 'k' && (event.ctrlKey || event.metaKey) && main.isConnected) {
+    event.preventDefault();
+    openPalette();
   } else if (event.key === '/' && !typing) {
     event.preventDefault();
     /** @type {HTMLElement | null} */ (scope.querySelector('input[type=search]'))?.focus();

@@ -14,11 +14,12 @@ import { toast } from '../ui/toast.js';
 /**
  * @param {string} title
  * @param {Record<string, string>} secrets
+ * @param {string[]} warnings
  */
-const showOnce = (title, secrets) => openDialog({
+const showOnce = (title, secrets, warnings = []) => openDialog({
   title, dismiss: 'Done',
   body: h('div', 'stack tight', notice('warn', 'Copy this now. It cannot be shown again.'),
-    Object.entries(secrets).map(([label, value]) => value && copyable(label, value))),
+    Object.entries(secrets).map(([label, value]) => value && copyable(label, value)), warnings.map((warning) => notice('warn', warning))),
 });
 
 /** @param {string} user */
@@ -45,17 +46,19 @@ export function sqlLoginSection(user) {
 
   /** @param {Item | null} login */
   async function issue(login) {
-    const values = { connection_limit: login && login.connection_limit >= 0 ? login.connection_limit : undefined, expires_at: login?.expires_at };
+    const values = { read_only: login ? login.read_only : true, connection_limit: login && login.connection_limit >= 0 ? login.connection_limit : undefined, expires_at: login?.expires_at };
     const made = await formDialog({
       title: login ? 'New SQL password' : 'New SQL login', verb: login ? 'Replace the password' : 'Create', values,
       fields: [
+        formField('read_only', 'boolean', { note: 'Enough for reports and BI tools. Without it the login can also write what the user may.' }),
         formField('connection_limit', 'integer', { width: 'half' }),
         formField('expires_at', 'dateTime', { width: 'half', label: 'Expires' }),
         ...(login ? [] : [formField('role', 'string', { label: 'Existing database role', note: 'Name one to bind it to this user instead of creating a login.' })]),
       ],
-      submit: (changes) => send('POST', route, changes.role ? changes : { ...values, ...changes }),
+      submit: (changes) => send('POST', route, changes.role ? { read_only: values.read_only, ...changes } : { ...values, ...changes }),
     });
-    if (made?.password) showOnce('SQL login', { Username: made.username, Password: made.password, 'Connection URL': made.url });
+    if (made?.password) showOnce('SQL login', { Username: made.username, Password: made.password, 'Connection URL': made.url }, made.warnings ?? []);
+    else if (made?.warnings?.length) openDialog({ title: 'SQL login', dismiss: 'Done', body: made.warnings.map((/** @type {string} */ warning) => notice('warn', warning)) });
     await state.reload();
   }
   async function remove() {
@@ -69,6 +72,7 @@ export function sqlLoginSection(user) {
     return h('div', 'stack tight',
       facts([
         ['Username', h('span', 'mono', login.username)],
+        ['Access', login.read_only ? 'Read only' : 'Read and write'],
         ['Connections', login.connection_limit == null || login.connection_limit < 0 ? 'Any number' : `At most ${login.connection_limit}`],
         ['Expires', login.expires_at ? moment(login.expires_at) : 'Never'],
       ]),

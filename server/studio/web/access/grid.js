@@ -7,7 +7,10 @@ import { button } from '../ui/controls.js';
 import { confirm } from '../ui/dialog.js';
 import { h } from '../ui/dom.js';
 import { menuButton } from '../ui/menu.js';
+import { narrowable } from '../ui/narrowable.js';
 import { live, table } from '../ui/page.js';
+import { setQuery } from '../ui/router.js';
+import { report } from '../ui/toast.js';
 import { editPermission } from './permission-dialog.js';
 
 /** @import { Item } from '../data/api.js' */
@@ -19,11 +22,37 @@ import { editPermission } from './permission-dialog.js';
 const isUnlimited = ({ permissions, fields, validation, presets }) =>
   (!fields || fields.includes('*')) && [permissions, validation, presets].every((rule) => !rule || !Object.keys(rule).length);
 
+/**
+ * What some permissions for one action add up to.
+ * @param {Item[]} held
+ */
+export const levelOf = (held) => (!held.length ? 'None' : held.some(isUnlimited) ? 'All' : 'Custom');
+
+/** @param {Item} permission */
+export const permissionLink = ({ policy, id }) => path`/studio/policies/${policy}?permission=${id}`;
+
 const looks = /** @type {const} */ ({ All: 'check', Custom: 'sliders', None: 'minus' });
 
-/** @param {string} policy */
-export function permissionGrid(policy) {
+/**
+ * @param {string} policy
+ * @param {string | null} linked the id of a permission to open at once
+ */
+export function permissionGrid(policy, linked) {
+  const search = { wanted: '' };
   let showSystem = false;
+
+  /** @param {Item | undefined} permission */
+  async function openLinked(permission) {
+    if (!permission) return;
+    linked = null;
+    setQuery(new URLSearchParams());
+    const collection = schema.collections.get(permission.collection);
+    if (collection) {
+      if (await editPermission(collection, permission)) await grid.reload();
+    } else if (await confirm('Delete this permission?', `Its collection, ${permission.collection}, no longer exists.`, 'Delete')) {
+      await send('DELETE', path`/permissions/${permission.id}`);
+    }
+  }
 
   /**
    * @param {Collection} collection
@@ -32,7 +61,7 @@ export function permissionGrid(policy) {
    */
   function gridCell(collection, action, held) {
     if (collection.kind !== 'table' && action !== 'read' && action !== 'share' && !held.length) return h('td');
-    const level = !held.length ? 'None' : held.every(isUnlimited) ? 'All' : 'Custom';
+    const level = held.every(isUnlimited) ? levelOf(held) : 'Custom';
     const place = { policy, collection: collection.name, action };
     const mayDiscard = () => level !== 'Custom' || confirm('Replace the custom rules?', `The rules for ${action} on ${collection.name} will be lost.`, 'Replace');
 
@@ -69,14 +98,16 @@ export function permissionGrid(policy) {
     /** @type {Item[]} */
     const permissions = await get('/permissions', { filter: { policy: { _eq: policy } }, limit: -1 });
     const byCollection = Map.groupBy(permissions, ({ collection }) => collection);
-    const rows = [...schema.collections.values()]
+    const collections = [...schema.collections.values()]
       .filter((collection) => showSystem || !isSystem(collection) || collection.name === 'daas_files' || byCollection.has(collection.name))
-      .sort((a, b) => Number(isSystem(a)) - Number(isSystem(b)))
-      .map((collection) => h('tr', null,
-        h('th', { scope: 'row', class: `mono ${isSystem(collection) ? 'muted' : ''}` }, collection.name),
-        actions.map((action) => gridCell(collection, action, byCollection.get(collection.name)?.filter((held) => held.action === action) ?? []))));
+      .sort((a, b) => Number(isSystem(a)) - Number(isSystem(b)));
+    /** @param {Collection} collection */
+    const row = (collection) => h('tr', null,
+      h('th', { scope: 'row', class: `mono ${isSystem(collection) ? 'muted' : ''}` }, collection.name),
+      actions.map((action) => gridCell(collection, action, byCollection.get(collection.name)?.filter((held) => held.action === action) ?? [])));
+    openLinked(permissions.find(({ id }) => id === linked)).catch(report);
     return [
-      table(['Collection', ...actions.map(humanize)], rows),
+      narrowable(collections, (shown) => table(['Collection', ...actions.map(humanize)], shown.map(row)), search),
       button(`${showSystem ? 'Hide' : 'Show'} system collections`, toggleSystem, { icon: showSystem ? 'up' : 'down', kind: 'quiet small', 'data-focus': 'system' }),
     ];
   }, 'grid');

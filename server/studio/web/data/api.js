@@ -2,20 +2,22 @@
 import { parse } from './json.js';
 
 /** @typedef {Record<string, any>} Item */
-/** @typedef {{data: any, meta?: any, isAdmin?: boolean}} Answer */
+/** @typedef {{data: any, meta?: any, isAdmin?: boolean, tag?: string | null}} Answer */
 /** @typedef {Record<string, unknown>} Query */
 /** @typedef {{message: string, extensions?: {code?: string, field?: string, row?: number}}} Problem */
-/** @typedef {{query?: Query, body?: unknown, signal?: AbortSignal}} Call */
+/** @typedef {{query?: Query, body?: unknown, signal?: AbortSignal, ifMatch?: string | null}} Call */
 
 export class ApiError extends Error {
   /**
    * @param {number} status 0 when there was no answer
    * @param {Problem[]} problems
+   * @param {any} [meta] what the answer holds beside its errors
    */
-  constructor(status, problems) {
+  constructor(status, problems, meta) {
     super(problems.map((problem) => problem.message).join(' '));
     this.status = status;
     this.problems = problems;
+    this.meta = meta;
   }
 }
 
@@ -46,7 +48,7 @@ export const path = (parts, ...values) => String.raw(parts, ...values.map(encode
  * @param {string} route
  * @param {Query} query
  */
-function address(route, query = {}) {
+export function address(route, query = {}) {
   const search = new URLSearchParams();
   for (const [name, value] of Object.entries(query)) {
     if (value == null || value === '') continue;
@@ -70,7 +72,8 @@ const unreachable = () => new ApiError(0, [{ message: 'The server cannot be reac
  */
 function refusal(status, body) {
   try {
-    return new ApiError(status, JSON.parse(body).errors);
+    const { errors, meta } = parse(body);
+    return new ApiError(status, errors, meta);
   } catch {
     return new ApiError(status, [{ message: `The server answered with status ${status}.` }]);
   }
@@ -85,6 +88,7 @@ function refusal(status, body) {
 async function respond(method, route, call) {
   const headers = identity(route);
   if (call.body !== undefined) headers['Content-Type'] = 'application/json';
+  if (call.ifMatch) headers['If-Match'] = call.ifMatch;
   const init = { method, headers, body: JSON.stringify(call.body), signal: call.signal };
   const response = await fetch(address(route, call.query), init).catch((error) => {
     throw isAbort(error) ? error : unreachable();
@@ -104,8 +108,9 @@ async function respond(method, route, call) {
  * @returns {Promise<Answer>}
  */
 export async function request(method, route, call = {}) {
-  const body = await (await respond(method, route, call)).text();
-  return body ? parse(body) : { data: null };
+  const response = await respond(method, route, call);
+  const body = await response.text();
+  return { ...(body ? parse(body) : { data: null }), tag: response.headers.get('ETag') };
 }
 
 /**

@@ -2,7 +2,8 @@
 
 /** @param {string} name */
 export function humanize(name) {
-  const words = name.replaceAll('_', ' ').trim().replace(/\b(id|url|sql|api)\b/g, (word) => word.toUpperCase());
+  const words = name.replace(/(?<=\p{Ll})\p{Lu}(?=\p{Ll})/gu, (initial) => ` ${initial.toLowerCase()}`).replaceAll('_', ' ').trim()
+    .replace(/\b(id|url|sql|api)\b/g, (word) => word.toUpperCase());
   return words.charAt(0).toUpperCase() + words.slice(1) || name;
 }
 
@@ -14,6 +15,9 @@ export const counted = (count, noun) => `${count.toLocaleString()} ${count === 1
 
 /** @param {string} noun */
 export const plural = (noun) => (noun.endsWith('y') ? `${noun.slice(0, -1)}ies` : `${noun}s`);
+
+/** @param {string} nouns */
+export const singular = (nouns) => nouns.replace(/(?<=[^aeiouv])ies$/, 'y').replace(/(?<=ss|x|ch|sh)es$|(?<![siu]|new)s$/i, '');
 
 /** @param {number} bytes */
 export function fileSize(bytes) {

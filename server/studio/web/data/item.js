@@ -1,15 +1,26 @@
-// Naming, addressing and fetching items.
-import { get, path } from './api.js';
-import { isObject, text } from './json.js';
-import { fieldNamed, offers, readableFields, relatedTo } from './schema.js';
-import { grant, mayUse, session } from './session.js';
+// Addressing and fetching items.
+import { get, path, request } from './api.js';
+import { isObject, same, text } from './json.js';
+import { canRead, labelFields } from './naming.js';
+import { fieldNamed, offers, relatedTo } from './schema.js';
+import { grant, session } from './session.js';
 
-/** @import { Item } from './api.js' */
-/** @import { Collection, Field } from './schema.js' */
+/** @import { Item, Query } from './api.js' */
+/** @import { Collection, Field, Relation } from './schema.js' */
 /** @import { Action } from './session.js' */
 
+// So many keys fit in an address.
+const keysAtOnce = 50;
+
 /**
- * The key as the API spells it. A part that was expanded into its related item gives that item's key.
+ * The fields of an item's key. One that was expanded into its related item gives that item's key.
+ * @param {Collection} collection
+ * @param {Item} item
+ */
+export const storedKey = (collection, item) => Object.fromEntries(collection.key.map((name) => [name, storedValue(fieldNamed(collection, name), item[name])]));
+
+/**
+ * The key as the API spells it.
  * @param {Collection} collection
  * @param {Item} item
  */
@@ -22,7 +33,7 @@ export function keyOf(collection, item) {
  * @param {Field | undefined} field
  * @param {unknown} value
  */
-export const storedValue = (field, value) =>
+const storedValue = (field, value) =>
   field && relatedTo(field) && isObject(value) ? value[referencedColumn(field)] : value;
 
 /**
@@ -54,76 +65,57 @@ export function listLink(collection) {
  */
 export const itemLink = (collection, key) => `${listLink(collection)}/${key === null ? '+' : encodeURIComponent(key)}`;
 
-const placeholder = /\{\{\s*(.+?)\s*\}\}/g;
-
 /**
- * @param {Collection | undefined} collection
- * @param {string[]} steps
- * @returns {boolean}
+ * The values that a child of the item has in its foreign key; undefined if the item has none to point at.
+ * @param {Relation} relation
+ * @param {Item} parent
+ * @returns {Item | undefined}
  */
-function canRead(collection, [name, ...rest]) {
-  const field = fieldNamed(collection, name);
-  if (!field || field.type === 'alias' || !mayUse('read', field)) return false;
-  return !rest.length || canRead(relatedTo(field), rest);
+export function backValues({ field, schema: key }, parent) {
+  /** @type {[string[], string[]]} */
+  const [columns, references] = [key?.columns ?? [field], key?.foreign_key_columns ?? [key?.foreign_key_column]];
+  return references.every((name) => parent[name] != null) ? Object.fromEntries(columns.map((name, i) => [name, parent[references[i]]])) : undefined;
 }
 
 /**
- * Ways to name an item, best first.
+ * A page of items, uncounted. A related item that is hidden expands to null, so those behind parts of the key
+ * are fetched apart: the key must not be lost.
  * @param {Collection} collection
- * @returns {string[]}
+ * @param {Query & {fields: string[]}} query
+ * @param {AbortSignal} [signal]
+ * @returns {Promise<Item[]>}
  */
-function templates(collection) {
-  if (typeof collection.meta.display_template === 'string' && collection.meta.display_template) return [collection.meta.display_template];
-  if (collection.name === 'daas_users') return ['{{first_name}} {{last_name}}', '{{email}}'];
-  if (collection.name === 'daas_files') return ['{{title}}', '{{filename_download}}'];
-  const words = readableFields(collection).filter((field) => ['string', 'text'].includes(field.type) && isPlainName(field.field));
-  const names = words.map((field) => field.field);
-  if (names.includes('first_name') && names.includes('last_name')) return ['{{first_name}} {{last_name}}'];
-  const name = ['name', 'title', 'label', 'subject'].find((usual) => names.includes(usual)) ?? names[0];
-  return name ? [`{{${name}}}`] : [];
+export async function fetchItems(collection, query, signal) {
+  const links = collection.fields.filter(({ field }) => collection.key.includes(field) && query.fields.some((name) => name.startsWith(`${field}.`)));
+  const fields = [...new Set(query.fields.map((name) => links.find(({ field }) => name.startsWith(`${field}.`))?.field ?? name))].sort();
+  /** @type {{data: Item[]}} */
+  const { data: items } = await request('GET', itemsRoute(collection), { query: { ...query, fields, count: 'none' }, signal });
+  await Promise.all(links.map(async (link) => {
+    const [related, column, prefix] = [relatedTo(link), referencedColumn(link), `${link.field}.`];
+    const behind = [column, ...query.fields.filter((name) => name.startsWith(prefix)).map((name) => name.slice(prefix.length))];
+    for (let start = 0; related && start < items.length; start += keysAtOnce) {
+      const part = items.slice(start, start + keysAtOnce);
+      const found = await fetchItems(related, { fields: behind, filter: { [column]: { _in: part.map((item) => item[link.field]) } }, limit: -1 }, signal);
+      for (const item of part) item[link.field] = found.find((other) => same(other[column], item[link.field])) ?? item[link.field];
+    }
+  }));
+  return items;
 }
 
 /**
- * Whether a field's name can stand in `fields=`, where commas, dots and brackets have a meaning.
- * @param {string} name
- */
-const isPlainName = (name) => !/[,.()*{}]|^\s|\s$/.test(name);
-
-/**
- * The fields to ask for so that labelOf and keyOf work.
  * @param {Collection} collection
+ * @param {Query} query the search and filter; counting stops some way past its offset
+ * @param {AbortSignal} [signal]
+ * @returns {Promise<{total: number, exact: boolean}>}
  */
-export function labelFields(collection) {
-  const named = [...templates(collection).join('').matchAll(placeholder)].map((match) => match[1]);
-  if (collection.name === 'daas_files') named.push('type', 'filesize');
-  return [...new Set([...collection.key, ...named.filter((name) => canRead(collection, name.split('.')))])];
-}
+export const countItems = async (collection, query, signal) =>
+  (await request('GET', itemsRoute(collection), { query: { ...query, fields: collection.key, limit: 1 }, signal })).meta;
 
 /**
  * @param {Collection} collection
  * @param {Item} item
  */
-export function labelOf(collection, item) {
-  for (const template of templates(collection)) {
-    const label = template.replace(placeholder, (_match, /** @type {string} */ name) =>
-      text(name.split('.').reduce((value, step) => value?.[step], item)));
-    if (label.trim()) return label.trim();
-  }
-  return keyOf(collection, item) || 'Untitled';
-}
-
-/**
- * The entries of `fields=` that show a field: a related item comes with its label, a to-many field as a count.
- * @param {Field} field
- */
-export function displayFields(field) {
-  if (!isPlainName(field.field)) return ['*'];
-  if (field.type === 'alias') return [`count(${field.field})`];
-  const related = relatedTo(field);
-  // Expanding part of the key would lose it wherever the related item is hidden.
-  if (!related || !offers('read', related) || field.schema?.is_primary_key) return [field.field];
-  return [...new Set([referencedColumn(field), ...labelFields(related)])].map((name) => `${field.field}.${name}`);
-}
+export const keyFilter = (collection, item) => ({ _and: collection.key.map((name) => ({ [name]: { _eq: item[name] } })) });
 
 /**
  * The item that a foreign key points at, if the user may see it.
@@ -135,7 +127,7 @@ export async function fetchRelated(field, value) {
   const related = relatedTo(field);
   if (!related || !offers('read', related)) return undefined;
   const filter = { [referencedColumn(field)]: { _eq: value } };
-  return (await get(itemsRoute(related), { filter, fields: labelFields(related), limit: 1, count: 'none' }))[0];
+  return (await fetchItems(related, { filter, fields: labelFields(related), limit: 1 }))[0];
 }
 
 /**
@@ -162,6 +154,6 @@ export async function offersOn(action, collection, item) {
   if (!offers(action, collection)) return false;
   const rule = grant(action, collection.name)?.permissions;
   if (!rule || !Object.keys(rule).length || !isAskable(collection, rule)) return true;
-  const filter = { _and: [rule, ...collection.key.map((name) => ({ [name]: { _eq: item[name] } }))] };
+  const filter = { _and: [rule, keyFilter(collection, item)] };
   return (await get(itemsRoute(collection), { filter, fields: collection.key, limit: 1, count: 'none' })).length > 0;
 }

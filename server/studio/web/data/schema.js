@@ -88,10 +88,13 @@ export const readableFields = (collection) =>
   collection.fields.filter((field) => mayUse('read', field) && (field.type !== 'alias' || offers('read', relatedTo(field))));
 
 /** @param {Collection} collection */
-export const collectionLabel = (collection) => humanize(collection.name.replace(/^daas_/, ''));
+export const collectionLabel = (collection) => collection.name.replace(/^daas_/, '').split('.').map(humanize).join(' / ');
 
-/** @param {Field} field */
-export const fieldLabel = (field) => field.meta.label || humanize(field.field);
+/**
+ * A foreign key shows the related item and not its number, so customer_id is "Customer".
+ * @param {Field} field
+ */
+export const fieldLabel = (field) => field.meta.label || humanize(field.schema?.foreign_key_table ? field.field.replace(/(?<=.)(_id|Id|ID)$/, '') : field.field);
 
 /**
  * The foreign key behind a to-many field.
@@ -113,12 +116,16 @@ export function relatedName(field) {
 /** @param {Field} field */
 export const relatedTo = (field) => schema.collections.get(relatedName(field) ?? '');
 
+/** @param {Field} field */
+export const isStamp = ({ meta }) => Boolean(meta.special?.some((special) => /^(date|user)-(created|updated)$/.test(special)));
+
 /**
  * Whether the database fills the field in.
  * @param {Field} field
  */
-export function isAutomatic({ meta, schema: column, type }) {
-  if (meta.special?.some((special) => /^(date|user)-(created|updated)$/.test(special))) return true;
+export function isAutomatic(field) {
+  const { schema: column, type } = field;
+  if (isStamp(field)) return true;
   if (!column) return false;
   return Boolean(column.is_generated || column.has_auto_increment || (column.is_primary_key && type === 'uuid' && !column.foreign_key_table));
 }

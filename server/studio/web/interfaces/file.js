@@ -1,5 +1,6 @@
 import { fileSize } from '../data/format.js';
-import { fetchRelated, labelOf } from '../data/item.js';
+import { fetchRelated } from '../data/item.js';
+import { labelOf } from '../data/naming.js';
 import { fieldLabel, offers, schema } from '../data/schema.js';
 import { acceptDrops, assetLink, thumbnail, uploadButton, uploadFiles } from '../items/files.js';
 import { pickItems } from '../items/picker.js';

@@ -1,4 +1,5 @@
-import { fetchRelated, itemLink, keyOf, labelOf, referencedColumn } from '../data/item.js';
+import { fetchRelated, itemLink, keyOf, referencedColumn } from '../data/item.js';
+import { labelOf } from '../data/naming.js';
 import { text } from '../data/json.js';
 import { fieldLabel, offers, relatedTo } from '../data/schema.js';
 import { pickItems } from '../items/picker.js';

@@ -1,4 +1,4 @@
-import { labelOf } from '../data/item.js';
+import { labelOf } from '../data/naming.js';
 import { text } from '../data/json.js';
 import { insertAtCaret, isSafeLink, sanitize, serialize } from '../data/sanitize.js';
 import { collectionNamed, formField, offers, schema } from '../data/schema.js';

@@ -1,15 +1,17 @@
 // Entries of the activity log.
 import { get } from '../data/api.js';
 import { moment } from '../data/format.js';
-import { itemLink, labelFields, labelOf } from '../data/item.js';
-import { same, text } from '../data/json.js';
-import { offers, schema } from '../data/schema.js';
+import { itemLink } from '../data/item.js';
+import { text } from '../data/json.js';
+import { labelFields, labelOf } from '../data/naming.js';
+import { collectionLabel, isStamp, offers, schema } from '../data/schema.js';
 import { session } from '../data/session.js';
-import { badge, button, linkButton } from '../ui/controls.js';
+import { badge, button } from '../ui/controls.js';
 import { openDialog } from '../ui/dialog.js';
 import { h } from '../ui/dom.js';
-import { facts, live, table, tableRow } from '../ui/page.js';
-import { nothing } from './cell.js';
+import { facts, live } from '../ui/page.js';
+import { changedFields, differenceTable, labelFor } from './difference.js';
+import { asInAPI, picked, restoreItem, revertItem } from './revert.js';
 
 /** @import { Item } from '../data/api.js' */
 /** @import { Collection } from '../data/schema.js' */
@@ -42,51 +44,78 @@ export function actionBadge(action) {
   return action === 'delete' ? badge('Deleted', 'bad') : badge('Updated', 'accent');
 }
 
-/** @param {{before: Item | null, after: Item | null}} revisions */
-function difference({ before, after }) {
-  const changed = Object.keys({ ...before, ...after }).filter((name) => !same(before?.[name], after?.[name]));
-  if (!changed.length) return h('p', 'muted', 'No logged field changed. Passwords and tokens are never logged.');
-  /** @param {unknown} value */
-  const side = (value) => h('td', 'wrap', value == null ? nothing() : text(value));
-  return table(['Field', 'Before', 'After'], changed.map((name) => tableRow(h('span', 'mono', name), side(before?.[name]), side(after?.[name]))));
+/**
+ * The item before and after an entry. Only admins get these; for others both are null.
+ * @param {Item} entry
+ */
+function versions({ collection: name, revisions }) {
+  const collection = schema.collections.get(name);
+  const [before, after] = [revisions?.before, revisions?.after].map((logged) => asInAPI(collection, logged ?? null));
+  return { collection, before, after, changed: changedFields(collection, before, after) };
 }
+
+/** @param {Item} entry */
+function waysBack(entry) {
+  const { collection, before, after, changed } = versions(entry);
+  if (!collection || !session.admin) return null;
+  if (before && !after) return offers('create', collection) && button('Restore this item', () => restoreItem(collection, before), { icon: 'undo', kind: 'primary' });
+  return after && offers('update', collection) && [
+    before && button('Undo this change', () => revertItem(collection, entry.item, picked(before, changed)), { icon: 'undo' }),
+    button('Revert to this version', () => revertItem(collection, entry.item, after), { icon: 'activity' }),
+  ];
+}
+
+/**
+ * @param {string} collection
+ * @param {string} [key]
+ */
+const activityFilter = (collection, key) => ({ collection: { _eq: collection }, ...(key !== undefined && { item: { _eq: key } }) });
+
+/**
+ * @param {string} collection
+ * @param {string} [key]
+ */
+export const activityLink = (collection, key) => `/studio/activity?${new URLSearchParams({ filter: JSON.stringify(activityFilter(collection, key)) })}`;
 
 /** @param {Item} entry */
 export async function activityDialog({ id }) {
   /** @type {Item} */
   const entry = await get(`/items/daas_activity/${text(id)}`);
+  const { collection, before, after, changed } = versions(entry);
+  const name = collection && (after ?? before) ? labelOf(collection, after ?? before ?? {}) : entry.item;
+  const opens = collection && entry.item && entry.action !== 'delete';
   /** @type {[string, import('../ui/dom.js').Child][]} */
   const about = [
     ['Action', actionBadge(entry.action)],
-    ['Item', h('span', 'mono', `${entry.collection} / ${entry.item ?? ''}`)],
+    ['Collection', collection ? collectionLabel(collection) : entry.collection],
+    ['Item', opens ? h('a', { href: itemLink(entry.collection, entry.item) }, name) : name],
     ['When', moment(entry.timestamp ?? '')],
     ['User', userName(entry.user_id)],
   ];
   if (entry.performed_by && entry.performed_by !== entry.user_id) about.push(['Performed by', userName(entry.performed_by)]);
   if (entry.db_role) about.push(['Database role', h('span', 'mono', entry.db_role)]);
-  const opens = entry.item && entry.action !== 'delete' && schema.collections.has(entry.collection);
-  openDialog({
-    title: 'Activity', dismiss: 'Close',
-    body: h('div', 'stack', facts(about), entry.revisions && difference(entry.revisions)),
-    actions: opens && linkButton('Open the item', itemLink(entry.collection, entry.item)),
-  });
+  const difference = changed.length ? differenceTable(collection, before, after) : h('p', 'muted', 'No logged field changed. Passwords and tokens are never logged.');
+  openDialog({ title: 'Activity', dismiss: 'Close', body: h('div', 'stack', facts(about), entry.revisions && difference), actions: waysBack(entry) });
+}
+
+/** @param {Item} entry */
+function timelineEntry(entry) {
+  const { collection, changed } = versions(entry);
+  const edited = entry.action === 'update' ? changed.filter((name) => !collection?.fields.some((field) => field.field === name && isStamp(field))) : [];
+  return h('li', null, button([
+    actionBadge(entry.action), h('span', 'clip grow', userName(entry.user_id)), h('span', 'muted', moment(entry.timestamp ?? '')),
+    edited.length > 0 && h('span', 'changed muted', edited.map((name) => labelFor(collection, name)).join(', ')),
+  ], () => activityDialog(entry), { kind: 'entry' }));
 }
 
 /**
  * @param {Collection} collection
  * @param {string} key
  */
-export function itemActivity(collection, key) {
-  const filter = { collection: { _eq: collection.name }, item: { _eq: key } };
-  return live(async () => {
-    /** @type {Item[]} */
-    const entries = await get('/items/daas_activity', { filter, fields: 'id,action,timestamp,user_id', sort: '-id', limit: recent + 1, count: 'none' });
-    if (!entries.length) return h('p', 'muted', 'Nothing has been logged for this item.');
-    return [
-      h('ul', 'timeline', entries.slice(0, recent).map((entry) => h('li', null,
-        button([actionBadge(entry.action), h('span', 'clip grow', userName(entry.user_id)), h('span', 'muted', moment(entry.timestamp ?? ''))],
-          () => activityDialog(entry), { kind: 'entry' })))),
-      entries.length > recent && h('a', { href: `/studio/activity?${new URLSearchParams({ filter: JSON.stringify(filter) })}` }, 'All activity'),
-    ];
-  }).element;
-}
+export const itemActivity = (collection, key) => live(async () => {
+  const fields = ['id', 'action', 'timestamp', 'user_id', ...(session.admin ? ['collection', 'revisions'] : [])];
+  /** @type {Item[]} */
+  const entries = await get('/items/daas_activity', { filter: activityFilter(collection.name, key), fields, sort: '-id', limit: recent + 1, count: 'none' });
+  if (!entries.length) return h('p', 'muted', 'No change has been logged for this item.');
+  return [h('ul', 'timeline', entries.slice(0, recent).map(timelineEntry)), entries.length > recent && h('a', { href: activityLink(collection.name, key) }, 'All activity')];
+});

@@ -1,28 +1,34 @@
 // A collection's items with search, filter, sort, paging, columns and selection: the body of lists and pickers.
-import { request } from '../data/api.js';
+import { follow } from '../data/changes.js';
+import { columnNamed, columnOf, displayFields, tellingFields } from '../data/columns.js';
 import { plural } from '../data/format.js';
-import { displayFields, itemLink, itemsRoute, keyOf, labelFields } from '../data/item.js';
+import { countItems, fetchItems, itemLink, keyOf } from '../data/item.js';
 import { same } from '../data/json.js';
-import { fieldLabel, fieldNamed, isAutomatic, readableFields } from '../data/schema.js';
+import { labelFields } from '../data/naming.js';
+import { fieldNamed, readableFields } from '../data/schema.js';
 import { filterBuilder } from '../filter/builder.js';
-import { button, checkbox, iconButton, textInput } from '../ui/controls.js';
+import { button, iconButton, textInput } from '../ui/controls.js';
 import { debounced, fill, h } from '../ui/dom.js';
 import { icon } from '../ui/icon.js';
 import { popoverButton } from '../ui/menu.js';
 import { emptyState, live } from '../ui/page.js';
 import { setQuery } from '../ui/router.js';
+import { columnChoice } from './column-choice.js';
 import { fileGrid } from './files.js';
-import { itemTable, pager } from './table.js';
-import { readView, writeView } from './view.js';
+import { pager } from './pager.js';
+import { itemTable } from './table.js';
+import { pageSizes, readView, writeView } from './view.js';
 
 /** @import { Item } from '../data/api.js' */
 /** @import { Collection } from '../data/schema.js' */
 /** @import { Child } from '../ui/dom.js' */
+/** @import { Total } from './pager.js' */
 /** @import { View } from './view.js' */
 
 /**
  * @typedef {object} BrowserOptions
  * @property {URLSearchParams} [query] the page's address, where the view is then kept
+ * @property {boolean} [embedded] a short list inside another page, without the tools
  * @property {string} [noun]
  * @property {Item | null} [filter] always applied
  * @property {string} [sort] until the user sorts
@@ -34,20 +40,7 @@ import { readView, writeView } from './view.js';
  * @property {() => Child} [empty] shown when there are no items at all
  */
 
-const usualColumns = new Map([
-  ['daas_users', ['email', 'first_name', 'last_name', 'status', 'last_access']],
-  ['daas_roles', ['name', 'description', 'policies', 'users']],
-  ['daas_policies', ['name', 'description', 'app_access', 'admin_access', 'permissions']],
-]);
 const usualSort = new Map([['daas_users', 'email'], ['daas_roles', 'name'], ['daas_policies', 'name'], ['daas_files', '-uploaded_on']]);
-
-/** @param {Collection} collection */
-function defaultColumns(collection) {
-  const stored = readableFields(collection).filter((field) => field.type !== 'alias' && !field.meta.hidden);
-  const telling = stored.filter((field) => !isAutomatic(field) || field.schema?.has_auto_increment);
-  const stamps = stored.filter((field) => !telling.includes(field) && !field.schema?.is_primary_key);
-  return usualColumns.get(collection.name) ?? [...telling, ...stamps].slice(0, 6).map((field) => field.field);
-}
 
 /**
  * Items with random keys would otherwise come in no order that means anything.
@@ -66,8 +59,8 @@ function defaultSort(collection) {
  * @param {BrowserOptions} options
  */
 export function itemBrowser(collection, options = {}) {
-  const { query, noun = 'item', onOpen, onSelect } = options;
-  const view = readView(query ?? new URLSearchParams());
+  const { query, embedded, noun = 'item', onOpen, onSelect } = options;
+  const view = { ...readView(query ?? new URLSearchParams()), ...(embedded && { limit: 10 }) };
   const fields = readableFields(collection);
   const isFiles = collection.name === 'daas_files';
   const memory = `columns ${collection.name}`;
@@ -75,10 +68,11 @@ export function itemBrowser(collection, options = {}) {
   const selected = new Map();
 
   function columns() {
+    const remembered = embedded ? [] : JSON.parse(localStorage.getItem(memory) ?? '[]');
     /** @type {string[][]} */
-    const candidates = [view.columns, JSON.parse(localStorage.getItem(memory) ?? '[]'), options.columns ?? defaultColumns(collection)];
-    const known = candidates.map((names) => names.flatMap((name) => fields.filter((field) => field.field === name)));
-    return known.find((found) => found.length) ?? fields.slice(0, 1);
+    const candidates = [view.columns, remembered, options.columns ?? tellingFields(collection).map(({ field }) => field)];
+    const known = candidates.map((names) => names.flatMap((name) => columnNamed(collection, name) ?? []));
+    return known.find((found) => found.length) ?? fields.slice(0, 1).map((field) => columnOf(field));
   }
   function listQuery() {
     const filters = [options.filter, view.filter].filter(Boolean);
@@ -111,8 +105,8 @@ export function itemBrowser(collection, options = {}) {
   function opener(item, content) {
     if (onOpen) return button(content, () => onOpen(item), { kind: 'bare row-link' });
     if (!collection.key.length) return content;
-    if (!query) return button(content, ({ target }) => /** @type {Element} */ (target).closest('tr, li')?.querySelector('input')?.click(), { kind: 'bare row-link' });
-    return h('a', { class: 'row-link', href: itemLink(collection.name, keyOf(collection, item)) }, content);
+    if (!query && onSelect) return button(content, ({ target }) => /** @type {Element} */ (target).closest('tr, li')?.querySelector('input')?.click(), { kind: 'bare row-link' });
+    return h('a', { class: 'row-link', href: itemLink(collection.name, keyOf(collection, item)), 'data-focus': `open ${keyOf(collection, item)}` }, content);
   }
   function nothingFound() {
     if (view.page > 1) return emptyState('search', 'Nothing on this page', 'The list is shorter than that.', button('Go to the first page', () => change({})));
@@ -125,16 +119,30 @@ export function itemBrowser(collection, options = {}) {
     }));
   }
 
+  /** @type {{signal: AbortSignal, running?: Promise<Total>, last?: Total} | undefined} */
+  let counting;
   const results = live(async (signal) => {
     const shown = isFiles ? [] : columns();
-    const wanted = [...new Set([...labelFields(collection), ...(options.need ?? []), ...shown.flatMap(displayFields)])];
-    const call = { signal, query: { ...listQuery(), fields: wanted.sort(), page: view.page, limit: view.limit } };
-    const { data: items, meta } = await request('GET', itemsRoute(collection), call);
+    const wanted = [...labelFields(collection), ...(options.need ?? []), ...shown.flatMap(displayFields)];
+    const { sort, ...matching } = listQuery();
+    const { page, limit } = view;
+    const offset = (page - 1) * limit;
+    const found = await fetchItems(collection, { ...matching, sort, fields: wanted, offset, limit: limit + 1 }, signal);
+    const items = found.slice(0, limit);
+    // What has left the page meanwhile would be deleted unseen.
+    if (query && selected.size) selection.set([...selected].filter(([key]) => !items.some((item) => keyOf(collection, item) === key)).map(([, item]) => item), false);
     if (!items.length) return nothingFound();
     const layout = isFiles ? fileGrid : itemTable;
+    if (counting?.signal !== signal) counting = { signal };
+    const tally = counting;
+    // On a busy collection the page is read again more often than a slow count can finish.
+    const count = () => (tally.running ??= countItems(collection, { ...matching, offset }, signal).then((meta) => (tally.last = meta)).finally(() => delete tally.running));
     return [
-      layout({ collection, items, columns: shown, sort: view.sort, onSort: (sort) => change({ sort }), opener, selection: onSelect && selection, cells: options.cells }),
-      pager(view, items.length, meta, noun, change),
+      layout({
+        collection, items, columns: shown, sort: view.sort, onSort: (next) => change({ sort: next }), opener,
+        selection: onSelect && selection, cells: options.cells, onEdited: query && (() => results.refresh()),
+      }),
+      pager({ page, limit, shown: items.length, more: found.length > limit, count, earlier: tally.last, noun, onChange: change, sizes: embedded ? [] : pageSizes }),
     ];
   }, 'results');
 
@@ -151,15 +159,13 @@ export function itemBrowser(collection, options = {}) {
       applyFilter();
     }));
   }
-  const columnChoices = () => fields.map((field) => h('label', 'entry', checkbox(columns().includes(field), (on) => {
-    const current = columns();
-    const names = fields.filter((other) => (other === field ? on : current.includes(other))).map((other) => other.field);
+  const columnChoices = () => columnChoice(collection, columns, (names) => {
     localStorage.setItem(memory, JSON.stringify(names));
     change({ columns: names, page: view.page });
-  }), fieldLabel(field)));
+  });
 
-  const element = h('div', 'browser',
-    h('div', 'toolbar',
+  const element = h('div', `browser ${embedded ? 'embedded' : ''}`,
+    !embedded && h('div', 'toolbar',
       h('label', 'box search', icon('search'), search),
       filterButton,
       !isFiles && popoverButton('Columns', { icon: 'columns' }, columnChoices),
@@ -167,5 +173,6 @@ export function itemBrowser(collection, options = {}) {
     filterPanel,
     results.element);
   showFilter(Boolean(view.filter));
+  if (query) follow(collection, element, results.refresh);
   return { element, listQuery, columns, reload: () => change({ page: view.page }) };
 }

@@ -1,6 +1,7 @@
 // A field's value, to be read at a glance.
 import { fileSize, moment } from '../data/format.js';
-import { fetchRelated, labelOf } from '../data/item.js';
+import { fetchRelated } from '../data/item.js';
+import { labelOf } from '../data/naming.js';
 import { isObject, text } from '../data/json.js';
 import { plainText } from '../data/sanitize.js';
 import { choicesOf, relatedTo } from '../data/schema.js';

@@ -1,18 +1,23 @@
 // The page of one item, new or stored. Users, roles, policies and files add their own parts to it.
-import { get, send } from '../data/api.js';
-import { itemLink, itemRoute, itemsRoute, keyOf, labelFields, labelOf, listLink, offersOn } from '../data/item.js';
-import { collectionLabel, fieldLabel, offers, readableFields } from '../data/schema.js';
+import { whoSection } from '../access/who.js';
+import { ApiError, request, send } from '../data/api.js';
+import { follow } from '../data/changes.js';
+import { fetchItems, itemLink, itemRoute, itemsRoute, keyFilter, keyOf, listLink, offersOn } from '../data/item.js';
+import { labelFields, labelOf } from '../data/naming.js';
+import { collectionLabel, fieldLabel, isSystem, offers, readableFields } from '../data/schema.js';
 import { loadSession, may, session } from '../data/session.js';
 import { badge, button } from '../ui/controls.js';
 import { confirm } from '../ui/dialog.js';
-import { h } from '../ui/dom.js';
-import { emptyState, facts, page, section } from '../ui/page.js';
+import { fill, h } from '../ui/dom.js';
+import { emptyState, facts, notice, page, section } from '../ui/page.js';
 import { redirect } from '../ui/router.js';
 import { toast } from '../ui/toast.js';
 import { itemActivity } from './activity.js';
 import { cell } from './cell.js';
 import { createForm } from './form.js';
 import { isDetail, newItemForm, storedItemForm } from './item-form.js';
+import { referrers } from './referrers.js';
+import { isOutdated, readVersion, saveChanges } from './save.js';
 import { shareDialog } from './share.js';
 
 /** @import { Item } from '../data/api.js' */
@@ -76,28 +81,50 @@ function newItem(collection, { noun = 'item' }) {
  * @param {Extras} extras
  */
 async function storedItem(collection, key, { noun = 'item', wide, actions, above, below, aside }) {
-  const route = itemRoute(collection, key);
-  const deepLabel = labelFields(collection).some((name) => name.includes('.'));
-  /** @type {Item[]} */
-  const [item, named = item] = await Promise.all([get(route), deepLabel ? get(route, { fields: labelFields(collection) }) : undefined]);
-  const [mayUpdate, mayDelete, mayShare] = await Promise.all(
-    /** @type {const} */ (['update', 'delete', 'share']).map((action) => offersOn(action, collection, item)));
-  const title = labelOf(collection, named);
+  let latest = await readVersion(collection, key);
+  const { item } = latest;
+  const [title, mayUpdate, mayDelete, mayShare] = await Promise.all([
+    titleOf(collection, item), offersOn('update', collection, item), offersOn('delete', collection, item), offersOn('share', collection, item)]);
   const form = createForm({
     ...storedItemForm(collection, mayUpdate), values: item, stored: true,
-    submit: async (changes) => afterSave(collection, await send('PATCH', route, changes)),
+    submit: (changes) => save(changes),
   });
+  /** @type {(changes: Item) => Promise<void>} */
+  const save = async (changes) => afterSave(collection, await saveChanges(collection, key, { seen: form.startedFrom(), changes, latest }));
 
   async function remove() {
-    if (!(await confirm(`Delete this ${noun}?`, `“${title}” will be deleted. This cannot be undone.`, 'Delete'))) return;
-    await send('DELETE', route);
+    const { tag } = latest;
+    if (!(await confirm(`Delete this ${noun}?`, `“${heading?.textContent}” will be deleted.`, 'Delete'))) return;
+    await request('DELETE', itemRoute(collection, key), { ifMatch: tag }).catch(async (error) => {
+      if (!isOutdated(error)) throw error;
+      await catchUp();
+      throw new Error(`Someone has just changed this ${noun}, so it was not deleted. Look at it again first.`);
+    });
     await redirect(listLink(collection.name));
     toast('Deleted');
   }
+  async function catchUp() {
+    try {
+      latest = await readVersion(collection, key);
+      fill(gone);
+    } catch (error) {
+      if (!(error instanceof ApiError) || ![403, 404].includes(error.status)) throw error;
+      fill(gone, notice('warn', `This ${noun} has been deleted, or you no longer have access to it.`));
+      return;
+    }
+    form.follow(latest.item);
+    drawDetails();
+    history?.refresh();
+    heading?.replaceChildren(await titleOf(collection, latest.item));
+  }
 
+  const gone = h('div', 'form-problems');
   const details = readableFields(collection).filter((field) => isDetail(field) && (!field.meta.hidden || field.schema?.is_primary_key));
+  const detailList = h('div');
+  const drawDetails = () => fill(detailList, facts(details.map((field) => [fieldLabel(field), cell(field, latest.item, true)])));
+  const history = may('read', 'daas_activity') && collection.kind === 'table' ? itemActivity(collection, key) : undefined;
   const shareable = mayShare && (noun === 'item' || !session.admin);
-  return page({
+  const element = page({
     title, parent: parentOf(collection),
     actions: [
       actions?.(item),
@@ -106,9 +133,24 @@ async function storedItem(collection, key, { noun = 'item', wide, actions, above
       mayUpdate ? form.submitButton : badge('Read only'),
     ],
   }, h('div', `editor ${wide ? 'wide' : ''}`,
-    h('div', 'stack', above?.(item), form.element, below?.(item)),
+    h('div', 'stack', gone, above?.(item), form.element, below?.(item), referrers(collection, item)),
     h('aside', 'stack',
-      details.length > 0 && section({ title: 'Details' }, facts(details.map((field) => [fieldLabel(field), cell(field, item, true)]))),
+      details.length > 0 && section({ title: 'Details' }, detailList),
       aside?.(item),
-      may('read', 'daas_activity') && collection.kind === 'table' && section({ title: 'Activity' }, itemActivity(collection, key)))));
+      history && section({ title: 'History' }, history.element),
+      session.admin && !isSystem(collection) && whoSection(collection, key))));
+  const heading = element.querySelector('h1');
+  drawDetails();
+  follow(collection, element, catchUp, keyFilter(collection, item));
+  return element;
+}
+
+/**
+ * @param {Collection} collection
+ * @param {Item} item
+ */
+async function titleOf(collection, item) {
+  const fields = labelFields(collection);
+  const [named = item] = fields.some((name) => name.includes('.')) ? await fetchItems(collection, { fields, filter: keyFilter(collection, item), limit: 1 }) : [];
+  return labelOf(collection, named);
 }

@@ -6,7 +6,8 @@ import { toast } from '../ui/toast.js';
 import { formDialog } from './form-dialog.js';
 
 /** @import { Query } from '../data/api.js' */
-/** @import { Collection, Field } from '../data/schema.js' */
+/** @import { Column } from '../data/columns.js' */
+/** @import { Collection } from '../data/schema.js' */
 
 /**
  * @param {string} name
@@ -20,7 +21,7 @@ function option(name, choices) {
 /**
  * @param {Collection} collection
  * @param {Query} query the list's search, filter and sort
- * @param {Field[]} columns
+ * @param {Column[]} columns
  */
 export async function exportDialog(collection, query, columns) {
   const status = h('p', { class: 'muted', role: 'status' });
@@ -31,9 +32,9 @@ export async function exportDialog(collection, query, columns) {
   await formDialog({
     title: `Export ${collectionLabel(collection)}`, verb: 'Export', guarded: false, values: { format: 'csv', fields: 'all' },
     layout: (form) => [h('p', 'muted', scope), form, progress],
-    fields: [option('format', { csv: 'CSV', json: 'JSON' }), option('fields', { all: 'All fields', shown: 'The columns shown' })],
+    fields: [option('format', { csv: 'CSV', xlsx: 'Excel workbook', json: 'JSON' }), option('fields', { all: 'All fields', shown: 'The columns shown' })],
     async submit({ format = 'csv', fields }) {
-      const names = fields === 'shown' ? columns.map((field) => field.field) : null;
+      const names = fields === 'shown' ? columns.map(({ name }) => name) : null;
       progress.hidden = false;
       const file = await download(path`/utils/export/${collection.name}`, {
         query: { ...query, format, fields: names, limit: -1, bom: format === 'csv' || null }, signal: stop.signal,

@@ -1,7 +1,7 @@
 // Showing and uploading files.
 import { isAbort, messageOf, path, upload } from '../data/api.js';
 import { counted, fileSize } from '../data/format.js';
-import { labelOf } from '../data/item.js';
+import { labelOf } from '../data/naming.js';
 import { button, checkbox } from '../ui/controls.js';
 import { openDialog } from '../ui/dialog.js';
 import { h } from '../ui/dom.js';
@@ -12,17 +12,22 @@ import { report } from '../ui/toast.js';
 
 /** @import { Item } from '../data/api.js' */
 
-// There are no scaled copies, so a thumbnail costs the whole file.
-const largestThumbnail = 5_000_000;
+/**
+ * The server keeps each size that is asked for, so there are only two: one for a line, and one for a tile.
+ * @param {string} id
+ * @param {'small' | 'large'} [size] none for the file as it is
+ */
+export const assetLink = (id, size) =>
+  path`/api/assets/${id}` + (size ? `?${size === 'small' ? 'width=104&height=104' : 'width=400&height=300'}&fit=cover&withoutEnlargement=true` : '');
 
-/** @param {string} id */
-export const assetLink = (id) => path`/api/assets/${id}`;
-
-/** @param {Item} file */
-export function thumbnail(file) {
+/**
+ * @param {Item} file
+ * @param {'small' | 'large'} size
+ */
+export function thumbnail(file, size = 'small') {
   const frame = h('span', 'thumbnail', icon('file'));
-  if (file.type?.startsWith('image/') && !(file.filesize > largestThumbnail)) {
-    frame.replaceChildren(h('img', { loading: 'lazy', alt: '', onerror: () => frame.replaceChildren(icon('image')), src: assetLink(file.id) }));
+  if (file.type?.startsWith('image/')) {
+    frame.replaceChildren(h('img', { loading: 'lazy', alt: '', onerror: () => frame.replaceChildren(icon('image')), src: assetLink(file.id, size) }));
   }
   return frame;
 }
@@ -33,7 +38,7 @@ export function fileGrid({ collection, items, opener, selection }) {
     const label = labelOf(collection, file);
     const about = [file.type?.split(';')[0], file.filesize != null && fileSize(file.filesize)].filter(Boolean).join(' · ');
     return h('li', null,
-      opener(file, [thumbnail(file), h('span', 'clip', label), h('span', 'clip muted', about)]),
+      opener(file, [thumbnail(file, 'large'), h('span', 'clip', label), h('span', 'clip muted', about)]),
       selection && checkbox(selection.has(file), (on) => selection.set([file], on), { 'aria-label': `Select ${label}` }));
   }));
 }

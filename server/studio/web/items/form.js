@@ -37,7 +37,8 @@ export function createForm({ fields, values = {}, stored = false, writable = () 
   /** @param {string} name */
   const initial = (name) => (Object.hasOwn(values, name) ? values[name] : undefined);
 
-  for (const field of fields) {
+  /** @param {FormOptions['fields'][number]} field */
+  function drawRow(field) {
     const name = field.field;
     const row = fieldRow(field, field.draw, {
       value: initial(name), item: stored ? values : null, disabled: !writable(field),
@@ -50,7 +51,29 @@ export function createForm({ fields, values = {}, stored = false, writable = () 
       },
     });
     rows.set(name, row);
-    element.append(row.element);
+    return row.element;
+  }
+  element.append(...fields.map(drawRow));
+
+  /**
+   * Shows what someone else saved. A field that the user has edited stays as it is, with a warning.
+   * @param {Item} item
+   */
+  function follow(item) {
+    const before = values;
+    values = { ...item, ...Object.fromEntries([...edits.keys()].map((name) => [name, before[name]])) };
+    for (const field of fields) {
+      const [name, row] = [field.field, rows.get(field.field)];
+      if (!row || same(item[name], before[name])) continue;
+      if (edits.has(name)) {
+        row.warn(same(item[name], edits.get(name)) ? '' : 'Someone else has changed this too. Saving shows both versions.');
+        continue;
+      }
+      const [fresh, focused] = [drawRow(field), row.element.contains(document.activeElement)];
+      row.element.replaceWith(fresh);
+      fresh.classList.add('followed');
+      if (focused) controlsIn(fresh)[0]?.focus();
+    }
   }
 
   /** @returns {Problem[]} */
@@ -94,7 +117,7 @@ export function createForm({ fields, values = {}, stored = false, writable = () 
   }
 
   guard(element, isDirty);
-  return { element, submitButton, isDirty };
+  return { element, submitButton, isDirty, follow, startedFrom: () => values };
 }
 
 /**
@@ -109,12 +132,13 @@ function fieldRow(field, draw, props) {
   const needsValue = column?.is_nullable === false && column.default_value == null && !column.default_expression;
   const required = !props.disabled && field.type !== 'boolean' && (meta.required || needsValue);
   const error = h('p', { class: 'field-error', id: `${id}-error`, role: 'alert' });
+  const warning = h('p', { class: 'field-warning', role: 'status' });
   const width = ['half', 'third'].find((name) => meta.width?.startsWith(name)) ?? '';
-  const element = h('div', { class: `field ${width} ${field.type === 'boolean' ? 'switch' : ''}`, 'data-field': field.field },
+  const element = h('div', { class: `field ${width} ${control.role === 'switch' ? 'switch' : ''}`, 'data-field': field.field },
     h('label', { class: `field-label ${required ? 'required' : ''}`, id: `${id}-label`, for: id }, fieldLabel(field)),
     control,
     meta.note ? h('p', { class: 'field-note', id: `${id}-note` }, meta.note) : null,
-    error);
+    warning, error);
   const input = element.querySelector(`#${id}`);
   input?.setAttribute('aria-describedby', `${id}-note ${id}-error`);
   if (required) input?.setAttribute('aria-required', 'true');
@@ -125,5 +149,5 @@ function fieldRow(field, draw, props) {
     element.classList.toggle('invalid', Boolean(message));
     input?.setAttribute('aria-invalid', String(Boolean(message)));
   }
-  return { element, showError };
+  return { element, showError, warn: (/** @type {string} */ message) => (warning.textContent = message) };
 }

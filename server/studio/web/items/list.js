@@ -1,4 +1,4 @@
-// A browser as the body of a page, with batch delete.
+// A browser as the body of a page, where selected items can be edited or deleted together.
 import { send } from '../data/api.js';
 import { counted, plural } from '../data/format.js';
 import { itemLink, itemsRoute, keyOf } from '../data/item.js';
@@ -8,6 +8,7 @@ import { confirm } from '../ui/dialog.js';
 import { fill, h } from '../ui/dom.js';
 import { emptyState, page } from '../ui/page.js';
 import { toast } from '../ui/toast.js';
+import { editTogether } from './batch-edit.js';
 import { itemBrowser } from './browser.js';
 
 /** @import { Item } from '../data/api.js' */
@@ -26,20 +27,27 @@ export function itemList(collection, options) {
   /** @param {Item[]} items */
   async function remove(items) {
     const what = counted(items.length, noun);
-    if (!(await confirm(`Delete ${what}?`, 'This cannot be undone.', 'Delete'))) return;
+    if (!(await confirm(`Delete ${what}?`, 'They are deleted together, or not at all.', 'Delete'))) return;
     await send('DELETE', itemsRoute(collection), items.map((item) => keyOf(collection, item)));
     browser.reload();
     toast(`Deleted ${what}`);
+  }
+  /** @param {Item[]} items */
+  async function edit(items) {
+    if (!(await editTogether(collection, items, noun))) return;
+    browser.reload();
+    toast(`Saved ${counted(items.length, noun)}`);
   }
   /** @param {Item[]} items */
   function onSelect(items) {
     fill(bar, items.length > 0 && [
       h('span', { role: 'status' }, `${counted(items.length, noun)} selected`),
       button('Clear', () => browser.reload(), { kind: 'quiet small' }),
-      button('Delete selected', () => remove(items), { icon: 'trash', kind: 'danger small' }),
+      offers('update', collection) && button('Edit selected', () => edit(items), { icon: 'edit', kind: 'small' }),
+      offers('delete', collection) && button('Delete selected', () => remove(items), { icon: 'trash', kind: 'danger small' }),
     ]);
   }
-  const browser = itemBrowser(collection, { ...options, onSelect: offers('delete', collection) ? onSelect : undefined });
+  const browser = itemBrowser(collection, { ...options, onSelect: offers('update', collection) || offers('delete', collection) ? onSelect : undefined });
   browser.element.append(bar);
   return browser;
 }

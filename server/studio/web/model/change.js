@@ -13,6 +13,14 @@ import { toast } from '../ui/toast.js';
  */
 export async function changeSchema(method, route, body, done, next = location.href) {
   await send(method, route, body);
+  await showChange(done, next);
+}
+
+/**
+ * @param {string} done what to tell the user
+ * @param {string} next the page to show
+ */
+export async function showChange(done, next) {
   await loadSchema();
   await redirect(next);
   toast(done);

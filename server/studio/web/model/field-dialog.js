@@ -13,7 +13,7 @@ import { changeSchema } from './change.js';
 /** @import { Collection, Field } from '../data/schema.js' */
 /** @import { Entry } from '../interfaces/registry.js' */
 
-const typeLabels = new Map(Object.entries({
+export const typeLabels = new Map(Object.entries({
   string: 'Short text', text: 'Long text', uuid: 'UUID', binary: 'Binary', integer: 'Integer', bigInteger: 'Big integer', float: 'Float',
   decimal: 'Decimal (exact)', dateTime: 'Date and time', date: 'Date', time: 'Time', csv: 'List', json: 'JSON',
 }));

@@ -7,6 +7,7 @@ import { formDialog } from '../items/form-dialog.js';
 import { changeSchema } from '../model/change.js';
 import { editField, newField } from '../model/field-dialog.js';
 import { relationsSection } from '../model/relations.js';
+import { renameDialog } from '../model/rename.js';
 import { badge, button, iconButton, linkButton } from '../ui/controls.js';
 import { confirm } from '../ui/dialog.js';
 import { fill, h } from '../ui/dom.js';
@@ -24,6 +25,7 @@ export function collectionPage({ params: [name] }) {
     actions: [
       linkButton('Items', listLink(name), { icon: 'table' }),
       button('Settings', () => editSettings(collection), { icon: 'sliders' }),
+      !isSystem(collection) && button('Rename', () => renameDialog(name), { icon: 'edit' }),
       isTable && !isSystem(collection) && button('Delete', () => deleteCollection(collection), { icon: 'trash', kind: 'destructive' }),
       isTable && (!isSystem(collection) || name === 'daas_users') && button('New field', () => newField(collection), { icon: 'plus', kind: 'primary' }),
     ],
@@ -74,7 +76,8 @@ function fieldTable(name) {
         h('td', 'actions', !isSystem(collection) && [
           iconButton('up', `Move ${field.field} up`, () => move(i, i - 1), { disabled: i === 0, 'data-focus': `up ${field.field}` }),
           iconButton('down', `Move ${field.field} down`, () => move(i, i + 1), { disabled: i === fields.length - 1, 'data-focus': `down ${field.field}` }),
-        ], iconButton('trash', `Delete ${field.field}`, () => deleteField(field), {
+        ], (!isSystem(collection) || name === 'daas_users') && iconButton('edit', `Rename ${field.field}`, () => renameDialog(name, field.field)),
+        iconButton('trash', `Delete ${field.field}`, () => deleteField(field), {
           disabled: Boolean(field.schema?.is_primary_key) || collection.kind !== 'table' || (isSystem(collection) && name !== 'daas_users'),
         })));
     })));

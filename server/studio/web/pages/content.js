@@ -1,6 +1,7 @@
 import { listLink } from '../data/item.js';
 import { collectionNamed, contentCollections, offers } from '../data/schema.js';
-import { session } from '../data/session.js';
+import { may, session } from '../data/session.js';
+import { activityLink } from '../items/activity.js';
 import { exportDialog } from '../items/export.js';
 import { importDialog } from '../items/import.js';
 import { listPage } from '../items/list.js';
@@ -16,6 +17,7 @@ export function contentPage({ params: [name], query }) {
   return listPage(collection, {
     query,
     actions: (list) => [
+      may('read', 'daas_activity') && collection.kind === 'table' && linkButton('History', activityLink(name), { icon: 'activity' }),
       offers('create', collection) && button('Import', async () => (await importDialog(collection)) && list.reload(), { icon: 'upload' }),
       button('Export', () => exportDialog(collection, list.listQuery(), list.columns()), { icon: 'download' }),
     ],

@@ -1,11 +1,17 @@
 import { path } from '../data/api.js';
 import { humanize } from '../data/format.js';
-import { formField, isSystem, schema } from '../data/schema.js';
+import { listLink } from '../data/item.js';
+import { formField, isSystem, loadSchema, schema } from '../data/schema.js';
+import { acceptDrops } from '../items/files.js';
 import { formDialog } from '../items/form-dialog.js';
+import { importDialog } from '../items/import.js';
 import { changeSchema } from '../model/change.js';
+import { diagram } from '../model/diagram.js';
 import { badge, button } from '../ui/controls.js';
 import { h } from '../ui/dom.js';
+import { narrowable } from '../ui/narrowable.js';
 import { emptyState, page, table, tableRow } from '../ui/page.js';
+import { navigate } from '../ui/router.js';
 
 /** @import { Collection } from '../data/schema.js' */
 
@@ -19,13 +25,32 @@ const collectionTable = (collections) => table(['Collection', 'Note', h('th', 'n
     !collection.key.length && badge('No primary key', 'warn'),
     collection.meta.hidden && badge('Hidden'))))));
 
-export function modelPage() {
+/** @param {import('../ui/router.js').Route} route */
+export function modelPage({ query }) {
   const all = [...schema.collections.values()];
   const own = all.filter((collection) => !isSystem(collection));
-  return page({ title: 'Data model', note: 'Every table and view of the public schema', actions: button('New collection', newCollection, { icon: 'plus', kind: 'primary' }) },
-    h('div', 'stack',
-      own.length ? collectionTable(own) : emptyState('database', 'No collections yet', 'Choose New collection, or create a table in SQL: it shows up here by itself.'),
-      h('details', null, h('summary', null, 'System collections'), collectionTable(all.filter(isSystem)))));
+  const drawn = query.get('view') === 'diagram';
+  /** @type {(label: string, href: string, current: boolean) => HTMLElement} */
+  const tab = (label, href, current) => h('a', { href, 'aria-current': current ? 'page' : null }, label);
+  const element = page({
+    title: 'Data model', note: 'The tables and views that are collections',
+    actions: [button('From a file', () => fromFile(), { icon: 'upload' }), button('New collection', newCollection, { icon: 'plus', kind: 'primary' })],
+  }, h('div', 'stack',
+    own.length ? h('div', 'stack tight',
+      h('nav', { class: 'tabs', 'aria-label': 'Views' }, tab('List', '/studio/model', !drawn), tab('Diagram', '/studio/model?view=diagram', drawn)),
+      narrowable(own, drawn ? diagram : collectionTable))
+      : emptyState('database', 'No collections yet', 'Choose New collection, drop a spreadsheet here, or create a table in SQL.'),
+    !drawn && h('details', null, h('summary', null, 'System collections'), collectionTable(all.filter(isSystem)))));
+  acceptDrops(element, ([file]) => fromFile(file));
+  return element;
+}
+
+/** @param {File} [file] */
+async function fromFile(file) {
+  const name = await importDialog(null, file);
+  if (!name) return;
+  await loadSchema();
+  await navigate(listLink(name));
 }
 
 const keys = [

@@ -18,10 +18,10 @@ export const policiesPage = ({ query }) =>
   listPage(collectionNamed('daas_policies'), { query, noun: 'policy', note: 'Bundles of permissions. They only ever add access' });
 
 /** @param {Route} route */
-export const policyPage = ({ params: [id] }) => itemEditor(collectionNamed('daas_policies'), id, {
+export const policyPage = ({ params: [id], query }) => itemEditor(collectionNamed('daas_policies'), id, {
   noun: 'policy', wide: true,
   below: (policy) => section({ title: 'Permissions', note: 'Each change takes effect at once, in the API and in SQL.' },
-    policy.admin_access ? notice('accent', 'This policy has admin access, so it allows everything.') : permissionGrid(policy.id)),
+    policy.admin_access ? notice('accent', 'This policy has admin access, so it allows everything.') : permissionGrid(policy.id, query.get('permission'))),
   aside: (policy) => section({ title: 'Held by' }, live(() => holders(policy.id)).element),
 });
 

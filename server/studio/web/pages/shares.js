@@ -7,8 +7,8 @@ import { choicesOf, fieldLabel, fieldNamed, formField, relatedName, schema } fro
 import { session } from '../data/session.js';
 import { cell, nothing } from '../items/cell.js';
 import { shareLink } from '../items/share.js';
-import { pager } from '../items/table.js';
-import { readView, writeView } from '../items/view.js';
+import { pager } from '../items/pager.js';
+import { pageSizes, readView, writeView } from '../items/view.js';
 import { badge, button, copy, iconButton } from '../ui/controls.js';
 import { confirm } from '../ui/dialog.js';
 import { h } from '../ui/dom.js';
@@ -55,9 +55,12 @@ export function sharesPage({ query }) {
     if (!data.length) return emptyState('share', 'No shares', 'Open an item and choose Share. Items shared with you arrive as links.');
     return [
       table(['Item', 'Shared with', 'Created', 'Expires', ''], data.map(row)),
-      pager(view, data.length, meta, 'share', (changes) => {
-        setQuery(writeView(Object.assign(view, { page: 1 }, changes), query));
-        list.reload();
+      pager({
+        ...view, shown: data.length, more: Boolean(meta.next_cursor), count: async () => meta, noun: 'share', sizes: pageSizes,
+        onChange(changes) {
+          setQuery(writeView(Object.assign(view, { page: 1 }, changes), query));
+          list.reload();
+        },
       }),
     ];
   }, 'results');

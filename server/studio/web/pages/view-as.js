@@ -1,4 +1,5 @@
 // What a user may do with a collection or an item, and why.
+import { waysInWords } from '../access/who.js';
 import { get } from '../data/api.js';
 import { humanize } from '../data/format.js';
 import { itemLink, keyOf } from '../data/item.js';
@@ -70,11 +71,10 @@ function verdict({ action, allowed, reason, fields, permissions }) {
 
 /** @param {Item} permission */
 function source({ policy, via, matches, failed, sql }) {
-  const ways = (via ?? []).map((/** @type {Item} */ { kind, role }) => (kind === 'role' ? `through the role ${role.name}` : kind === 'user' ? 'held directly' : 'through public access'));
   return h('div', 'source',
     h('div', 'row',
       policy?.id ? h('a', { href: itemLink('daas_policies', policy.id) }, policy.name) : 'Built in',
-      h('span', 'muted', ways.join(', ')),
+      h('span', 'muted', waysInWords(via ?? [])),
       matches != null && (matches ? badge('Matches this item', 'good') : badge('Does not match', 'warn'))),
     failed?.map((/** @type {string} */ condition) => h('p', null, h('span', 'muted', 'Fails: '), h('span', 'mono', condition))),
     sql && h('details', null, h('summary', null, 'SQL'), h('pre', { class: 'code', tabindex: 0 }, sql)));

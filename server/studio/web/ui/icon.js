@@ -1,3 +1,5 @@
+import { svg } from './dom.js';
+
 const ring = 'M3 12a9 9 0 1 0 18 0 9 9 0 1 0-18 0';
 const box = 'M6 4h12a2 2 0 0 1 2 2v12a2 2 0 0 1-2 2H6a2 2 0 0 1-2-2V6a2 2 0 0 1 2-2z';
 const sheet = 'M13 3H7a2 2 0 0 0-2 2v14a2 2 0 0 0 2 2h10a2 2 0 0 0 2-2V9zM13 3v6h6';
@@ -58,6 +60,7 @@ const outlines = {
   theme: `${ring}M12 3v18M12 8l5-3M12 13l8-5M12 18l9-5.5`,
   toggle: 'M8 6h8a6 6 0 0 1 0 12H8A6 6 0 0 1 8 6zM13.5 12a2.5 2.5 0 1 0 5 0 2.5 2.5 0 1 0-5 0',
   trash: 'M4 7h16M9 7V4h6v3M6 7l1 13h10l1-13M10 11v5M14 11v5',
+  undo: 'M9 5L4 10l5 5M4 10h10a5 5 0 0 1 0 10h-3',
   underline: 'M7 4v7a5 5 0 0 0 10 0V4M5 20h14',
   up: 'M6 15l6-6 6 6',
   upload: `${tray}M12 15V4M7.5 8.5L12 4l4.5 4.5`,
@@ -67,12 +70,4 @@ const outlines = {
 /** @typedef {keyof typeof outlines} IconName */
 
 /** @param {IconName} name */
-export function icon(name) {
-  const namespace = 'http://www.w3.org/2000/svg';
-  const svg = document.createElementNS(namespace, 'svg');
-  svg.setAttribute('viewBox', '0 0 24 24');
-  svg.setAttribute('class', 'icon');
-  svg.setAttribute('aria-hidden', 'true');
-  svg.appendChild(document.createElementNS(namespace, 'path')).setAttribute('d', outlines[name]);
-  return svg;
-}
+export const icon = (name) => svg('svg', { viewBox: '0 0 24 24', class: 'icon', 'aria-hidden': 'true' }, svg('path', { d: outlines[name] }));

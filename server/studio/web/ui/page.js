@@ -1,7 +1,7 @@
 // The frame of a page, and its empty, loading and error states.
 import { ApiError, isAbort, messageOf } from '../data/api.js';
 import { button } from './controls.js';
-import { fill, h } from './dom.js';
+import { controlsIn, fill, h, pause } from './dom.js';
 import { icon } from './icon.js';
 
 /** @import { Child } from './dom.js' */
@@ -55,11 +55,11 @@ export function errorState(error, retry) {
 }
 
 /**
- * @param {'bad' | 'warn' | 'accent'} tone
+ * @param {'good' | 'bad' | 'warn' | 'accent'} tone
  * @param {...Child} content
  */
 export const notice = (tone, ...content) =>
-  h('div', { class: `notice ${tone}`, role: tone === 'bad' ? 'alert' : 'note' }, icon('alert'), h('div', null, ...content));
+  h('div', { class: `notice ${tone}`, role: tone === 'bad' ? 'alert' : 'note' }, icon(tone === 'good' ? 'checked' : 'alert'), h('div', null, ...content));
 
 /**
  * A part of a page that loads by itself. Of loads that overlap, only the last is shown.
@@ -69,28 +69,48 @@ export const notice = (tone, ...content) =>
 export function live(load, className = '') {
   const element = h('div', `live ${className}`, loadingState());
   let current = new AbortController();
+  let loading = Promise.resolve();
 
-  async function reload() {
-    current.abort();
-    const { signal } = (current = new AbortController());
-    element.ariaBusy = 'true';
-    const content = await load(signal).catch((error) => !isAbort(error) && errorState(error, reload));
+  /** @param {boolean} unasked */
+  async function draw(unasked) {
+    if (!unasked) {
+      current.abort();
+      current = new AbortController();
+      element.ariaBusy = 'true';
+    }
+    const { signal } = current;
+    let failed = false;
+    const content = await load(signal).catch((error) => {
+      failed = true;
+      return !isAbort(error) && errorState(error, reload);
+    });
+    if (unasked && failed) return;
+    while (unasked && element.isConnected && element.querySelector('.cell-editor, :active')) await pause(100);
     if (signal.aborted) return;
+    const { scrollTop = 0, scrollLeft = 0 } = element.firstElementChild ?? {};
     fill(element, content);
+    element.firstElementChild?.scrollTo(scrollLeft, unasked ? scrollTop : 0);
     element.ariaBusy = 'false';
   }
+  const reload = () => (loading = draw(false));
+  /** Loads again without disturbing the user: nothing is dimmed or scrolled, and an edit or a click ends first, and a failure changes nothing. */
+  const refresh = () => (loading = loading.then(() => draw(true)));
   queueMicrotask(reload);
-  return { element, reload };
+  return { element, reload, refresh };
 }
 
 /**
  * @param {Child[]} headings
  * @param {HTMLTableRowElement[]} rows
  */
-export const table = (headings, rows) =>
-  h('div', 'table-frame', h('table', null,
-    h('thead', null, h('tr', null, headings.map((heading) => (heading instanceof HTMLTableCellElement ? heading : h('th', null, heading))))),
-    h('tbody', null, rows)));
+export function table(headings, rows) {
+  /** @param {Child} heading */
+  const headingCell = (heading) => (heading instanceof HTMLTableCellElement ? heading : heading ? h('th', null, heading) : h('td'));
+  const frame = h('div', 'table-frame', h('table', null, h('thead', null, h('tr', null, headings.map(headingCell))), h('tbody', null, rows)));
+  // A keyboard scrolls only what it can focus.
+  if (!controlsIn(frame).length) frame.tabIndex = 0;
+  return frame;
+}
 
 /**
  * A row that acts as its `.row-link` does, wherever it is clicked.
@@ -99,7 +119,7 @@ export const table = (headings, rows) =>
 export function tableRow(...cells) {
   const row = h('tr', null, cells.map((cell) => (cell instanceof HTMLTableCellElement ? cell : h('td', null, cell))));
   row.addEventListener('click', ({ target }) => {
-    if (!(target instanceof Element) || target.closest('a, button, input, label, .popover') || getSelection()?.toString()) return;
+    if (!(target instanceof Element) || target.closest('a, button, input, label, .popover, .cell-editor') || getSelection()?.toString()) return;
     /** @type {HTMLElement | null} */ (row.querySelector('.row-link'))?.click();
   });
   return row;

@@ -67,10 +67,12 @@ export function startRouter(drawPage) {
   draw = drawPage;
   document.addEventListener('click', (event) => {
     const link = event.target instanceof Element && event.target.closest('a');
-    if (!link || event.defaultPrevented || event.ctrlKey || event.metaKey || event.shiftKey || link.target || link.isContentEditable) return;
-    if (link.origin !== location.origin || !link.pathname.startsWith('/studio/')) return;
+    if (!link || event.defaultPrevented || event.ctrlKey || event.metaKey || event.shiftKey || link.hasAttribute('target') || link.isContentEditable) return;
+    // A link in a drawing has no parsed address.
+    const address = URL.parse(link.getAttribute('href') ?? '', location.href);
+    if (address?.origin !== location.origin || !address.pathname.startsWith('/studio/')) return;
     event.preventDefault();
-    navigate(link.href);
+    navigate(address.href);
   });
   addEventListener('popstate', async () => {
     if (await mayLeave()) await redraw();

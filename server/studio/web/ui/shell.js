@@ -1,21 +1,22 @@
 // What surrounds every page: the navigation, the account menu and the "view as" banner.
 import { connection, send } from '../data/api.js';
-import { listLink } from '../data/item.js';
-import { collectionLabel, contentCollections } from '../data/schema.js';
 import { may, session, signOut, viewAs } from '../data/session.js';
 import { assetLink } from '../items/files.js';
 import { button, iconButton, textInput } from './controls.js';
+import { collectionDestinations, matching, pageDestinations } from './destinations.js';
 import { fill, h } from './dom.js';
 import { icon } from './icon.js';
 import { menuButton } from './menu.js';
+import { openPalette } from './palette.js';
 import { mayLeave, navigate } from './router.js';
 import { applyTheme, isDark } from './theme.js';
 
-/** @import { IconName } from './icon.js' */
+/** @import { Destination } from './destinations.js' */
 
 export const main = h('main');
 const sidebar = h('nav', { class: 'sidebar', 'aria-label': 'Studio' });
 const links = h('div', 'sidebar-links');
+const collectionLinks = h('div', 'sidebar-collections');
 const toggle = iconButton('menu', 'Menu', () => setOpen(toggle.ariaExpanded !== 'true'), { 'aria-expanded': false });
 let wanted = '';
 
@@ -38,56 +39,43 @@ export function mountShell() {
   main.addEventListener('pointerdown', () => setOpen(false));
 }
 
-/**
- * @param {IconName} name
- * @param {string} label
- * @param {string} href
- */
-function link(name, label, href) {
+/** @param {Destination} destination */
+function link({ icon: name, label, href }) {
   const current = `${location.pathname}/`.startsWith(`${href}/`);
   return h('a', { href, 'aria-current': current ? 'page' : null }, icon(name), h('span', null, label));
 }
 
+/** The collections scroll by themselves, so that the pages below them stay in reach however many there are. */
 export function drawSidebar() {
-  const collections = contentCollections();
-  const list = h('div');
-  const drawList = () => fill(list, collections
-    .filter((collection) => collectionLabel(collection).toLowerCase().includes(wanted.toLowerCase()))
-    .map((collection) => link(collection.kind === 'table' ? 'table' : 'eye', collectionLabel(collection), listLink(collection.name))));
+  const collections = collectionDestinations();
+  function drawList() {
+    const found = wanted ? matching(collections, wanted) : collections;
+    fill(collectionLinks, found.length ? found.map(link) : h('p', 'faint', collections.length ? 'None has that name' : 'No collections'));
+  }
   const find = textInput(wanted, (value) => {
     wanted = value;
     drawList();
   }, { type: 'search', placeholder: 'Find a collection', 'aria-label': 'Find a collection' });
-  drawList();
 
-  const { scrollTop } = links;
+  const scrolled = [links, collectionLinks].map(({ scrollTop }) => scrollTop);
+  drawList();
   fill(links,
     h('h2', null, 'Content'),
     (collections.length > 12 || wanted) && find,
-    collections.length ? list : h('p', 'faint', 'No collections'),
-    h('h2', null, 'Workspace'),
-    may('read', 'daas_files') && link('image', 'Files', '/studio/files'),
-    link('share', 'Shares', '/studio/shares'),
-    may('read', 'daas_activity') && link('activity', 'Activity', '/studio/activity'),
-    session.admin && [
-      link('database', 'Data model', '/studio/model'),
-      h('h2', null, 'Access'),
-      link('user', 'Users', '/studio/users'),
-      link('role', 'Roles', '/studio/roles'),
-      link('shield', 'Policies', '/studio/policies'),
-      link('globe', 'Public access', '/studio/public'),
-      link('eye', 'View as', '/studio/view-as'),
-      link('checked', 'Check', '/studio/check'),
-    ]);
-  fill(sidebar, h('a', { href: '/studio/', class: 'sidebar-brand' }, brand()), links, accountMenu());
-  links.scrollTop = scrollTop;
+    collectionLinks,
+    [...Map.groupBy(pageDestinations(), ({ group }) => group)].map(([group, pages]) => [h('h2', null, group), pages.map(link)]));
+  collectionLinks.classList.toggle('many', collections.length > 5);
+  const goTo = button(['Go to…', h('kbd', null, /Mac|iP/.test(navigator.platform) ? '⌘K' : 'Ctrl K')], openPalette, { icon: 'search', kind: 'go-to', 'aria-label': 'Go to…' });
+  fill(sidebar, h('a', { href: '/studio/', class: 'sidebar-brand' }, brand()), goTo, links, accountMenu());
+  [links.scrollTop, collectionLinks.scrollTop] = scrolled;
+  links.querySelector('[aria-current]')?.scrollIntoView({ block: 'nearest' });
   setOpen(false);
 }
 
 function accountMenu() {
   const name = userName();
   const initial = [...name][0].toUpperCase();
-  const photo = session.user.avatar && may('read', 'daas_files') && h('img', { onerror: () => photo.replaceWith(initial), src: assetLink(session.user.avatar) });
+  const photo = session.user.avatar && may('read', 'daas_files') && h('img', { alt: '', onerror: () => photo.replaceWith(initial), src: assetLink(session.user.avatar, 'small') });
   const label = [h('span', { class: 'avatar', 'aria-hidden': true }, photo || initial), h('span', 'clip', name), icon('up')];
   return h('div', 'sidebar-account', menuButton(label, { kind: 'quiet', 'aria-label': 'Account menu' }, [
     { label: 'Your account', icon: 'user', action: () => navigate('/studio/account') },

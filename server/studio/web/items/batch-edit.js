@@ -1,0 +1,56 @@
+// Giving several items the same values.
+import { send } from '../data/api.js';
+import { counted } from '../data/format.js';
+import { itemsRoute, keyOf } from '../data/item.js';
+import { fieldLabel } from '../data/schema.js';
+import { isSecret } from '../data/session.js';
+import { interfaceOf } from '../interfaces/registry.js';
+import { button, iconButton } from '../ui/controls.js';
+import { controlsIn, fill, h } from '../ui/dom.js';
+import { icon } from '../ui/icon.js';
+import { formDialog } from './form-dialog.js';
+import { storedItemForm } from './item-form.js';
+
+/** @import { Item } from '../data/api.js' */
+/** @import { Collection } from '../data/schema.js' */
+
+// No interface gives this value, so that emptying a field counts as a change.
+const unchanged = { unchanged: true };
+
+/** @type {import('../interfaces/interface.js').Interface} */
+function onRequest({ field, id, onChange }) {
+  const element = h('div', 'on-request');
+  function leave() {
+    fill(element, h('div', 'box', button([h('span', 'faint', 'Leave as it is'), icon('edit')], edit, { id, kind: 'choice' })));
+  }
+  function edit() {
+    const empty = field.type === 'boolean' ? false : null;
+    const control = interfaceOf(field).draw({ field, id, value: empty, item: null, disabled: false, onChange: (value) => onChange(value ?? empty) });
+    fill(element, h('div', 'grow', control), iconButton('close', `Leave ${fieldLabel(field)} as it is`, () => {
+      onChange(undefined);
+      leave();
+    }));
+    controlsIn(element)[0]?.focus();
+    onChange(empty);
+  }
+  leave();
+  return element;
+}
+
+/**
+ * @param {Collection} collection
+ * @param {Item[]} items
+ * @param {string} noun
+ * @returns {Promise<unknown>} undefined if nothing was saved
+ */
+export function editTogether(collection, items, noun) {
+  const { fields: all, writable } = storedItemForm(collection, true);
+  const fields = all.filter((field) => writable(field) && field.type !== 'alias' && !isSecret(field) && !(field.schema?.is_unique && items.length > 1));
+  return formDialog({
+    title: `Edit ${counted(items.length, noun)}`, stored: true,
+    layout: (form) => [h('p', 'muted', 'Choose the fields to change. One that you choose and leave empty is cleared.'), form],
+    fields: fields.map((field) => ({ ...field, draw: onRequest })),
+    values: Object.fromEntries(fields.map(({ field }) => [field, unchanged])),
+    submit: (data) => send('PATCH', itemsRoute(collection), { keys: items.map((item) => keyOf(collection, item)), data }),
+  });
+}

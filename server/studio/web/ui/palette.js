@@ -1,0 +1,54 @@
+// Ctrl+K: go to any collection or page by typing part of its name.
+import { textInput } from './controls.js';
+import { allDestinations, matching } from './destinations.js';
+import { openDialog } from './dialog.js';
+import { fill, h, uniqueId } from './dom.js';
+import { icon } from './icon.js';
+import { navigate } from './router.js';
+
+const mostShown = 50;
+
+export function openPalette() {
+  if (document.querySelector('.palette')) return;
+  const all = allDestinations();
+  const list = h('ul', { id: uniqueId(), role: 'listbox', 'aria-label': 'Pages', tabindex: -1 });
+  const status = h('p', { class: 'muted', role: 'status' });
+  const input = textInput('', find, {
+    role: 'combobox', placeholder: 'A collection or a page', 'aria-label': 'Go to', 'aria-controls': list.id, 'aria-expanded': true, onkeydown,
+  });
+  let current = 0;
+
+  /** @param {string} typed */
+  function find(typed) {
+    const found = matching(all, typed);
+    fill(list, found.slice(0, mostShown).map(({ icon: name, label, group, href }) => h('li', {
+      id: uniqueId(), role: 'option', class: 'entry',
+      onclick() {
+        dialog.close();
+        navigate(href);
+      },
+    }, icon(name), h('span', 'clip grow', label), h('span', 'muted', group))));
+    status.textContent = !found.length ? 'Nothing has that name.' : found.length > mostShown ? `Type more to reach the other ${found.length - mostShown}.` : '';
+    list.hidden = !found.length;
+    input.ariaExpanded = String(!list.hidden);
+    mark(0);
+  }
+  /** @param {number} index */
+  function mark(index) {
+    const options = [...list.children];
+    current = (index + options.length) % options.length;
+    options.forEach((option, i) => (option.ariaSelected = String(i === current)));
+    input.setAttribute('aria-activedescendant', options[current]?.id ?? '');
+    options[current]?.scrollIntoView({ block: 'nearest' });
+  }
+  /** @param {KeyboardEvent} event */
+  function onkeydown(event) {
+    const step = { ArrowDown: 1, ArrowUp: -1 }[event.key];
+    if (event.isComposing || (!step && event.key !== 'Enter')) return;
+    event.preventDefault();
+    if (step) mark(current + step);
+    else /** @type {HTMLElement | undefined} */ (list.children[current])?.click();
+  }
+  const dialog = openDialog({ title: 'Go to', dismiss: 'Close', body: h('div', 'palette', input, list, status) });
+  find('');
+}
