@@ -29,7 +29,7 @@ func TestMain(m *testing.M) { harness.Main(m) }
 //go:embed testdata/probe.js
 var probe string
 
-var patience = 60 * time.Second
+var patience = 25 * time.Second
 
 // tab is one person's browser. Its methods wait until what they need is on the screen.
 type tab struct {
@@ -130,6 +130,22 @@ func (b *tab) visit(path string) {
 	b.do(chromedp.Navigate(b.app.URL + path))
 }
 
+// open goes to a page as the browser's history does, which costs less than loading the Studio anew.
+func (b *tab) open(path string) {
+	b.t.Helper()
+	b.until("probe.idle()")
+	b.until("(history.pushState(null, '', %s), dispatchEvent(new PopStateEvent('popstate')))", path)
+	b.until("probe.idle()")
+}
+
+// run is a subtest in the same browser. Each may rely on those before it.
+func (b *tab) run(name string, steps func(*tab)) {
+	b.t.Helper()
+	if !b.t.Run(name, func(t *testing.T) { steps(&tab{t: t, ctx: b.ctx, app: b.app}) }) {
+		b.t.FailNow()
+	}
+}
+
 func (b *tab) signIn(email, password string) {
 	b.t.Helper()
 	b.fill("Email", email)
@@ -172,6 +188,23 @@ func (b *tab) enter() {
 	b.t.Helper()
 	_, err := chromedp.Call(b.ctx, input.DispatchKeyEvent, input.DispatchKeyEventParams{Type: "keyDown", Key: "Enter", Text: "\r", WindowsVirtualKeyCode: 13})
 	require.NoError(b.t, err)
+}
+
+// shortcut presses a letter with Ctrl.
+func (b *tab) shortcut(letter string) {
+	b.t.Helper()
+	b.until("probe.idle()")
+	_, err := chromedp.Call(b.ctx, input.DispatchKeyEvent, input.DispatchKeyEventParams{Type: "keyDown", Key: letter, Modifiers: 2})
+	require.NoError(b.t, err)
+}
+
+// tabTo presses Tab until the control of that name or label has the focus.
+func (b *tab) tabTo(name string) {
+	b.t.Helper()
+	for presses := 0; await[string](b, "probe.focused()") != name; presses++ {
+		require.Less(b.t, presses, 40, "Tab does not reach %q", name)
+		b.press(kb.Tab)
+	}
 }
 
 // retype replaces the text in a control.

@@ -1,10 +1,12 @@
-/* global window, document, requestAnimationFrame */
+/* global window, document, requestAnimationFrame, DataTransfer, DragEvent, axe */
 // Runs in every page under test. It finds controls by the names that a user reads, and records what the page sends.
 (() => {
   const send = window.fetch;
   const writes = [];
   let inFlight = 0;
+  let held;
   window.fetch = async (url, init) => {
+    if (held?.pattern.test(url)) await held.promise;
     if (init?.body) writes.push(init.body);
     inFlight++;
     try {
@@ -50,6 +52,41 @@
     has: (target) => Boolean(find(target) && !find(target).disabled),
     value: (target) => find(target)?.value,
     errorAt: (label) => find(`${label} > `)?.closest('.field').querySelector('.field-error').textContent,
+    focused: () => nameOf(document.activeElement.labels?.[0] ?? document.activeElement),
+    // The texts under a heading, in the first table that has it.
+    column(name) {
+      const heading = !busy() && [...front().querySelectorAll('thead th')].find((cell) => cell.textContent === name);
+      return heading ? [...heading.closest('table').tBodies[0].rows].map((row) => row.cells[heading.cellIndex].textContent) : [];
+    },
+    inSight(target) {
+      const { x, y, width, height } = find(target).getBoundingClientRect();
+      return find(target).contains(document.elementFromPoint(x + width / 2, y + height / 2));
+    },
+    // Keeps back the requests whose address matches.
+    hold: (pattern) => void (held = { pattern: new RegExp(pattern), ...Promise.withResolvers() }),
+    release: () => held.resolve(),
+    drop(selector, name, content) {
+      const dataTransfer = new DataTransfer();
+      dataTransfer.items.add(new File([content], name));
+      return !document.querySelector(selector).dispatchEvent(new DragEvent('drop', { dataTransfer, cancelable: true }));
+    },
+    async paint(theme) {
+      document.documentElement.dataset.theme = theme;
+      await frame();
+      for (const animation of document.getAnimations()) animation.cancel();
+      return !busy();
+    },
+    // What axe-core finds serious or critical. Only colours differ in the dark.
+    async violations() {
+      const found = [];
+      for (const [theme, runOnly] of [['dark', ['color-contrast']], ['light', undefined]]) {
+        await window.probe.paint(theme);
+        const { violations } = await axe.run(document, { runOnly, resultTypes: ['violations'], preload: false });
+        found.push(...violations.filter(({ impact }) => ['serious', 'critical'].includes(impact))
+          .map(({ id, nodes }) => `${id} in ${theme}: ${nodes[0].html.slice(0, 200)} ${nodes[0].failureSummary}`));
+      }
+      return found;
+    },
     async point(target) {
       const element = await settled(target);
       if (!element) return null;
