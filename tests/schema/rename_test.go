@@ -5,6 +5,7 @@ import (
 
 	"github.com/stretchr/testify/assert"
 
+	"github.com/daas-project/daas/server"
 	"github.com/daas-project/daas/tests/internal/harness"
 )
 
@@ -84,4 +85,18 @@ func TestRenamingCarriesEverythingAlong(t *testing.T) {
 		admin.In(t).Post("/collections/private/rename", `{"to":"overdue"}`).OK()
 		kit.In(t).Get("/items/overdue").Refused(403, "FORBIDDEN")
 	})
+}
+
+func TestRenamingInAnotherSchema(t *testing.T) {
+	t.Parallel()
+	app := harness.Start(t, "CREATE SCHEMA sales; CREATE TABLE sales.orders (id int PRIMARY KEY, open boolean); INSERT INTO sales.orders VALUES (1, true), (2, false); CREATE TABLE notes ()",
+		func(config *server.Config) {
+			config.Adoption = server.Adoption{Schemas: []string{"public", "sales"}, Adopt: []string{"sales.orders", "notes"}}
+		})
+	kit := app.User("kit", app.Policy("Open", `{"collection":"sales.orders","action":"read","permissions":{"open":true}}`))
+	assert.Equal(t, "sales.deals", app.Admin.Post("/collections/sales.orders/rename", `{"to":"deals"}`).OK().At("data.collection").String())
+	assert.Equal(t, 200, app.Admin.Post("/collections/sales.deals/rename", `{"to":"sales.bookings"}`).Status)
+	app.Admin.Post("/fields/sales.bookings/open/rename", `{"to":"live"}`).OK()
+	kit.Get("/items/sales.bookings").Gives(`[{"id":1,"live":true}]`)
+	app.Admin.Post("/collections/notes/rename", `{"to":"sales.notes"}`).Refused(400, "INVALID_PAYLOAD")
 }

@@ -22,7 +22,7 @@ func TestAnAdminsTools(t *testing.T) {
 		b.click("books", "Rename keeper")
 		b.fill("New name", "owner")
 		b.submit("Rename")
-		b.click("Rename")
+		b.click("More", "Rename")
 		b.fill("New name", "volumes")
 		b.submit("Rename")
 		b.at("volumes")
@@ -35,7 +35,7 @@ func TestAnAdminsTools(t *testing.T) {
 	})
 	b.run("check", func(b *tab) {
 		b.click("Check")
-		b.sees("by which the read permission of the policy “Own books” on volumes finds items")
+		b.sees("by which the read permission of the policy \"Own books\" on volumes finds items")
 		b.click("Own books: read volumes")
 		b.sees("Item filter")
 		b.submit("Cancel")
@@ -44,6 +44,15 @@ func TestAnAdminsTools(t *testing.T) {
 		b.sees("Index added")
 		b.seesNo("No index starts")
 		assert.True(b.t, app.Admin.In(b.t).Get("/fields/volumes/owner").At("data.schema.is_indexed").Bool())
+	})
+	b.run("a table is let go and adopted", func(b *tab) {
+		b.click("Data model", "shelves", "More", "Stop serving")
+		b.submit("Stop serving")
+		b.sees("Not adopted")
+		b.isNotOffered("Shelves")
+		b.audit("adoption")
+		b.click("Adopt shelves", "Shelves")
+		b.at("Shelves")
 	})
 	b.run("an import is tried first", func(b *tab) {
 		b.click("Volumes", "Import")

@@ -62,7 +62,7 @@ func TestChangingTheDataModel(t *testing.T) {
 	b.submit("Delete")
 	b.sees("No items yet")
 
-	b.click("Data model", "shelves", "Delete")
+	b.click("Data model", "shelves", "More", "Delete")
 	b.fill("Type “shelves” to confirm", "shelves")
 	b.submit("Delete")
 	b.at("Data model")

@@ -3,9 +3,11 @@ package schema
 import (
 	"context"
 	_ "embed"
+	"strings"
 
 	"github.com/daas-project/daas/internal/base/fault"
 	"github.com/daas-project/daas/internal/base/jsonv"
+	"github.com/daas-project/daas/internal/guest/adoption"
 	"github.com/daas-project/daas/internal/model/catalog"
 	"github.com/daas-project/daas/internal/postgres/quote"
 	"github.com/daas-project/daas/internal/postgres/sqlfile"
@@ -25,18 +27,25 @@ func (e *Editor) RenameCollection(ctx context.Context, name, to string) (string,
 		return "", err
 	case c.System():
 		return "", fault.New(fault.Forbidden, "The system collection %s cannot be renamed.", name)
-	case to == name:
+	}
+	// The schema may be left out of the new name.
+	relation := strings.TrimPrefix(to, catalog.NameOf(c.Schema, ""))
+	cat, to := e.cat, catalog.NameOf(c.Schema, relation)
+	if to == name {
 		return to, nil
 	}
-	cat := e.cat
+	if schema, _ := cat.Locate(relation); schema != "public" {
+		return "", invalid("A rename keeps a table in its schema. Move it to %q in SQL.", schema)
+	}
 	if err := checkNewCollection(cat, Collection{Collection: to}); err != nil {
 		return "", err
 	}
 	return to, inOrder(
-		func() error { return e.alterName(ctx, c, "RENAME TO "+quote.Ident(to)) },
+		func() error { return e.alterName(ctx, c, "RENAME TO "+quote.Ident(relation)) },
 		func() error { return e.respell(ctx, respelling{cat: cat, collection: c, to: to}) },
 		// What a dropped table of the new name left behind was not meant for this one.
 		func() error { return e.exec(ctx, statements["forget_collection"], to) },
+		func() error { return adoption.Renamed(ctx, e.tx, name, to) },
 		func() error { return e.exec(ctx, renames["move_collection"], name, to) },
 		func() error { return e.past(ctx, catalog.Shares, "guard_shares", renames["move_shares"], name, to) },
 		func() error { return e.past(ctx, catalog.Activity, "refuse_edit", renames["move_activity"], name, to) },

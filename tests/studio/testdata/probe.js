@@ -33,7 +33,7 @@
       scope = heading.parentElement;
     }
     const controls = scope.querySelectorAll('a, button, input, select, textarea, summary, label:has(input)');
-    return [...controls].findLast((element) => element.checkVisibility() && (nameOf(element) === name || element.querySelector('.clip')?.textContent === name));
+    return [...controls].findLast((element) => element.checkVisibility() && (nameOf(element) === name || element.title === name || element.querySelector('.clip')?.textContent === name));
   }
 
   async function settled(target) {
@@ -83,7 +83,7 @@
         await window.probe.paint(theme);
         const { violations } = await axe.run(document, { runOnly, resultTypes: ['violations'], preload: false });
         found.push(...violations.filter(({ impact }) => ['serious', 'critical'].includes(impact))
-          .map(({ id, nodes }) => `${id} in ${theme}: ${nodes[0].html.slice(0, 200)} ${nodes[0].failureSummary}`));
+          .map(({ id, nodes }) => `${id} in ${theme}: ${nodes.slice(0, 3).map(({ html }) => html.slice(0, 150))} ${nodes[0].failureSummary}`));
       }
       return found;
     },

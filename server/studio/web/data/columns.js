@@ -16,8 +16,11 @@ import { choicesOf, fieldLabel, fieldNamed, isAutomatic, offers, readableFields,
  * @param {Field[]} through
  * @returns {Column}
  */
-export const columnOf = (field, through = []) =>
-  ({ name: [...through, field].map((step) => step.field).join('.'), label: [...through, field].map(fieldLabel).join(' › '), field, through });
+export function columnOf(field, through = []) {
+  const isOwnId = field.schema?.is_primary_key && !field.meta.label && bare(field.field) === `${bare(field.collection)}id`;
+  const label = [...through.map(fieldLabel), isOwnId ? 'ID' : fieldLabel(field)].join(' › ');
+  return { name: [...through, field].map((step) => step.field).join('.'), label, field, through };
+}
 
 /**
  * The collection whose fields can be shown through this one.
@@ -50,7 +53,9 @@ export function columnNamed(collection, name) {
  * @param {Field[]} names
  */
 function rank(field, names) {
-  if (isAutomatic(field) && !field.schema?.has_auto_increment && !field.schema?.is_generated) return field.schema?.is_primary_key ? 7 : 5;
+  if (isAutomatic(field) && !field.schema?.has_auto_increment && !field.schema?.is_generated) {
+    return field.schema?.is_primary_key || field.meta.special?.some((special) => special.endsWith('-updated')) ? 7 : 5;
+  }
   if (names.includes(field) || field.schema?.is_primary_key) return 0;
   if (relatedName(field) || choicesOf(field).length) return 1;
   if (['json', 'binary'].includes(field.type) || /multiline|rich-text/.test(field.meta.interface ?? '')) return 6;
@@ -76,7 +81,7 @@ export function tellingFields(collection, without = [], most = 7) {
   const names = nameFields(collection);
   const stored = readableFields(collection).filter((field) => field.type !== 'alias' && !without.includes(field.field) && !field.meta.hidden);
   const ranked = stored.toSorted((a, b) => rank(a, names) - rank(b, names));
-  // The last place goes only to a field that tells much, and a random key is shown only if there is nothing else.
+  // The last place goes only to a field that tells much, and a random key or the last change is shown only if there is nothing else.
   const chosen = ranked.filter((field, i) => i === 0 || (rank(field, names) < 7 && i < most - Number(rank(field, names) > 2)));
   return stored.filter((field) => chosen.includes(field));
 }

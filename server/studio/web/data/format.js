@@ -32,5 +32,7 @@ const momentFormat = new Intl.DateTimeFormat(undefined, { dateStyle: 'medium', t
 export function moment(value) {
   const date = new Date(value);
   if (!/^\d{4}-\d\d-\d\d(T|$)/.test(value) || Number.isNaN(date.getTime())) return value;
+  // In a column without a zone, midnight nearly always stands for a day.
+  if (value.endsWith('T00:00:00')) return moment(value.slice(0, 10));
   return (value.includes('T') ? momentFormat : dayFormat).format(date);
 }

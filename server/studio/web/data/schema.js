@@ -22,7 +22,7 @@ import { systemFields } from './system-fields.js';
  * @property {Item | null} [validation]
  * @property {string | null} [validation_message]
  */
-/** @typedef {{collection: string, field: string, type: string, meta: FieldMeta, schema: Item | null}} Field */
+/** @typedef {{collection: string, field: string, type: string, meta: FieldMeta, schema: Item | null, paired?: boolean}} Field */
 /** @typedef {{name: string, meta: Item, kind: string, key: string[], fields: Field[]}} Collection */
 /** @typedef {{collection: string, field: string, related_collection: string, meta: Item | null, schema: Item | null}} Relation */
 
@@ -47,7 +47,16 @@ export async function loadSchema() {
   }
   for (const collection of schema.collections.values()) {
     collection.fields.sort((a, b) => (a.meta.sort ?? 1e9) - (b.meta.sort ?? 1e9));
+    if (!isSystem(collection) && !collection.fields.some(({ meta }) => meta.interface || meta.width?.startsWith('half'))) pairUp(collection.fields);
   }
+}
+
+/**
+ * Where nobody has laid a form out, short fields stand side by side.
+ * @param {Field[]} fields
+ */
+function pairUp(fields) {
+  for (const field of fields) field.paired = !/^(text|json|binary|alias)$/.test(field.type) && relatedName(field) !== 'daas_files';
 }
 
 /** @param {string} name */

@@ -55,6 +55,19 @@ function versions({ collection: name, revisions }) {
 }
 
 /** @param {Item} entry */
+export function itemName(entry) {
+  const { collection, before, after } = versions(entry);
+  const item = after ?? before;
+  return collection && item ? labelOf(collection, item) : h('span', 'mono', entry.item);
+}
+
+/** @param {Item} entry */
+export function collectionName({ collection: name }) {
+  const collection = schema.collections.get(name);
+  return collection ? collectionLabel(collection) : name;
+}
+
+/** @param {Item} entry */
 function waysBack(entry) {
   const { collection, before, after, changed } = versions(entry);
   if (!collection || !session.admin) return null;
@@ -82,12 +95,12 @@ export async function activityDialog({ id }) {
   /** @type {Item} */
   const entry = await get(`/items/daas_activity/${text(id)}`);
   const { collection, before, after, changed } = versions(entry);
-  const name = collection && (after ?? before) ? labelOf(collection, after ?? before ?? {}) : entry.item;
+  const name = itemName(entry);
   const opens = collection && entry.item && entry.action !== 'delete';
   /** @type {[string, import('../ui/dom.js').Child][]} */
   const about = [
     ['Action', actionBadge(entry.action)],
-    ['Collection', collection ? collectionLabel(collection) : entry.collection],
+    ['Collection', collectionName(entry)],
     ['Item', opens ? h('a', { href: itemLink(entry.collection, entry.item) }, name) : name],
     ['When', moment(entry.timestamp ?? '')],
     ['User', userName(entry.user_id)],

@@ -30,7 +30,7 @@ export function cell(field, item, alone = false) {
   if (value == null || value === '') return nothing();
   const related = field.type === 'alias' ? undefined : relatedTo(field);
   if (related && isObject(value)) {
-    return h('span', 'related', related.name === 'daas_files' && thumbnail(value), shortened(labelOf(related, value)));
+    return h('span', 'related', related.name === 'daas_files' && thumbnail(value), h('span', 'clip', labelOf(related, value)));
   }
   if (related && alone) {
     const label = h('span', null, h('span', 'mono', text(value)));

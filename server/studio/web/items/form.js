@@ -133,7 +133,7 @@ function fieldRow(field, draw, props) {
   const required = !props.disabled && field.type !== 'boolean' && (meta.required || needsValue);
   const error = h('p', { class: 'field-error', id: `${id}-error`, role: 'alert' });
   const warning = h('p', { class: 'field-warning', role: 'status' });
-  const width = ['half', 'third'].find((name) => meta.width?.startsWith(name)) ?? '';
+  const width = ['half', 'third'].find((name) => meta.width?.startsWith(name)) ?? (field.paired ? 'half' : '');
   const element = h('div', { class: `field ${width} ${control.role === 'switch' ? 'switch' : ''}`, 'data-field': field.field },
     h('label', { class: `field-label ${required ? 'required' : ''}`, id: `${id}-label`, for: id }, fieldLabel(field)),
     control,
@@ -141,7 +141,7 @@ function fieldRow(field, draw, props) {
     warning, error);
   const input = element.querySelector(`#${id}`);
   input?.setAttribute('aria-describedby', `${id}-note ${id}-error`);
-  if (required) input?.setAttribute('aria-required', 'true');
+  if (required && input?.matches('input, select, textarea')) input.setAttribute('aria-required', 'true');
 
   /** @param {string} message */
   function showError(message) {

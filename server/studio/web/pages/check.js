@@ -16,7 +16,7 @@ import { toast } from '../ui/toast.js';
  * @param {Item[]} permissions
  */
 const inWords = (message, permissions) => permissions.reduce((words, { id, policy }) =>
-  words.replaceAll(` ${id} of policy "${policy.name}"`, () => ` of the policy “${policy.name}”`), message);
+  words.replaceAll(` ${id} of policy "${policy.name}"`, () => ` of the policy "${policy.name}"`), message);
 
 /**
  * An index changes no answer, so it is safe to add from here.

@@ -4,6 +4,7 @@ import { listLink } from '../data/item.js';
 import { collectionNamed, formField, isAutomatic, isSystem, loadSchema, relatedName } from '../data/schema.js';
 import { interfaceOf } from '../interfaces/registry.js';
 import { formDialog } from '../items/form-dialog.js';
+import { letGo } from '../model/adoption.js';
 import { changeSchema } from '../model/change.js';
 import { editField, newField } from '../model/field-dialog.js';
 import { relationsSection } from '../model/relations.js';
@@ -12,6 +13,7 @@ import { badge, button, iconButton, linkButton } from '../ui/controls.js';
 import { confirm } from '../ui/dialog.js';
 import { fill, h } from '../ui/dom.js';
 import { icon } from '../ui/icon.js';
+import { menuButton } from '../ui/menu.js';
 import { page, section, table, tableRow } from '../ui/page.js';
 
 /** @import { Collection, Field } from '../data/schema.js' */
@@ -25,8 +27,11 @@ export function collectionPage({ params: [name] }) {
     actions: [
       linkButton('Items', listLink(name), { icon: 'table' }),
       button('Settings', () => editSettings(collection), { icon: 'sliders' }),
-      !isSystem(collection) && button('Rename', () => renameDialog(name), { icon: 'edit' }),
-      isTable && !isSystem(collection) && button('Delete', () => deleteCollection(collection), { icon: 'trash', kind: 'destructive' }),
+      !isSystem(collection) && menuButton('More', { icon: 'more' }, [
+        { label: 'Rename', icon: 'edit', action: () => renameDialog(name) },
+        { label: 'Stop serving', icon: 'minus', action: () => letGo(name) },
+        isTable && { label: 'Delete', icon: 'trash', danger: true, action: () => deleteCollection(collection) },
+      ]),
       isTable && (!isSystem(collection) || name === 'daas_users') && button('New field', () => newField(collection), { icon: 'plus', kind: 'primary' }),
     ],
   }, h('div', 'stack', section({ title: 'Fields', note: 'In the order of the form.' }, fieldTable(name)), relationsSection(collection)));
@@ -94,19 +99,18 @@ async function deleteField({ collection, field, type }) {
   }
 }
 
+const logging = { placeholder: 'Nothing', choices: [{ text: 'Every write', value: 'all' }, { text: 'Writes by users, not by other applications', value: 'users' }] };
+
 /** @param {Collection} collection */
 const editSettings = ({ name, meta }) => formDialog({
-  title: 'Settings', stored: true, values: { ...meta, hidden: Boolean(meta.hidden), accountability: meta.accountability !== null },
+  title: 'Settings', stored: true, values: { ...meta, hidden: Boolean(meta.hidden) },
   fields: [
     formField('note', 'string'),
     formField('display_template', 'string', { note: 'How an item is named in lists and pickers.', options: { placeholder: '{{title}}' } }),
-    formField('hidden', 'boolean', { width: 'half', note: 'Left out of the navigation.' }),
-    formField('accountability', 'boolean', { label: 'Log activity', width: 'half', note: 'Every write, with its values.' }),
+    formField('accountability', 'string', { label: 'Log activity', options: logging, note: 'History and live updates come from the log.' }),
+    formField('hidden', 'boolean', { note: 'Left out of the navigation.' }),
   ],
-  submit(changes) {
-    if ('accountability' in changes) changes.accountability = changes.accountability ? 'all' : null;
-    return changeSchema('PATCH', path`/collections/${name}`, { meta: changes }, 'Saved');
-  },
+  submit: (changes) => changeSchema('PATCH', path`/collections/${name}`, { meta: changes }, 'Saved'),
 });
 
 /** @param {Collection} collection */

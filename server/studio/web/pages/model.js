@@ -5,6 +5,7 @@ import { formField, isSystem, loadSchema, schema } from '../data/schema.js';
 import { acceptDrops } from '../items/files.js';
 import { formDialog } from '../items/form-dialog.js';
 import { importDialog } from '../items/import.js';
+import { candidatesSection } from '../model/adoption.js';
 import { changeSchema } from '../model/change.js';
 import { diagram } from '../model/diagram.js';
 import { badge, button } from '../ui/controls.js';
@@ -26,7 +27,7 @@ const collectionTable = (collections) => table(['Collection', 'Note', h('th', 'n
     collection.meta.hidden && badge('Hidden'))))));
 
 /** @param {import('../ui/router.js').Route} route */
-export function modelPage({ query }) {
+export async function modelPage({ query }) {
   const all = [...schema.collections.values()];
   const own = all.filter((collection) => !isSystem(collection));
   const drawn = query.get('view') === 'diagram';
@@ -40,6 +41,7 @@ export function modelPage({ query }) {
       h('nav', { class: 'tabs', 'aria-label': 'Views' }, tab('List', '/studio/model', !drawn), tab('Diagram', '/studio/model?view=diagram', drawn)),
       narrowable(own, drawn ? diagram : collectionTable))
       : emptyState('database', 'No collections yet', 'Choose New collection, drop a spreadsheet here, or create a table in SQL.'),
+    !drawn && (await candidatesSection()),
     !drawn && h('details', null, h('summary', null, 'System collections'), collectionTable(all.filter(isSystem)))));
   acceptDrops(element, ([file]) => fromFile(file));
   return element;

@@ -3,14 +3,14 @@ import { textInput } from './controls.js';
 import { fill, h } from './dom.js';
 import { icon } from './icon.js';
 
-/** @import { Collection } from '../data/schema.js' */
 /** @import { Child } from './dom.js' */
 
 const [fewEnough, mostShown] = [15, 60];
 
 /**
- * @param {Collection[]} collections
- * @param {(shown: Collection[]) => Child} draw
+ * @template {{name: string}} Named
+ * @param {Named[]} collections
+ * @param {(shown: Named[]) => Child} draw
  * @param {{wanted: string}} search kept by the caller, if it is to outlast this element
  */
 export function narrowable(collections, draw, search = { wanted: '' }) {

@@ -18,6 +18,7 @@ const sidebar = h('nav', { class: 'sidebar', 'aria-label': 'Studio' });
 const links = h('div', 'sidebar-links');
 const collectionLinks = h('div', 'sidebar-collections');
 const toggle = iconButton('menu', 'Menu', () => setOpen(toggle.ariaExpanded !== 'true'), { 'aria-expanded': false });
+const fewCollections = 12;
 let wanted = '';
 
 export const brand = () => h('span', 'brand', h('span', 'brand-mark', icon('database')), 'Data Studio');
@@ -61,11 +62,11 @@ export function drawSidebar() {
   drawList();
   fill(links,
     h('h2', null, 'Content'),
-    (collections.length > 12 || wanted) && find,
+    (collections.length > fewCollections || wanted) && find,
     collectionLinks,
     [...Map.groupBy(pageDestinations(), ({ group }) => group)].map(([group, pages]) => [h('h2', null, group), pages.map(link)]));
-  collectionLinks.classList.toggle('many', collections.length > 5);
-  const goTo = button(['Go to…', h('kbd', null, /Mac|iP/.test(navigator.platform) ? '⌘K' : 'Ctrl K')], openPalette, { icon: 'search', kind: 'go-to', 'aria-label': 'Go to…' });
+  collectionLinks.classList.toggle('many', collections.length > fewCollections);
+  const goTo = button('Go to…', openPalette, { icon: 'search', kind: 'go-to', 'data-keys': /Mac|iP/.test(navigator.platform) ? '⌘K' : 'Ctrl K' });
   fill(sidebar, h('a', { href: '/studio/', class: 'sidebar-brand' }, brand()), goTo, links, accountMenu());
   [links.scrollTop, collectionLinks.scrollTop] = scrolled;
   links.querySelector('[aria-current]')?.scrollIntoView({ block: 'nearest' });
@@ -77,7 +78,7 @@ function accountMenu() {
   const initial = [...name][0].toUpperCase();
   const photo = session.user.avatar && may('read', 'daas_files') && h('img', { alt: '', onerror: () => photo.replaceWith(initial), src: assetLink(session.user.avatar, 'small') });
   const label = [h('span', { class: 'avatar', 'aria-hidden': true }, photo || initial), h('span', 'clip', name), icon('up')];
-  return h('div', 'sidebar-account', menuButton(label, { kind: 'quiet', 'aria-label': 'Account menu' }, [
+  return h('div', 'sidebar-account', menuButton(label, { kind: 'quiet', title: 'Account menu' }, [
     { label: 'Your account', icon: 'user', action: () => navigate('/studio/account') },
     { label: 'Switch light and dark', icon: 'theme', action: switchTheme },
     { label: 'Sign out', icon: 'signOut', action: async () => (await mayLeave()) && signOut() },
