@@ -27,7 +27,12 @@ func TestViewingAsAUserAndHandingOutAccess(t *testing.T) {
 	var visible int
 	require.NoError(t, harness.Connect(t, shown("Connection URL")).QueryRow(t.Context(), "SELECT count(*) FROM notes").Scan(&visible))
 	assert.Equal(t, 2, visible)
+	harness.Dial(t, shown("Connection URL")).Refused("BEGIN READ WRITE; UPDATE notes SET status = 'open'", "42501")
+	for _, warning := range app.Admin.Post("/users/"+app.User("other").ID+"/sql-login", `{"read_only":true}`).OK().At("data.warnings").Array() {
+		b.sees(warning.String())
+	}
 	b.submit("Done")
+	b.sees("Read only")
 
 	b.click("View as")
 	b.fill("Item key", "Done")

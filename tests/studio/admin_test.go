@@ -3,6 +3,8 @@ package studio
 import (
 	"testing"
 
+	"github.com/chromedp/cdproto/page"
+	"github.com/chromedp/chromedp"
 	"github.com/stretchr/testify/assert"
 
 	"github.com/daas-project/daas/tests/internal/harness"
@@ -100,5 +102,8 @@ func TestSigningInThroughTheProvider(t *testing.T) {
 	b.fill("Last name", "Noddack")
 	app.SQL("DELETE FROM daas.sessions")
 	b.click("Save", "Sign in with Acme")
-	harness.Eventually(t, "the save goes through", func() bool { return app.Stored("SELECT FROM daas_users WHERE last_name = 'Noddack'") != "[]" })
+	harness.Eventually(t, "the save goes through", func() bool {
+		_, err := chromedp.Call(b.ctx, page.BringToFront, struct{}{})
+		return err == nil && app.Stored("SELECT FROM daas_users WHERE last_name = 'Noddack'") != "[]"
+	})
 }

@@ -190,11 +190,15 @@ func (b *tab) enter() {
 	require.NoError(b.t, err)
 }
 
-// shortcut presses a letter with Ctrl.
-func (b *tab) shortcut(letter string) {
+// shortcut presses a key such as "/" or "Ctrl+k", and types nothing.
+func (b *tab) shortcut(keys string) {
 	b.t.Helper()
 	b.until("probe.idle()")
-	_, err := chromedp.Call(b.ctx, input.DispatchKeyEvent, input.DispatchKeyEventParams{Type: "keyDown", Key: letter, Modifiers: 2})
+	event := input.DispatchKeyEventParams{Type: "keyDown", Key: strings.TrimPrefix(keys, "Ctrl+")}
+	if event.Key != keys {
+		event.Modifiers = 2
+	}
+	_, err := chromedp.Call(b.ctx, input.DispatchKeyEvent, event)
 	require.NoError(b.t, err)
 }
 

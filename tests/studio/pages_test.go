@@ -56,6 +56,7 @@ func (b *tab) audit(name string) {
 	if *pictures == "" {
 		return
 	}
+	require.NoError(b.t, os.MkdirAll(*pictures, 0o700))
 	for _, look := range []struct {
 		name, theme   string
 		width, height int64
@@ -179,7 +180,7 @@ func TestFiveHundredCollections(t *testing.T) {
 	b.at("Ledger 499")
 
 	for typed, title := range map[string]string{"ger 123": "Ledger 123", "model ledger_007": "ledger_007", "public": "Public access"} {
-		b.shortcut("k")
+		b.shortcut("Ctrl+k")
 		b.write(typed)
 		b.enter()
 		b.at(title)

@@ -1,7 +1,7 @@
 // The columns of a table of items. A column is a field, or a field of a related item.
 import { referencedColumn } from './item.js';
 import { bare, canRead, isPlainName, labelFields, labelPaths, nameFields } from './naming.js';
-import { choicesOf, fieldLabel, fieldNamed, isAutomatic, offers, readableFields, relatedName, relatedTo } from './schema.js';
+import { choicesOf, fieldLabel, fieldNamed, isAutomatic, isStamp, offers, readableFields, relatedName, relatedTo } from './schema.js';
 
 /** @import { Item } from './api.js' */
 /** @import { Collection, Field } from './schema.js' */
@@ -71,7 +71,7 @@ const usualColumns = new Map([
 ]);
 
 /**
- * The fields that say most about an item, in the collection's order.
+ * The fields that say most about an item, in the collection's order but with its stamps last.
  * @param {Collection} collection
  * @param {string[]} without
  */
@@ -83,7 +83,7 @@ export function tellingFields(collection, without = [], most = 7) {
   const ranked = stored.toSorted((a, b) => rank(a, names) - rank(b, names));
   // The last place goes only to a field that tells much, and a random key or the last change is shown only if there is nothing else.
   const chosen = ranked.filter((field, i) => i === 0 || (rank(field, names) < 7 && i < most - Number(rank(field, names) > 2)));
-  return stored.filter((field) => chosen.includes(field));
+  return stored.filter((field) => chosen.includes(field)).sort((a, b) => Number(isStamp(a)) - Number(isStamp(b)));
 }
 
 /**

@@ -59,7 +59,7 @@ export function previewTable(meta, choices) {
 export function problemTable(problems) {
   if (!problems.some(({ extensions }) => extensions?.row)) return notice('bad', problems.map(({ message }) => message).join(' '));
   const frame = table(['Row', 'Field', 'Problem'], problems.map(({ message, extensions: { row, field } = {} }) =>
-    tableRow(row ?? nothing(), field ?? nothing(), h('td', 'wrap', message.replace(/^Row \d+: /, '')))));
+    tableRow(row ?? nothing(), field ?? nothing(), h('td', 'wrap', message.replace(/^Row \d+(, column ".*?")?: /, '')))));
   frame.classList.add('import-problems');
   const found = problems.length < mostProblems ? counted(problems.length, 'problem') : `at least ${mostProblems} problems`;
   return [notice('bad', `The file has ${found}. Nothing can be imported until all are mended.`), frame];
