@@ -3,6 +3,7 @@ package studio
 import (
 	"testing"
 
+	"github.com/chromedp/cdproto/cdp"
 	"github.com/chromedp/cdproto/page"
 	"github.com/chromedp/chromedp"
 	"github.com/stretchr/testify/assert"
@@ -103,7 +104,7 @@ func TestSigningInThroughTheProvider(t *testing.T) {
 	app.SQL("DELETE FROM daas.sessions")
 	b.click("Save", "Sign in with Acme")
 	harness.Eventually(t, "the save goes through", func() bool {
-		_, err := chromedp.Call(b.ctx, page.BringToFront, struct{}{})
+		_, err := chromedp.Call(b.ctx, page.BringToFront, cdp.Empty{})
 		return err == nil && app.Stored("SELECT FROM daas_users WHERE last_name = 'Noddack'") != "[]"
 	})
 }

@@ -86,9 +86,9 @@ FROM public.daas_users WHERE id = $1::uuid AND password = $2
 FOR SHARE
 RETURNING id::text;
 
--- name: start_outside_session
+-- name: start_passwordless_session
 INSERT INTO daas.sessions (user_id, family, secret, studio, expires_at)
-VALUES ($1::uuid, $2, $3, true, now() + make_interval(secs => $4))
+VALUES ($1::uuid, $2, $3, $4, now() + make_interval(secs => $5))
 RETURNING id::text;
 
 -- name: rotate_session

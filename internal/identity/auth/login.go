@@ -66,6 +66,17 @@ func (s *Service) Login(ctx context.Context, email, password string, from netip.
 	return s.tokens(a.id, session, family+"."+secret)
 }
 
+// startPasswordless starts a login, with no refresh token, for a user who is known by other means.
+func (s *Service) startPasswordless(ctx context.Context, userID string, studio bool) (*Tokens, error) {
+	var session string
+	err := s.owner.QueryRow(ctx, statements["start_passwordless_session"],
+		userID, TokenDigest(rand.Text()), TokenDigest(rand.Text()), studio, s.cfg.RefreshTokenTTL.Seconds()).Scan(&session)
+	if err != nil {
+		return nil, err
+	}
+	return s.tokens(userID, session, "")
+}
+
 func noAppAccess() error {
 	return fault.New(fault.Forbidden, "Your account cannot open the Studio: none of its policies has app access.")
 }

@@ -153,14 +153,8 @@ func (s *Service) FinishOutside(ctx context.Context, ticket string, answer url.V
 		return nil, f.Page, noAppAccess()
 	}
 	s.sweep(ctx)
-	var session string
-	err = s.owner.QueryRow(ctx, statements["start_outside_session"],
-		user.ID, TokenDigest(rand.Text()), TokenDigest(rand.Text()), s.cfg.RefreshTokenTTL.Seconds()).Scan(&session)
-	if err != nil {
-		return nil, f.Page, err
-	}
 	s.touch(ctx, user.ID)
-	tokens, err := s.tokens(user.ID, session, "")
+	tokens, err := s.startPasswordless(ctx, user.ID, true)
 	return tokens, f.Page, err
 }
 

@@ -3,7 +3,6 @@ package auth
 import (
 	"cmp"
 	"context"
-	"crypto/rand"
 	"errors"
 	"fmt"
 	"time"
@@ -36,17 +35,14 @@ func OperatorLogin(ctx context.Context, owner *pgxpool.Pool, email string) (toke
 	if err != nil {
 		return "", nil, err
 	}
-	var session string
-	err = owner.QueryRow(ctx, statements["start_outside_session"],
-		a.id, TokenDigest(rand.Text()), TokenDigest(rand.Text()), s.cfg.RefreshTokenTTL.Seconds()).Scan(&session)
+	tokens, err := s.startPasswordless(ctx, a.id, false)
 	if err != nil {
 		return "", nil, err
 	}
-	tokens, err := s.tokens(a.id, session, "")
 	return tokens.Access, func() {
 		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), 5*time.Second)
 		defer cancel()
 		// Failing that, it expires.
 		_ = s.Logout(ctx, tokens.Access)
-	}, err
+	}, nil
 }
