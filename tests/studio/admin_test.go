@@ -59,7 +59,7 @@ func TestAnAdminsTools(t *testing.T) {
 	})
 	b.run("an import is tried first", func(b *tab) {
 		b.click("Volumes", "Import")
-		b.attach("dialog input[type=file]", "bad.csv", []byte("Title,Pages\nEmma,many\nUlysses,730\nDune,?\n"))
+		b.attach("dialog input[type=file]", "bad.csv", []byte("Title,Pages\nEmma,many\nUlysses,730\nDune,few\n"))
 		b.sees("The file has 2 problems")
 		b.until("probe.column('Row').slice(0, 2).join() === '2,4'")
 		b.audit("import-problems")
