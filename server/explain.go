@@ -19,6 +19,7 @@ func (s *Server) explainRoutes() {
 }
 
 func explainAccess(c *call) error {
+	c.takes("user", "collection", "item")
 	parameters := c.r.URL.Query()
 	question := explain.Question{User: parameters.Get("user"), Collection: parameters.Get("collection"), Item: parameters.Get("item")}
 	if question.User == "" || question.Collection == "" {

@@ -21,6 +21,7 @@ func whoMay(c *call) error {
 	if err != nil {
 		return err
 	}
+	c.takes("collection", "item", "action", "limit", "page", "offset", "cursor")
 	parameters := c.r.URL.Query()
 	search := explain.Search{
 		Collection: parameters.Get("collection"), Item: parameters.Get("item"), After: q.Cursor, Limit: usualHolders,
