@@ -120,7 +120,6 @@ func TestAListIsAllInItsLink(t *testing.T) {
 	b.attach("dialog input[type=file]", "birds.csv", []byte("Name;Weight;Seen\nbird 99;99;03/04/2026\n"))
 	b.click("Import")
 	b.sees("dateOrder", "Nothing was imported.")
-	b.click("How the file is read")
 	b.choose("Date order > ", "Day first, dmy (31/01/2026)")
 	b.submit("Import")
 	b.lists("bird 99", "bird 26")

@@ -33,7 +33,7 @@
       scope = heading.parentElement;
     }
     const controls = scope.querySelectorAll('a, button, input, select, textarea, summary, label:has(input)');
-    return [...controls].findLast((element) => element.checkVisibility() && (nameOf(element) === name || element.title === name || element.querySelector('.clip')?.textContent === name));
+    return [...controls].findLast((element) => element.checkVisibility() && (nameOf(element) === name || element.title === name || element.querySelector('.clip, .name')?.textContent === name));
   }
 
   async function settled(target) {

@@ -56,6 +56,8 @@ function connect() {
   }
   // Something may have changed between the page's read and the opening.
   for (const name of ['open', 'create', 'update', 'delete', 'reset']) own.addEventListener(name, onEvent);
+  // The browser gives up after a refusal, such as a proxy's during a restart.
+  own.onerror = () => own.readyState === EventSource.CLOSED && setTimeout(() => own === stream && connect(), 30 * rest);
 }
 
 document.addEventListener('visibilitychange', connect);

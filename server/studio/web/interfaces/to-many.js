@@ -25,7 +25,7 @@ export function toMany({ field, item: parent, disabled, id, onChange }) {
   const { child, back, onward, sort, shown, columns, deletes } = link;
   const list = h('div', 'results', loadingState());
   const element = h('div', { id, class: 'to-many', role: 'group', 'aria-labelledby': `${id}-label` }, list);
-  const mayRemove = !disabled && offers(deletes ? 'delete' : 'update', child);
+  const mayRemove = !disabled && (deletes ? offers('delete', child) : offers('update', child) && back.schema?.is_nullable !== false);
   const mayReorder = !disabled && sort && offers('update', child) && mayUse('update', sort);
   const stored = childLines(link, parent);
   /** @type {Line[]} */

@@ -64,6 +64,7 @@ export async function importDialog(collection, file) {
   const chooser = h('input', { type: 'file', accept: '.csv,.tsv,.txt,.json,.xlsx' });
   const progress = progressBar();
   const findings = h('div', 'stack tight');
+  const reading = h('details', null, h('summary', null, 'How the file is read'));
   const trySoon = debounced(() => run(true).catch(() => {}));
   const choices = { map: new Map(), types: new Map(), onChange: tryAgain };
   /** @type {Item} */
@@ -109,6 +110,7 @@ export async function importDialog(collection, file) {
       return name;
     } catch (error) {
       if (!(error instanceof ApiError)) throw error;
+      reading.open ||= readingOptions().some(({ field }) => error.message.includes(`${field}=`));
       show(error.meta ?? seen, problemTable(error.problems));
       throw new Error(error.status ? 'Nothing was imported.' : error.message, { cause: error });
     } finally {
@@ -139,7 +141,7 @@ export async function importDialog(collection, file) {
   const imported = await formDialog({
     title: collection ? `Import into ${collectionLabel(collection)}` : 'New collection from a file', verb: 'Import', size: 'large', guarded: false, values: settings,
     layout(form) {
-      const reading = h('details', null, h('summary', null, 'How the file is read'), h('div', 'form', [...form.querySelectorAll('.third')]));
+      reading.append(h('div', 'form', [...form.querySelectorAll('.third')]));
       const body = h('div', 'stack', form, progress.element, findings);
       form.append(reading);
       acceptDrops(body, async (files) => showInChooser(files));

@@ -50,7 +50,7 @@ function course({ from, to, through }, row) {
 function drawBox(collection, { x, y, width, height }, { fields, rest }) {
   /** @type {(row: number, kind: string, words: string) => SVGElement} */
   const line = (row, kind, words) => svg('text', { x: 10, y: titleHeight + (row + 1) * rowHeight - 3, class: kind }, words);
-  return svg('a', { href: path`/studio/model/${collection.name}`, 'aria-label': collection.name, transform: `translate(${x} ${y})`, class: isSystem(collection) ? 'system' : '' },
+  return svg('a', { href: path`/studio/model/${collection.name}`, transform: `translate(${x} ${y})`, class: isSystem(collection) ? 'system' : '' },
     svg('title', {}, collection.name),
     svg('rect', { width, height, rx: 8 }),
     svg('path', { d: `M0 ${titleHeight}H${width}` }),

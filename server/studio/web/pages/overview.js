@@ -18,7 +18,7 @@ import { emptyState, facts, page, table } from '../ui/page.js';
  * @param {string} action
  * @param {string} level
  */
-const mark = (action, level) => h('span', { class: `mark ${level.toLowerCase()}`, 'aria-hidden': true }, action[0].toUpperCase());
+const mark = (action, level) => h('span', { class: `mark ${level.toLowerCase()}`, 'data-letter': action[0].toUpperCase() });
 
 /**
  * @param {Holder} holder

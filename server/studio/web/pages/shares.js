@@ -1,9 +1,10 @@
-import { path, request, send } from '../data/api.js';
+import { get, path, request, send } from '../data/api.js';
 import { humanize, moment } from '../data/format.js';
-import { itemLink } from '../data/item.js';
+import { itemLink, itemRoute } from '../data/item.js';
 import { pretty, text } from '../data/json.js';
+import { labelFields, labelOf } from '../data/naming.js';
 import { sanitize } from '../data/sanitize.js';
-import { choicesOf, fieldLabel, fieldNamed, formField, relatedName, schema } from '../data/schema.js';
+import { choicesOf, fieldLabel, fieldNamed, formField, offers, relatedName, schema } from '../data/schema.js';
 import { session } from '../data/session.js';
 import { cell, nothing } from '../items/cell.js';
 import { shareLink } from '../items/share.js';
@@ -27,6 +28,19 @@ function recipients(share) {
   return h('span', 'badges', named.map(([name, table]) => badge(cell(formField(name, 'uuid', {}, { foreign_key_table: table }), share, true))));
 }
 
+/**
+ * The key stands in until the item has been read, or if it cannot be.
+ * @param {Item} share
+ */
+function itemName({ collection: name, item: key }) {
+  const label = h('span', null, h('span', 'mono', key.slice(0, 8)));
+  const collection = schema.collections.get(name);
+  if (collection && offers('read', collection)) {
+    get(itemRoute(collection, key), { fields: labelFields(collection) }).then((item) => label.replaceChildren(labelOf(collection, item)), () => {});
+  }
+  return label;
+}
+
 /** @param {Item} share */
 function expiry({ expires_at: at }) {
   if (!at) return h('span', 'muted', 'Never');
@@ -45,7 +59,8 @@ export function sharesPage({ query }) {
   }
   /** @param {Item} share */
   const row = (share) => tableRow(
-    h('a', { class: 'row-link', href: itemLink(share.collection, share.item) }, humanize(share.collection), ' ', h('span', 'mono muted', share.item.slice(0, 8))),
+    h('a', { class: 'row-link', href: itemLink(share.collection, share.item) }, itemName(share)),
+    humanize(share.collection),
     recipients(share), moment(share.created_at), expiry(share),
     h('td', 'actions', iconButton('link', 'Copy link', () => copy(shareLink(share.id))), button('Revoke', () => revoke(share), { kind: 'small destructive' })));
 
@@ -54,7 +69,7 @@ export function sharesPage({ query }) {
     const { data, meta } = await request('GET', '/shares', { query: own, signal });
     if (!data.length) return emptyState('share', 'No shares', 'Open an item and choose Share. Items shared with you arrive as links.');
     return [
-      table(['Item', 'Shared with', 'Created', 'Expires', ''], data.map(row)),
+      table(['Item', 'Collection', 'Shared with', 'Created', 'Expires', ''], data.map(row)),
       pager({
         ...view, shown: data.length, more: Boolean(meta.next_cursor), count: async () => meta, noun: 'share', sizes: pageSizes,
         onChange(changes) {
