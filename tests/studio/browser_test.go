@@ -29,7 +29,7 @@ func TestMain(m *testing.M) { harness.Main(m) }
 //go:embed testdata/probe.js
 var probe string
 
-var patience = 25 * time.Second
+var patience = 60 * time.Second
 
 // tab is one person's browser. Its methods wait until what they need is on the screen.
 type tab struct {

@@ -56,6 +56,7 @@ func (b *tab) audit(name string) {
 	if *pictures == "" {
 		return
 	}
+	b.until("!document.querySelector('.toast')")
 	require.NoError(b.t, os.MkdirAll(*pictures, 0o700))
 	for _, look := range []struct {
 		name, theme   string
@@ -95,6 +96,7 @@ func TestChinookAsANewUserFindsIt(t *testing.T) {
 	b.until("probe.column('Customer')[0] === 'Aaron Mitchell'")
 
 	users := app.ChinookRules()
+	app.Admin.Patch("/items/invoice/5", `{"billing_postal_code":"02113"}`).OK()
 	b.visit("/studio/content/track")
 	b.tour(
 		stop{name: "content", clicks: []string{"Select Balls to the Wall", "Select Fast As a Shark"}},

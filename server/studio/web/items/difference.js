@@ -9,7 +9,7 @@ import { cell, nothing } from './cell.js';
 /** @import { Collection, Field } from '../data/schema.js' */
 
 /** @param {unknown} value */
-const words = (value) => (typeof value === 'string' ? value : pretty(value)).split(/(?<=[\s>])|(?=<)/);
+const words = (value) => (typeof value === 'string' ? value : pretty(value)).split(/(?<=[\s>])|(?=[\s<])/);
 
 /**
  * A value in full. Of text, the stretch in which it differs from the other version is marked.
