@@ -108,14 +108,24 @@ func (w *Writer) createDirectly(ctx context.Context, c *catalog.Collection, q *q
 			return w.tried(c, err)
 		}
 		if insert.Affected == 0 && c.Key != nil && len(drafts) == 1 {
-			if err := w.trace(ctx, c, run[0], keyFromNote(jsonv.Trusted(note)), false); err != nil {
-				return err
+			e.skipped = 1
+			if err = w.trace(ctx, c, run[0], keyFromNote(jsonv.Trusted(note)), false); err == nil {
+				err = e.read(ctx, w, c, q, run)
 			}
-			return e.read(ctx, w, c, q, run)
+			return w.unlessCommitted(err)
 		}
 		e.skipped += len(run) - int(insert.Affected)
 	}
 	return nil
+}
+
+// unlessCommitted drops the error of a read that follows a write which was a transaction of its own. That
+// write must be neither repeated nor reported as refused.
+func (w *Writer) unlessCommitted(err error) error {
+	if !w.Session.InTransaction() {
+		return nil
+	}
+	return err
 }
 
 func requireObject(body jsonv.Value) error {
@@ -150,7 +160,7 @@ func (w *Writer) Update(ctx context.Context, c *catalog.Collection, q *query.Que
 		reached, err := w.reach(ctx, ch, update)
 		if err == nil && reached > 0 && update.Affected == 0 {
 			drafts[0].skipped = true
-			return true, e.read(ctx, w, c, q, drafts)
+			return true, w.unlessCommitted(e.read(ctx, w, c, q, drafts))
 		}
 		return reached > 0, w.tried(c, err)
 	}

@@ -16,7 +16,7 @@ type Hooks struct {
 	Any bool
 	// Late is whether some of that can act after a row has been returned, or for a statement that reaches no row.
 	Late bool
-	// Before are the actions that have a row trigger which can leave the row out.
+	// Before are the actions in which a row trigger or a rewrite rule can leave a row out before it is written.
 	Before []Action
 	// Instead are the actions for which a rewrite rule does something else, and Ruled is whether there is any rule.
 	Instead []Action
@@ -47,7 +47,7 @@ func (l *loader) scanHooks(rows pgx.Rows) error {
 	case "before", "before in a child":
 		h.Before = append(h.Before, actions...)
 	case "instead rule":
-		h.Instead, h.Ruled = append(h.Instead, actions...), true
+		h.Before, h.Instead, h.Ruled = append(h.Before, actions...), append(h.Instead, actions...), true
 	case "also rule":
 		h.Ruled = true
 	}
@@ -69,5 +69,5 @@ func (l *loader) scanHooks(rows pgx.Rows) error {
 
 // Intercepts reports whether a row that the permissions let through may yet be left out of a write.
 func (c *Collection) Intercepts(action Action) bool {
-	return c.Storage != Table || slices.Contains(c.Hooks.Before, action) || slices.Contains(c.Hooks.Instead, action)
+	return c.Storage != Table || slices.Contains(c.Hooks.Before, action)
 }
