@@ -74,7 +74,9 @@ func importItems(c *call, turns *semaphore.Weighted) error {
 		im.report.Columns = im.job.File.Headings()
 	}
 	if e, ok := errors.AsType[*fault.Error](err); ok && im.job.DryRun && im.report.Format != "" {
-		e.Meta = im.report
+		reported := *e
+		reported.Meta = im.report
+		return &reported
 	}
 	if err != nil {
 		return err

@@ -114,6 +114,7 @@ func BenchmarkWorkbook(b *testing.B) {
 			admin.Post("/utils/import/orders?create=true", bomb.String()).Refused(413, "CONTENT_TOO_LARGE")
 		})
 		step("import", func() { admin.Post("/utils/import/orders?create=true", content.String()).Gives(counts(rows, 0, 0)) })
+		require.Less(b, peakMegabytes(b, process), 150.0)
 		step("export", func() { admin.Get("/utils/export/orders?format=xlsx").OK() })
 		admin.Delete("/collections/orders").OK()
 	}

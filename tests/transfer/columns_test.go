@@ -71,6 +71,14 @@ func TestImportAsPeopleWriteIt(t *testing.T) {
 		assert.NotContains(t, absent.Body, "author_id.code")
 	})
 
+	run("no later error names a hidden collection", func(t *testing.T, _ *harness.Client) {
+		app.SQL("CREATE TABLE royalties (code int REFERENCES authors (code)); INSERT INTO royalties VALUES (7)")
+		user := app.User("editor", app.Policy("editor", `{"collection":"authors","action":"read"}`, `{"collection":"authors","action":"update"}`)).In(t)
+		answer := importCSV(user, "authors?onDuplicate=update&dry_run=true", "id,code\n2,x\n1,70\n").Refused(400, "INVALID_PAYLOAD")
+		assert.Equal(t, "CONFLICT", answer.At("errors.1.extensions.code").String())
+		assert.NotContains(t, answer.Body, "royalties")
+	})
+
 	run("a dry run reports all that is wrong", func(t *testing.T, admin *harness.Client) {
 		const rows = "Title,Price,author.email\na,1,\nb,x,\nc,-1,\nd\ne,1,eve@x\na,1,\nf,\"1,5\",\ng,2.5,ada@x\n"
 		answer := importCSV(admin, "books?dry_run=true", rows).Refused(400, "INVALID_PAYLOAD")

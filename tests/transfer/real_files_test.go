@@ -86,7 +86,8 @@ func TestCreateFromFile(t *testing.T) {
 			answer.At("[meta.collection.fields.#.field,meta.collection.fields.#.type,meta.collection.fields.#.meta.label,meta.preview]").Raw)
 		refusedAt(t, importCSV(admin, "towns?create=true", "name,day\na,03/04/2026\n"), "INVALID_PAYLOAD", 2, "day")
 		// Only the database finds this key too long for its index.
-		assert.GreaterOrEqual(t, importCSV(admin, `towns?create=true&types={"id":"string"}`, fmt.Sprintf("id\nx%x", noise(9000))).Status, 400)
+		refusal := importCSV(admin, `towns?create=true&types={"id":"string"}`, fmt.Sprintf("id\nx%x", noise(9000)))
+		assert.EqualValues(t, 2, refusal.At("errors.0.extensions.row").Int(), refusal.String())
 		assert.Contains(t, importCSV(admin, "towns", towns).Refused(404, "COLLECTION_NOT_FOUND").Message(), "create=true")
 		importCSV(admin, "daas_towns?create=true", towns).Refused(400, "INVALID_PAYLOAD")
 		importCSV(admin, "daas_folders?create=true", towns).Refused(409, "CONFLICT")

@@ -9,6 +9,7 @@ import (
 	"fmt"
 	"io"
 	"path"
+	"strconv"
 	"strings"
 
 	"github.com/daas-project/daas/internal/base/fault"
@@ -16,9 +17,12 @@ import (
 
 const (
 	zipMagic = "PK\x03\x04"
-	// mostDirectory bounds an archive's list of parts, and mostOutline each part that is read whole.
+	// mostDirectory bounds an archive's list of parts, and mostOutline each part that describes the others.
 	mostDirectory = 2 << 20
 	mostOutline   = 16 << 20
+	// mostElements is twice as many styles as a spreadsheet has.
+	mostElements = 1 << 17
+	mostSheets   = 1000
 )
 
 // workbook is an open .xlsx file. Only the parts that hold cells and their formats are ever unpacked.
@@ -127,100 +131,100 @@ func (w *workbook) open(name string) (*part, error) {
 	return p, nil
 }
 
-func (w *workbook) decode(name string, into any) error {
+// walk visits the elements that have one of the paths, such as "sheets/sheet". Unmarshalling would keep
+// any number of them, and a stack as deep as they are nested.
+func (w *workbook) walk(name string, visitors map[string]func(xml.StartElement)) error {
 	p, err := w.open(name)
 	if err != nil {
 		return err
 	}
 	p.input.until = mostOutline
-	if err = p.decoder.Decode(into); errors.Is(err, errRowTooLong) {
-		err = fmt.Errorf("its part %q has more than %d bytes", name, mostOutline)
+	var section string
+	for depth, visited := 0, 0; visited <= mostElements; {
+		token, err := p.token()
+		if errors.Is(err, errRowTooLong) {
+			break
+		} else if err != nil {
+			return damaged(err)
+		}
+		switch t := token.(type) {
+		case xml.EndElement:
+			if depth--; depth == 0 {
+				return nil
+			}
+		case xml.StartElement:
+			at := section + "/" + t.Name.Local
+			if depth++; depth == 2 {
+				at, section = t.Name.Local, t.Name.Local
+			}
+			if visit := visitors[at]; visit != nil && depth <= 3 {
+				visit(t)
+				visited++
+			}
+		}
 	}
-	return damaged(err)
+	return damaged(fmt.Errorf("its part %q is too large", name))
 }
 
 // links are the parts that one part refers to.
-type links []struct {
-	ID     string `xml:"Id,attr"`
-	Type   string `xml:"Type,attr"`
-	Target string `xml:"Target,attr"`
-}
+type links []link
 
-func (w *workbook) links(from string) (links, error) {
-	var list struct {
-		Links links `xml:"Relationship"`
-	}
+type link struct{ id, kind, target string }
+
+func (w *workbook) links(from string) (found links, err error) {
 	folder, name := path.Split(from)
-	err := w.decode(folder+"_rels/"+name+".rels", &list)
-	for i, link := range list.Links {
-		list.Links[i].Target = partName(from, link.Target)
-	}
-	return list.Links, err
+	err = w.walk(folder+"_rels/"+name+".rels", map[string]func(xml.StartElement){"Relationship": func(e xml.StartElement) {
+		found = append(found, link{attribute(e, "Id"), path.Base(attribute(e, "Type")), partName(from, attribute(e, "Target"))})
+	}})
+	return found, err
 }
 
 // find returns the part of that kind and, unless that is empty, with that id.
 func (l links) find(id, kind string) string {
 	for _, link := range l {
-		if (id == "" || link.ID == id) && path.Base(link.Type) == kind {
-			return link.Target
+		if (id == "" || link.id == id) && link.kind == kind {
+			return link.target
 		}
 	}
 	return ""
 }
 
 func (w *workbook) loadSheets(main string, links links) error {
-	const mostSheets = 1000
-	var book struct {
-		Properties struct {
-			From1904 bool `xml:"date1904,attr"`
-		} `xml:"workbookPr"`
-		Sheets []struct {
-			Name  string `xml:"name,attr"`
-			State string `xml:"state,attr"`
-			Link  string `xml:"id,attr"`
-		} `xml:"sheets>sheet"`
-	}
-	if err := w.decode(main, &book); err != nil {
-		return err
-	}
-	if len(book.Sheets) > mostSheets {
+	seen, listed := map[string]bool{"": true}, 0
+	err := w.walk(main, map[string]func(xml.StartElement){
+		"workbookPr": func(e xml.StartElement) { w.from1904, _ = strconv.ParseBool(attribute(e, "date1904")) },
+		"sheets/sheet": func(e xml.StartElement) {
+			if listed++; listed > mostSheets {
+				return
+			}
+			// A chart is a sheet too, of another kind.
+			if part, state := links.find(attribute(e, "id"), "worksheet"), attribute(e, "state"); !seen[part] {
+				seen[part] = true
+				w.sheets = append(w.sheets, sheet{shorten(unescape(attribute(e, "name"))), part, state != "" && state != "visible"})
+			}
+		},
+	})
+	if listed > mostSheets {
 		return fault.New(fault.LimitExceeded, "The workbook has more than %d sheets.", mostSheets)
 	}
-	w.from1904 = book.Properties.From1904
-	seen := map[string]bool{"": true}
-	for _, s := range book.Sheets {
-		// A chart is a sheet too, of another kind.
-		if part := links.find(s.Link, "worksheet"); !seen[part] {
-			seen[part] = true
-			w.sheets = append(w.sheets, sheet{shorten(unescape(s.Name)), part, s.State != "" && s.State != "visible"})
-		}
-	}
-	return nil
+	return err
 }
 
+// loadFormats relies on the formats coming before the styles, as the standard has them.
 func (w *workbook) loadFormats(name string) error {
-	type format struct {
-		ID   int    `xml:"numFmtId,attr"`
-		Code string `xml:"formatCode,attr"`
-	}
-	var styles struct {
-		Custom []format `xml:"numFmts>numFmt"`
-		Styles []format `xml:"cellXfs>xf"`
-	}
-	if err := w.decode(name, &styles); err != nil {
-		return err
-	}
 	byID := map[int]cellFormat{}
-	for _, f := range styles.Custom {
-		byID[f.ID] = parseFormat(f.Code)
-	}
-	for _, style := range styles.Styles {
-		if _, known := byID[style.ID]; !known {
-			byID[style.ID] = parseFormat(builtinFormat(style.ID))
-		}
-		w.formats = append(w.formats, byID[style.ID])
-	}
-	return nil
+	return w.walk(name, map[string]func(xml.StartElement){
+		"numFmts/numFmt": func(e xml.StartElement) {
+			byID[number(attribute(e, "numFmtId"))] = parseFormat(attribute(e, "formatCode"))
+		},
+		"cellXfs/xf": func(e xml.StartElement) {
+			id := number(attribute(e, "numFmtId"))
+			if _, known := byID[id]; !known {
+				byID[id] = parseFormat(builtinFormat(id))
+			}
+			w.formats = append(w.formats, byID[id])
+		},
+	})
 }
 
 func (w *workbook) format(style int) cellFormat {

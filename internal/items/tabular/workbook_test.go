@@ -118,6 +118,7 @@ func TestWorkbookLimits(t *testing.T) {
 		"(--max-import)":                      bookOf(t, "", long, textRow("name")+refer(200, 0)),
 		"(--max-body)":                        bookOf(t, "", "", textRow("name")+textRow(strings.Repeat("x", 2<<20))),
 		"not a whole workbook":                whole[:len(whole)-30],
+		"more than 1000 sheets":               bookOf(t, `/><sheets>`+strings.Repeat("<sheet/>", 1001)+`</sheets><x`, ""),
 		"out of order":                        bookOf(t, "", "", `<row><c r="ZZZZ1"><v>1</v></c></row>`),
 	} {
 		assert.Contains(t, outcome(t, products, book, "")[0], says)

@@ -10,6 +10,7 @@ import (
 	"github.com/daas-project/daas/internal/items/tabular"
 	"github.com/daas-project/daas/internal/items/write"
 	"github.com/daas-project/daas/internal/model/catalog"
+	"github.com/daas-project/daas/internal/postgres/db"
 )
 
 const (
@@ -149,7 +150,9 @@ func (p *progress) write(ctx context.Context, rows []*write.Row) error {
 			}
 			return err
 		}
-		if err := p.refuse(p.file.Locate(e.Fault, e.Number, "")); err != nil {
+		// The server conceals only the first error of an answer.
+		refusal, _ := errors.AsType[*fault.Error](db.Conceal(e.Fault, p.writer.Access))
+		if err := p.refuse(p.file.Locate(refusal, e.Number, "")); err != nil {
 			return err
 		}
 		rest = rest[slices.IndexFunc(rest, func(r *write.Row) bool { return r.Number == e.Number })+1:]
