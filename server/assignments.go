@@ -49,7 +49,10 @@ func (c *call) link(w *write.Writer, junction, near string, nears []string, far 
 	}
 	linked := map[[2]string]bool{}
 	for _, row := range rows {
-		linked[[2]string{row.Get(near).Text(), row.Get(far).Text()}] = true
+		// What is held in one scope is not yet held in all.
+		if row.Get("resource_uri").IsNull() {
+			linked[[2]string{row.Get(near).Text(), row.Get(far).Text()}] = true
+		}
 	}
 	var lacking []map[string]string
 	for _, n := range nears {

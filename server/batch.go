@@ -103,6 +103,9 @@ func (c *call) parsePart(request jsonv.Value) (op *items.Operation, err error) {
 	var path, name string
 	path, op.Parameters, _ = strings.Cut(request.Get("path").Text(), "?")
 	segments := strings.Split(strings.TrimPrefix(strings.Trim(path, "/"), "api/"), "/")
+	if segments[0] == "scope" && len(segments) > 1 {
+		segments = append([]string{"scope/" + segments[1]}, segments[2:]...)
+	}
 	if op.Resource = system.Resources[segments[0]]; op.Resource != nil {
 		name = op.Resource.Collection
 	} else if segments[0] == "items" && len(segments) > 1 {

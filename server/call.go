@@ -36,6 +36,9 @@ type call struct {
 	access   *catalog.Access
 	session  *db.Session
 
+	// scope, if set, stands in for the one that the request names.
+	scope *string
+
 	payload *jsonv.Value
 	form    *form
 	// taken are the parameters and headers that the route acts on, and ignored is input that had no effect.
@@ -71,8 +74,8 @@ func (c *call) asCaller(h handler) error {
 func (c *call) reconsider(err error, attempt int) (again bool, final error) {
 	code := fault.CodeOf(err)
 	if c.session == nil {
-		// A cached caller may since have been given delegate access.
-		return code == fault.Forbidden && attempt == 1, err
+		// A cached caller may since have been given delegate access, or been suspended.
+		return (code == fault.Forbidden || code == fault.ForbiddenScope || code == fault.InvalidScope) && attempt == 1, err
 	}
 	if code != "" && code != fault.Unavailable {
 		// The refusal was worded here, perhaps before the guard had its say.
@@ -109,8 +112,18 @@ func (c *call) identify(fresh bool) (err error) {
 		Generation: c.snapshot.Generation, User: c.caller.ID, Kind: c.caller.Kind, Proof: c.caller.Proof,
 		Profile: c.caller.Profile, Version: c.caller.Version, NarrowPath: c.snapshot.OpenPath,
 	}
+	if identity.Scope, err = c.activeScope(); err != nil {
+		return err
+	}
+	if c.user, err = c.within(identity.Scope, c.user, fresh); err != nil {
+		return err
+	}
+	identity.ScopeProfile = c.user.Profile
 	if named := c.r.Header["X-On-Behalf-Of"]; named != nil {
-		other, err := c.auth.OnBehalf(c.ctx, c.caller, strings.Join(named, ","), fresh)
+		other, err := c.auth.OnBehalf(c.ctx, c.user, strings.Join(named, ","), fresh)
+		if err == nil {
+			other, err = c.within(identity.Scope, other, fresh)
+		}
 		if err != nil {
 			return err
 		}
@@ -119,7 +132,7 @@ func (c *call) identify(fresh bool) (err error) {
 			c.user = other
 		}
 	}
-	profile := c.snapshot.Profile(c.user.Profile, c.user.Policies, c.user.Admin)
+	profile := c.snapshot.Profile(c.user.Profile, c.user.Policies, c.user.Admin, identity.Scope != "")
 	identity.Role = profile.Role
 	c.access, c.session = profile.Access, c.pool.Session(identity)
 	c.session.InLane(c.lane())

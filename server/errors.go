@@ -17,6 +17,7 @@ var statuses = map[fault.Code]int{
 	fault.NotNullViolation: 400, fault.LimitExceeded: 400, fault.Unauthorized: 401, fault.TokenExpired: 401,
 	fault.Forbidden: 403, fault.NotFound: 404, fault.CollectionNotFound: 404, fault.MethodNotAllowed: 405,
 	fault.NotUnique: 409, fault.Conflict: 409, fault.TooLarge: 413, fault.TooManyAttempts: 429,
+	fault.InvalidScope: 400, fault.RoleScopeMismatch: 400, fault.ForbiddenScope: 403,
 	fault.RequestTimeout: 408, fault.PreconditionFailed: 412, fault.Internal: 500, fault.Unavailable: 503,
 }
 

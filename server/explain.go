@@ -21,7 +21,7 @@ func (s *Server) explainRoutes() {
 func explainAccess(c *call) error {
 	c.takes("user", "collection", "item")
 	parameters := c.r.URL.Query()
-	question := explain.Question{User: parameters.Get("user"), Collection: parameters.Get("collection"), Item: parameters.Get("item")}
+	question := explain.Question{User: parameters.Get("user"), Collection: parameters.Get("collection"), Item: parameters.Get("item"), Scope: c.askedScope()}
 	if question.User == "" || question.Collection == "" {
 		return fault.New(fault.InvalidQuery, "Give user (an id or e-mail) and collection, and item if it is about one.")
 	}

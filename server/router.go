@@ -23,6 +23,7 @@ func (s *Server) routes() {
 	s.batchRoutes()
 	s.schemaRoutes()
 	s.adoptionRoutes()
+	s.scopeRoutes()
 	s.shareRoutes()
 	s.fileRoutes()
 	s.transferRoutes()

@@ -19,6 +19,7 @@ import (
 	"github.com/daas-project/daas/internal/identity/auth"
 	"github.com/daas-project/daas/internal/items"
 	"github.com/daas-project/daas/internal/items/files"
+	"github.com/daas-project/daas/internal/items/searchindex"
 	"github.com/daas-project/daas/internal/policysync/live"
 	"github.com/daas-project/daas/internal/postgres/advisory"
 	"github.com/daas-project/daas/internal/postgres/blockers"
@@ -59,11 +60,15 @@ type Config struct {
 	Delegation        string        `enum:"user,attribute" default:"user" help:"Under X-On-Behalf-Of, apply the user's policies (user) or only log them as the author (attribute)."`
 	ActivityRetention time.Duration `help:"Delete activity older than this, such as 2160h. By default it is kept."`
 
+	DefaultCount string `enum:"capped,exact,estimate,none" default:"capped" help:"How a list is counted whose request has no count."`
+
 	CORSOrigins []string `name:"cors-origins" placeholder:"ORIGIN" help:"Origins whose pages may call the API, such as https://app.example.com. By default none."`
 
-	Files  Files  `embed:"" group:"Files"`
-	SignIn SignIn `embed:"" group:"Sign-in"`
-	Limits Limits `embed:"" group:"Limits"`
+	Files         Files              `embed:"" group:"Files"`
+	SignIn        SignIn             `embed:"" group:"Sign-in"`
+	Limits        Limits             `embed:"" group:"Limits"`
+	Subscriptions SubscriptionLimits `embed:"" group:"Limits"`
+	MCP           MCP                `embed:"" group:"MCP"`
 
 	// Logger is slog.Default() if nil.
 	Logger *slog.Logger `kong:"-"`
@@ -142,17 +147,23 @@ func New(ctx context.Context, config Config) (_ *Server, err error) {
 		return nil, err
 	}
 	s.itemService = items.NewService(s.rules, config.Limits, system.Conventions)
+	if err := s.itemService.SetDefaultCount(config.DefaultCount); err != nil {
+		return nil, err
+	}
 	if warning, err := advisory.Of(ctx, s.owner); err != nil {
 		return nil, err
 	} else if warning != nil {
 		s.log.Warn(warning.Message + " " + warning.Fix)
 	}
 	s.routes()
+	s.mcpRoutes(config.MCP)
+	s.startChanges(running, config.Subscriptions)
 
 	s.background.Go(func() { s.rules.Watch(running) })
 	s.background.Go(func() { s.lifeline.Watch(running, s.owner, s.pool) })
 	s.background.Go(func() { s.auth.RecordAccess(running) })
 	s.background.Go(func() { s.fileStore.Tend(running) })
+	s.background.Go(func() { searchindex.Keep(running, s.owner, s.rules, s.log) })
 	if config.ActivityRetention > 0 {
 		s.background.Go(func() { s.expireActivity(running) })
 	}

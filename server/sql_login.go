@@ -48,7 +48,11 @@ func setSQLLogin(c *call) error {
 	decoder := json.NewDecoder(strings.NewReader(body.Raw()))
 	if decoder.DisallowUnknownFields(); body.Exists() && decoder.Decode(&options) != nil {
 		return fault.New(fault.InvalidPayload,
-			"A SQL login takes read_only (true or false), connection_limit (a number), expires_at (RFC 3339) and role (an existing database role).")
+			"A SQL login takes read_only (true or false), resource_uri (the path of a scope), "+
+				"connection_limit (a number), expires_at (RFC 3339) and role (an existing database role).")
+	}
+	if scope := body.Get("resource_uri"); scope.Exists() && scope.IsNull() {
+		options.Scope = new("")
 	}
 	credentials, err := sqllogin.Set(c.ctx, c.owner, user, options)
 	if err != nil {

@@ -24,6 +24,7 @@ func whoMay(c *call) error {
 	c.takes("collection", "item", "action", "limit", "page", "offset", "cursor")
 	parameters := c.r.URL.Query()
 	search := explain.Search{
+		Scope:      c.askedScope(),
 		Collection: parameters.Get("collection"), Item: parameters.Get("item"), After: q.Cursor, Limit: usualHolders,
 		Action: cmp.Or(catalog.Action(parameters.Get("action")), catalog.Read),
 	}

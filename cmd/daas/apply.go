@@ -19,7 +19,7 @@ type applyCommand struct {
 	File      string            `arg:"" help:"A file that daas snapshot wrote, or - for standard input."`
 	DryRun    bool              `help:"Show the difference and change nothing." env:"-"`
 	DropData  bool              `help:"Drop the collections and fields that the file lacks, with their data." env:"-"`
-	DropLinks bool              `help:"Delete the roles and policies that the file lacks, even if users hold them." env:"-"`
+	DropLinks bool              `help:"Delete the roles and policies that the file lacks, even if users hold them, and end the scoping that it lacks." env:"-"`
 }
 
 func (c *applyCommand) Run(ctx context.Context) error {

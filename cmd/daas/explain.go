@@ -17,13 +17,14 @@ type explainCommand struct {
 	User       string   `arg:"" help:"The user's e-mail or id."`
 	Collection string   `arg:"" help:"The collection."`
 	Item       string   `arg:"" optional:"" help:"The key of an item."`
+	Scope      string   `placeholder:"PATH" help:"Ask about the user within this scope." env:"-"`
 	SQL        bool     `name:"sql" help:"Also print the SQL that each permission compiles to." env:"-"`
 	JSON       bool     `name:"json" help:"Print JSON, which always has the SQL." env:"-"`
 }
 
 func (c *explainCommand) Run(ctx context.Context) error {
 	return c.Database.inspect(ctx, func(owner *pgxpool.Pool) error {
-		answer, err := explain.Ask(ctx, owner, explain.Question{User: c.User, Collection: c.Collection, Item: c.Item})
+		answer, err := explain.Ask(ctx, owner, explain.Question{User: c.User, Collection: c.Collection, Item: c.Item, Scope: c.Scope})
 		if err != nil {
 			return err
 		}

@@ -18,7 +18,9 @@ var version string
 
 type commands struct {
 	Serve    serveCommand    `cmd:"" help:"Migrate, sync and serve the API and the Studio."`
+	Plan planCommand `cmd:"" help:"Say what DaaS would add to a database, and what that would break. Changes nothing."`
 	Migrate  migrateCommand  `cmd:"" help:"Bring the system tables up to date, then sync."`
+	Lift liftCommand `cmd:"" help:"Run a migration tool with the rules lifted, then sync: daas lift -- COMMAND."`
 	Sync     syncCommand     `cmd:"" help:"Compile the rules into the database."`
 	Check    checkCommand    `cmd:"" help:"Fail if the database differs from the rules, or something gets round them."`
 	Explain  explainCommand  `cmd:"" help:"Say what a user may do with a collection or an item, and why."`
@@ -27,6 +29,7 @@ type commands struct {
 	Types    typesCommand    `cmd:"" help:"Print TypeScript types for the collections."`
 	Files    filesCommand    `cmd:"" help:"Move the bytes of files between PostgreSQL and an object store."`
 	Admin    adminCommand    `cmd:"" help:"Get back in: admin reset-password sets a password."`
+	Uninstall uninstallCommand `cmd:"" help:"List all that DaaS has added to a database, and with --yes remove it."`
 	Health   healthCommand   `cmd:"" help:"Exit with 0 if the server on this machine is ready."`
 	Version  versionCommand  `cmd:"" help:"Print the version."`
 }

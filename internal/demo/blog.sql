@@ -37,7 +37,7 @@ CREATE INDEX ON public.comments (post);
 CREATE INDEX ON public.comments (user_created);
 
 INSERT INTO daas.collections VALUES
-    ('posts', '{"note": "Articles, from draft to archive", "display_template": "{{title}}"}'),
+    ('posts', '{"note": "Articles, from draft to archive", "display_template": "{{title}}", "fields_per_row": true}'),
     ('tags', '{"display_template": "{{name}}"}'),
     ('comments', '{"display_template": "{{body}}"}'),
     ('posts_tags', '{"hidden": true}');
@@ -56,7 +56,7 @@ INSERT INTO daas.fields VALUES
     ('posts', 'body', '{"interface": "input-rich-text-html"}'),
     ('posts', 'author', '{"interface": "select-dropdown-m2o", "special": ["m2o"], "width": "half"}'),
     ('posts', 'published_at', '{"interface": "datetime", "width": "half"}'),
-    ('posts', 'editor_notes', '{"interface": "input-multiline", "note": "Only moderators see these."}'),
+    ('posts', 'editor_notes', '{"interface": "input-multiline", "note": "Only moderators and the author see these."}'),
     ('posts', 'date_created', '{"special": ["date-created"], "readonly": true, "width": "half"}'),
     ('posts', 'date_updated', '{"special": ["date-updated"], "readonly": true, "width": "half"}'),
     ('posts', 'tags', '{"interface": "list-m2m", "special": ["m2m"]}'),
@@ -82,7 +82,7 @@ FROM (VALUES
     ('Read the blog', 'daas_users', 'read', NULL, '{first_name}', NULL, NULL),
 
     ('Write own posts', 'posts', 'read', '{"author": {"_eq": "$CURRENT_USER"}}',
-     '{title,status,body,author,published_at,tags,comments}', NULL, NULL),
+     '{title,status,body,author,published_at,editor_notes,tags,comments}', NULL, NULL),
     ('Write own posts', 'posts', 'create', NULL, '{title,status,body,published_at,tags}',
      '{"title": {"_nempty": true}}', '{"author": "$CURRENT_USER"}'),
     ('Write own posts', 'posts', 'update', '{"author": {"_eq": "$CURRENT_USER"}}',

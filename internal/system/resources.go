@@ -28,6 +28,10 @@ var Resources = map[string]*items.Resource{
 	"shares":      {Collection: catalog.Shares},
 	"files":       {Collection: catalog.Files, Extend: extendFiles},
 	"folders":     {Collection: catalog.Folders},
+
+	"scope/types":             {Collection: catalog.ScopeTypes},
+	"scope/items":             {Collection: catalog.ScopeItems},
+	"scope/collection-config": {Collection: catalog.ScopeConfig},
 }
 
 func extendUsers(access *catalog.Access, q *query.Query, one bool) ([]read.Computed, error) {
@@ -133,6 +137,6 @@ func linkCount(access *catalog.Access, name, junction, near, far string) []read.
 	}
 	return []read.Computed{{Name: name, SQL: func(row string) string {
 		return fmt.Sprintf("(SELECT count(DISTINCT link.%s) FROM %s link WHERE link.%s = %s.id)",
-			quote.Ident(far), c.Entry(), quote.Ident(near), row)
+			quote.Ident(far), access.Source(c), quote.Ident(near), row)
 	}}}
 }

@@ -234,6 +234,10 @@ BEGIN
             WHERE moved.names -> f IS DISTINCT FROM 'null')
         WHERE p.collection = moved.collection AND moved.names ?| p.fields;
 
+        -- A scope whose field is dropped keeps its name, and so closes the collection.
+        UPDATE public.daas_scope_collection_config SET field_name = moved.names ->> field_name
+        WHERE collection = moved.collection AND moved.names ->> field_name IS NOT NULL;
+
         WITH gone AS (
             DELETE FROM daas.fields WHERE collection = moved.collection AND moved.names ? field RETURNING *)
         INSERT INTO daas.fields

@@ -29,14 +29,25 @@ BEGIN
     RETURN true;
 END $$;
 
--- Follows daas.admit() under X-On-Behalf-Of. With `attribute_only` the caller keeps their own rules.
+-- Follows daas.admit() where the request names a scope, in which the server believes that the user holds `held`.
+CREATE OR REPLACE FUNCTION daas.enter_scope(scope text, held text) RETURNS boolean
+LANGUAGE plpgsql SECURITY DEFINER
+SET search_path = pg_catalog, pg_temp SET client_min_messages = error SET debug_print_plan = off AS $$
+BEGIN
+    IF (daas.profile_in(daas.user_id(), scope)).profile IS DISTINCT FROM held THEN
+        RAISE 'the caller or the rules have changed' USING ERRCODE = 'DA001';
+    END IF;
+    PERFORM set_config('daas.scope', scope, true);
+    RETURN true;
+END $$;
+
+-- Follows those under X-On-Behalf-Of. With `attribute_only` the caller keeps their own rules.
 CREATE OR REPLACE FUNCTION daas.act_for(who uuid, held text, attribute_only boolean) RETURNS boolean
 LANGUAGE plpgsql SECURITY DEFINER
 SET search_path = pg_catalog, pg_temp SET client_min_messages = error SET debug_print_plan = off AS $$
 BEGIN
-    PERFORM FROM daas.user_profiles delegate, daas.user_profiles p
-    WHERE delegate.user_id = daas.user_id() AND (delegate.admin OR delegate.delegate AND NOT p.admin)
-      AND p.user_id = who AND p.active AND p.profile = held;
+    PERFORM FROM daas.profile_in(daas.user_id(), daas.scope()) delegate, daas.profile_in(who, daas.scope()) p
+    WHERE (delegate.admin OR delegate.delegate AND NOT p.admin) AND p.active AND p.profile = held;
     IF NOT FOUND THEN
         RAISE 'the caller or the rules have changed' USING ERRCODE = 'DA001';
     END IF;

@@ -82,13 +82,96 @@ CREATE OR REPLACE FUNCTION daas.delegate_id() RETURNS uuid
 LANGUAGE sql STABLE PARALLEL SAFE
 RETURN daas.claim('daas.delegate_id')::uuid;
 
+-- A session that has no login gets a scope in which there is nothing.
+CREATE OR REPLACE FUNCTION daas.login_scope() RETURNS text
+LANGUAGE plpgsql STABLE PARALLEL SAFE SECURITY DEFINER
+SET search_path = pg_catalog, pg_temp SET client_min_messages = error SET debug_print_plan = off AS $$
+DECLARE
+    pinned text;
+BEGIN
+    SELECT resource_uri INTO pinned FROM daas.sql_logins WHERE role_name = session_user;
+    RETURN CASE WHEN FOUND THEN pinned ELSE '/none' END;
+END $$;
+
+-- The path of the active scope, or NULL at the root.
+CREATE OR REPLACE FUNCTION daas.scope() RETURNS text
+LANGUAGE sql STABLE PARALLEL SAFE
+RETURN CASE WHEN daas.trusted() THEN nullif(current_setting('daas.scope', true), '') ELSE daas.login_scope() END;
+
+CREATE OR REPLACE FUNCTION daas.covers(above text, below text) RETURNS boolean
+LANGUAGE sql IMMUTABLE PARALLEL SAFE
+RETURN above IS NULL OR starts_with(below || '/', above || '/') IS TRUE;
+
+-- An admin policy that is held only within a scope makes no admin. This policy, which has no row, stands in
+-- for it: catalog.Load gives it every permission on the scoped collections.
+CREATE OR REPLACE FUNCTION daas.scope_admin() RETURNS uuid
+LANGUAGE sql IMMUTABLE PARALLEL SAFE
+RETURN '00000000-0000-0000-0000-0000000000ff'::uuid;
+
+-- Each way in which a user holds a policy, with the scopes of the role's assignment and of the link.
+CREATE OR REPLACE FUNCTION daas.links_of(who uuid) RETURNS TABLE (policy uuid, role_scope text, link_scope text)
+LANGUAGE sql STABLE PARALLEL SAFE
+BEGIN ATOMIC
+    SELECT a.policy, NULL::text, a.resource_uri FROM public.daas_access a WHERE a.role IS NULL AND a."user" IS NULL
+    UNION ALL
+    SELECT a.policy, NULL, a.resource_uri FROM public.daas_access a WHERE a."user" = who
+    UNION ALL
+    SELECT a.policy, r.resource_uri, a.resource_uri FROM public.daas_user_roles r JOIN public.daas_access a ON a.role = r.role_id
+    WHERE r.user_id = who;
+END;
+
+-- What a user holds in a scope, as one row. The flags are part of the profile's id, so that comparing the id is
+-- enough to know that nothing about a caller has changed. App access belongs to the account, whatever the scope.
+CREATE OR REPLACE FUNCTION daas.holding(who uuid, scope text)
+RETURNS TABLE (profile text, policies uuid[], admin boolean, app boolean, delegate boolean)
+LANGUAGE sql STABLE PARALLEL SAFE
+BEGIN ATOMIC
+    SELECT left(encode(sha256(concat(h.policies, h.admin, h.app, h.delegate)::bytea), 'hex'), 32), h.policies, h.admin, h.app, h.delegate
+    FROM (
+        SELECT coalesce(array_agg(DISTINCT CASE WHEN p.admin_access AND w.scoped THEN daas.scope_admin() ELSE p.id END)
+                        FILTER (WHERE w.applies), '{}') AS policies,
+               coalesce(bool_or(p.admin_access AND NOT w.scoped), false) AS admin,
+               coalesce(bool_or(p.app_access OR p.admin_access), false) AS app,
+               coalesce(bool_or(p.delegate_access AND w.applies), false) AS delegate
+        FROM daas.links_of(who) l, LATERAL (
+            SELECT id, admin_access, app_access, delegate_access FROM public.daas_policies WHERE id = l.policy OFFSET 0
+        ) p, LATERAL (
+            SELECT coalesce(l.role_scope, l.link_scope) IS NOT NULL AS scoped,
+                   daas.covers(l.role_scope, scope) AND daas.covers(l.link_scope, scope) AS applies
+        ) w
+    ) h;
+END;
+
+CREATE OR REPLACE FUNCTION daas.has_role_in(who uuid, scope text) RETURNS boolean
+LANGUAGE sql STABLE PARALLEL SAFE
+RETURN EXISTS (SELECT FROM public.daas_user_roles WHERE user_id = who AND daas.covers(resource_uri, scope));
+
+-- A user's profile in a scope. Its fields are NULL if there is no such scope, or it is closed to them.
+CREATE OR REPLACE FUNCTION daas.profile_in(who uuid, scope text) RETURNS daas.user_profiles
+LANGUAGE plpgsql STABLE PARALLEL SAFE SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+    held daas.user_profiles;
+BEGIN
+    SELECT * INTO held FROM daas.user_profiles WHERE user_id = who;
+    IF scope IS NULL THEN
+        RETURN held;
+    ELSIF NOT (held.admin OR daas.has_role_in(who, scope)) OR NOT EXISTS (SELECT FROM public.daas_scope_items WHERE uri_path = scope) THEN
+        RETURN NULL;
+    END IF;
+    SELECT h.profile, h.policies, h.delegate INTO held.profile, held.policies, held.delegate FROM daas.holding(who, scope) h;
+    RETURN held;
+END $$;
+
+-- The roles and the policies that are in effect in the active scope.
 CREATE OR REPLACE FUNCTION daas.roles_of(who uuid) RETURNS uuid[]
 LANGUAGE sql STABLE PARALLEL SAFE
-RETURN ARRAY(SELECT role_id FROM public.daas_user_roles WHERE user_id = who ORDER BY sort, role_id);
+RETURN ARRAY(SELECT role_id FROM public.daas_user_roles WHERE user_id = who AND daas.covers(resource_uri, (SELECT daas.scope()))
+             GROUP BY role_id ORDER BY min(sort), role_id);
 
 CREATE OR REPLACE FUNCTION daas.policies_of(who uuid) RETURNS uuid[]
-LANGUAGE sql STABLE PARALLEL SAFE
-RETURN coalesce((SELECT policies FROM daas.user_profiles WHERE user_id = who), '{}');
+LANGUAGE sql STABLE PARALLEL SAFE SET search_path = pg_catalog, pg_temp AS $$
+    SELECT coalesce((daas.profile_in(who, daas.scope())).policies, '{}')
+$$;
 
 CREATE OR REPLACE FUNCTION daas.role_ids() RETURNS uuid[]
 LANGUAGE plpgsql STABLE PARALLEL SAFE SECURITY DEFINER

@@ -13,8 +13,10 @@ SET LOCAL client_min_messages = error;
 {{ template "code/login_views.sql" }}
 {{ template "code/sql_logins.sql" }}
 {{ template "code/no_way_up.sql" }}
+{{ template "code/scopes.sql" }}
 {{ template "code/own_account.sql" }}
 {{ template "code/items.sql" }}
+{{ template "code/reads.sql" }}
 {{ template "code/row_triggers.sql" }}
 {{ template "code/activity.sql" }}
 {{ template "code/shares.sql" }}

@@ -14,31 +14,48 @@ LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp SET jit = off AS $$
         FROM daas.sql_logins l JOIN pg_roles r ON r.rolname = l.role_name
         WHERE l.database = daas.database()
           AND NOT EXISTS (SELECT FROM pg_namespace WHERE nspname = l.role_name AND oid NOT IN (SELECT oid FROM ours))
+    ), relations (oid, relname, stored, fields_view) AS (
+        SELECT t.oid, t.view_name, true, v.oid FROM daas.tables t
+        LEFT JOIN pg_class v ON v.relnamespace = to_regnamespace('daas_views')
+                            AND v.relname = 'daas_fields_' || left(encode(sha256(convert_to(t.collection, 'UTF8')), 'hex'), 16)
+        WHERE t.relkind IN ('r', 'p')
+        UNION ALL
+        SELECT oid, relname, false, NULL FROM pg_class
+        WHERE relnamespace = to_regnamespace('daas_views') AND relkind = 'v' AND relname !~ '^daas_(fields|index)_'
     ), readable AS (
-        SELECT p.granted, c.oid, c.relname, array_agg(a.attname ORDER BY a.attnum) AS columns
+        -- A field that depends on the row is fetched by key from the view that knows on which rows.
+        SELECT p.granted, c.oid, c.relname, array_agg(a.attname ORDER BY a.attnum) AS columns,
+               string_agg(CASE WHEN direct THEN quote_ident(a.attname) ELSE format(
+                   '(SELECT f.%1$I FROM %2$s f WHERE %3$s) AS %1$I', a.attname, c.fields_view::regclass, (
+                       SELECT string_agg(format('f.%1$I = item.%1$I', attname), ' AND ' ORDER BY attnum)
+                       FROM pg_constraint JOIN pg_attribute ON attrelid = conrelid AND attnum = ANY (conkey)
+                       WHERE conrelid = c.oid AND contype = 'p')) END, ', ' ORDER BY a.attnum) AS list
         FROM (SELECT DISTINCT granted FROM logins) p
         JOIN pg_roles r ON r.rolname = daas.role_name('profile_' || p.granted)
-        JOIN (SELECT oid, view_name, true FROM daas.tables WHERE relkind IN ('r', 'p')
-              UNION ALL
-              SELECT oid, relname, false FROM pg_class WHERE relnamespace = to_regnamespace('daas_views') AND relkind = 'v'
-        ) c (oid, relname, stored)
+        JOIN relations c
           ON has_any_column_privilege(r.oid, c.oid, 'SELECT') AND NOT (c.stored AND has_table_privilege(r.oid, c.oid, 'SELECT'))
-        JOIN pg_attribute a ON a.attrelid = c.oid AND a.attnum > 0 AND NOT a.attisdropped
-        WHERE has_column_privilege(r.oid, c.oid, a.attnum, 'SELECT')
+        JOIN pg_attribute a ON a.attrelid = c.oid AND a.attnum > 0 AND NOT a.attisdropped,
+        has_column_privilege(r.oid, c.oid, a.attnum, 'SELECT') direct
+        WHERE direct OR c.fields_view IS NOT NULL AND (SELECT has_column_privilege(r.oid, attrelid, attnum, 'SELECT') FROM pg_attribute
+                                                       WHERE attrelid = c.fields_view AND attname = a.attname)
         GROUP BY p.granted, c.oid, c.relname, c.stored
-        HAVING NOT c.stored OR count(*) < (
+        HAVING NOT c.stored OR count(*) FILTER (WHERE direct) < (
             SELECT count(*) FROM pg_attribute WHERE attrelid = c.oid AND attnum > 0 AND NOT attisdropped)
     ), wanted AS (
-        SELECT l.role_name, r.relname, r.columns, r.oid AS source, l.read_only, l.privileges FROM logins l JOIN readable r USING (granted)
+        SELECT l.role_name, r.relname, r.columns, r.list, r.oid AS source, l.read_only, l.privileges,
+               CASE WHEN r.list LIKE '%(SELECT f.%' THEN 'DaaS: ' || md5(r.list) ELSE '' END AS comment
+        FROM logins l JOIN readable r USING (granted)
     ), present AS (
         SELECT s.nspname AS role_name, c.relname, c.reloptions, NOT has_table_privilege(l.role, c.oid, 'UPDATE') AS read_only,
+               coalesce(obj_description(c.oid, 'pg_class'), '') AS comment,
                ARRAY(SELECT attname FROM pg_attribute WHERE attrelid = c.oid AND attnum > 0 ORDER BY attnum) AS columns,
                (SELECT min(d.refobjid) FROM pg_rewrite w JOIN pg_depend d ON d.objid = w.oid
                 WHERE w.ev_class = c.oid AND d.classid = 'pg_rewrite'::regclass AND d.refobjid <> c.oid
-                  AND d.refclassid = 'pg_class'::regclass) AS source
+                  AND d.refclassid = 'pg_class'::regclass
+                  AND d.refobjid NOT IN (SELECT fields_view FROM relations WHERE fields_view IS NOT NULL)) AS source
         FROM logins l JOIN ours s ON s.nspname = l.role_name JOIN pg_class c ON c.relnamespace = s.oid AND c.relkind = 'v'
     ), sound AS (
-        SELECT role_name, relname FROM wanted JOIN present USING (role_name, relname, columns, source, read_only)
+        SELECT role_name, relname FROM wanted JOIN present USING (role_name, relname, columns, source, read_only, comment)
         WHERE reloptions = '{security_invoker=true}'
     )
     SELECT statement FROM (
@@ -55,9 +72,9 @@ LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp SET jit = off AS $$
         SELECT 3, format('DROP VIEW %I.%I CASCADE', role_name, relname)
         FROM present WHERE (role_name, relname) NOT IN (SELECT * FROM sound)
         UNION ALL
-        SELECT 4, format('CREATE VIEW %1$I.%2$I WITH (security_invoker = true) AS SELECT %3$s FROM %4$s; '
-                         'GRANT %5$s ON %1$I.%2$I TO %1$I', role_name, relname,
-                         (SELECT string_agg(quote_ident(c), ', ') FROM unnest(columns) c), source::regclass, privileges)
+        SELECT 4, format('CREATE VIEW %1$I.%2$I WITH (security_invoker = true) AS SELECT %3$s FROM %4$s item; '
+                         'GRANT %5$s ON %1$I.%2$I TO %1$I; COMMENT ON VIEW %1$I.%2$I IS %6$L',
+                         role_name, relname, list, source::regclass, privileges, comment)
         FROM wanted WHERE (role_name, relname) NOT IN (SELECT * FROM sound)
     ) changes (step, statement)
     ORDER BY step, statement

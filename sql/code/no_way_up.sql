@@ -13,8 +13,15 @@ LANGUAGE sql STABLE
 RETURN EXISTS (
     SELECT FROM public.daas_policies p
     WHERE p.id = ANY (policies) AND (
-        p.admin_access OR p.id <> ALL (daas.policies_of(daas.user_id())) AND (
+        p.admin_access OR p.id <> ALL ((SELECT daas.policies_of(daas.user_id()))::uuid[]) AND (
             p.delegate_access OR EXISTS (SELECT FROM public.daas_permissions WHERE policy = p.id))));
+
+-- Whether the caller may give or take access in a scope: it lies within the active one, and they are in it
+-- themselves. A role with no scope opens every scope.
+CREATE OR REPLACE FUNCTION daas.reaches(scope text) RETURNS boolean
+LANGUAGE sql STABLE
+RETURN daas.covers(daas.scope(), scope)
+    AND (daas.has_role_in(daas.user_id(), scope) OR NOT EXISTS (SELECT FROM public.daas_scope_items));
 
 CREATE OR REPLACE FUNCTION daas.is_admin(who uuid) RETURNS boolean
 LANGUAGE sql STABLE
@@ -57,7 +64,14 @@ BEGIN
         IF daas.is_admin(OLD.id) THEN
             CALL daas.refuse('Only an admin can change an admin''s account.');
         END IF;
-        IF credential IS NOT NULL AND daas.exceeds_caller(daas.policies_of(OLD.id)) THEN
+        IF OLD.id IS NOT DISTINCT FROM daas.user_id() THEN
+            RETURN coalesce(NEW, OLD);
+        ELSIF EXISTS (SELECT FROM public.daas_user_roles WHERE user_id = OLD.id AND NOT daas.reaches(resource_uri))
+           OR EXISTS (SELECT FROM public.daas_access WHERE "user" = OLD.id AND NOT daas.reaches(resource_uri)) THEN
+            CALL daas.refuse('You cannot change a user who holds something outside your scope.');
+        ELSIF credential IS NOT NULL AND daas.exceeds_caller(ARRAY(
+            SELECT policy FROM daas.links_of(OLD.id)
+            WHERE daas.covers(link_scope, daas.scope()) OR daas.covers(daas.scope(), link_scope))) THEN
             CALL daas.refuse(format('You cannot set the %s of a user who holds more than you do.', credential), credential);
         END IF;
     END IF;
@@ -75,8 +89,13 @@ BEGIN
         IF daas.is_admin(OLD.user_id) OR daas.is_admin(NEW.user_id) THEN
             CALL daas.refuse('Only an admin can change an admin''s roles.');
         END IF;
-        IF TG_OP <> 'DELETE' AND (NEW.user_id, NEW.role_id) IS DISTINCT FROM (OLD.user_id, OLD.role_id)
-           AND daas.exceeds_caller(ARRAY(SELECT policy FROM public.daas_access WHERE role = NEW.role_id)) THEN
+        IF TG_OP <> 'INSERT' AND NOT daas.reaches(OLD.resource_uri) OR TG_OP <> 'DELETE' AND NOT daas.reaches(NEW.resource_uri) THEN
+            CALL daas.refuse('You can give and take roles only within your active scope.', 'resource_uri');
+        END IF;
+        IF TG_OP <> 'DELETE' AND (NEW.user_id, NEW.role_id, NEW.resource_uri) IS DISTINCT FROM (OLD.user_id, OLD.role_id, OLD.resource_uri)
+           AND daas.exceeds_caller(ARRAY(
+               SELECT policy FROM public.daas_access
+               WHERE role = NEW.role_id AND (daas.covers(resource_uri, NEW.resource_uri) OR daas.covers(NEW.resource_uri, resource_uri)))) THEN
             CALL daas.refuse('You cannot hand out a role with a policy that you do not hold.', 'role_id');
         END IF;
     END IF;
@@ -95,8 +114,11 @@ BEGIN
            OR EXISTS (SELECT FROM public.daas_policies WHERE id = OLD.policy AND admin_access) THEN
             CALL daas.refuse('Only an admin can change an admin''s access.');
         END IF;
+        IF TG_OP <> 'INSERT' AND NOT daas.reaches(OLD.resource_uri) OR TG_OP <> 'DELETE' AND NOT daas.reaches(NEW.resource_uri) THEN
+            CALL daas.refuse('You can give and take policies only within your active scope.', 'resource_uri');
+        END IF;
         IF TG_OP <> 'DELETE' AND daas.exceeds_caller(ARRAY[NEW.policy])
-           AND (NEW.policy, NEW.role, NEW."user") IS DISTINCT FROM (OLD.policy, OLD.role, OLD."user") THEN
+           AND (NEW.policy, NEW.role, NEW."user", NEW.resource_uri) IS DISTINCT FROM (OLD.policy, OLD.role, OLD."user", OLD.resource_uri) THEN
             CALL daas.refuse('You cannot hand out a policy that you do not hold.', 'policy');
         END IF;
     END IF;
@@ -120,7 +142,7 @@ BEGIN
         RETURN coalesce(NEW, OLD);
     ELSIF flag IS NOT NULL THEN
         CALL daas.refuse(format('Only an admin can set or remove %s.', flag), flag);
-    ELSIF TG_OP = 'INSERT' AND EXISTS (SELECT FROM pg_roles WHERE starts_with(rolname, daas.policy_role(NEW.id)))
+    ELSIF NEW.id = daas.scope_admin() OR TG_OP = 'INSERT' AND EXISTS (SELECT FROM pg_roles WHERE starts_with(rolname, daas.policy_role(NEW.id)))
           OR NEW.id <> OLD.id THEN
         -- A deleted policy's database role keeps its grants until the next sync.
         CALL daas.refuse('Only an admin can change or reuse the id of a policy.', 'id');
@@ -136,12 +158,16 @@ LANGUAGE plpgsql SECURITY DEFINER
 SET search_path = pg_catalog, pg_temp SET client_min_messages = error SET debug_print_plan = off AS $$
 BEGIN
     IF daas.restricted() THEN
-        CALL daas.refuse('Only an admin can write permissions.');
+        CALL daas.refuse(CASE TG_TABLE_NAME WHEN 'daas_permissions' THEN 'Only an admin can write permissions.'
+                                            ELSE 'Only an admin can say which collections are scoped.' END);
     END IF;
     RETURN coalesce(NEW, OLD);
 END $$;
 
 CREATE OR REPLACE TRIGGER no_way_up BEFORE INSERT OR UPDATE OR DELETE ON public.daas_permissions
+    FOR EACH ROW EXECUTE FUNCTION daas.guard_permissions();
+
+CREATE OR REPLACE TRIGGER no_way_up BEFORE INSERT OR UPDATE OR DELETE ON public.daas_scope_collection_config
     FOR EACH ROW EXECUTE FUNCTION daas.guard_permissions();
 
 -- Runs at commit, so that an admin's roles can be replaced in two steps.

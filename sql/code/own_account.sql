@@ -25,7 +25,11 @@ $$;
 CREATE OR REPLACE FUNCTION daas.my_policies() RETURNS SETOF public.daas_policies
 LANGUAGE sql STABLE SECURITY DEFINER
 SET search_path = pg_catalog, pg_temp SET client_min_messages = error SET debug_print_plan = off AS $$
-    SELECT * FROM public.daas_policies WHERE id = ANY (daas.policy_ids()) ORDER BY name, id
+    SELECT * FROM public.daas_policies
+    WHERE id IN (SELECT policy FROM daas.links_of(daas.user_id())
+                 WHERE daas.covers(role_scope, daas.scope()) AND daas.covers(link_scope, daas.scope()))
+      AND daas.user_id() IS NOT NULL
+    ORDER BY name, id
 $$;
 
 -- Changes the caller's profile fields. Only the server may pass a password, having checked the old one.

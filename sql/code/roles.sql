@@ -6,12 +6,18 @@
 --   _write   beside each of those three, its grants to write. A read-only login is in none.
 --   server   what only a request may do, and no SQL login
 --   profile_ one for each set of policies that someone holds
+--   scoped_  beside each profile, once a collection is scoped: that profile and in_scope
+--   in_scope has the RLS policies by which an index finds the rows of a scope
 --   gate     may switch to every profile and inherits nothing; the API login and the owner are in it
 
 -- The logins that grant access now, with the profile that each should have.
 CREATE OR REPLACE VIEW daas.live_logins AS
-SELECT l.user_id, l.role_name, p.profile, p.policies, l.read_only
-FROM daas.sql_logins l JOIN daas.user_profiles p USING (user_id)
+SELECT l.user_id, l.role_name, p.profile, p.policies, l.read_only, l.resource_uri
+FROM daas.sql_logins l, LATERAL (
+    SELECT profile, policies, active FROM daas.user_profiles WHERE user_id = l.user_id AND l.resource_uri IS NULL
+    UNION ALL
+    SELECT profile, policies, active FROM daas.profile_in(l.user_id, l.resource_uri) WHERE l.resource_uri IS NOT NULL
+) p
 WHERE l.database = daas.database() AND p.active AND (l.expires_at IS NULL OR l.expires_at > now());
 
 -- The database roles of each policy, without their prefix.
@@ -22,7 +28,10 @@ FROM public.daas_policies
 UNION ALL
 SELECT id, 'policy_' || replace(id::text, '-', '') || '_write', true, CASE WHEN admin_access THEN 'admin_write' END
 FROM public.daas_policies
-WHERE admin_access OR id IN (SELECT policy FROM public.daas_permissions WHERE action IN ('create', 'update', 'delete'));
+WHERE admin_access OR id IN (SELECT policy FROM public.daas_permissions WHERE action IN ('create', 'update', 'delete'))
+UNION ALL
+SELECT daas.scope_admin(), 'policy_' || replace(daas.scope_admin()::text, '-', '') || ending, ending <> '', parent
+FROM (VALUES ('', 'member'), ('_write', NULL)) r (ending, parent) WHERE EXISTS (SELECT FROM public.daas_scope_collection_config);
 
 CREATE OR REPLACE FUNCTION daas.login_options(l daas.sql_logins) RETURNS text
 LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
@@ -41,6 +50,7 @@ DECLARE
     prefix     text := daas.role_name('');
     modern     boolean := current_setting('server_version_num')::int >= 160000;
     gate       name := prefix || 'gate';
+    scopes     boolean := EXISTS (SELECT FROM public.daas_scope_collection_config);
     api_logins name[] := ARRAY(
         SELECT role_name FROM daas.api_logins JOIN pg_roles ON rolname = role_name
         WHERE database = daas.database() AND role_name <> current_user ORDER BY 1) || (prefix || 'api')::name;
@@ -55,6 +65,8 @@ BEGIN
                (gate, 'NOLOGIN NOINHERIT'), (prefix || 'api', 'NOLOGIN NOINHERIT')
         UNION ALL SELECT prefix || suffix, 'NOLOGIN' FROM daas.policy_roles
         UNION ALL SELECT prefix || 'profile_' || id, 'NOLOGIN' FROM daas.profiles
+        UNION ALL SELECT prefix || 'scoped_' || id, 'NOLOGIN' FROM daas.profiles WHERE scopes
+        UNION ALL SELECT prefix || 'in_scope', 'NOLOGIN' WHERE scopes
         UNION ALL SELECT role_name::text COLLATE "default", daas.login_options(l) FROM daas.sql_logins l
                   WHERE verifier IS NOT NULL AND database = daas.database()
     ) w (name, options)
@@ -62,10 +74,11 @@ BEGIN
     ORDER BY w.name;
 
     RETURN QUERY
-    WITH holders (name, policies, writes, options) AS (
-        SELECT (prefix || 'profile_' || id)::name, policies, true, '' FROM daas.profiles
+    WITH holders (name, policies, writes, pinned, options) AS (
+        SELECT (prefix || 'profile_' || id)::name, policies, true, false, '' FROM daas.profiles
         UNION ALL
-        SELECT role_name, policies, NOT l.read_only, CASE WHEN modern THEN ' WITH INHERIT TRUE, SET FALSE' ELSE '' END
+        SELECT role_name, policies, NOT l.read_only, l.resource_uri IS NOT NULL,
+               CASE WHEN modern THEN ' WITH INHERIT TRUE, SET FALSE' ELSE '' END
         FROM daas.live_logins l JOIN daas.sql_logins USING (user_id, role_name)
         WHERE verifier IS NOT NULL OR role_name IN (SELECT rolname FROM pg_roles)
     ), wanted (role, member, options) AS (
@@ -74,6 +87,10 @@ BEGIN
         UNION ALL SELECT prefix || parent, prefix || suffix, '' FROM daas.policy_roles WHERE parent IS NOT NULL
         UNION ALL SELECT prefix || 'server', prefix || 'profile_' || id, '' FROM daas.profiles
         UNION ALL SELECT prefix || 'profile_' || id, gate, '' FROM daas.profiles
+        UNION ALL SELECT m.role, m.member, '' FROM daas.profiles, concat(prefix, 'scoped_', id) scoped, LATERAL (
+                      VALUES (prefix || 'profile_' || id, scoped), (prefix || 'in_scope', scoped), (scoped, gate::text COLLATE "default")
+                  ) m (role, member) WHERE scopes
+        UNION ALL SELECT prefix || 'in_scope', h.name, h.options FROM holders h WHERE h.pinned AND scopes
         UNION ALL SELECT prefix || 'member', h.name, h.options FROM holders h
         UNION ALL SELECT prefix || 'member_write', h.name, h.options FROM holders h WHERE h.writes
         UNION ALL SELECT prefix || r.suffix, h.name, h.options
@@ -123,32 +140,19 @@ BEGIN
     END LOOP;
 END $$;
 
--- The profile that each of `users` (NULL for everyone) should have. The flags are part of its id, so
--- that comparing the id is enough to know that nothing about a caller has changed.
+-- The profile that each of `users` (NULL for everyone) should have at the root.
 CREATE OR REPLACE FUNCTION daas.wanted_profiles(users uuid[]) RETURNS SETOF daas.user_profiles
 LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp SET jit = off
 SET plan_cache_mode = force_custom_plan AS $$
 BEGIN
     RETURN QUERY
-    SELECT u.id, left(encode(sha256(concat(h.policies, h.admin, h.app, h.delegate)::bytea), 'hex'), 32),
-           h.policies, u.status = 'active', h.admin, h.app, h.delegate
-    FROM public.daas_users u, LATERAL (
-        SELECT coalesce(array_agg(p.id ORDER BY p.id), '{}') AS policies,
-               coalesce(bool_or(p.admin_access), false) AS admin,
-               coalesce(bool_or(p.app_access OR p.admin_access), false) AS app,
-               coalesce(bool_or(p.delegate_access), false) AS delegate
-        FROM public.daas_policies p
-        WHERE p.id = ANY (
-            ARRAY(SELECT policy FROM public.daas_access WHERE role IS NULL AND "user" IS NULL)
-            || ARRAY(SELECT policy FROM public.daas_access WHERE "user" = u.id)
-            || ARRAY(SELECT a.policy FROM public.daas_user_roles r JOIN public.daas_access a ON a.role = r.role_id
-                     WHERE r.user_id = u.id))
-    ) h
+    SELECT u.id, h.profile, h.policies, u.status = 'active', h.admin, h.app, h.delegate
+    FROM public.daas_users u, daas.holding(u.id, NULL) h
     WHERE users IS NULL OR u.id = ANY (users);
 END $$;
 
 CREATE OR REPLACE PROCEDURE daas.refresh_profiles(users uuid[])
-LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
+LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp SET plan_cache_mode = force_custom_plan AS $$
 BEGIN
     IF users = '{}' THEN
         RETURN;
@@ -170,7 +174,22 @@ BEGIN
     IF FOUND THEN
         CALL daas.apply_role_changes();
     END IF;
+    IF EXISTS (SELECT FROM public.daas_scope_items) THEN
+        -- What they hold in a scope may have changed, which the guard learns from the version of this row.
+        UPDATE daas.user_profiles SET active = active WHERE users IS NULL OR user_id = ANY (users);
+    END IF;
     CALL daas.refresh_logins();
+END $$;
+
+-- Gives a set of policies that someone holds in a scope its database roles, the first time that it is met.
+CREATE OR REPLACE PROCEDURE daas.keep_profile(profile text, held uuid[])
+LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
+BEGIN
+    IF profile IS NOT NULL AND NOT EXISTS (SELECT FROM daas.profiles WHERE id = profile AND scoped) THEN
+        UPDATE daas.state SET dirty = dirty;
+        INSERT INTO daas.profiles VALUES (profile, held, true) ON CONFLICT (id) DO UPDATE SET scoped = true;
+        CALL daas.apply_role_changes();
+    END IF;
 END $$;
 
 -- The users whom these rows of an access table affect; NULL is everyone.
@@ -181,7 +200,9 @@ LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
         WHEN tab = 'daas_user_roles' THEN ARRAY(SELECT (r ->> 'user_id')::uuid FROM unnest(rows) r)
         WHEN tab = 'daas_policies' THEN ARRAY(
             SELECT user_id FROM daas.user_profiles
-            WHERE policies && ARRAY(SELECT (r ->> 'id')::uuid FROM unnest(rows) r))
+            WHERE policies && ARRAY(SELECT (r ->> 'id')::uuid FROM unnest(rows) r)
+               OR EXISTS (SELECT FROM public.daas_scope_items) AND EXISTS (
+                   SELECT FROM public.daas_access WHERE policy IN (SELECT (r ->> 'id')::uuid FROM unnest(rows) r)))
         WHEN NOT EXISTS (SELECT FROM unnest(rows) r WHERE r ->> 'role' IS NULL AND r ->> 'user' IS NULL) THEN ARRAY(
             SELECT (r ->> 'user')::uuid FROM unnest(rows) r WHERE r ->> 'user' IS NOT NULL
             UNION
@@ -231,7 +252,7 @@ CREATE OR REPLACE TRIGGER access_changed AFTER UPDATE OF id, admin_access, app_a
 
 CREATE OR REPLACE TRIGGER access_added AFTER INSERT ON public.daas_user_roles
     REFERENCING NEW TABLE AS changed EXECUTE FUNCTION daas.access_changed();
-CREATE OR REPLACE TRIGGER access_changed AFTER UPDATE OF user_id, role_id ON public.daas_user_roles
+CREATE OR REPLACE TRIGGER access_changed AFTER UPDATE OF user_id, role_id, resource_uri ON public.daas_user_roles
     FOR EACH ROW EXECUTE FUNCTION daas.access_changed();
 CREATE OR REPLACE TRIGGER access_removed AFTER DELETE ON public.daas_user_roles
     REFERENCING OLD TABLE AS changed EXECUTE FUNCTION daas.access_changed();
@@ -239,7 +260,7 @@ CREATE OR REPLACE TRIGGER access_emptied AFTER TRUNCATE ON public.daas_user_role
 
 CREATE OR REPLACE TRIGGER access_added AFTER INSERT ON public.daas_access
     REFERENCING NEW TABLE AS changed EXECUTE FUNCTION daas.access_changed();
-CREATE OR REPLACE TRIGGER access_changed AFTER UPDATE OF policy, role, "user" ON public.daas_access
+CREATE OR REPLACE TRIGGER access_changed AFTER UPDATE OF policy, role, "user", resource_uri ON public.daas_access
     FOR EACH ROW EXECUTE FUNCTION daas.access_changed();
 CREATE OR REPLACE TRIGGER access_removed AFTER DELETE ON public.daas_access
     REFERENCING OLD TABLE AS changed EXECUTE FUNCTION daas.access_changed();

@@ -1,18 +1,19 @@
 -- A share shows one item to others for as long as its maker holds a share permission that matches it.
 
 -- The item with the fields that `sharer` may share, in the API's representation; NULL if they may not.
+-- The active scope is that of whoever asks, so a share reaches nobody outside the item's scope.
 CREATE OR REPLACE FUNCTION daas.shareable(sharer uuid, collection text, item text) RETURNS json
 LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp SET TimeZone = 'UTC' AS $$
 DECLARE
     tab     regclass := (SELECT oid FROM daas.tables WHERE oid = daas.relation(shareable.collection));
     -- Sync generates this function for every collection that can be shared by non-admins or is a view.
     rule    regproc := to_regproc('daas_rules.share_' || left(encode(sha256(convert_to(collection, 'UTF8')), 'hex'), 16));
-    holder  daas.user_profiles := (SELECT p FROM daas.user_profiles p WHERE user_id = sharer AND active);
+    holder  daas.user_profiles := daas.profile_in(sharer, daas.scope());
     matches text := daas.key_condition(tab, item);
     fields  text[];
     shared  json;
 BEGIN
-    IF tab IS NULL OR holder.user_id IS NULL THEN
+    IF tab IS NULL OR holder.active IS NOT TRUE THEN
         RETURN NULL;
     ELSIF rule IS NOT NULL THEN
         EXECUTE format('SELECT * FROM %s($1, $2, $3, $4)', rule) INTO fields, matches

@@ -78,7 +78,12 @@ WHERE l.granted IS DISTINCT FROM w.profile;
 -- would keep that role.
 CREATE OR REPLACE PROCEDURE daas.refresh_logins()
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+    pinned record;
 BEGIN
+    FOR pinned IN SELECT DISTINCT profile, policies FROM daas.live_logins WHERE resource_uri IS NOT NULL LOOP
+        CALL daas.keep_profile(pinned.profile, pinned.policies);
+    END LOOP;
     UPDATE daas.sql_logins l
     SET granted = o.profile,
         evict_before = CASE
@@ -120,14 +125,15 @@ BEGIN
     END IF;
     CALL daas.apply_role_changes();
     CALL daas.refresh_logins();
-    IF NEW.verifier <> OLD.verifier OR NEW.read_only > OLD.read_only THEN
+    IF NEW.verifier <> OLD.verifier OR NEW.read_only > OLD.read_only OR NEW.resource_uri IS DISTINCT FROM OLD.resource_uri THEN
         CALL daas.disconnect(NEW.role_name, 'infinity');
     END IF;
     CALL daas.refresh_login_views();
     RETURN NULL;
 END $$;
 
-CREATE OR REPLACE TRIGGER login_changed AFTER INSERT OR UPDATE OF verifier, connection_limit, expires_at, read_only ON daas.sql_logins
+CREATE OR REPLACE TRIGGER login_changed AFTER INSERT OR UPDATE OF verifier, connection_limit, expires_at, read_only, resource_uri
+    ON daas.sql_logins
     FOR EACH ROW EXECUTE FUNCTION daas.login_changed();
 
 -- Runs at commit for the same reason as daas.evict_login().

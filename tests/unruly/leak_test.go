@@ -80,7 +80,7 @@ func TestCheckNamesAKeyActionThatShowsARow(t *testing.T) {
 }
 
 // Every SECURITY DEFINER function, written or generated, has the safe settings, and logins can run only these.
-var forLogins = `["daas.login_user_id", "daas.me", "daas.my_policies", "daas.my_roles", "daas.policy_ids", "daas.role_ids",
+var forLogins = `["daas.login_scope", "daas.login_user_id", "daas.me", "daas.my_policies", "daas.my_roles", "daas.policy_ids", "daas.role_ids",
 	"daas.shared_item", "daas.update_me"]`
 
 func TestEveryFunctionOfTheOwnersIsSafe(t *testing.T) {

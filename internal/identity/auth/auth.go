@@ -83,6 +83,7 @@ type Service struct {
 	// callers is keyed by a credential's digest, which bounds an entry's size.
 	callers *lru.Cache[[sha256.Size]byte, cachedCaller]
 	users   *lru.Cache[string, *User]
+	holders *lru.Cache[holder, *User]
 	// touches bounds the updates of last_access that requests wait for, and seen queues the others.
 	touches *rate.Limiter
 	seen    chan string
@@ -115,6 +116,7 @@ func New(ctx context.Context, owner *pgxpool.Pool, cfg Config) (*Service, error)
 	s.secret = []byte(secret)
 	// Only a size below one is an error.
 	s.callers, _ = lru.New[[sha256.Size]byte, cachedCaller](cacheSize)
+	s.holders, _ = lru.New[holder, *User](cacheSize)
 	s.users, _ = lru.New[string, *User](cacheSize)
 	return s, nil
 }

@@ -133,7 +133,7 @@ func (s *Service) user(ctx context.Context, statement string, args ...any) (User
 
 // OnBehalf returns the user that X-On-Behalf-Of names, if the caller may act for them. The answer may
 // be stale unless fresh is set; daas.act_for checks it again.
-func (s *Service) OnBehalf(ctx context.Context, caller *Caller, userID string, fresh bool) (*User, error) {
+func (s *Service) OnBehalf(ctx context.Context, caller *User, userID string, fresh bool) (*User, error) {
 	if !caller.Admin && !caller.Delegate {
 		return nil, fault.New(fault.Forbidden, "X-On-Behalf-Of needs a policy with delegate access or admin access.")
 	}

@@ -34,6 +34,8 @@ type Login struct {
 	ConnectionLimit *int       `json:"connection_limit"`
 	ExpiresAt       *time.Time `json:"expires_at"`
 	ReadOnly        bool       `json:"read_only"`
+	// Scope is the path of the one that it is pinned to, if any.
+	Scope *string `json:"resource_uri"`
 }
 
 // Options say what login to make.
@@ -45,6 +47,8 @@ type Options struct {
 	ExpiresAt       *time.Time `json:"expires_at"`
 	// ReadOnly stays as it is if nil, and is false at first.
 	ReadOnly *bool `json:"read_only"`
+	// Scope pins the login to the scope of that path, or to none if it is empty. It stays as it is if nil.
+	Scope *string `json:"resource_uri"`
 	// Address is the host and port for the login's URL, if not the owner's.
 	Address string `json:"-"`
 }
@@ -81,6 +85,9 @@ func Set(ctx context.Context, owner *pgxpool.Pool, user string, options Options)
 		var existing *Login
 		var fresh string
 		err := tx.QueryRow(ctx, queries["name"], user).Scan(&fresh, &existing)
+		if err == nil && options.Scope != nil && *options.Scope != "" {
+			err = requireScope(ctx, tx, user, *options.Scope)
+		}
 		switch {
 		case errors.Is(err, pgx.ErrNoRows):
 			return fault.New(fault.NotFound, "There is no user %s.", user)
@@ -103,7 +110,7 @@ func Set(ctx context.Context, owner *pgxpool.Pool, user string, options Options)
 			}
 		}
 		_, err = tx.Exec(ctx, queries["set"], user, c.Username, db.Verifier(c.Password, []byte(rand.Text()[:16])),
-			cmp.Or(int(options.ConnectionLimit), limit), options.ExpiresAt, options.ReadOnly)
+			cmp.Or(int(options.ConnectionLimit), limit), options.ExpiresAt, options.ReadOnly, options.Scope)
 		return err
 	})
 	if err != nil {
@@ -126,6 +133,19 @@ func (c *Credentials) warn(ctx context.Context, owner db.Owner) error {
 	return err
 }
 
+func requireScope(ctx context.Context, tx pgx.Tx, user, scope string) error {
+	var exists, open bool
+	switch err := tx.QueryRow(ctx, queries["scope"], user, scope).Scan(&exists, &open); {
+	case err != nil:
+		return err
+	case !exists:
+		return fault.New(fault.InvalidScope, "There is no scope %s.", fault.Excerpt(scope)).On("resource_uri")
+	case !open:
+		return fault.New(fault.ForbiddenScope, "The user has no role in this scope.").On("resource_uri")
+	}
+	return nil
+}
+
 func bind(ctx context.Context, tx pgx.Tx, user string, options Options) error {
 	obstacle := "does not exist"
 	if err := tx.QueryRow(ctx, queries["obstacle"], options.Role, user).Scan(&obstacle); err != nil && !errors.Is(err, pgx.ErrNoRows) {
@@ -134,7 +154,7 @@ func bind(ctx context.Context, tx pgx.Tx, user string, options Options) error {
 	if obstacle != "" {
 		return fault.New(fault.InvalidPayload, "The database role %s %s.", fault.Excerpt(options.Role), obstacle).On("role")
 	}
-	_, err := tx.Exec(ctx, queries["set"], user, options.Role, nil, nil, options.ExpiresAt, options.ReadOnly)
+	_, err := tx.Exec(ctx, queries["set"], user, options.Role, nil, nil, options.ExpiresAt, options.ReadOnly, options.Scope)
 	return err
 }
 

@@ -1,5 +1,6 @@
 -- name: find
-SELECT role_name::text, verifier IS NOT NULL, connection_limit, expires_at, read_only FROM daas.sql_logins WHERE user_id = $1;
+SELECT role_name::text, verifier IS NOT NULL, connection_limit, expires_at, read_only, resource_uri
+FROM daas.sql_logins WHERE user_id = $1;
 
 -- name: name
 -- A free name made from the user's e-mail, and the login that they have. Like every role of ours, the name
@@ -16,11 +17,15 @@ WHERE u.id = $1
 FOR UPDATE OF state;
 
 -- name: set
-INSERT INTO daas.sql_logins AS l (user_id, role_name, database, verifier, connection_limit, expires_at, read_only)
-VALUES ($1, $2, daas.database(), $3, $4, $5, coalesce($6::boolean, false))
+INSERT INTO daas.sql_logins AS l (user_id, role_name, database, verifier, connection_limit, expires_at, read_only, resource_uri)
+VALUES ($1, $2, daas.database(), $3, $4, $5, coalesce($6::boolean, false), nullif($7::text, ''))
 ON CONFLICT (user_id) DO UPDATE
-SET (verifier, connection_limit, expires_at, read_only) = (
-    excluded.verifier, excluded.connection_limit, excluded.expires_at, coalesce($6::boolean, l.read_only));
+SET (verifier, connection_limit, expires_at, read_only, resource_uri) = (
+    excluded.verifier, excluded.connection_limit, excluded.expires_at, coalesce($6::boolean, l.read_only),
+    nullif(coalesce($7::text, l.resource_uri), ''));
+
+-- name: scope
+SELECT EXISTS (SELECT FROM public.daas_scope_items WHERE uri_path = $2), (daas.profile_in($1::uuid, $2)).profile IS NOT NULL;
 
 -- name: warnings
 SELECT ARRAY(

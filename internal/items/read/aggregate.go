@@ -45,7 +45,7 @@ func (b *Builder) aggregate(c *catalog.Collection, q *query.Query) (*List, error
 	case !q.Aggregate.IsNull() && !q.Aggregate.IsObject():
 		return nil, invalidQuery("aggregate must be an object, such as aggregate[sum]=total.")
 	}
-	from := " FROM " + c.Entry() + " " + Row + " WHERE " + b.sql.Condition(where, Row)
+	from := " FROM " + b.Access.Source(c) + " " + Row + " WHERE " + b.sql.Condition(where, Row)
 
 	g := &grouping{}
 	var groups, groupValues []string

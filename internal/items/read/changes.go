@@ -72,7 +72,7 @@ func (p *Planner) Changes(c *catalog.Collection, q *query.Query) (*Changes, erro
 	sql := "SELECT item.*, c.n, " + matches("c.before") + ", " + matches("c.after") + ", c.before IS DISTINCT FROM c.after, to_json(" + keyValue(c, "k") + ")" +
 		" FROM daas.seen_changes(" + quote.Literal(c.Name) + ", " + quote.Literal(c.SQL()) + ", " + images + ") c" +
 		" CROSS JOIN LATERAL " + b.sql.Image(c.Key, "coalesce(c.after, c.before)") + " k" +
-		" LEFT JOIN LATERAL (SELECT " + strings.Join(values, ", ") + " FROM " + c.Entry() + " " + Row +
+		" LEFT JOIN LATERAL (SELECT " + strings.Join(values, ", ") + " FROM " + b.Access.Source(c) + " " + Row +
 		" WHERE " + Matches(c.Key, func(i int) string { return "k." + c.Key[i].SQL() }) + b.Also(where) + " LIMIT 1) item ON true" +
 		" WHERE coalesce(c.after, c.before) IS NOT NULL ORDER BY c.n"
 	return &Changes{Where: where, SQL: sql, args: b.Args[2:], shape: s.shape()}, nil

@@ -103,7 +103,7 @@ func (b *Builder) after(keys []sorted, values []jsonv.Value) (ranges []string, p
 		value, beyond := b.sql.Value(values[i].Text(), k.SQL), ">"
 		if k.descending {
 			beyond = "<"
-		} else if column == nil || column.Nullable {
+		} else if column == nil || column.Nullable || b.Access.Masks(column) {
 			ranges = append(ranges, tied+k.NullTest(k.sql, true))
 		}
 		ranges = append(ranges, tied+k.sql+" "+k.Operator(beyond)+" "+value)

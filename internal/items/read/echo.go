@@ -18,6 +18,7 @@ type Echo struct {
 	Omitted, Ignored []string
 	// clause is the RETURNING clause, unless it has parameters, whose numbers depend on the statement.
 	clause string
+	masked bool
 	size   int
 }
 
@@ -33,6 +34,7 @@ func (p *Planner) Echo(c *catalog.Collection, q *query.Query) (*Echo, error) {
 	}
 	clause := b.returning(s)
 	e := &Echo{selection: s, shape: s.shape(), Omitted: b.omitted, Ignored: slices.Clip(b.ignored), size: planSize(clause, b.Args)}
+	e.masked = slices.ContainsFunc(s.columns(), p.Access.Masks)
 	if b.Args == nil {
 		e.clause = clause
 	}
@@ -51,7 +53,7 @@ func (b *Builder) returning(s *selection) string {
 func (e *Echo) Readable() bool { return e.selection != nil }
 
 // Flat reports whether every value of a readable answer comes from the item's own row.
-func (e *Echo) Flat() bool { return e.selection.flat() }
+func (e *Echo) Flat() bool { return e.selection.flat() && !e.masked }
 
 // Returning renders the clause with which a write gives the rows of a readable answer.
 func (e *Echo) Returning(b *Builder) string {
@@ -63,7 +65,7 @@ func (e *Echo) Returning(b *Builder) string {
 
 // Select renders a statement for the rows of a readable answer, up to its joins and conditions.
 func (e *Echo) Select(b *Builder) string {
-	return "SELECT " + strings.Join(b.values(e.selection), ", ") + " FROM " + e.selection.collection.Entry() + " " + Row
+	return "SELECT " + strings.Join(b.values(e.selection), ", ") + " FROM " + b.Access.Source(e.selection.collection) + " " + Row
 }
 
 // AppendItem appends a row of either statement as JSON.

@@ -44,7 +44,7 @@ func (p *Planner) Get(c *catalog.Collection, q *query.Query) (*Get, error) {
 	if !filter.Always(where) {
 		condition += " AND " + b.sql.Condition(where, Row)
 	}
-	sql := "SELECT " + strings.Join(b.values(s), ", ") + " FROM " + c.Entry() + " " + Row + " WHERE " + condition
+	sql := "SELECT " + strings.Join(b.values(s), ", ") + " FROM " + b.Access.Source(c) + " " + Row + " WHERE " + condition
 	if c.Storage != catalog.Table {
 		// Nothing makes the key of a view unique.
 		sql += " LIMIT 1"

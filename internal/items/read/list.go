@@ -79,7 +79,7 @@ func (b *Builder) list(c *catalog.Collection, q *query.Query) (*List, error) {
 	if l.resumed && l.offset > 0 {
 		return nil, errCursorAndOffset
 	}
-	from := " FROM " + c.Entry() + " " + Row + " WHERE " + b.sql.Condition(scope.where, Row)
+	from := " FROM " + b.Access.Source(c) + " " + Row + " WHERE " + b.sql.Condition(scope.where, Row)
 	l.planCount(b, from)
 	if err := l.planPage(b, s, scope.order, from, q.Cursor); err != nil {
 		return nil, err

@@ -53,7 +53,7 @@ const Row = "t"
 // Builder starts a statement.
 func (p *Planner) Builder() *Builder {
 	b := &Builder{Planner: p, parser: filter.Parser{Access: p.Access, Budget: &limit.Budget{Limits: p.Limits}}}
-	b.sql = filter.Renderer{AsCaller: true, Bind: func(text string) string { return b.Bind(append([]byte{}, text...)) }}
+	b.sql = filter.Renderer{AsCaller: true, Access: p.Access, Bind: func(text string) string { return b.Bind(append([]byte{}, text...)) }}
 	return b
 }
 

@@ -87,7 +87,7 @@ func (k *Bulk) keysOf(ctx context.Context, fields []*catalog.Field, values []Key
 		// LIMIT keeps the lookup to one probe of the index a value. The table may have been empty when
 		// the statement was planned, and a join would go on scanning it as it grows.
 		return "SELECT k.n, found.* FROM " + t.sql() + ", LATERAL (SELECT " + strings.Join(read.Qualified(c.Key), ", ") + " FROM " +
-			c.Entry() + " " + read.Row + " WHERE " + read.Matches(fields, func(i int) string { return columns[i] }) + " LIMIT 1) found"
+			k.w.Access.Source(c) + " " + read.Row + " WHERE " + read.Matches(fields, func(i int) string { return columns[i] }) + " LIMIT 1) found"
 	}, func(i int, found [][]byte) { keys[i] = keyOf(found) })
 }
 

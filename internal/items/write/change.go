@@ -212,7 +212,7 @@ func (w *Writer) applyReplaced(ctx context.Context, ch *change) (outcome, error)
 // applyCarefully changes one item through a cursor, which needs no read access.
 func (w *Writer) applyCarefully(ctx context.Context, ch *change) (_ outcome, err error) {
 	c, key, found := ch.collection, ch.keys[0], false
-	if c.Storage == catalog.Table && !w.Access.Admin {
+	if c.Storage == catalog.Table && !w.seesAll() {
 		if found, err = w.open(ctx, c, key); err != nil {
 			return untouched, err
 		}

@@ -71,7 +71,7 @@ func keyOf(values [][]byte) Key {
 func (w *Writer) lookUp(ctx context.Context, b *read.Builder, c *catalog.Collection, fields []*catalog.Field, rest string) ([]Key, error) {
 	var found []Key
 	err := w.Session.Run(ctx, &db.Statement{
-		SQL:  "SELECT " + strings.Join(read.Qualified(fields), ", ") + " FROM " + c.Entry() + " " + read.Row + " WHERE " + rest,
+		SQL:  "SELECT " + strings.Join(read.Qualified(fields), ", ") + " FROM " + w.Access.Source(c) + " " + read.Row + " WHERE " + rest,
 		Args: b.Args,
 		Row: func(r db.Row) error {
 			found = append(found, keyOf(r.Values))

@@ -121,14 +121,17 @@ func CheckDeferred(ctx context.Context, session *db.Session) error {
 		&db.Statement{SQL: "SELECT set_config('daas.dry_run', 'on', true)"}, &db.Statement{SQL: "SET CONSTRAINTS ALL IMMEDIATE"})
 }
 
+// seesAll reports whether no write can take a row out of the caller's sight.
+func (w *Writer) seesAll() bool { return w.Access.Admin && !w.Access.InScope }
+
 // plain reports whether statements on the collection may rely on read access.
 func (w *Writer) plain(c *catalog.Collection) bool {
-	return w.Access.Can(c, catalog.Read) && (!w.careful || w.Access.Admin || c.Storage != catalog.Table)
+	return w.Access.Can(c, catalog.Read) && (!w.careful || w.seesAll() || c.Storage != catalog.Table)
 }
 
 // tried passes on the error of a plain statement.
 func (w *Writer) tried(c *catalog.Collection, err error) error {
-	if db.Denied(err) && !w.careful && !w.Access.Admin && c.Storage == catalog.Table {
+	if db.Denied(err) && !w.careful && !w.seesAll() && c.Storage == catalog.Table {
 		return errCareful
 	}
 	return err
@@ -139,7 +142,7 @@ func (w *Writer) begin(c *catalog.Collection, action catalog.Action) error {
 	if err := w.Access.Require(c, action); err != nil {
 		return err
 	}
-	if (c.Name == catalog.Permissions || c.Name == catalog.Policies) && !w.Session.Borrowed() {
+	if (c.Name == catalog.Permissions || c.Name == catalog.Policies || c.Name == catalog.ScopeConfig) && !w.Session.Borrowed() {
 		return ErrRules
 	}
 	w.deferred = w.deferred || c.Hooks.Deferred

@@ -11,38 +11,42 @@ import (
 type Access struct {
 	Catalog *Catalog
 	Admin   bool
-	held    map[scope][]*Permission
+	// InScope is whether a scope is active.
+	InScope bool
+	held    map[subject][]*Permission
+	masked  []*Field
 }
 
-type scope struct {
+type subject struct {
 	collection string
 	action     Action
 }
 
 // Access returns the view of the holder of these policies.
 func (c *Catalog) Access(policies []string, admin bool) *Access {
-	a := &Access{Catalog: c, Admin: admin, held: map[scope][]*Permission{}}
+	a := &Access{Catalog: c, Admin: admin, held: map[subject][]*Permission{}}
 	broken := map[string]bool{}
 	for _, problem := range c.Problems {
 		broken[problem.Permission] = true
 	}
 	for _, p := range c.Permissions {
 		if !broken[p.ID] && (p.Policy == "" || slices.Contains(policies, p.Policy)) {
-			key := scope{p.Collection, p.Action}
+			key := subject{p.Collection, p.Action}
 			a.held[key] = append(a.held[key], p)
 		}
 	}
+	a.findMasks()
 	return a
 }
 
 // Permissions returns the permissions held for an action. An admin needs none.
 func (a *Access) Permissions(c *Collection, action Action) []*Permission {
-	return a.held[scope{c.Name, action}]
+	return a.held[subject{c.Name, action}]
 }
 
 // Can reports whether the action is allowed on at least some items.
 func (a *Access) Can(c *Collection, action Action) bool {
-	return c.Owned && c.Allows(action) && (a.Admin || len(a.Permissions(c, action)) > 0)
+	return c.Owned && c.Allows(action) && !a.needsScope(c) && (a.Admin || len(a.Permissions(c, action)) > 0)
 }
 
 // Allows reports whether anyone at all can be granted the action.
@@ -97,6 +101,8 @@ func (a *Access) Collection(name string) (*Collection, error) {
 	switch {
 	case c == nil && a.Admin:
 		return nil, fault.New(fault.CollectionNotFound, "There is no collection %s.", fault.Excerpt(name))
+	case c != nil && a.needsScope(c) && (len(a.Permissions(c, Read)) > 0 || len(a.Permissions(c, Create)) > 0):
+		return nil, fault.New(fault.Forbidden, "%q is served only within a scope; name one in the header X-Resource-Uri.", c.Name)
 	case c == nil || !a.Any(c):
 		return nil, fault.New(fault.Forbidden, "You have no permission on the collection %s, or it does not exist.",
 			fault.Excerpt(name))

@@ -22,10 +22,13 @@ const (
 	Shares      = "daas_shares"
 	Files       = "daas_files"
 	Folders     = "daas_folders"
+	ScopeTypes  = "daas_scope_types"
+	ScopeItems  = "daas_scope_items"
+	ScopeConfig = "daas_scope_collection_config"
 )
 
 var systemCollections = []string{
-	Users, Roles, UserRoles, Policies, Permissions, AccessLinks, Activity, Shares, Files, Folders,
+	Users, Roles, UserRoles, Policies, Permissions, AccessLinks, Activity, Shares, Files, Folders, ScopeTypes, ScopeItems, ScopeConfig,
 }
 
 // Catalog is the database at one generation of its rules.
@@ -41,6 +44,9 @@ type Catalog struct {
 	Lifted bool
 	// OpenPath is whether users can put code on the search path, which requests must then do without.
 	OpenPath bool
+	// HasScopes is whether there is any scope item, and Scopings say which collections are scoped.
+	HasScopes bool
+	Scopings  []*Scoping
 	// Collections are in order of name.
 	Collections []*Collection
 	Relations   []*Relation
@@ -96,6 +102,8 @@ type Collection struct {
 	Lifted bool
 	// Partitioned is whether its rows are in partitions.
 	Partitioned bool
+	// Scoping is nil unless its rows belong to scopes.
+	Scoping *Scoping
 	// Heirs are the tables that inherit from it. AsHeir is set if it inherits from a collection itself.
 	Heirs  []*Heir
 	AsHeir *Heir

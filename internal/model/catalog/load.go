@@ -46,7 +46,7 @@ func Load(ctx context.Context, tx pgx.Tx) (*Catalog, error) {
 		{"types", l.scanType}, {"collections", l.scanCollection}, {"columns", l.scanColumn}, {"indexes", l.scanIndex},
 		{"collations", l.scanCollation}, {"index_uses", l.scanIndexUse}, {"constraints", l.scanConstraint}, {"hooks", l.scanHooks},
 		{"relation_meta", l.scanRelationMeta}, {"field_meta", l.scanFieldMeta},
-		{"heirs", l.scanHeir}, {"permissions", l.scanPermission}, {"problems", l.scanProblem},
+		{"heirs", l.scanHeir}, {"scopings", l.scanScoping}, {"permissions", l.scanPermission}, {"problems", l.scanProblem},
 	})
 	if err != nil {
 		return nil, err
@@ -58,6 +58,7 @@ func Load(ctx context.Context, tx pgx.Tx) (*Catalog, error) {
 			c.Supports = slices.DeleteFunc(c.Supports, func(a Action) bool { return a != Create && c.Key == nil })
 		}
 	}
+	l.addScopeAdmin()
 	return l.Catalog, nil
 }
 
@@ -65,7 +66,9 @@ func Load(ctx context.Context, tx pgx.Tx) (*Catalog, error) {
 func (c *Catalog) ReloadPermissions(ctx context.Context, tx pgx.Tx) (*Catalog, error) {
 	l := &loader{Catalog: new(*c)}
 	l.Permissions = builtinPermissions()
-	return l.Catalog, read(ctx, tx, []step{{"permissions", l.scanPermission}})
+	err := read(ctx, tx, []step{{"permissions", l.scanPermission}})
+	l.addScopeAdmin()
+	return l.Catalog, err
 }
 
 // step is a query of load.sql, and what reads each of its rows.
@@ -94,7 +97,7 @@ func read(ctx context.Context, tx pgx.Tx, steps []step) error {
 }
 
 func (l *loader) scanState(rows pgx.Rows) error {
-	return rows.Scan(&l.Generation, &l.RolePrefix, &l.Schemas, &l.Lifted, &l.OpenPath, &l.Dormant)
+	return rows.Scan(&l.Generation, &l.RolePrefix, &l.Schemas, &l.Lifted, &l.OpenPath, &l.HasScopes, &l.Dormant)
 }
 
 var storages = map[string]Storage{"r": Table, "p": Table, "v": View, "m": MaterializedView, "f": ForeignTable}

@@ -5,7 +5,7 @@ SELECT set_config('search_path', 'pg_catalog, pg_temp', true), set_config('jit',
        set_config('bytea_output', 'hex', true), set_config('standard_conforming_strings', 'on', true);
 
 -- name: state
-SELECT generation, daas.role_name(''), schemas, daas.lifted(), daas.path_is_open(),
+SELECT generation, daas.role_name(''), schemas, daas.lifted(), daas.path_is_open(), EXISTS (SELECT FROM public.daas_scope_items),
        ARRAY(SELECT collection FROM daas.candidates WHERE NOT adopted AND collection IN (SELECT collection FROM public.daas_permissions))
 FROM daas.state, daas.adoption;
 
@@ -55,6 +55,10 @@ SELECT conrelid, conname, contype::text, coalesce(conkey, '{}'), confrelid, coal
 FROM pg_constraint
 WHERE conrelid IN (SELECT oid FROM daas.tables) AND contype IN ('c', 'f') AND conparentid = 0
 ORDER BY cardinality(conkey), conrelid, conname;
+
+-- name: scopings
+SELECT collection, field_name, inheritance_mode = 'down', missing_uri_mode = 'reject'
+FROM public.daas_scope_collection_config ORDER BY collection COLLATE "C";
 
 -- name: heirs
 WITH RECURSIVE lineage (heir, ancestor) AS (

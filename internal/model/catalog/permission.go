@@ -51,7 +51,8 @@ func (p *Permission) Lists(f *Field) bool {
 			return true
 		}
 	}
-	return p.AllFields() || slices.Contains(p.Fields, f.Name)
+	// The database sets it, whatever a create says.
+	return p.Action == Create && f.HoldsScope() || p.AllFields() || slices.Contains(p.Fields, f.Name)
 }
 
 // Equal reports whether two permissions say the same.

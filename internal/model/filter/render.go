@@ -16,6 +16,8 @@ type Renderer struct {
 	Bind func(text string) string
 	// AsCaller reads related collections where users do, and so under their rules.
 	AsCaller bool
+	// Access, if set with AsCaller, knows which of their fields depend on the row.
+	Access *catalog.Access
 	// Hide, if set, puts a query into a view of the owner's and returns the view's name. An RLS policy
 	// needs that to look at rows that the caller cannot.
 	Hide func(query string) string
@@ -43,7 +45,9 @@ func (r *Renderer) Alias() string {
 
 // Source is the relation from which a collection is read.
 func (r *Renderer) Source(c *catalog.Collection) string {
-	if r.AsCaller {
+	if r.AsCaller && r.Access != nil {
+		return r.Access.Source(c)
+	} else if r.AsCaller {
 		return c.Entry()
 	}
 	return c.SQL()

@@ -60,7 +60,7 @@ func (s *subject) fields(c *catalog.Collection, action catalog.Action) []*catalo
 // needed reports whether a create fails without the field. A foreign key never counts, since a nested
 // create leaves it out.
 func (s *subject) needed(f *catalog.Field) bool {
-	return f.ToMany == nil && f.ToOne == nil && (!f.Nullable || f.Meta.Get("required").Raw() == "true") &&
+	return f.ToMany == nil && f.ToOne == nil && !f.HoldsScope() && (!f.Nullable || f.Meta.Get("required").Raw() == "true") &&
 		f.Default == "" && f.Identity == "" && !f.Is(catalog.SpecialUUID) && !s.Presets(f, catalog.Create)
 }
 
@@ -77,7 +77,7 @@ func (s *subject) nested(f *catalog.Field, action catalog.Action) (names []strin
 
 // nullable is also true of a relation that can be followed, since a hidden item is null.
 func (s *subject) nullable(f *catalog.Field, action catalog.Action) bool {
-	return f.Nullable || action == catalog.Read && s.Follows(f)
+	return f.Nullable || action == catalog.Read && (s.Follows(f) || s.Masks(f))
 }
 
 func (s *subject) name(c *catalog.Collection, action catalog.Action) string {

@@ -31,6 +31,7 @@ INSERT INTO daas.relations VALUES ($1, $2, $3::jsonb) ON CONFLICT (collection, f
 
 -- name: forget_collection
 WITH permissions AS (DELETE FROM public.daas_permissions WHERE collection = $1),
+     scoping AS (DELETE FROM public.daas_scope_collection_config WHERE collection = $1),
      shares AS (DELETE FROM public.daas_shares WHERE collection = $1),
      fields AS (DELETE FROM daas.fields WHERE collection = $1),
      relations AS (DELETE FROM daas.relations WHERE collection = $1),

@@ -7,6 +7,7 @@ WHERE id = $1::uuid;
 WITH permissions AS (UPDATE public.daas_permissions SET collection = $2 WHERE collection = $1),
      fields AS (UPDATE daas.fields SET collection = $2 WHERE collection = $1),
      relations AS (UPDATE daas.relations SET collection = $2 WHERE collection = $1),
+     scoping AS (UPDATE public.daas_scope_collection_config SET collection = $2 WHERE collection = $1),
      secured AS (UPDATE daas.secured SET collection = $2 WHERE collection = $1)
 UPDATE daas.collections SET collection = $2 WHERE collection = $1;
 

@@ -102,7 +102,7 @@ SELECT 'error', 'stray_policy', t.collection,
                 aclexplode(acl) a
            WHERE a.grantee <> t.relowner AND a.grantee NOT IN (SELECT oid FROM reach)), t.relowner::regrole::text))
 FROM pg_policy p JOIN daas.tables t ON t.oid = p.polrelid JOIN reach r ON r.oid = ANY (p.polroles)
-WHERE polpermissive AND polname !~ '^daas_(admin$|others$|read_|create_|update_|delete_)'
+WHERE polpermissive AND polname !~ '^daas_(admin$|others$|scope(_index)?$|read_|create_|update_|delete_)'
   -- Without a permission users have no privilege on the table, and a policy gives none.
   AND t.collection IN (SELECT collection FROM public.daas_permissions)
 GROUP BY t.oid, t.collection, t.relowner, polname

@@ -66,7 +66,7 @@ func Run(ctx context.Context, owner *pgxpool.Pool) ([]Finding, error) {
 			return err
 		}
 		merged, err := mergedFields(ctx, tx, cat)
-		findings = slices.Concat(findings, ways, drift(pending.Steps), others, resting(cat), merged, missingIndexes(cat))
+		findings = slices.Concat(findings, ways, drift(pending.Steps), others, resting(cat), merged, missingIndexes(cat), scopeGaps(cat))
 		return err
 	})
 	slices.SortStableFunc(findings, func(a, b Finding) int { return cmp.Compare(a.Level, b.Level) })

@@ -18,7 +18,9 @@ const heldTogether = `
 		SELECT policies FROM daas.user_profiles WHERE NOT admin
 		UNION
 		SELECT ARRAY(SELECT DISTINCT policy FROM public.daas_access WHERE role = r.id OR role IS NULL AND "user" IS NULL ORDER BY 1)
-		FROM public.daas_roles r) held
+		FROM public.daas_roles r
+		UNION
+		SELECT policies FROM daas.profiles WHERE scoped) held
 	WHERE NOT EXISTS (SELECT FROM public.daas_policies WHERE admin_access AND id = ANY (policies))
 	ORDER BY 1`
 
@@ -56,6 +58,9 @@ func mergedFields(ctx context.Context, tx pgx.Tx, cat *catalog.Catalog) (finding
 	// A pair of permissions is reported once, however many users hold it.
 	reported := map[[2]string]bool{}
 	for _, c := range cat.Collections {
+		if c.FieldsPerRow() {
+			continue
+		}
 		for _, policies := range sets {
 			held := slices.DeleteFunc(slices.Clone(readings[c.Name]), func(r reading) bool { return !slices.Contains(policies, r.Policy) })
 			for _, items := range held {
@@ -88,6 +93,6 @@ func mergeWarning(c *catalog.Collection, fields, items reading, shown []string) 
 		Level: Warning, Kind: "merged_fields", Collection: c.Name, Permissions: []string{fields.ID, items.ID},
 		Message: fmt.Sprintf("Whoever holds both %q and %q reads %s on items of %q that only %[2]q lets through, though it does not list them.",
 			fields.PolicyName, items.PolicyName, strings.Join(shown, ", "), c.Name),
-		Fix: "If that is too much, move those fields to a collection of their own, or keep the policies apart.",
+		Fix: "If that is too much, set meta.fields_per_row to true on the collection, which makes those fields null on such items.",
 	}
 }

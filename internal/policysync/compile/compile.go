@@ -71,11 +71,16 @@ func Compile(in Input) *Result {
 		}
 		permissions[p.Collection] = append(permissions[p.Collection], p)
 	}
+	for _, s := range in.Catalog.Scopings {
+		if s.Fault != "" && !skipped(s.Collection) && !slices.Contains(in.Catalog.Dormant, s.Collection) {
+			result.Problems = append(result.Problems, catalog.Problem{Collection: s.Collection, Cause: sentence("a scope is not in force: " + s.Fault)})
+		}
+	}
 	for _, c := range in.Catalog.Collections {
 		if skipped(c.Name) {
 			continue
 		}
-		u := &unit{Unit: &Unit{Collection: c}, in: &in, result: result, around: in.Surroundings[c.Name]}
+		u := &unit{Unit: &Unit{Collection: c}, in: &in, result: result, around: in.Surroundings[c.Name], perRow: in.Catalog.PerRow(c)}
 		u.compile(permissions[c.Name])
 		result.Units = append(result.Units, u.Unit)
 	}
@@ -89,7 +94,7 @@ func Permission(cat *catalog.Catalog, p *catalog.Permission) (*Result, error) {
 		return nil, fmt.Errorf("there is no collection %q", p.Collection)
 	}
 	result := &Result{}
-	u := &unit{Unit: &Unit{Collection: c}, in: &Input{Catalog: cat}, result: result}
+	u := &unit{Unit: &Unit{Collection: c}, in: &Input{Catalog: cat}, result: result, perRow: cat.PerRow(c)}
 	r, err := u.parse(p)
 	if err != nil {
 		return nil, err
@@ -117,6 +122,8 @@ type unit struct {
 	result *Result
 	around Surroundings
 	rules  []*rule
+	// perRow are the columns that depend on the row.
+	perRow []*catalog.Field
 }
 
 func (u *unit) compile(permissions []*catalog.Permission) {
@@ -140,10 +147,12 @@ func (u *unit) compile(permissions []*catalog.Permission) {
 	u.RowSecurity = c.Storage == catalog.Table && (u.around.RowSecurity || u.around.Secured || c.System() ||
 		slices.ContainsFunc(u.rules, func(r *rule) bool { return r.Action != catalog.Share }))
 	u.permissions()
+	u.lookupView()
 	u.adminAccess()
 	u.othersAccess()
 	u.stamps()
 	u.validation()
+	u.scope()
 	u.requirePresent()
 	u.widenPath()
 	u.plumbing()
@@ -159,10 +168,11 @@ func (u *unit) permissions() {
 	}
 	for _, r := range u.rules {
 		if r.Action != catalog.Share {
-			u.grantFields(u.in.Catalog.PolicyRole(r.Policy), r.Action, r.granted)
+			u.grantFields(u.in.Catalog.PolicyRole(r.Policy), r.Action, func(f *catalog.Field) bool { return r.granted(f) && !u.withholds(r, f) })
 			u.rowPolicy(r)
 		}
 	}
+	u.fieldsView()
 	var judged []catalog.Action
 	for _, action := range []catalog.Action{catalog.Create, catalog.Update} {
 		if u.judge(action) {

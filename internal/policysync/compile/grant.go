@@ -108,7 +108,7 @@ func (u *unit) settleGrants() {
 		case g.Columns == nil || merged[i].Columns == nil:
 			merged[i].Columns = nil
 		default:
-			merged[i].Columns = slices.DeleteFunc(catalog.Names(u.Collection.Columns()), func(name string) bool {
+			merged[i].Columns = slices.DeleteFunc(u.columnsOf(g.On), func(name string) bool {
 				return !slices.Contains(g.Columns, name) && !slices.Contains(merged[i].Columns, name)
 			})
 		}
@@ -116,6 +116,14 @@ func (u *unit) settleGrants() {
 	if u.Grants = merged; len(roles) > mostGrantees {
 		u.poolGrants()
 	}
+}
+
+// columnsOf names the columns of a relation that the unit grants on, in its own order.
+func (u *unit) columnsOf(on string) []string {
+	if c := u.Collection; on == "TABLE "+Qualified("daas_views", c.FieldsView()) {
+		return catalog.Names(slices.Concat(c.Key, u.perRow))
+	}
+	return catalog.Names(u.Collection.Columns())
 }
 
 func (u *unit) poolGrants() {

@@ -21,6 +21,7 @@ func (u *unit) rowPolicy(r *rule) {
 		needs = append(needs, ref)
 		return Qualified(ref.Schema, ref.Name)
 	}}
+	renderer.Gather = u.probeSwitch(r)
 	// With its schema, the table's name cannot be mistaken for an alias in a subquery.
 	condition := renderer.Condition(r.filter, c.SQL())
 	if c.Name == catalog.Activity {
@@ -62,17 +63,14 @@ func (u *unit) hide(query string) Ref {
 // entryView stands in front of a relation that cannot carry RLS, and applies its read filters.
 func (u *unit) entryView() {
 	c, cat := u.Collection, u.in.Catalog
-	renderer := &filter.Renderer{}
-	alternatives := []string{"(SELECT " + holds("", cat.AdminRole()) + ")"}
-	for _, r := range u.of(catalog.Read) {
-		alternatives = append(alternatives,
-			"(SELECT "+holds("", cat.PolicyRole(r.Policy))+") AND "+renderer.Condition(r.filter, "item"))
+	source, where := u.viewSource(), u.readable(func(*rule) bool { return true })
+	if c.Scoping != nil {
+		where = "(" + where + ")" + u.andInScope(u.inPolicy(), "item")
 	}
-	source := u.viewSource()
 	u.Objects = append(u.Objects, &Object{
 		Ref: Ref{Kind: View, Schema: "daas_views", Name: c.ViewName},
-		SQL: "CREATE VIEW " + c.Entry() + " WITH (security_barrier) AS\n    SELECT " + quote.Idents(catalog.Names(c.Columns())) +
-			" FROM " + source + "\n    WHERE " + strings.Join(alternatives, "\n       OR "),
+		SQL: "CREATE VIEW " + c.Entry() + " WITH (security_barrier) AS\n    SELECT " + u.shown(c.Columns()) +
+			" FROM " + source + "\n    WHERE " + where,
 		Comment: "the rows of " + c.Name + " that the caller may read",
 	})
 	if !c.Allows(catalog.Delete) {

@@ -34,6 +34,8 @@ func (u *unit) parse(p *catalog.Permission) (*rule, error) {
 		return nil, fmt.Errorf("there is no action %q", p.Action)
 	case !c.Owned:
 		return nil, errors.New("the table belongs to another database role; make DaaS's role its owner")
+	case c.Scoping != nil && c.Scoping.Field == nil:
+		return nil, errors.New(c.Scoping.Fault)
 	case u.around.Obstacle != "":
 		return nil, errors.New(u.around.Obstacle)
 	case !c.Allows(p.Action) && !c.System():
@@ -64,8 +66,8 @@ func (u *unit) parse(p *catalog.Permission) (*rule, error) {
 		if err != nil {
 			return nil, fmt.Errorf("in its presets: %w", err)
 		}
-		// The database sets a stamped field whatever the permission says.
-		if !preset.Field.Stamped() {
+		// The database sets these whatever the permission says.
+		if !preset.Field.Stamped() && !preset.Field.HoldsScope() {
 			r.presets = append(r.presets, preset)
 		}
 	}
@@ -80,7 +82,7 @@ func (u *unit) parse(p *catalog.Permission) (*rule, error) {
 			u.report("%s lists the field %q, which does not exist", p, name)
 		}
 	}
-	return r, nil
+	return r, u.fitsPerRow(r)
 }
 
 // checked refuses a condition that parsed but would fail when it runs, and so block other policies.

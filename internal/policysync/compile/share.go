@@ -18,16 +18,17 @@ type shareRule struct {
 // shares compiles the function through which daas.shareable() asks what a user may share of an item.
 func (u *unit) shares() {
 	c, rules := u.Collection, u.of(catalog.Share)
-	if c.Key == nil || len(rules) == 0 && c.Storage == catalog.Table {
+	if c.Key == nil || len(rules) == 0 && c.Storage == catalog.Table && c.Scoping == nil {
 		return
 	}
 	listed := func(lists func(*catalog.Field) bool) []string {
 		return catalog.Names(slices.DeleteFunc(slices.Clone(c.Columns()), func(f *catalog.Field) bool { return !lists(f) }))
 	}
-	ways := []shareRule{{"admin", listed(func(f *catalog.Field) bool { return !f.Hash() })}}
+	inScope := u.andInScope(u.inFunction(), "item")
+	ways := []shareRule{{"admin" + inScope, listed(func(f *catalog.Field) bool { return !f.Hash() })}}
 	for _, r := range rules {
 		ways = append(ways, shareRule{
-			quote.Literal(r.Policy) + " = ANY (policies) AND " + ownersRenderer().Condition(r.filter, "item"), listed(r.Lists),
+			quote.Literal(r.Policy) + " = ANY (policies) AND " + ownersRenderer().Condition(r.filter, "item") + inScope, listed(r.Lists),
 		})
 	}
 	parts := make([]string, len(c.Key))

@@ -16,6 +16,7 @@ import (
 	"github.com/daas-project/daas/internal/base/fault"
 	"github.com/daas-project/daas/internal/items/read"
 	"github.com/daas-project/daas/internal/model/catalog"
+	"github.com/daas-project/daas/internal/postgres/db"
 	"github.com/daas-project/daas/internal/postgres/quote"
 	"github.com/daas-project/daas/internal/postgres/sqlfile"
 )
@@ -25,14 +26,15 @@ var file string
 
 var queries = sqlfile.Statements(file)
 
-// Question names a user, by id or e-mail, a collection and perhaps the key of an item.
-type Question struct{ User, Collection, Item string }
+// Question names a user, by id or e-mail, a collection and perhaps the key of an item and the path of a scope.
+type Question struct{ User, Collection, Item, Scope string }
 
 // Answer has a verdict for each action.
 type Answer struct {
 	User       User      `json:"user"`
 	Collection string    `json:"collection"`
 	Item       *string   `json:"item"`
+	Scope      string    `json:"resource_uri,omitempty"`
 	Actions    []Verdict `json:"actions"`
 }
 
@@ -93,9 +95,11 @@ type inquiry struct {
 	collection *catalog.Collection
 	access     *catalog.Access
 
-	user   User
-	active bool
-	role   string
+	user User
+	// scope is the active one, or "". A user who is not inScope has no role in it.
+	scope           string
+	active, inScope bool
+	role            string
 	// ways are by policy, and adminBy words those of the policies with admin access.
 	ways    map[string][]Way
 	adminBy []string
@@ -108,7 +112,7 @@ type inquiry struct {
 
 // Ask answers a question as the owner of the database.
 func Ask(ctx context.Context, owner *pgxpool.Pool, question Question) (answer *Answer, err error) {
-	err = inquire(ctx, owner, question.Collection, func(q *inquiry) error {
+	err = inquire(ctx, owner, question.Collection, question.Scope, func(q *inquiry) error {
 		answer, err = q.answer(ctx, question)
 		return err
 	})
@@ -116,20 +120,22 @@ func Ask(ctx context.Context, owner *pgxpool.Pool, question Question) (answer *A
 }
 
 // inquire runs an inquiry about a collection, in a transaction that is rolled back.
-func inquire(ctx context.Context, owner *pgxpool.Pool, collection string, ask func(*inquiry) error) error {
-	tx, err := owner.Begin(ctx)
+func inquire(ctx context.Context, owner *pgxpool.Pool, collection, scope string, ask func(*inquiry) error) error {
+	tx, err := db.Owner{Pool: owner}.BeginTx(ctx, pgx.TxOptions{})
 	if err != nil {
 		return err
 	}
 	defer tx.Rollback(ctx)
-	q := &inquiry{tx: tx, ways: map[string][]Way{}}
+	q := &inquiry{tx: tx, scope: scope, ways: map[string][]Way{}}
 	if q.cat, err = catalog.Load(ctx, tx); err != nil {
 		return err
 	}
 	if q.collection, err = q.cat.Access(nil, true).Collection(collection); err != nil {
 		return err
 	}
-	err = ask(q)
+	if err = q.findScope(ctx); err == nil {
+		err = ask(q)
+	}
 	if e, ok := errors.AsType[*pgconn.PgError](err); ok && e.Code == "55P03" {
 		return &fault.Error{
 			Code: fault.Unavailable, RetryAfter: 2, Cause: err,
@@ -143,7 +149,7 @@ func (q *inquiry) answer(ctx context.Context, question Question) (*Answer, error
 	if err := q.findUser(ctx, question.User); err != nil {
 		return nil, err
 	}
-	answer := &Answer{User: q.user, Collection: question.Collection}
+	answer := &Answer{User: q.user, Collection: question.Collection, Scope: q.scope}
 	if question.Item != "" {
 		if err := q.findItem(ctx, question.Item); err != nil {
 			return nil, err
@@ -160,6 +166,19 @@ func (q *inquiry) answer(ctx context.Context, question Question) (*Answer, error
 	return answer, nil
 }
 
+func (q *inquiry) findScope(ctx context.Context) error {
+	exists := q.scope == ""
+	if _, err := catalog.TextType.ParseText(q.scope); err == nil && !exists {
+		if err := q.tx.QueryRow(ctx, queries["scope"], q.scope).Scan(&exists); err != nil {
+			return err
+		}
+	}
+	if !exists {
+		return fault.New(fault.InvalidScope, "There is no scope %s.", fault.Excerpt(q.scope))
+	}
+	return nil
+}
+
 func (q *inquiry) findUser(ctx context.Context, name string) error {
 	unknown := fault.New(fault.NotFound, "There is no user with the id or e-mail %s.", fault.Excerpt(name))
 	if _, err := catalog.TextType.ParseText(name); err != nil {
@@ -172,13 +191,18 @@ func (q *inquiry) findUser(ctx context.Context, name string) error {
 	var profile string
 	var policies []string
 	u := &q.user
-	err := q.tx.QueryRow(ctx, queries["user"], id, name).Scan(&u.ID, &u.Email, &u.Status, &u.Admin, &q.active, &profile, &policies)
+	err := q.tx.QueryRow(ctx, queries["user"], id, name, q.scope).Scan(&u.ID, &u.Email, &u.Status, &u.Admin, &q.active, &q.inScope, &profile, &policies)
 	if errors.Is(err, pgx.ErrNoRows) {
 		return unknown
 	} else if err != nil {
 		return err
 	}
-	q.role, q.access = q.cat.ProfileRole(profile), q.cat.Access(policies, u.Admin)
+	q.role, q.access = q.cat.SessionRole(profile, q.scope != ""), q.cat.Access(policies, u.Admin)
+	if q.access.InScope = q.scope != ""; q.access.InScope && q.inScope {
+		if _, err := q.tx.Exec(ctx, "CALL daas.keep_profile($1, $2::text[]::uuid[])", profile, policies); err != nil {
+			return err
+		}
+	}
 
 	var policy, role Named
 	var admin bool
@@ -189,7 +213,9 @@ func (q *inquiry) findUser(ctx context.Context, name string) error {
 		if role.ID != "" {
 			way.Role = new(role)
 		}
-		if q.ways[policy.ID] = append(q.ways[policy.ID], way); admin {
+		if q.ways[policy.ID] = append(q.ways[policy.ID], way); admin && !u.Admin {
+			q.ways[catalog.ScopeAdmin] = append(q.ways[catalog.ScopeAdmin], way)
+		} else if admin {
 			q.adminBy = append(q.adminBy, fmt.Sprintf("%q (%s)", policy.Name, way))
 		}
 		return nil

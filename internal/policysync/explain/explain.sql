@@ -1,7 +1,11 @@
 -- name: user
-SELECT u.id::text, coalesce(u.email, ''), u.status, p.admin, p.active, p.profile, p.policies::text[]
-FROM public.daas_users u JOIN daas.user_profiles p ON p.user_id = u.id
+SELECT u.id::text, coalesce(u.email, ''), u.status, p.admin, p.active,
+       s.profile IS NOT NULL, coalesce(s.profile, ''), coalesce(s.policies::text[], '{}')
+FROM public.daas_users u JOIN daas.user_profiles p ON p.user_id = u.id, daas.profile_in(u.id, nullif($3, '')) s
 WHERE u.id = $1::uuid OR lower(u.email) = lower($2);
+
+-- name: scope
+SELECT EXISTS (SELECT FROM public.daas_scope_items WHERE uri_path = $1 AND set_config('daas.scope', $1, true) <> '');
 
 -- name: ways
 -- Each way in which the user holds a policy.
@@ -11,7 +15,8 @@ SELECT p.id::text, p.name, p.admin_access,
 FROM public.daas_access a
 JOIN public.daas_policies p ON p.id = a.policy
 LEFT JOIN public.daas_roles r ON r.id = a.role
-WHERE a."user" = $1 OR a.role = ANY (daas.roles_of($1)) OR a.role IS NULL AND a."user" IS NULL
+WHERE (a."user" = $1 OR a.role = ANY (daas.roles_of($1)) OR a.role IS NULL AND a."user" IS NULL)
+  AND daas.covers(a.resource_uri, daas.scope())
 ORDER BY p.name, p.id, 4, r.name;
 
 -- name: settings

@@ -28,7 +28,11 @@ func (q *inquiry) asUser(ctx context.Context, fn func(pgx.Tx) error) error {
 	}
 	defer tx.Rollback(ctx)
 	// An application's triggers expect the search path that requests have.
-	if _, err := tx.Exec(ctx, "SET LOCAL ROLE "+quote.Ident(q.role)+"; SET LOCAL search_path TO DEFAULT"); err != nil {
+	path := "DEFAULT"
+	if q.cat.OpenPath {
+		path = "pg_catalog, pg_temp"
+	}
+	if _, err := tx.Exec(ctx, "SET LOCAL ROLE "+quote.Ident(q.role)+"; SET LOCAL search_path TO "+path); err != nil {
 		return err
 	}
 	return fn(tx)

@@ -1,6 +1,7 @@
 package explain
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
@@ -18,7 +19,7 @@ func (q *inquiry) verdict(ctx context.Context, action catalog.Action) (v Verdict
 		return v, err
 	}
 	var o outcome
-	if q.active && q.collection.Allows(action) {
+	if q.active && q.inScope && q.collection.Allows(action) {
 		if o, err = q.try(ctx, action); err != nil {
 			return v, err
 		}
@@ -29,9 +30,13 @@ func (q *inquiry) verdict(ctx context.Context, action catalog.Action) (v Verdict
 	}
 	for _, f := range q.collection.Columns() {
 		field := Field{Field: f.Name, Allowed: o.allowed && slices.Contains(o.fields, f.Name), Permissions: []string{}}
+		masked := action == catalog.Read && q.access.Masks(f)
+		if masked {
+			field.Allowed = o.allowed && slices.ContainsFunc(v.Permissions, func(p Permission) bool { return p.rule.Lists(f) && p.applies() })
+		}
 		for _, p := range v.Permissions {
-			// Readable fields are merged, whichever permission lets the item through.
-			merged := action == catalog.Read && q.inForce(p.rule)
+			// Unless they are per row, readable fields are merged, whichever permission lets the item through.
+			merged := action == catalog.Read && q.inForce(p.rule) && !masked
 			if field.Allowed && p.rule.Lists(f) && (merged || p.applies()) {
 				field.Permissions = append(field.Permissions, p.ID)
 			}
@@ -127,6 +132,10 @@ func (q *inquiry) reason(v Verdict, o outcome) string {
 	switch {
 	case !q.active:
 		return fmt.Sprintf("The user is %s, and can do nothing until they are active.", q.user.Status)
+	case !q.inScope:
+		return "The user has no role in this scope."
+	case !o.allowed && q.outOfScope() != "":
+		return q.outOfScope()
 	case !o.allowed && (!c.Owned || !c.Allows(v.Action)):
 		return q.access.Require(c, v.Action).Error()
 	case !o.allowed && o.objection != "":
@@ -148,6 +157,27 @@ func (q *inquiry) reason(v Verdict, o outcome) string {
 		return "The user's permissions for it do not compile, and so grant nothing."
 	}
 	return "The item matches none of the user's permissions."
+}
+
+// outOfScope says how the active scope keeps the user from the collection or the item, if it does.
+func (q *inquiry) outOfScope() string {
+	s := q.collection.Scoping
+	switch {
+	case s == nil || s.Field == nil || q.scope == "" && q.user.Admin:
+		return ""
+	case q.scope == "" && s.Reject:
+		return "The collection is served only within a scope."
+	case q.key == nil:
+		return ""
+	}
+	path := ""
+	if value := q.values[slices.Index(q.collection.Columns(), s.Field)]; value != nil {
+		path = *value
+	}
+	if path == q.scope || s.Down && strings.HasPrefix(path+"/", q.scope+"/") {
+		return ""
+	}
+	return "The item belongs to another scope: " + cmp.Or(path, "the root") + "."
 }
 
 // proviso ends the sentence that allows an action with what still depends on the item or the values.

@@ -23,8 +23,8 @@ const candidatesAtOnce = 200
 
 // Search asks who may do an action to an item or, without one, to at least some items.
 type Search struct {
-	Collection, Item string
-	Action           catalog.Action
+	Collection, Item, Scope string
+	Action                  catalog.Action
 	// After is the Next of the page before. Skip passes over that many holders first.
 	After       string
 	Skip, Limit int
@@ -63,7 +63,7 @@ func Who(ctx context.Context, owner *pgxpool.Pool, search Search) (*Holders, err
 		return nil, fault.New(fault.InvalidQuery, "The cursor is not one that this route gave.")
 	}
 	page := &Holders{Users: []Holder{}}
-	return page, inquire(ctx, owner, search.Collection, func(q *inquiry) error {
+	return page, inquire(ctx, owner, search.Collection, search.Scope, func(q *inquiry) error {
 		if search.Item != "" {
 			if err := q.findItem(ctx, search.Item); err != nil {
 				return err
@@ -123,7 +123,7 @@ func (q *inquiry) candidates(ctx context.Context, action catalog.Action, after s
 	if after != "" {
 		start = &after
 	}
-	rows, _ := q.tx.Query(ctx, whoQueries["candidates"], q.collection.Entry(), privilege, start, candidatesAtOnce)
+	rows, _ := q.tx.Query(ctx, whoQueries["candidates"], q.collection.Entry(), privilege, start, candidatesAtOnce, q.scope)
 	return pgx.CollectRows(rows, func(row pgx.CollectableRow) (user Holder, err error) {
 		err = row.Scan(&user.ID, &user.FirstName, &user.LastName)
 		return user, err

@@ -22,7 +22,12 @@ import (
 // Snapshot is a catalog, with what has been worked out from it.
 type Snapshot struct {
 	*catalog.Catalog
-	profiles *lru.Cache[string, *Profile]
+	profiles *lru.Cache[profileKey, *Profile]
+}
+
+type profileKey struct {
+	id      string
+	inScope bool
 }
 
 // Profile is the catalog as the holders of one profile see it.
@@ -33,11 +38,12 @@ type Profile struct {
 }
 
 // Profile returns the view of the profile with this id, which stands for these policies and this flag.
-func (s *Snapshot) Profile(id string, policies []string, admin bool) *Profile {
-	p, ok := s.profiles.Get(id)
+func (s *Snapshot) Profile(id string, policies []string, admin, inScope bool) *Profile {
+	p, ok := s.profiles.Get(profileKey{id, inScope})
 	if !ok {
-		p = &Profile{s.Access(policies, admin), s.ProfileRole(id)}
-		s.profiles.Add(id, p)
+		p = &Profile{s.Access(policies, admin), s.SessionRole(id, inScope)}
+		p.InScope = inScope
+		s.profiles.Add(profileKey{id, inScope}, p)
 	}
 	return p
 }
@@ -86,7 +92,7 @@ func (r *Rules) publish(cat *catalog.Catalog, stale *Snapshot) {
 	if old != nil && old != stale && old.Generation >= cat.Generation {
 		return
 	}
-	profiles, _ := lru.New[string, *Profile](1024)
+	profiles, _ := lru.New[profileKey, *Profile](1024)
 	r.current.Store(&Snapshot{cat, profiles})
 	known := map[catalog.Problem]bool{}
 	if old != nil {

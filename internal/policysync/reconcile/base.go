@@ -11,17 +11,17 @@ import (
 // memberFunctions are the functions of the daas schema that every user may call, from a SQL login too. Each
 // one either runs with the caller's rights or finds out for itself who is asking.
 var memberFunctions = []string{
-	"trusted", "claim", "user_id", "login_user_id", "role_ids", "policy_ids", "now", "clock",
-	"me", "my_roles", "my_policies", "sees", "key_condition", "key_part", "relation", "collection_name", "shared_item",
+	"trusted", "claim", "user_id", "login_user_id", "role_ids", "policy_ids", "now", "clock", "scope", "login_scope",
+	"me", "my_roles", "my_policies", "sees", "key_condition", "key_part", "relation", "collection_name", "shared_item", "probes",
 }
 
 // serverFunctions are those that only a request may call.
 var serverFunctions = []string{
-	"admin_access", "open_item", "spend", "add_chunk", "advance_sequence", "widen_path", "path_is_tainted", "seen_changes",
+	"admin_access", "available_scopes", "open_item", "spend", "add_chunk", "advance_sequence", "widen_path", "path_is_tainted", "count_keys", "seen_changes",
 }
 
 // guardFunctions are all that the API login can do before it has switched to a profile.
-var guardFunctions = []string{"admit", "unchanged", "generation", "act_for", "await_replay"}
+var guardFunctions = []string{"admit", "unchanged", "generation", "enter_scope", "act_for", "await_replay"}
 
 // baseGrants are the privileges that do not depend on any rule.
 func baseGrants(cat *catalog.Catalog, p *present) []compile.Grant {

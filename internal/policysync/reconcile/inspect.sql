@@ -19,7 +19,7 @@ FROM (
     FROM pg_policy p
     JOIN tables c ON c.oid = p.polrelid
     JOIN pg_namespace n ON n.oid = c.relnamespace
-    WHERE p.polname ~ '^daas_(admin$|others$|read_|create_|update_|delete_)' AND ($2::text[] IS NULL OR daas.collection_name(n.nspname, c.relname) = ANY ($2))
+    WHERE p.polname ~ '^daas_(admin$|others$|scope(_index)?$|read_|create_|update_|delete_)' AND ($2::text[] IS NULL OR daas.collection_name(n.nspname, c.relname) = ANY ($2))
     UNION ALL
     SELECT 'TRIGGER', n.nspname, c.relname, t.tgname, NULL, t.oid,
            concat(t.tgfoid, ' ', t.tgtype, t.tgenabled, t.tgargs, t.tgattr, t.tgqual)
@@ -56,6 +56,7 @@ SELECT concat_ws(' ',
     (SELECT sum(hashtextextended(m::text, 0)) FROM daas.collections m),
     (SELECT sum(hashtextextended(m::text, 1)) FROM daas.fields m),
     (SELECT sum(hashtextextended(m::text, 2)) FROM daas.relations m),
+    (SELECT sum(hashtextextended(m::text, 3)) FROM public.daas_scope_collection_config m),
     (SELECT count(*) FROM pg_catalog.pg_policy), (SELECT count(*) FROM pg_catalog.pg_trigger),
     (SELECT count(*) FROM pg_catalog.pg_rewrite));
 
@@ -87,7 +88,7 @@ WITH relations AS NOT MATERIALIZED (
     UNION ALL
     SELECT 'DATABASE', 0, datname, datdba, aclexplode(datacl), 0, NULL FROM pg_database WHERE datname = current_database()
 ), ours AS MATERIALIZED (
-    SELECT oid FROM pg_roles WHERE rolname ~ '^daas_\d+_((member|admin)(_write)?$|server$|gate$|api$|policy_|profile_|field_)'
+    SELECT oid FROM pg_roles WHERE rolname ~ '^daas_\d+_((member|admin)(_write)?$|server$|gate$|api$|in_scope$|policy_|profile_|scoped_|field_)'
 )
 SELECT kind, coalesce(n.nspname, ''), name, (entry).privilege_type,
        CASE (entry).grantee WHEN 0 THEN '' ELSE pg_get_userbyid((entry).grantee) END,
@@ -122,7 +123,7 @@ WITH t AS MATERIALIZED (
     GROUP BY g.oid
 ), widening AS (
     SELECT polrelid AS oid, min(polname::text) AS policy FROM pg_policy
-    WHERE polpermissive AND polname !~ '^daas_(admin$|others$|read_|create_|update_|delete_)'
+    WHERE polpermissive AND polname !~ '^daas_(admin$|others$|scope(_index)?$|read_|create_|update_|delete_)'
       AND (0 = ANY (polroles) OR polroles && ARRAY(SELECT oid FROM pg_roles WHERE starts_with(rolname, daas.role_name(''))))
     GROUP BY polrelid
 )
@@ -172,10 +173,11 @@ SELECT daas.role_changes();
 -- name: unused_roles
 -- A role that something else still refers to, such as a copy of this database, has to stay.
 SELECT format('DROP ROLE %I', rolname) FROM pg_roles r
-WHERE rolname ~ ('^' || daas.role_name('') || '(policy|profile|field)_')
+WHERE rolname ~ ('^' || daas.role_name('') || '(policy|profile|scoped|field)_')
   AND substr(rolname, length(daas.role_name('')) + 1) COLLATE "default" NOT IN (
       SELECT suffix FROM daas.policy_roles
-      UNION ALL SELECT 'profile_' || id FROM daas.profiles)
+      UNION ALL SELECT 'profile_' || id FROM daas.profiles
+      UNION ALL SELECT 'scoped_' || id FROM daas.profiles WHERE EXISTS (SELECT FROM public.daas_scope_collection_config))
   AND NOT EXISTS (SELECT FROM pg_shdepend WHERE refclassid = 'pg_authid'::regclass AND refobjid = r.oid)
 ORDER BY rolname;
 
@@ -184,7 +186,9 @@ SELECT dirty, generation, schema_print, pg_get_userbyid(nspowner), current_user
 FROM daas.state, pg_namespace WHERE nspname = 'daas' FOR UPDATE OF state;
 
 -- name: forget_profiles
-DELETE FROM daas.profiles p WHERE NOT EXISTS (SELECT FROM daas.user_profiles WHERE profile = p.id);
+DELETE FROM daas.profiles p WHERE NOT EXISTS (SELECT FROM daas.user_profiles WHERE profile = p.id)
+  -- Who holds one within a scope is not recorded, so it stays for as long as its policies do.
+  AND NOT (scoped AND policies <@ (ARRAY(SELECT id FROM public.daas_policies) || daas.scope_admin()));
 
 -- name: remember_objects
 WITH forgotten AS (DELETE FROM daas.generated WHERE object = ANY ($4) AND object <> ALL ($1))

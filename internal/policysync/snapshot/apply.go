@@ -21,7 +21,7 @@ type Options struct {
 	DryRun bool
 	// DropData allows dropping the collections and columns that the file lacks.
 	DropData bool
-	// DropLinks allows deleting a role or a policy that users hold.
+	// DropLinks allows deleting a role or a policy that users hold, and ending the scoping of a collection.
 	DropLinks bool
 }
 
@@ -91,11 +91,11 @@ func Apply(ctx context.Context, owner reconcile.Database, file *File, options Op
 // run orders the steps so that nothing is dropped while something that the file also drops depends on it.
 func (a *applier) run(ctx context.Context) error {
 	for _, stage := range [][]func(context.Context) error{
-		{a.removePermissions, a.setEnums, a.removeViews, a.removeAliases, a.removeRelations, a.removeConstraints},
+		{a.removePermissions, a.removeScopings, a.setEnums, a.removeViews, a.removeAliases, a.removeRelations, a.removeConstraints},
 		{a.addTables, a.setColumns, a.addConstraints, a.addRelations},
 		{a.setViews},
 		{a.setMetadata, a.removeColumns, a.removeTables},
-		{a.removePermissions, a.setPolicies, a.setRoles, a.setLinks, a.addPermissions, a.removeEntries},
+		{a.removePermissions, a.setPolicies, a.setRoles, a.setLinks, a.addPermissions, a.addScopings, a.removeEntries},
 	} {
 		for _, step := range stage {
 			if err := step(ctx); err != nil {
@@ -155,6 +155,7 @@ func (a *applier) losses(ctx context.Context, options Options) (losses []string,
 	if options.DropLinks {
 		return losses, nil
 	}
+	losses = append(losses, a.lostScopings()...)
 	for _, e := range a.goneEntries() {
 		ids := map[string]*string{e.kind: &e.row}
 		var links int

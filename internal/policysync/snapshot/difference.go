@@ -82,6 +82,9 @@ func (s *Snapshot) parts() (parts []part) {
 	for _, r := range s.Relations {
 		add("", "relation "+r.name(), r, "collection", "field")
 	}
+	for _, scope := range s.Scopes {
+		add("", "scoping of "+scope.Collection, scope, "collection")
+	}
 	policies := s.policyEntries()
 	link := func(holder, label string, references []string) {
 		for _, reference := range references {

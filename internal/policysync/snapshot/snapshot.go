@@ -28,6 +28,7 @@ type Snapshot struct {
 	Enums       []enum       `yaml:"enums,omitempty"`
 	Collections []collection `yaml:"collections"`
 	Relations   []relation   `yaml:"relations"`
+	Scopes      []scoping    `yaml:"scopes,omitempty"`
 	Policies    []policy     `yaml:"policies"`
 	Roles       []role       `yaml:"roles"`
 	// Public are the policies of everyone who is signed in.

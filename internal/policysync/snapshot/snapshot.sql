@@ -19,13 +19,14 @@ SELECT (SELECT coalesce(jsonb_agg(to_jsonb(p) ORDER BY p.name COLLATE "C", p.id)
        (SELECT coalesce(jsonb_agg(to_jsonb(r) ORDER BY r.name COLLATE "C", r.id), '[]')::text FROM public.daas_roles r);
 
 -- name: links
-SELECT DISTINCT coalesce(role::text, ''), policy::text FROM public.daas_access WHERE "user" IS NULL;
+SELECT DISTINCT coalesce(role::text, ''), policy::text FROM public.daas_access WHERE "user" IS NULL AND resource_uri IS NULL;
 
 -- name: holders
 -- How many links to users would go with a role or a policy.
 SELECT (SELECT count(*) FROM public.daas_user_roles WHERE role_id = $1)
      + (SELECT count(*) FROM public.daas_shares WHERE role = $1)
-     + (SELECT count(*) FROM public.daas_access WHERE policy = $2 AND "user" IS NOT NULL);
+     + (SELECT count(*) FROM public.daas_access WHERE policy = $2 AND ("user" IS NOT NULL OR resource_uri IS NOT NULL)
+                                                   OR role = $1 AND resource_uri IS NOT NULL);
 
 -- name: add_permission
 INSERT INTO public.daas_permissions (id, policy, collection, action, permissions, fields, validation, presets)
@@ -34,10 +35,11 @@ VALUES ($1, $2, $3, $4, nullif($5, '')::jsonb, $6, nullif($7, '')::jsonb, nullif
 -- name: set_links
 -- Gives the role $1, or the public if it is NULL, the policies $2.
 WITH removed AS (
-    DELETE FROM public.daas_access WHERE "user" IS NULL AND role IS NOT DISTINCT FROM $1::uuid AND policy <> ALL ($2::uuid[])
+    DELETE FROM public.daas_access
+    WHERE "user" IS NULL AND resource_uri IS NULL AND role IS NOT DISTINCT FROM $1::uuid AND policy <> ALL ($2::uuid[])
 )
 INSERT INTO public.daas_access (role, policy)
-SELECT $1, unnest($2) EXCEPT SELECT role, policy FROM public.daas_access WHERE "user" IS NULL;
+SELECT $1, unnest($2) EXCEPT SELECT role, policy FROM public.daas_access WHERE "user" IS NULL AND resource_uri IS NULL;
 
 -- name: save_entry
 -- A format: the table, the columns, and the same columns of excluded and of present.

@@ -39,6 +39,7 @@ func take(ctx context.Context, tx pgx.Tx) (*Snapshot, *catalog.Catalog, error) {
 	if err != nil {
 		return nil, nil, err
 	}
+	s.Scopes = scopingsOf(cat)
 	admin := cat.Access(nil, true)
 	for _, c := range cat.Collections {
 		if d := find(beyond, c.Name); d != nil && c.Owned {

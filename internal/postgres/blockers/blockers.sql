@@ -5,7 +5,7 @@
 SELECT DISTINCT holder.usename::text
 FROM pg_locks l JOIN pg_stat_activity waiter USING (pid),
      unnest(pg_blocking_pids(l.pid)) blocking (pid) JOIN pg_stat_activity holder ON holder.pid = blocking.pid
-WHERE EXISTS (SELECT FROM daas.sql_logins) AND NOT l.granted AND waiter.datname = current_database()
+WHERE EXISTS (SELECT FROM daas.sql_logins) AND NOT l.granted AND l.locktype <> 'virtualxid' AND waiter.datname = current_database()
   AND l.waitstart <= clock_timestamp() - make_interval(secs => CASE waiter.usename WHEN current_user THEN $2::float8 ELSE $1::float8 END)
   AND waiter.usename NOT IN (SELECT role_name FROM daas.sql_logins)
   AND holder.usename IN (SELECT role_name FROM daas.sql_logins WHERE database = daas.database())

@@ -112,6 +112,7 @@ func Translate(err error, cat *catalog.Catalog) error {
 var ownCodes = map[string]fault.Code{
 	insufficientPrivilege: fault.Forbidden, "23514": fault.FailedValidation, "23001": fault.Conflict,
 	programLimitExceeded: fault.LimitExceeded, "22023": fault.InvalidPayload,
+	"DA004": fault.InvalidScope, "DA005": fault.RoleScopeMismatch,
 }
 
 func word(e *pgconn.PgError, cat *catalog.Catalog) *fault.Error {
@@ -161,6 +162,8 @@ var ownChecks = map[string]string{
 	"daas_users_email_check":        `The value of "email" is not an e-mail address.`,
 	"daas_users_status_check":       `The value of "status" must be active, invited, draft, suspended or terminated.`,
 	"daas_permissions_action_check": `The value of "action" must be create, read, update, delete or share.`,
+	"daas_scope_inheritance_check":  `The value of "inheritance_mode" must be exact or down.`,
+	"daas_scope_missing_check":      `The value of "missing_uri_mode" must be strict or reject.`,
 	"daas_access_role_or_user":      `A policy is given to a "role" or to a "user", not to both in one item.`,
 }
 

@@ -1,0 +1,84 @@
+package compile
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/daas-project/daas/internal/model/catalog"
+	"github.com/daas-project/daas/internal/model/filter"
+)
+
+// readable renders the test of whether some read permission that `picked` picks is held and matches `item`.
+func (u *unit) readable(picked func(*rule) bool) string {
+	cat, renderer := u.in.Catalog, &filter.Renderer{}
+	alternatives := []string{"(SELECT " + holds("", cat.AdminRole()) + ")"}
+	for _, r := range u.of(catalog.Read) {
+		if picked(r) {
+			alternatives = append(alternatives, "(SELECT "+holds("", cat.PolicyRole(r.Policy))+") AND "+renderer.Condition(r.filter, "item"))
+		}
+	}
+	return strings.Join(alternatives, "\n       OR ")
+}
+
+// shown renders columns of `item` for a view of the owner's, with null where a field is not the caller's to read.
+func (u *unit) shown(fields []*catalog.Field) string {
+	columns := make([]string, len(fields))
+	for i, f := range fields {
+		if columns[i] = f.SQL(); slices.Contains(u.perRow, f) {
+			columns[i] = "\n    CASE WHEN " + u.readable(func(r *rule) bool { return r.Lists(f) }) + " THEN " + f.SQL() + " END AS " + f.SQL()
+		}
+	}
+	return strings.Join(columns, ", ")
+}
+
+// withholds reports whether a permission gets no grant on a table's column, because it reads it on only some rows.
+func (u *unit) withholds(r *rule, f *catalog.Field) bool {
+	// A field without a name stands for those that will be added.
+	return r.Action == catalog.Read && u.Collection.Storage == catalog.Table && !r.Unfiltered() &&
+		(slices.Contains(u.perRow, f) || f.Name == "" && u.Collection.FieldsPerRow())
+}
+
+// fieldsView gives, by key, the fields of a table that depend on the row. Users can name it, so it applies the
+// item filters and the scope itself.
+func (u *unit) fieldsView() {
+	c := u.Collection
+	if u.perRow == nil || c.Storage != catalog.Table || c.Key == nil {
+		return
+	}
+	ref := Ref{Kind: View, Schema: "daas_views", Name: c.FieldsView()}
+	name, columns := Qualified(ref.Schema, ref.Name), slices.Concat(c.Key, u.perRow)
+	gives := func(r *rule) bool { return slices.ContainsFunc(u.perRow, r.Lists) }
+	u.Objects = append(u.Objects, &Object{
+		Ref: ref, Comment: "the fields of " + c.Name + " that the caller may read on some rows only",
+		SQL: "CREATE VIEW " + name + " WITH (security_barrier) AS\n    SELECT " + u.shown(columns) + "\n    FROM " + c.SQL() +
+			" item\n    WHERE (" + u.readable(gives) + ")" + u.andInScope(u.inPolicy(), "item"),
+	})
+	for _, r := range u.of(catalog.Read) {
+		if gives(r) {
+			listed := slices.DeleteFunc(slices.Clone(columns), func(f *catalog.Field) bool { return !r.Lists(f) })
+			u.Grants = append(u.Grants, Grant{Privilege{On: "TABLE " + name, Name: "SELECT", Role: u.in.Catalog.PolicyRole(r.Policy)}, catalog.Names(listed)})
+		}
+	}
+}
+
+// fitsPerRow refuses a rule that fields per row would make unsound.
+func (u *unit) fitsPerRow(r *rule) error {
+	c := u.Collection
+	if c.Storage == catalog.Table {
+		if c.Key == nil && slices.ContainsFunc(u.perRow, func(f *catalog.Field) bool { return r.Lists(f) && u.withholds(r, f) }) {
+			return errors.New("fields_per_row needs a primary key")
+		}
+		return nil
+	}
+	// The triggers of a view get its rows as the caller sees them.
+	if r.Action == catalog.Update || r.Action == catalog.Delete {
+		for _, f := range filter.Fields(filter.All{r.filter, r.validation}) {
+			if slices.Contains(u.perRow, f) {
+				return fmt.Errorf("on a view, a rule for writes cannot use %q, which under fields_per_row is null on some rows", f.Name)
+			}
+		}
+	}
+	return nil
+}

@@ -1,0 +1,152 @@
+-- The tree of scopes. The conditions on scoped collections are compiled, like every other rule.
+
+-- A node's path is worked out here, and its place never changes.
+CREATE OR REPLACE FUNCTION daas.place_scope() RETURNS trigger
+LANGUAGE plpgsql SECURITY DEFINER
+SET search_path = pg_catalog, pg_temp SET client_min_messages = error SET debug_print_plan = off AS $$
+DECLARE
+    moved text := CASE
+        WHEN NEW.id <> OLD.id THEN 'id'
+        WHEN NEW.scope_type_id <> OLD.scope_type_id THEN 'scope_type_id'
+        WHEN NEW.parent_uri IS DISTINCT FROM OLD.parent_uri THEN 'parent_uri'
+        WHEN NEW.uri_path IS DISTINCT FROM OLD.uri_path THEN 'uri_path'
+    END;
+BEGIN
+    IF TG_OP = 'INSERT' THEN
+        NEW.parent_uri := nullif(NEW.parent_uri, '');
+        NEW.uri_path := concat(NEW.parent_uri, '/', NEW.scope_type_id, ':', NEW.id);
+    ELSIF TG_OP = 'UPDATE' AND moved IS NOT NULL THEN
+        CALL daas.refuse(format('The "%s" of a scope never changes.', moved), moved, 'invalid_parameter_value');
+    END IF;
+    IF daas.restricted() AND NOT daas.reaches(CASE TG_OP WHEN 'UPDATE' THEN OLD.uri_path ELSE (coalesce(NEW, OLD)).parent_uri END) THEN
+        CALL daas.refuse('You can make and delete scopes only below your active one.', 'parent_uri');
+    END IF;
+    RETURN coalesce(NEW, OLD);
+END $$;
+
+CREATE OR REPLACE TRIGGER "01_place" BEFORE INSERT OR UPDATE OR DELETE ON public.daas_scope_items
+    FOR EACH ROW EXECUTE FUNCTION daas.place_scope();
+
+-- A server knows from its catalog whether there are any scopes, and remembers those that it has met. So the
+-- first scope and each deletion start a new generation. Any other new scope changes nothing but its row.
+CREATE OR REPLACE FUNCTION daas.scopes_changed() RETURNS trigger
+LANGUAGE plpgsql SECURITY DEFINER
+SET search_path = pg_catalog, pg_temp SET client_min_messages = error SET debug_print_plan = off AS $$
+DECLARE
+    config record;
+    used   boolean;
+BEGIN
+    IF NOT EXISTS (SELECT FROM changed) THEN
+        RETURN NULL;
+    ELSIF TG_OP = 'INSERT' THEN
+        IF EXISTS (SELECT FROM public.daas_scope_items OFFSET (SELECT count(*) FROM changed)) THEN
+            RETURN NULL;
+        END IF;
+    ELSE
+        FOR config IN
+            SELECT c.collection, c.field_name, a.attrelid::regclass AS relation
+            FROM public.daas_scope_collection_config c
+            JOIN pg_attribute a ON a.attrelid = daas.relation(c.collection) AND a.attname = c.field_name
+            WHERE c.collection NOT IN ('daas_user_roles', 'daas_access')
+        LOOP
+            EXECUTE format('SELECT EXISTS (SELECT FROM %s WHERE %I = ANY ($1))', config.relation, config.field_name)
+            INTO used USING ARRAY(SELECT uri_path FROM changed);
+            IF used THEN
+                CALL daas.refuse(format('Items of "%s" still belong to this scope.', config.collection), code => 'restrict_violation');
+            END IF;
+        END LOOP;
+    END IF;
+    UPDATE daas.state SET generation = generation + 1;
+    RETURN NULL;
+END $$;
+
+CREATE OR REPLACE TRIGGER "01_scopes_added" AFTER INSERT ON public.daas_scope_items
+    REFERENCING NEW TABLE AS changed EXECUTE FUNCTION daas.scopes_changed();
+CREATE OR REPLACE TRIGGER "01_scopes_removed" AFTER DELETE ON public.daas_scope_items
+    REFERENCING OLD TABLE AS changed EXECUTE FUNCTION daas.scopes_changed();
+
+-- Stands in for a foreign key on a scoped collection's field: the scope exists, and stays until the commit.
+CREATE OR REPLACE PROCEDURE daas.require_scope(scope text, field text)
+LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
+BEGIN
+    PERFORM FROM public.daas_scope_items WHERE uri_path = scope FOR KEY SHARE;
+    IF NOT FOUND AND scope IS NOT NULL THEN
+        CALL daas.refuse(format('The value of "%s" is not the path of a scope.', field), field, 'DA004');
+    END IF;
+END $$;
+
+CREATE OR REPLACE TRIGGER mark_dirty BEFORE INSERT OR UPDATE OR DELETE OR TRUNCATE ON public.daas_scope_collection_config
+    EXECUTE FUNCTION daas.mark_dirty();
+
+-- A server may read the new row before the next sync, and then needs the roles of scoped profiles.
+CREATE OR REPLACE FUNCTION daas.scoping_added() RETURNS trigger
+LANGUAGE plpgsql SECURITY DEFINER
+SET search_path = pg_catalog, pg_temp SET client_min_messages = error SET debug_print_plan = off AS $$
+BEGIN
+    CALL daas.apply_role_changes();
+    RETURN NULL;
+END $$;
+
+CREATE OR REPLACE TRIGGER scoping_added AFTER INSERT ON public.daas_scope_collection_config EXECUTE FUNCTION daas.scoping_added();
+
+-- A role's scope_config may say in which scopes it is given. A pattern that is none matches nothing.
+CREATE OR REPLACE FUNCTION daas.fit_role_to_scope() RETURNS trigger
+LANGUAGE plpgsql SECURITY DEFINER
+SET search_path = pg_catalog, pg_temp SET client_min_messages = error SET debug_print_plan = off AS $$
+DECLARE
+    config  jsonb := (SELECT scope_config FROM public.daas_roles WHERE id = NEW.role_id);
+    pattern text;
+BEGIN
+    IF coalesce(config -> 'allowed_scopes', 'null') = 'null' OR (NEW.role_id, NEW.resource_uri) = (OLD.role_id, OLD.resource_uri) THEN
+        RETURN NULL;
+    END IF;
+    FOR pattern IN SELECT jsonb_path_query(config, '$.allowed_scopes[*] ? (@.type() == "string")') #>> '{}' LOOP
+        BEGIN
+            IF NEW.resource_uri ~ pattern THEN
+                RETURN NULL;
+            END IF;
+        EXCEPTION WHEN invalid_regular_expression THEN
+            NULL;
+        END;
+    END LOOP;
+    CALL daas.refuse(coalesce(nullif(config ->> 'validation_message', ''), 'This role cannot be given in this scope.'), 'resource_uri', 'DA005');
+END $$;
+
+CREATE OR REPLACE TRIGGER fit_role_to_scope AFTER INSERT OR UPDATE OF role_id, resource_uri ON public.daas_user_roles
+    FOR EACH ROW WHEN (NEW.resource_uri IS NOT NULL) EXECUTE FUNCTION daas.fit_role_to_scope();
+
+-- Roles are common to all scopes, so it takes a role in all of them to say where one may be given.
+CREATE OR REPLACE FUNCTION daas.guard_scope_config() RETURNS trigger
+LANGUAGE plpgsql SECURITY DEFINER
+SET search_path = pg_catalog, pg_temp SET client_min_messages = error SET debug_print_plan = off AS $$
+BEGIN
+    IF daas.restricted() AND NOT daas.reaches(NULL) THEN
+        CALL daas.refuse('The scope_config of a role cannot be changed from within a scope.', 'scope_config');
+    END IF;
+    RETURN NEW;
+END $$;
+
+CREATE OR REPLACE TRIGGER no_way_up BEFORE UPDATE ON public.daas_roles
+    FOR EACH ROW WHEN (OLD.scope_config IS DISTINCT FROM NEW.scope_config) EXECUTE FUNCTION daas.guard_scope_config();
+
+-- The scopes that the caller can pick, and the ancestors that lead to them.
+CREATE OR REPLACE FUNCTION daas.available_scopes() RETURNS json
+LANGUAGE sql STABLE SECURITY DEFINER
+SET search_path = pg_catalog, pg_temp SET client_min_messages = error SET debug_print_plan = off AS $$
+    WITH RECURSIVE held AS (
+        SELECT resource_uri AS path FROM public.daas_user_roles WHERE user_id = daas.user_id() AND resource_uri IS NOT NULL
+    ), selectable AS (
+        SELECT uri_path FROM public.daas_scope_items WHERE (SELECT daas.is_admin(daas.user_id()))
+        UNION
+        SELECT uri_path FROM held JOIN public.daas_scope_items ON uri_path ~>=~ path AND uri_path ~<~ (path || '0')
+    ), listed (path) AS (
+        SELECT path FROM held
+        UNION
+        SELECT parent_uri FROM listed JOIN public.daas_scope_items ON uri_path = path
+    )
+    SELECT coalesce(json_agg(json_build_object(
+        'id', i.id, 'name', i.name, 'uri_path', uri_path, 'parent_uri', i.parent_uri, 'scope_type', json_build_object('name', t.name),
+        'selectable', uri_path IN (SELECT * FROM selectable)) ORDER BY uri_path COLLATE "C"), '[]')
+    FROM (SELECT * FROM selectable UNION SELECT * FROM listed) shown JOIN public.daas_scope_items i USING (uri_path)
+    JOIN public.daas_scope_types t ON t.id = i.scope_type_id
+$$;

@@ -1,0 +1,86 @@
+// Package scopes_test keeps tenants apart, and fields to their rows, over HTTP and SQL.
+package scopes_test
+
+import (
+	"fmt"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/daas-project/daas/tests/internal/harness"
+)
+
+func TestMain(m *testing.M) { harness.Main(m) }
+
+const adminRole = "00000000-0000-0000-0001-000000000001"
+
+// firm has the tenants a and b, and below a the teams a1 and a2. Each has a project and a task named after it,
+// and so has the root. Projects are inherited downwards, and tasks are not.
+type firm struct {
+	*harness.App
+	kind, a, a1, a2, b string
+	// member may do anything with projects and tasks.
+	member string
+}
+
+func everything(collections ...string) (permissions []string) {
+	for _, collection := range collections {
+		for _, action := range []string{"create", "read", "update", "delete", "share"} {
+			permissions = append(permissions, fmt.Sprintf(`{"collection":%q,"action":%q}`, collection, action))
+		}
+	}
+	return permissions
+}
+
+func startFirm(t *testing.T) *firm {
+	t.Parallel()
+	f := &firm{App: harness.Start(t, `
+		CREATE TABLE projects (id serial PRIMARY KEY, name text, resource_uri text);
+		CREATE TABLE tasks (id serial PRIMARY KEY, name text, project int REFERENCES projects, tenant text)`)}
+	f.kind = f.Admin.Post("/scope/types", `{"name":"Unit"}`).ID()
+	f.a, f.b = f.node("a", nil), f.node("b", nil)
+	f.a1, f.a2 = f.node("a1", f.a), f.node("a2", f.a)
+	f.Admin.Patch("/relations/tasks/project", `{"meta":{"one_field":"tasks"}}`).OK()
+	f.Admin.Post("/scope/collection-config", `[{"collection":"projects","field_name":"resource_uri","inheritance_mode":"down"},
+		{"collection":"tasks","field_name":"tenant"}]`).OK()
+	for i, scope := range []string{f.a, f.a1, f.a2, f.b, ""} {
+		name := []string{"a", "a1", "a2", "b", "root"}[i]
+		in(f.Admin, scope).Post("/items/projects", map[string]any{"name": name, "tasks": []any{map[string]string{"name": name}}}).OK()
+	}
+	f.member = f.Role("Member", f.Policy("Member", everything("projects", "tasks")...))
+	return f
+}
+
+func (f *firm) node(name string, parent any) string {
+	return f.Admin.Post("/scope/items", map[string]any{"name": name, "scope_type_id": f.kind, "parent_uri": parent}).OK().At("data.uri_path").Str
+}
+
+// holder makes a user who holds a role in a scope, and works in that scope.
+func (f *firm) holder(role, scope string) *harness.Client {
+	return in(f.UserWith(map[string]any{"roles": []any{assignment("", role, scope)}}), scope)
+}
+
+func assignment(user, role, scope string) map[string]any {
+	row := map[string]any{"role_id": role, "resource_uri": nil}
+	if user != "" {
+		row["user_id"] = user
+	}
+	if scope != "" {
+		row["resource_uri"] = scope
+	}
+	return row
+}
+
+func in(c *harness.Client, scope string) *harness.Client { return c.With("X-Resource-Uri", scope) }
+
+// pinned is a SQL login in the client's scope.
+func pinned(c *harness.Client) *harness.Login {
+	return c.LoginWith(map[string]string{"resource_uri": c.Header.Get("X-Resource-Uri")})
+}
+
+// requireNames checks what the API and a SQL login give of a collection.
+func requireNames(c *harness.Client, login *harness.Login, collection, names string) {
+	c.T.Helper()
+	require.JSONEq(c.T, names, c.Get("/items/"+collection).OK().At("data.#.name").Raw, "API")
+	require.JSONEq(c.T, `[{"array":`+names+`}]`, login.Rows("SELECT ARRAY(SELECT name FROM "+collection+" ORDER BY id)"), "SQL")
+}
