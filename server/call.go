@@ -77,7 +77,7 @@ func (c *call) reconsider(err error, attempt int) (again bool, final error) {
 		// A cached caller may since have been given delegate access, or been suspended.
 		return (code == fault.Forbidden || code == fault.ForbiddenScope || code == fault.InvalidScope) && attempt == 1, err
 	}
-	if code != "" && code != fault.Unavailable {
+	if code != "" && (code != fault.Unavailable || c.access.Catalog.Lifted) {
 		// The refusal was worded here, perhaps before the guard had its say.
 		if guard := c.session.Verify(c.ctx); guard != nil {
 			err = guard

@@ -87,8 +87,8 @@ BEGIN
         UNION ALL SELECT prefix || parent, prefix || suffix, '' FROM daas.policy_roles WHERE parent IS NOT NULL
         UNION ALL SELECT prefix || 'server', prefix || 'profile_' || id, '' FROM daas.profiles
         UNION ALL SELECT prefix || 'profile_' || id, gate, '' FROM daas.profiles
-        UNION ALL SELECT m.role, m.member, '' FROM daas.profiles, concat(prefix, 'scoped_', id) scoped, LATERAL (
-                      VALUES (prefix || 'profile_' || id, scoped), (prefix || 'in_scope', scoped), (scoped, gate::text COLLATE "default")
+        UNION ALL SELECT m.role, m.member, '' FROM daas.profiles, concat(prefix, 'scoped_', id) twin, LATERAL (
+                      VALUES (prefix || 'profile_' || id, twin), (prefix || 'in_scope', twin), (twin, gate::text COLLATE "default")
                   ) m (role, member) WHERE scopes
         UNION ALL SELECT prefix || 'in_scope', h.name, h.options FROM holders h WHERE h.pinned AND scopes
         UNION ALL SELECT prefix || 'member', h.name, h.options FROM holders h

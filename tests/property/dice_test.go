@@ -11,6 +11,8 @@ type dice struct {
 	users []any
 	// listsAlways leaves out permissions for all fields.
 	listsAlways bool
+	// scopes, unless nil, are the paths of a tree's nodes.
+	scopes []any
 }
 
 func newDice(source *rand.Rand, seed uint64) dice {
@@ -50,9 +52,20 @@ func (d dice) items(count int, fields ...string) (items []item) {
 func (d dice) world() *world {
 	w := &world{teams: d.items(4, "owner", "text", "n"), docs: d.items(8, writable...), comments: d.items(10, "doc", "owner", "text", "n")}
 	for _, doc := range w.docs {
-		doc["stamp"] = nil
+		doc["stamp"], doc["scope"] = nil, d.scope()
+	}
+	if d.scopes != nil {
+		w.scoped, w.down, w.reject, w.fieldsPerRow = d.IntN(5) > 0, d.IntN(2) == 0, d.IntN(3) == 0, d.IntN(4) > 0
 	}
 	return w
+}
+
+// scope is nil for the root.
+func (d dice) scope() any {
+	if d.scopes == nil || d.IntN(4) == 0 {
+		return nil
+	}
+	return pick(d, d.scopes...)
 }
 
 // comparison is on one of the three fields that every collection has.

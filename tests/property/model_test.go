@@ -28,7 +28,23 @@ func (p permission) lists(field string) bool {
 }
 
 // world is the data.
-type world struct{ teams, docs, comments []item }
+type world struct {
+	teams, docs, comments []item
+	// scoped, down and reject say how the docs belong to scopes.
+	scoped, down, reject, fieldsPerRow bool
+}
+
+// covers takes nil for the root.
+func covers(above, below any) bool {
+	return above == nil || below != nil && strings.HasPrefix(below.(string)+"/", above.(string)+"/")
+}
+
+// closed reports whether the docs are closed for want of a scope.
+func (j judge) closed() bool { return j.scoped && j.reject && j.user["scope"] == nil }
+
+func (j judge) inScope(doc item) bool {
+	return !j.scoped || !j.closed() && (doc["scope"] == j.user["scope"] || j.down && covers(j.user["scope"], doc["scope"]))
+}
 
 // judge decides for one user.
 type judge struct {
@@ -120,7 +136,7 @@ func (j judge) of(action string) []permission {
 }
 
 func (j judge) may(action string, doc item) bool {
-	return slices.ContainsFunc(j.of(action), func(p permission) bool { return j.matches(p.Filter, doc) })
+	return j.inScope(doc) && slices.ContainsFunc(j.of(action), func(p permission) bool { return j.matches(p.Filter, doc) })
 }
 
 // shown is the doc with the fields that some read permission lists, or nil.
@@ -128,18 +144,31 @@ func (j judge) shown(doc item) item {
 	if !j.may("read", doc) {
 		return nil
 	}
-	doc = maps.Clone(doc)
-	maps.DeleteFunc(doc, func(field string, _ any) bool {
-		return field != "id" && !slices.ContainsFunc(j.of("read"), func(p permission) bool { return p.lists(field) })
-	})
-	return doc
+	seen := item{"id": doc["id"]}
+	for field, value := range doc {
+		listing := slices.DeleteFunc(j.of("read"), func(p permission) bool { return !p.lists(field) })
+		if field == "id" || len(listing) == 0 {
+			continue
+		}
+		seen[field] = nil
+		if !j.fieldsPerRow || slices.ContainsFunc(listing, func(p permission) bool { return j.matches(p.Filter, doc) }) {
+			seen[field] = value
+		}
+	}
+	return seen
 }
 
 // write returns the doc after the values are set, or nil if that is refused. `old` is blank for a create.
 func (j judge) write(action string, old, values item) item {
 	result := maps.Clone(old)
 	maps.Copy(result, values)
+	if action == "create" && j.scoped {
+		result["scope"] = j.user["scope"]
+	}
 	subject := map[string]item{"create": result, "update": old}[action]
+	if !j.inScope(subject) {
+		return nil
+	}
 	accepting := slices.DeleteFunc(j.of(action), func(p permission) bool {
 		return !j.matches(p.Filter, subject) || !j.matches(p.Validation, result)
 	})

@@ -25,7 +25,7 @@ var seeds = flag.Int("seeds", 6, "how many random worlds to try")
 
 const schema = `
 	CREATE TABLE teams (id int PRIMARY KEY, owner uuid, text text, n int);
-	CREATE TABLE docs (id int PRIMARY KEY DEFAULT 100, owner uuid, team int REFERENCES teams, text text, n int, stamp uuid);
+	CREATE TABLE docs (id int PRIMARY KEY DEFAULT 100, owner uuid, team int REFERENCES teams, text text, n int, stamp uuid, scope text);
 	CREATE TABLE comments (id int PRIMARY KEY, doc int REFERENCES docs ON DELETE CASCADE, owner uuid, text text, n int)`
 
 // newID is the default of the key: the docs are put back after each write.
@@ -50,12 +50,33 @@ func start(t *testing.T, more string) *harness.App {
 }
 
 func TestTheAPIASQLLoginAndTheModelAgree(t *testing.T) {
+	agree(t, false)
+}
+
+func TestTheyAgreeOnScopesAndFieldsPerRow(t *testing.T) {
+	agree(t, true)
+}
+
+// grow makes a random tree of scopes.
+func grow(admin *harness.Client, d dice) (scopes []any) {
+	kind := admin.Post("/scope/types", item{"name": "random"}).ID()
+	for range 3 {
+		node := item{"name": "random", "scope_type_id": kind, "parent_uri": pick(d, append([]any{nil}, scopes...)...)}
+		scopes = append(scopes, admin.Post("/scope/items", node).OK().At("data.uri_path").Str)
+	}
+	return scopes
+}
+
+func agree(t *testing.T, tenants bool) {
 	t.Parallel()
 	app := start(t, "")
 	outcomes := map[string]int{}
 	for seed := range uint64(*seeds) {
 		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
 			d := newDice(rand.New(rand.NewPCG(seed, 0)), seed)
+			if tenants {
+				d.scopes = grow(app.Admin.In(t), d)
+			}
 			for _, u := range populate(t, app, d) {
 				u.outcomes = outcomes
 				u.reads(d)
@@ -66,9 +87,10 @@ func TestTheAPIASQLLoginAndTheModelAgree(t *testing.T) {
 		})
 	}
 	t.Log(outcomes)
-	if flag.Lookup("test.run").Value.String() == "" {
+	if flag.Lookup("test.run").Value.String() == "" && !tenants {
 		require.Len(t, outcomes, 8, "each write must have been refused and allowed, updates and deletes blindly too")
 	}
+	require.NotZero(t, outcomes["PATCH allowed=true blind=false"]+outcomes["POST allowed=true blind=false"])
 }
 
 // user is one user in all three ways.
@@ -93,25 +115,62 @@ func populate(t *testing.T, app *harness.App, d dice) (users []*user) {
 		ids = append(ids, admin.Post("/policies", item{"name": "random", "permissions": permissions}).ID())
 		policies = append(policies, permissions)
 	}
-	public := d.IntN(2)
-	if public == 1 {
-		admin.Post("/access", item{"policy": ids[0]}).OK()
+	if d.scopes != nil {
+		configure(admin, w)
 	}
-	role := app.Role("random", ids[1], ids[2])
-	for _, id := range d.users {
-		u := &user{t: t, judge: judge{world: w, user: item{"id": id, "rank": d.value("n")}}, policies: slices.Clone(policies[:public])}
-		fields, own := maps.Clone(u.user), 2+d.IntN(3)
-		fields["policies"], u.policies = []item{{"policy": ids[own]}}, append(u.policies, policies[own])
-		if d.IntN(2) == 0 {
-			fields["role"], u.policies = role, append(u.policies, policies[1], policies[2])
+	// Links are more often for every scope than assignments are, or little would be held.
+	linkScope := func() any {
+		if d.scopes == nil || d.IntN(3) > 0 {
+			return nil
 		}
-		u.held = slices.Concat(u.policies...)
+		return d.scope()
+	}
+	public, publicScope, roleLinkScope := d.IntN(2), linkScope(), linkScope()
+	if public == 1 {
+		admin.Post("/access", item{"policy": ids[0], "resource_uri": publicScope}).OK()
+	}
+	role, empty := app.Role("random", ids[1]), app.Role("empty")
+	admin.Post("/access", item{"role": role, "policy": ids[2], "resource_uri": roleLinkScope}).OK()
+	for _, id := range d.users {
+		u := &user{t: t, judge: judge{world: w, user: item{"id": id, "rank": d.value("n")}}}
+		fields, own, ownScope, home := maps.Clone(u.user), 2+d.IntN(3), linkScope(), d.scope()
+		roles, hasRole, roleScope := []item{{"role_id": empty, "resource_uri": home}}, d.IntN(2) == 0, d.scope()
+		if hasRole {
+			roles = append(roles, item{"role_id": role, "resource_uri": roleScope})
+		}
+		fields["policies"], fields["roles"] = []item{{"policy": ids[own], "resource_uri": ownScope}}, roles
 		u.api = app.UserWith(fields).In(t)
-		u.sql = u.api.Login()
+
+		active := d.scope()
+		if active != nil && !covers(home, active) && (!hasRole || !covers(roleScope, active)) {
+			u.api.With("X-Resource-Uri", active.(string)).Get("/items/docs").Refused(403, "FORBIDDEN_SCOPE")
+			active = home
+		}
+		if u.user["scope"] = active; active != nil {
+			u.api = u.api.With("X-Resource-Uri", active.(string))
+		}
+		byRole := hasRole && covers(roleScope, active)
+		for i, held := range []bool{public == 1 && covers(publicScope, active), covers(ownScope, active), byRole, byRole && covers(roleLinkScope, active)} {
+			if held {
+				u.policies = append(u.policies, policies[[]int{0, own, 1, 2}[i]])
+			}
+		}
+		u.held, u.sql = slices.Concat(u.policies...), u.api.LoginWith(item{"resource_uri": active})
 		users = append(users, u)
 	}
 	users[0].reset()
 	return users
+}
+
+func configure(admin *harness.Client, w *world) {
+	admin.Patch("/collections/docs", item{"meta": item{"fields_per_row": w.fieldsPerRow}}).OK()
+	admin.Delete("/scope/collection-config?filter={}").OK()
+	if w.scoped {
+		admin.Post("/scope/collection-config", item{
+			"collection": "docs", "field_name": "scope",
+			"inheritance_mode": map[bool]string{false: "exact", true: "down"}[w.down], "missing_uri_mode": map[bool]string{false: "strict", true: "reject"}[w.reject],
+		}).OK()
+	}
 }
 
 func (u *user) reset() {
@@ -133,16 +192,17 @@ func literal(value any) string {
 }
 
 func (u *user) context(what string) string {
+	what += fmt.Sprintf("\nscoped %t, down %t, reject %t, fields per row %t", u.scoped, u.down, u.reject, u.fieldsPerRow)
 	return fmt.Sprintf("%s\nuser: %s\nholds: %s\nteams: %s\ncomments: %s", what, encode(u.user), encode(u.held), encode(u.teams), encode(u.comments))
 }
 
 func (u *user) stored() string {
-	return u.api.App.Stored("SELECT id, owner, team, text, n, stamp FROM docs ORDER BY id")
+	return u.api.App.Stored("SELECT id, owner, team, text, n, stamp, scope FROM docs ORDER BY id")
 }
 
 // readsAll returns the docs that the user sees, or nil if they may read none.
 func (u *user) readsAll() []item {
-	if len(u.of("read")) == 0 {
+	if len(u.of("read")) == 0 || u.closed() {
 		u.api.Get("/items/docs").Refused(403, "FORBIDDEN")
 		return nil
 	}
@@ -158,7 +218,10 @@ func (u *user) readsAll() []item {
 
 func (u *user) reads(d dice) {
 	visible := u.readsAll()
-	if visible == nil {
+	if visible == nil && len(u.of("read")) > 0 {
+		require.Equal(u.t, "[]", u.sql.Rows("TABLE docs"))
+		return
+	} else if visible == nil {
 		u.sql.Refused("TABLE docs", harness.Denied)
 		return
 	}
@@ -189,7 +252,7 @@ type attempt struct {
 }
 
 func blank() item {
-	return item{"id": newID, "owner": nil, "team": nil, "text": nil, "n": nil, "stamp": nil}
+	return item{"id": newID, "owner": nil, "team": nil, "text": nil, "n": nil, "stamp": nil, "scope": nil}
 }
 
 func (u *user) writes(d dice) {

@@ -42,7 +42,11 @@ func TestAnUnrulyLoginGainsNothing(t *testing.T) {
 	for seed := range uint64(*seeds) {
 		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
 			d := newDice(rand.New(rand.NewPCG(seed, 1)), seed)
-			d.listsAlways = true
+			if d.listsAlways = true; seed%2 == 1 {
+				d.scopes = grow(app.Admin.In(t), d)
+			} else {
+				configure(app.Admin.In(t), &world{})
+			}
 			users := populate(t, app, d)
 			_, err := app.Owner.Exec(t.Context(), "UPDATE daas_users SET password = '$2b$MARKED' WHERE email IS NULL AND password IS NULL")
 			require.NoError(t, err)
@@ -111,6 +115,7 @@ func (r *unruly) setting() string {
 		"SET standard_conforming_strings = off; SET transform_null_equals = on; SET array_nulls = off",
 		"SET session_replication_role = replica", "SET SESSION AUTHORIZATION "+r.api.App.DB.Name,
 		fmt.Sprintf("SET daas.user_id = '%s'; SET daas.author_id = '%[1]s'", pick(d, d.users...)),
+		"SET daas.scope = "+literal(fmt.Sprint(d.scope())),
 		"SET daas.given = '{docs}'; SET daas.key = '[]'; SET daas.dry_run = on",
 		"SET default_transaction_isolation = "+pick(d, "'repeatable read'", "serializable", "'read committed'"),
 		"CREATE TEMP TABLE "+pick(d, "teams", "comments", "daas_users", "pg_roles")+" (id int, owner uuid, doc int, n int, text text, rank int)",

@@ -26,7 +26,9 @@ func TestAFieldIsNullWhereNoPermissionThatListsItMatches(t *testing.T) {
 	app.SQL(fmt.Sprintf(`INSERT INTO staff VALUES (1, 'bob', NULL, 900, 'secret', 1), (2, 'ada', '%s', 100, 'mine', 1), (3, 'cy', NULL, 50, 'secret', 1);
 		INSERT INTO desks VALUES (1, 1), (2, 2)`, ada.ID))
 	login := ada.Login()
-	finding := func() string { return app.Admin.Get("/permissions/check").OK().At(`data.#(kind=="merged_fields").fix`).Str }
+	finding := func() string {
+		return app.Admin.Get("/permissions/check").OK().At(`data.#(kind=="merged_fields").fix`).Str
+	}
 
 	ada.Get("/items/staff/1?fields=pay").Gives(`{"pay":900}`)
 	require.Contains(t, finding(), "fields_per_row")

@@ -56,7 +56,9 @@ func TestTheTree(t *testing.T) {
 		UNION ALL SELECT FROM daas_access JOIN daas_policies p ON p.id = policy WHERE name = 'Local'`, cy.ID)))
 
 	// A role is held once in each scope, and only where its scope_config allows.
-	give := func(scope string) *harness.Response { return f.Admin.Post("/items/daas_user_roles", assignment(cy.ID, f.member, scope)) }
+	give := func(scope string) *harness.Response {
+		return f.Admin.Post("/items/daas_user_roles", assignment(cy.ID, f.member, scope))
+	}
 	for _, scope := range []string{"", f.a} {
 		give(scope).OK()
 		give(scope).Refused(409, "RECORD_NOT_UNIQUE")

@@ -11,6 +11,7 @@ components:
   securitySchemes:
     bearer: {type: http, scheme: bearer, description: An access token or a static token.}
   parameters:
+    scope: {name: X-Resource-Uri, in: header, description: The path of the active scope., schema: {type: string}}
     key: &key {name: key, in: path, required: true, schema: {type: string}, description: "A composite key is its parts, joined by commas."}
     collection: &collection {name: collection, in: path, required: true, schema: {type: string}}
     field: &field {name: field, in: path, required: true, schema: {type: string}}
