@@ -34,7 +34,7 @@ func (p *Planner) Echo(c *catalog.Collection, q *query.Query) (*Echo, error) {
 	}
 	clause := b.returning(s)
 	e := &Echo{selection: s, shape: s.shape(), Omitted: b.omitted, Ignored: slices.Clip(b.ignored), size: planSize(clause, b.Args)}
-	e.masked = slices.ContainsFunc(s.columns(), p.Access.Masks)
+	e.masked = p.Access.MasksAny(c)
 	if b.Args == nil {
 		e.clause = clause
 	}

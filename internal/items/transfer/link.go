@@ -9,6 +9,7 @@ import (
 	"github.com/daas-project/daas/internal/base/fault"
 	"github.com/daas-project/daas/internal/base/jsonv"
 	"github.com/daas-project/daas/internal/items/tabular"
+	"github.com/daas-project/daas/internal/model/catalog"
 	"github.com/daas-project/daas/internal/postgres/db"
 	"github.com/daas-project/daas/internal/postgres/quote"
 )
@@ -17,7 +18,7 @@ import (
 type related map[tabular.Link]map[string]jsonv.Value
 
 // findRelated looks the items up as the caller, so one that they may not read is one that does not exist.
-func findRelated(ctx context.Context, session *db.Session, items []tabular.Item) (related, error) {
+func findRelated(ctx context.Context, session *db.Session, access *catalog.Access, items []tabular.Item) (related, error) {
 	found := related{}
 	for _, item := range items {
 		for _, cell := range item.Cells {
@@ -34,7 +35,7 @@ func findRelated(ctx context.Context, session *db.Session, items []tabular.Item)
 	}
 	for link, keys := range found {
 		values := slices.Collect(maps.Keys(keys))
-		err := session.Run(ctx, &db.Statement{SQL: lookUpSQL(link), Args: db.Args(quote.Array(values)), Once: true, Row: func(r db.Row) error {
+		err := session.Run(ctx, &db.Statement{SQL: lookUpSQL(access, link), Args: db.Args(quote.Array(values)), Once: true, Row: func(r db.Row) error {
 			n, err := strconv.Atoi(string(r.Values[0]))
 			if err == nil {
 				keys[values[n-1]] = jsonv.Trusted(string(r.Values[1]))
@@ -54,7 +55,7 @@ func viaText(cell tabular.Cell) string {
 	return text
 }
 
-func lookUpSQL(link tabular.Link) string {
+func lookUpSQL(access *catalog.Access, link tabular.Link) string {
 	other, _, far := link.Field.Related()
 	stored, t := link.Via.Type.Comparable("t." + link.Via.SQL())
 	given, _ := link.Via.Type.Comparable("k.v::" + link.Via.Type.SQL)
@@ -62,7 +63,7 @@ func lookUpSQL(link tabular.Link) string {
 		stored, given = "lower("+stored+")", "lower("+given+")"
 	}
 	return "SELECT k.n, to_json(t." + far[0].SQL() + ") FROM unnest($1::text[]) WITH ORDINALITY k (v, n) JOIN " +
-		other.Entry() + " t ON " + stored + " " + t.Operator("=") + " " + given
+		access.Source(other) + " t ON " + stored + " " + t.Operator("=") + " " + given
 }
 
 // unlinked is why a relation has no value.

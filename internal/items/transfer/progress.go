@@ -109,7 +109,7 @@ func (p *progress) writeChunk(ctx context.Context, items []tabular.Item, patient
 
 // rows leaves out the items that are refused, and those that must wait.
 func (p *progress) rows(ctx context.Context, items []tabular.Item, patient bool) ([]*write.Row, error) {
-	found, err := findRelated(ctx, p.writer.Session, items)
+	found, err := findRelated(ctx, p.writer.Session, p.writer.Access, items)
 	if err != nil {
 		return nil, err
 	}

@@ -31,7 +31,7 @@ func (w *Writer) places(ctx context.Context, b *read.Builder, c *catalog.Collect
 	key := strings.Join(read.Qualified(c.Key), ", ")
 	var places []place
 	err := w.Session.Run(ctx, &db.Statement{
-		SQL: "SELECT " + number + ", " + key + " FROM " + c.Entry() + " " + read.Row + " WHERE " + condition +
+		SQL: "SELECT " + number + ", " + key + " FROM " + w.Access.Source(c) + " " + read.Row + " WHERE " + condition +
 			" ORDER BY 1, " + key + " LIMIT " + strconv.Itoa(w.Limits.MaxNestedRows+1),
 		Args: b.Args,
 		Row: func(r db.Row) error {

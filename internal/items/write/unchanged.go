@@ -55,7 +55,7 @@ func (w *Writer) dropUnchanged(ctx context.Context, c *catalog.Collection, all [
 			// Being named keeps a preset or a stamp away. And rows that name the same fields are one statement,
 			// within which a deferrable constraint lets them trade values.
 			named := w.Access.Presets(f, catalog.Update) && w.Access.Lists(f, catalog.Update) || f.Stamped()
-			uniform := changing[f] && !w.tells(f, catalog.Update) && f.Type.Kind != catalog.JSON && f.Type.Kind != catalog.Array
+			uniform := changing[f] && !w.Access.Masks(f) && !w.tells(f, catalog.Update) && f.Type.Kind != catalog.JSON && f.Type.Kind != catalog.Array
 			if idle || !w.settable(f) || !named && !uniform {
 				d.unset(f)
 			}

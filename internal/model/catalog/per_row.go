@@ -49,10 +49,15 @@ func (a *Access) findMasks() {
 // Masks reports whether the caller reads the field on only some rows, and gets null on the others.
 func (a *Access) Masks(f *Field) bool { return slices.Contains(a.masked, f) }
 
+// MasksAny reports whether that is so for some field of the collection.
+func (a *Access) MasksAny(c *Collection) bool {
+	return slices.ContainsFunc(a.masked, func(f *Field) bool { return f.Collection == c })
+}
+
 // Source is what the caller selects a collection's items from. PostgreSQL flattens the subquery, so the
 // table's indexes serve as ever, and a masked field that is not used costs nothing.
 func (a *Access) Source(c *Collection) string {
-	if c.Storage != Table || !slices.ContainsFunc(a.masked, func(f *Field) bool { return f.Collection == c }) {
+	if c.Storage != Table || !a.MasksAny(c) {
 		return c.Entry()
 	}
 	var same, columns []string
