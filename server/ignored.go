@@ -42,7 +42,7 @@ func (c *call) ignoreOthers(object jsonv.Value, prefix string, known ...string) 
 
 // idle returns all that the request brought to no effect.
 func (c *call) idle() []string {
-	if raw := c.r.URL.RawQuery; raw != "" && c.taken != nil && !slices.Contains(c.taken, everyParameter) {
+	if raw := c.r.URL.RawQuery; raw != "" && !slices.Contains(c.taken, everyParameter) {
 		for pair := range strings.SplitSeq(raw, "&") {
 			name, _, _ := strings.Cut(pair, "=")
 			name, _ = url.QueryUnescape(name)
