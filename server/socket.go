@@ -144,7 +144,7 @@ func (k *socket) serve(ctx context.Context) {
 	if k.user != "" {
 		k.unsigned.Stop()
 	}
-	k.running.Go(k.watch)
+	time.AfterFunc(pingEvery, k.watch)
 	for {
 		// A subscription's query may be as long here as in a URL.
 		if k.conn.SetReadLimit(maxSignInBody); k.user != "" {
@@ -224,26 +224,18 @@ func (k *socket) signIn(message jsonv.Value) (err error) {
 
 // watch notices a client that has gone without a word, and a login that has ended.
 func (k *socket) watch() {
-	ticker := time.NewTicker(pingEvery)
-	defer ticker.Stop()
-	for {
-		select {
-		case <-k.ctx.Done():
-			return
-		case <-ticker.C:
-		}
-		ctx, cancel := context.WithTimeout(k.ctx, k.config.ClientTimeout)
-		err := k.conn.Ping(ctx)
-		if cancel(); err != nil {
-			_ = k.conn.CloseNow()
-			return
-		}
-		if login := k.login.Load(); k.followed.Load() == 0 {
-			if _, err := k.confirm(k.ctx, login.request); signedOut(err) {
-				k.lapse(login, err)
-			}
+	ctx, cancel := context.WithTimeout(k.ctx, k.config.ClientTimeout)
+	defer cancel()
+	if k.conn.Ping(ctx) != nil {
+		_ = k.conn.CloseNow()
+		return
+	}
+	if login := k.login.Load(); k.followed.Load() == 0 {
+		if _, err := k.confirm(ctx, login.request); signedOut(err) {
+			k.lapse(login, err)
 		}
 	}
+	time.AfterFunc(pingEvery, k.watch)
 }
 
 // lapse tells the client that a login is no longer valid. An expired token can be replaced in time.

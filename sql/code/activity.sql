@@ -27,6 +27,24 @@ BEGIN
     RETURN NULL;
 END $$;
 
+-- The same for all the rows that a statement has added, which costs a batch half as much.
+CREATE OR REPLACE FUNCTION daas.log_inserts() RETURNS trigger
+LANGUAGE plpgsql SECURITY DEFINER
+SET search_path = pg_catalog, pg_temp SET client_min_messages = error SET debug_print_plan = off
+SET TimeZone = 'UTC' SET DateStyle = 'ISO' SET IntervalStyle = 'postgres' SET extra_float_digits = 1 SET bytea_output = 'hex' AS $$
+DECLARE
+    key_columns text[] := TG_ARGV[1];
+    secrets     text[] := TG_ARGV[2];
+BEGIN
+    INSERT INTO public.daas_activity (action, "timestamp", collection, item, user_id, performed_by, db_role, revisions)
+    SELECT 'create', daas.now(), TG_ARGV[0],
+           CASE WHEN cardinality(key_columns) > 1 THEN daas.item_key(image, key_columns) ELSE image ->> key_columns[1] END,
+           daas.author_id(), daas.delegate_id(), CASE WHEN daas.claim('daas.user_id') IS NULL THEN session_user END,
+           jsonb_build_object('before', NULL, 'after', image - secrets)
+    FROM (SELECT to_jsonb(added.*) AS image FROM added OFFSET 0) images;
+    RETURN NULL;
+END $$;
+
 CREATE OR REPLACE FUNCTION daas.refuse_edit() RETURNS trigger
 LANGUAGE plpgsql SECURITY DEFINER
 SET search_path = pg_catalog, pg_temp SET client_min_messages = error SET debug_print_plan = off AS $$

@@ -1,0 +1,28 @@
+package compile
+
+import (
+	"github.com/daas-project/daas/internal/model/catalog"
+	"github.com/daas-project/daas/internal/postgres/quote"
+)
+
+// logWrites attaches the triggers of the activity log. Inserts are logged once for a statement. Other writes,
+// and inserts into partitions, are logged for each row: they can reach a table that their statement does not
+// name, and then fire none of its statement triggers.
+func (u *unit) logWrites(condition string, omitted []*catalog.Field) {
+	c, events := u.Collection, u.events(catalog.Create, catalog.Update, catalog.Delete)
+	arguments := "(" + quote.Literal(c.Name) + ", " + quote.Literal(quote.Array(catalog.Names(c.Key))) + ", " +
+		quote.Literal(quote.Array(catalog.Names(omitted))) + ")"
+	if !c.Partitioned {
+		ref, when := Ref{Kind: Trigger, Name: "zz_daas_log_inserts"}, ""
+		if ref.Schema, ref.Relation = u.entry(); condition != "" {
+			when = "\n    WHEN (" + condition + ")"
+		}
+		u.Objects = append(u.Objects, &Object{
+			Ref: ref, Comment: "writes new items to the activity log",
+			SQL: "CREATE TRIGGER " + quote.Ident(ref.Name) + " AFTER INSERT ON " + c.SQL() + " REFERENCING NEW TABLE AS added FOR EACH STATEMENT" +
+				when + "\n    EXECUTE FUNCTION daas.log_inserts" + arguments,
+		})
+		events = u.events(catalog.Update, catalog.Delete)
+	}
+	u.trigger("zz_daas_log", "AFTER", events, condition, "daas.log_activity"+arguments, "writes the activity log")
+}
