@@ -99,6 +99,17 @@ func decimalOf(value float64) string {
 	return exact
 }
 
+// denoised reads text that is a double printed in full, such as 3.6360000000000001, as a cell that held the
+// double would be read. Other text stays as it is.
+func denoised(text string) string {
+	if len(text) > 16 && strings.Contains(text, ".") {
+		if value, err := strconv.ParseFloat(text, 64); err == nil && strconv.FormatFloat(value, 'g', 17, 64) == text {
+			return decimalOf(value)
+		}
+	}
+	return text
+}
+
 // asShown rounds to the fifteen digits of a spreadsheet.
 func asShown(value float64) float64 {
 	shown, _ := strconv.ParseFloat(strconv.FormatFloat(value, 'e', 14, 64), 64)

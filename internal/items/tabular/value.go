@@ -83,7 +83,11 @@ func (r *Reader) value(e entry) (jsonv.Value, error) {
 	case e.kind == numberCell && t.Numeric():
 		return jsonv.String(text), nil
 	case text != "" && !missing(text, t):
-		return r.respell(e.column, text)
+		value, err := r.respell(e.column, text)
+		if r.report.Format == XLSX && t.Numeric() && !e.quoted {
+			value = jsonv.String(denoised(value.Text()))
+		}
+		return value, err
 	// No export holds a hash, so an empty cell is no wish to remove one.
 	case f.Hash(), !f.Nullable && (f.Default != "" || f.Identity != "" || f.Is(catalog.SpecialUUID)):
 		return jsonv.Value{}, nil

@@ -63,6 +63,8 @@ func TestCells(t *testing.T) {
 		{"weight", `t="e"><v>#DIV/0!</v>`, `"#DIV/0!" is not a number`},
 		{"weight", `><f>1+1</f><v/>`, "a formula but no stored value"},
 		{"weight", `t="str"><v>1.234</v>`, "decimal=point or decimal=comma"},
+		{"weight", `t="str"><v>3,6360000000000001</v>`, "3.636"},
+		{"weight", `t="str"><v>3.6360000000000002</v>`, "3.6360000000000002"},
 		{"stock", `><v>9007199254740993</v>`, "9007199254740993"},
 		{"active", `t="b"><v>1</v>`, "true"},
 		{"day", `s="1"><v>46053</v>`, "2026-01-31"},

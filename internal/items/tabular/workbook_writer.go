@@ -124,6 +124,9 @@ func numberCellOf(text string) (value any, format string) {
 		// It would be shown as 1.23457E+11.
 		format = "0"
 	}
+	if denoised(text) != text {
+		return text, "@"
+	}
 	number, err := strconv.ParseFloat(text, 64)
 	// Only a float is written with an exponent, and it has no spelling to keep.
 	if err != nil || math.Abs(number) >= 1e15 || asShown(number) != number ||
