@@ -23,6 +23,7 @@ type plans struct {
 	catalog atomic.Pointer[catalog.Catalog]
 	// defaultCount is how a list is counted whose request does not say.
 	defaultCount query.Counting
+	reaches      *read.Reaches
 }
 
 type planKey struct {
@@ -40,12 +41,15 @@ const (
 	listPlan
 	// resumedPlan is a list from whose query a cursor has been cut.
 	resumedPlan
+	// listTemplate and resumedTemplate are those two, with the values of comparisons cut as well.
+	listTemplate
+	resumedTemplate
 	echoPlan
 )
 
 func newPlans() *plans {
 	cache, _ := lru.New[planKey, any](mostPlans)
-	return &plans{cache: cache}
+	return &plans{cache: cache, reaches: read.NewReaches()}
 }
 
 // SetDefaultCount says how a list is counted whose request does not say. It must come before the first request.
@@ -65,14 +69,15 @@ func (c Caller) plannedGet(op *Operation) (*read.Get, error) {
 	return kept(c, op, planKey{c.Access, op.Resource, op.Collection, op.Parameters, getPlan}, (*read.Planner).Get)
 }
 
-// List returns the plan of a read of many items. It keeps one plan for all pages that differ only in their cursor.
+// List returns the plan of a read of many items. It keeps one plan for all requests that differ only in their
+// cursor, or in the values that their filter compares with.
 func (c Caller) List(op *Operation) (*read.List, error) {
 	rest, cursor := query.CutCursor(op.Parameters)
 	key := planKey{c.Access, op.Resource, op.Collection, rest, listPlan}
 	if cursor != "" {
 		key.kind = resumedPlan
 	}
-	list, err := kept(c, op, key, (*read.Planner).List)
+	list, err := c.keptList(op, key)
 	if err != nil || cursor == "" {
 		return list, err
 	}
@@ -80,6 +85,31 @@ func (c Caller) List(op *Operation) (*read.List, error) {
 		return resumed, nil
 	}
 	return planAnew(c, op, (*read.Planner).List)
+}
+
+func (c Caller) keptList(op *Operation, key planKey) (*read.List, error) {
+	shape, values := cutValues(key.query)
+	// A resource may look at the values.
+	if values == nil || op.Query != nil || op.Resource.Extend != nil {
+		return kept(c, op, key, (*read.Planner).List)
+	}
+	shapeKey := key
+	if shapeKey.query, shapeKey.kind = shape, listTemplate; key.kind == resumedPlan {
+		shapeKey.kind = resumedTemplate
+	}
+	template, known := c.service.plans.cache.Get(shapeKey)
+	if known {
+		if list := template.(*read.List).With(values); list != nil {
+			return list, nil
+		}
+	}
+	list, err := kept(c, op, key, (*read.Planner).List)
+	if err == nil && !known {
+		if template := list.Template(values); template != nil {
+			c.service.plans.keep(shapeKey, template, template.Size())
+		}
+	}
+	return list, err
 }
 
 // plannedEcho is nil where the writer is to plan its answer, and to say in its turn what is wrong with it.
@@ -101,14 +131,21 @@ func kept[P interface{ Size() int }](c Caller, op *Operation, key planKey, plan 
 		return known.(P), nil
 	}
 	p, err := planAnew(c, op, plan)
-	if err == nil && p.Size()+len(op.Parameters) <= largestPlan {
-		// A plan holds on to its whole catalog.
-		if plans.catalog.Swap(c.Access.Catalog) != c.Access.Catalog {
-			plans.cache.Purge()
-		}
-		plans.cache.Add(key, p)
+	if err == nil {
+		plans.keep(key, p, p.Size())
 	}
 	return p, err
+}
+
+func (p *plans) keep(key planKey, plan any, size int) {
+	if size+len(key.query) > largestPlan {
+		return
+	}
+	// A plan holds on to its whole catalog.
+	if p.catalog.Swap(key.access.Catalog) != key.access.Catalog {
+		p.cache.Purge()
+	}
+	p.cache.Add(key, plan)
 }
 
 func planAnew[P any](c Caller, op *Operation, plan planning[P]) (p P, err error) {
@@ -117,6 +154,7 @@ func planAnew[P any](c Caller, op *Operation, plan planning[P]) (p P, err error)
 		return p, err
 	}
 	planner := c.planner()
+	planner.Reaches = c.service.plans.reaches
 	if err := op.prepare(&planner, q); err != nil {
 		return p, err
 	}

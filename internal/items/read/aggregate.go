@@ -45,7 +45,7 @@ func (b *Builder) aggregate(c *catalog.Collection, q *query.Query) (*List, error
 	case !q.Aggregate.IsNull() && !q.Aggregate.IsObject():
 		return nil, invalidQuery("aggregate must be an object, such as aggregate[sum]=total.")
 	}
-	from := " FROM " + b.Access.Source(c) + " " + Row + " WHERE " + b.sql.Condition(where, Row)
+	from := " FROM " + b.Access.Source(c) + " " + Row + " WHERE " + b.sql.Where(c, where, Row)
 
 	g := &grouping{}
 	var groups, groupValues []string
@@ -81,10 +81,10 @@ func (b *Builder) aggregate(c *catalog.Collection, q *query.Query) (*List, error
 	}
 	l := &List{counting: q.Count, Ignored: b.ignored}
 	if q.Count != query.CountNone {
-		l.countSQL, l.countArgs = "SELECT 1", nil
+		l.countSQL = "SELECT 1"
 		if groups != nil {
 			l.countSQL = "SELECT count(*) FROM (SELECT DISTINCT " + strings.Join(groupValues, ", ") + from + ") counted"
-			l.countArgs = slices.Clone(b.Args)
+			l.countArgs = len(b.Args)
 		}
 	}
 	for function, fields := range q.Aggregate.Members() {

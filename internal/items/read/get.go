@@ -21,6 +21,7 @@ type Get struct {
 	// args follow those of the key.
 	args  [][]byte
 	shape shape
+	forms forms
 }
 
 // Get plans a read of one item.
@@ -32,6 +33,8 @@ func (p *Planner) Get(c *catalog.Collection, q *query.Query) (*Get, error) {
 		return nil, err
 	}
 	b := p.builderFor(q)
+	b.probes = p.Reaches != nil
+	b.reaches(c, 0)
 	condition := Matches(c.Key, func(int) string { return b.Bind(nil) })
 	s, err := b.selection(c, q)
 	if err != nil {
@@ -49,7 +52,9 @@ func (p *Planner) Get(c *catalog.Collection, q *query.Query) (*Get, error) {
 		// Nothing makes the key of a view unique.
 		sql += " LIMIT 1"
 	}
-	return &Get{Omitted: b.omitted, Ignored: slices.Clip(b.ignored), collection: c, sql: sql, args: b.Args[len(c.Key):], shape: s.shape()}, nil
+	return &Get{
+		Omitted: b.omitted, Ignored: slices.Clip(b.ignored), collection: c, sql: sql, args: b.Args[len(c.Key):], shape: s.shape(), forms: b.forms(),
+	}, nil
 }
 
 // Run appends the item to out.
@@ -58,7 +63,7 @@ func (g *Get) Run(ctx context.Context, session *db.Session, key Key, out []byte)
 		out = g.shape.appendRow(out, r)
 		return nil
 	}}
-	if err := session.Run(ctx, statement); err != nil {
+	if err := g.forms.run(ctx, session, statement); err != nil {
 		return out, err
 	}
 	if statement.Affected == 0 {

@@ -8,6 +8,7 @@ import (
 
 	"github.com/daas-project/daas/internal/items/query"
 	"github.com/daas-project/daas/internal/model/catalog"
+	"github.com/daas-project/daas/internal/model/filter"
 	"github.com/daas-project/daas/internal/postgres/db"
 	"github.com/daas-project/daas/internal/postgres/quote"
 )
@@ -16,6 +17,8 @@ const (
 	defaultLimit = 25
 	// countPast is how far beyond the page a list is counted unless the request wants it exact.
 	countPast = 10_000
+	// estimatePast is that for a request that is content with an estimate.
+	estimatePast = 1000
 )
 
 // List is the plan of a list or an aggregate. It does not change, and many requests may run it at once.
@@ -29,6 +32,12 @@ type List struct {
 	sql   string
 	args  [][]byte
 	shape shape
+	forms forms
+	// once is whether PostgreSQL is to plan each run for its values.
+	once bool
+	// literals are all the values of the request's filters, and slots the parameters that hold some of them.
+	literals []string
+	slots    []slot
 
 	limit, offset int
 	// resumed is whether the page starts at a cursor. The next one is made of the values at cursorAt.
@@ -41,26 +50,39 @@ type List struct {
 	cursorArgs []int
 
 	// If the plan counts, the last value of some row is the total; an empty page may need countSQL.
-	counting  query.Counting
-	countSQL  string
-	countArgs [][]byte
+	counting query.Counting
+	countSQL string
+	// countArgs is how many of args it takes.
+	countArgs int
 	// most is the total above which counting stopped.
 	most int
+	// estimate, if set, may then know better.
+	estimate *estimate
 }
 
 // List plans a read of many items.
-func (p *Planner) List(c *catalog.Collection, q *query.Query) (*List, error) {
+func (p *Planner) List(c *catalog.Collection, q *query.Query) (l *List, err error) {
 	if err := p.Access.Require(c, catalog.Read); err != nil {
 		return nil, err
 	}
 	b := p.builderFor(q)
+	b.probes, b.sql.Lookup = p.Reaches != nil, p.lookupView
+	b.sql.Binding = func(v filter.Value) {
+		b.slots = append(b.slots, slot{source: v.Source, arg: len(b.Args), Type: v.Type})
+	}
 	switch {
 	case !q.Aggregate.IsNull() || q.GroupBy != nil:
-		return byPosition(c, q, b.aggregate)
+		l, err = byPosition(c, q, b.aggregate)
 	case c.Key == nil:
-		return byPosition(c, q, b.list)
+		l, err = byPosition(c, q, b.list)
+	default:
+		l, err = b.list(c, q)
 	}
-	return b.list(c, q)
+	if err != nil {
+		return nil, err
+	}
+	l.forms, l.once, l.literals, l.slots = b.forms(), b.sql.ValuesMatter, b.parser.Literals, b.slots
+	return l, nil
 }
 
 func (b *Builder) list(c *catalog.Collection, q *query.Query) (*List, error) {
@@ -79,8 +101,12 @@ func (b *Builder) list(c *catalog.Collection, q *query.Query) (*List, error) {
 	if l.resumed && l.offset > 0 {
 		return nil, errCursorAndOffset
 	}
-	from := " FROM " + b.Access.Source(c) + " " + Row + " WHERE " + b.sql.Condition(scope.where, Row)
+	from := " FROM " + b.Access.Source(c) + " " + Row + " WHERE " + b.sql.Where(c, scope.where, Row)
+	if l.counting == query.CountEstimate {
+		l.estimate = b.planEstimate(c, scope.where, from)
+	}
 	l.planCount(b, from)
+	b.reaches(c, l.wanted(scope))
 	if err := l.planPage(b, s, scope.order, from, q.Cursor); err != nil {
 		return nil, err
 	}
@@ -96,14 +122,16 @@ func (l *List) planCount(b *Builder, from string) {
 	case l.counting == query.CountExact || l.limit == query.All:
 		l.countSQL = "SELECT count(*)" + from
 	default:
-		l.most = l.offset + l.limit + countPast
+		if l.most = l.offset + l.limit + countPast; l.counting == query.CountEstimate {
+			l.most = l.offset + l.limit + estimatePast
+		}
 		stop := strconv.Itoa(l.most + 1)
 		if l.offset > 0 {
 			stop = b.sql.Value(stop, "bigint")
 		}
 		l.countSQL = "SELECT count(*) FROM (SELECT" + from + " LIMIT " + stop + ") counted"
 	}
-	l.countArgs = slices.Clone(b.Args)
+	l.countArgs = len(b.Args)
 }
 
 // fetch is one row more than the page, which shows whether there is another.
@@ -176,7 +204,7 @@ func (l *List) planPage(b *Builder, s *selection, order []sortKey, from, cursor 
 func (l *List) Run(ctx context.Context, session *db.Session, emit func(item []byte) error) (*Page, error) {
 	page := &Page{Limit: l.limit, Offset: l.offset, Total: -1, Omitted: l.Omitted, Ignored: slices.Clip(l.Ignored)}
 	item, last := make([]byte, 0, 512), l.following
-	err := session.Run(ctx, &db.Statement{SQL: l.sql, Args: l.args, Row: func(r db.Row) error {
+	err := l.forms.run(ctx, session, &db.Statement{SQL: l.sql, Args: l.args, Once: l.once, Row: func(r db.Row) error {
 		if l.countSQL != "" && r.Values[len(r.Values)-1] != nil {
 			page.Total, _ = strconv.Atoi(string(r.Values[len(r.Values)-1]))
 		}
@@ -207,7 +235,7 @@ func (l *List) total(ctx context.Context, session *db.Session, page *Page) error
 	case !l.resumed && (page.Count > 0 || l.offset == 0):
 		page.Total = l.offset + page.Count
 	default:
-		err := session.Run(ctx, &db.Statement{SQL: l.countSQL, Args: l.countArgs, Row: func(r db.Row) (err error) {
+		err := session.Run(ctx, &db.Statement{SQL: l.countSQL, Args: l.args[:l.countArgs], Once: l.once, Row: func(r db.Row) (err error) {
 			page.Total, err = strconv.Atoi(string(r.Values[0]))
 			return err
 		}})
@@ -215,10 +243,15 @@ func (l *List) total(ctx context.Context, session *db.Session, page *Page) error
 			return err
 		}
 	}
-	if page.Exact = l.most == 0 || page.Total <= l.most; !page.Exact {
-		page.Total = l.most
+	if page.Exact = l.most == 0 || page.Total <= l.most; page.Exact {
+		return nil
 	}
-	return nil
+	if page.Total = l.most; l.estimate == nil {
+		return nil
+	}
+	rows, err := l.estimate.run(ctx, session, l.args)
+	page.Total = max(page.Total, rows)
+	return err
 }
 
 // Size is about how many bytes the plan holds.

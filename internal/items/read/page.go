@@ -12,7 +12,7 @@ import (
 // Page describes the items that a list gave.
 type Page struct {
 	Count, Limit, Offset int
-	// Total is -1 if nothing was counted, and a lower bound unless Exact.
+	// Total is -1 if nothing was counted, and a lower bound or an estimate unless Exact.
 	Total int
 	Exact bool
 	// NextCursor is empty on the last page.
@@ -75,9 +75,6 @@ func AppendNotes(out []byte, omitted, ignored []string) []byte {
 	}
 	return append(appendNames(appendNames(append(out, `,"meta":{`...), "omitted", omitted), "ignored", ignored), '}')
 }
-
-// AppendOmitted is AppendNotes for an answer that has ignored nothing.
-func AppendOmitted(out []byte, omitted []string) []byte { return AppendNotes(out, omitted, nil) }
 
 // appendNames appends a member of an open object that lists each name once, unless there is none.
 func appendNames(out []byte, list string, names []string) []byte {

@@ -135,3 +135,44 @@ func TestAPlanMovesToAnotherCursor(t *testing.T) {
 	assert.Equal(t, "7 3", spelled(l.args))
 	assert.Nil(t, l.At(cursorAfter("views", nil, []byte("4"))), "a NULL needs another statement")
 }
+
+func TestATemplateTakesOtherValues(t *testing.T) {
+	const parameters = "filter[views][_gt]=5&filter[author][name][_eq]=Ada&filter[status][_in]=draft"
+	template := mustPlan(t, admin, parameters).Template([]string{"5", "Ada"})
+	require.NotNil(t, template)
+	assert.Equal(t, `1000 Bob {"draft"}`, spelled(template.With([]string{"1e3", "Bob"}).args))
+	assert.Equal(t, `5 Ada {"draft"}`, spelled(template.args))
+	for _, values := range [][]string{{"1.5", "Bob"}, {"many", "Bob"}, {"6", "$CURRENT_USER"}, {"6", "\x00"}} {
+		assert.Nil(t, template.With(values), values)
+	}
+	for parameters, values := range map[string][]string{
+		"filter[views][_gt]=1.5":                          {"1.5"},
+		"filter[at][_gt]=$NOW":                            {"$NOW"},
+		"filter[data][size][_gt]=5":                       {"5"},
+		"filter[tags][_eq]=a":                             {"a"},
+		"filter[views][_gt]=5&filter[id][_eq]=5":          {"5", "5"},
+		"filter[data][a][_eq]=5&filter[id]=5":             {"5"},
+		`filter={"_or":[{}]}&filter[views][_between]=5,6`: {"5"},
+	} {
+		assert.Nil(t, mustPlan(t, admin, parameters).Template(values), parameters)
+	}
+}
+
+func TestOnlyACallerWhoSeesAllIsGivenAnEstimate(t *testing.T) {
+	assert.NotNil(t, mustPlan(t, admin, "count=estimate").estimate)
+	assert.Nil(t, mustPlan(t, reader, "count=estimate").estimate)
+	assert.Contains(t, mustPlan(t, reader, "count=estimate").sql, "LIMIT 1026) counted")
+}
+
+func TestWhatAPageWantsOfARule(t *testing.T) {
+	for parameters, want := range map[string]int{
+		"count=none": 25, "count=none&page=3": 75, "": 10_025, "filter[views][_gt]=1&count=none": 25, "filter[id]=1": 1,
+		"count=exact": query.All, "limit=-1": query.All, "sort=title": query.All, "search=a": query.All, "filter[author][name]=a": query.All,
+	} {
+		q, err := query.Parse(parameters)
+		require.NoError(t, err)
+		s, err := admin.Builder().scope(blog.Collection("posts"), q, 0, defaultLimit)
+		require.NoError(t, err)
+		assert.Equal(t, want, mustPlan(t, admin, parameters).wanted(s), parameters)
+	}
+}

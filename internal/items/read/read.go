@@ -20,6 +20,8 @@ type Planner struct {
 	Limits limit.Limits
 	// Computed are further fields of the request's own collection.
 	Computed []Computed
+	// Reaches, if set, lets reads pick the form of rules that follow relations.
+	Reaches *Reaches
 }
 
 // Computed is a field that a route adds to its collection. "*" includes it, and it stands in for a
@@ -41,6 +43,10 @@ type Builder struct {
 	omitted, ignored []string
 	// geoJSON is whether shapes are shown as GeoJSON.
 	geoJSON bool
+	// probes is whether the statement may have rules probe, and gatherings are the collections where they could.
+	probes     bool
+	gatherings []gathering
+	slots      []slot
 	// nests is whether the answer holds lists of related items.
 	nests bool
 	// uncounted is the length up to which the lists of the request's own items skip daas.spend().

@@ -10,7 +10,7 @@ import (
 // Under an RLS policy PostgreSQL uses no index for an operator that is not leakproof. A request gets such an index
 // back by looking up keys in a view of the owner's as well. That only narrows what the policies let through.
 
-// LookupView names that view, which exists if HasLookupView and a read permission has an item filter.
+// LookupView names that view, which exists if HasLookupView and an item filter or a scope limits reads.
 func LookupView(c *catalog.Collection) string { return Qualified("daas_views", lookupViewName(c)) }
 
 func lookupViewName(c *catalog.Collection) string { return "daas_index_" + digest(c.Name) }
@@ -28,7 +28,8 @@ func HasLookupView(c *catalog.Collection) bool {
 // have no grant on it, and would get no rows.
 func (u *unit) lookupView() {
 	c := u.Collection
-	if !HasLookupView(c) || !slices.ContainsFunc(u.of(catalog.Read), func(r *rule) bool { return !filter.Always(r.filter) }) {
+	filtered := slices.ContainsFunc(u.of(catalog.Read), func(r *rule) bool { return !filter.Always(r.filter) })
+	if !HasLookupView(c) || !filtered && c.Scoping == nil {
 		return
 	}
 	u.Objects = append(u.Objects, &Object{

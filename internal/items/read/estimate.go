@@ -1,0 +1,66 @@
+package read
+
+import (
+	"context"
+	"regexp"
+	"slices"
+	"strconv"
+
+	"github.com/daas-project/daas/internal/model/catalog"
+	"github.com/daas-project/daas/internal/model/filter"
+	"github.com/daas-project/daas/internal/postgres/db"
+)
+
+// estimate is how to ask the planner for the number of rows. Its statistics are about all rows, so it is asked only
+// for a caller from whom none is hidden.
+type estimate struct {
+	sql string
+	// args is how many of the plan's parameters it takes.
+	args int
+	// wholes read the collections that the condition looks at.
+	wholes []string
+}
+
+// planEstimate returns nil if an item filter hides rows of a collection that the condition looks at.
+func (b *Builder) planEstimate(c *catalog.Collection, where filter.Node, from string) *estimate {
+	collections := []*catalog.Collection{c}
+	for _, f := range filter.Fields(where) {
+		if !slices.Contains(collections, f.Collection) {
+			collections = append(collections, f.Collection)
+		}
+	}
+	e := &estimate{sql: "EXPLAIN SELECT" + from, args: len(b.Args)}
+	for _, c := range collections {
+		if b.itemFilters(c) != nil {
+			return nil
+		}
+		e.wholes = append(e.wholes, "EXPLAIN (COSTS OFF) SELECT FROM "+c.Entry())
+	}
+	return e
+}
+
+var (
+	plannedRows      = regexp.MustCompile(`\(cost=\S+ rows=(\d+) width=\d+\)$`)
+	plannedCondition = regexp.MustCompile(`(Filter|Cond): `)
+)
+
+// run returns 0 if the database hides rows after all, as a scope or another application's RLS policy does.
+func (e *estimate) run(ctx context.Context, session *db.Session, args [][]byte) (int, error) {
+	rows, hidden := -1, false
+	statements := []*db.Statement{{SQL: e.sql, Args: args[:e.args], Once: true, Row: func(r db.Row) error {
+		if m := plannedRows.FindSubmatch(r.Values[0]); m != nil && rows < 0 {
+			rows, _ = strconv.Atoi(string(m[1]))
+		}
+		return nil
+	}}}
+	for _, whole := range e.wholes {
+		statements = append(statements, &db.Statement{SQL: whole, Once: true, Row: func(r db.Row) error {
+			hidden = hidden || plannedCondition.Match(r.Values[0])
+			return nil
+		}})
+	}
+	if err := session.Run(ctx, statements...); err != nil || hidden {
+		return 0, err
+	}
+	return rows, nil
+}

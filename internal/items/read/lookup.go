@@ -1,0 +1,38 @@
+package read
+
+import (
+	"slices"
+
+	"github.com/daas-project/daas/internal/model/catalog"
+	"github.com/daas-project/daas/internal/model/filter"
+	"github.com/daas-project/daas/internal/policysync/compile"
+)
+
+// itemFilters returns those under which the caller reads a collection, or nil if they hide no item. They only
+// pick the cheaper of two ways to ask.
+func (p *Planner) itemFilters(c *catalog.Collection) (filters []filter.Node) {
+	if p.Access.Admin {
+		return nil
+	}
+	for _, permission := range p.Access.Permissions(c, catalog.Read) {
+		n, err := filter.ForRule(p.Access.Catalog).Parse(c, permission.Filter, 0)
+		switch {
+		case err != nil:
+		case filter.Always(n):
+			return nil
+		default:
+			filters = append(filters, n)
+		}
+	}
+	return filters
+}
+
+// lookupView is the renderer's Lookup. The look-up meets hidden rows, so even its speed must not depend on a field
+// that is hidden in some of the caller's own.
+func (p *Planner) lookupView(c *catalog.Collection, fields []*catalog.Field) string {
+	inScope := c.Scoping != nil && (p.Access.InScope || !p.Access.Admin)
+	if !compile.HasLookupView(c) || !inScope && p.itemFilters(c) == nil || slices.ContainsFunc(fields, p.Access.Masks) {
+		return ""
+	}
+	return compile.LookupView(c)
+}

@@ -1,0 +1,50 @@
+package read
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/daas-project/daas/internal/model/catalog"
+)
+
+// slot is a parameter of a statement that holds a literal of the filter, and could hold any other of its type.
+type slot struct {
+	// source is the literal as it was given, and value its place among a template's values.
+	source string
+	value  int
+	arg    int
+	*catalog.Type
+}
+
+// Template returns the plan in a form in which With can replace these literals of its filter, or nil if the
+// statement depends on one of them. That is so of a variable, and of a literal that cannot be told from another.
+func (l *List) Template(values []string) *List {
+	template := *l
+	template.slots, template.literals = nil, nil
+	for i, value := range values {
+		at, slots := slices.Index(l.literals, value), len(template.slots)
+		for _, s := range l.slots {
+			if s.value = i; s.source == value {
+				template.slots = append(template.slots, s)
+			}
+		}
+		if at < 0 || slices.Contains(l.literals[at+1:], value) || slices.Contains(values[:i], value) || len(template.slots) == slots {
+			return nil
+		}
+	}
+	return &template
+}
+
+// With returns a template's plan for other values, or nil if they need a statement of their own or are refused.
+func (l *List) With(values []string) *List {
+	filled := *l
+	filled.args = slices.Clone(l.args)
+	for _, s := range l.slots {
+		text, err := s.ParseText(values[s.value])
+		if err != nil || strings.HasPrefix(values[s.value], "$") {
+			return nil
+		}
+		filled.args[s.arg] = append([]byte{}, text...)
+	}
+	return &filled
+}
