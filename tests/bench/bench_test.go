@@ -11,7 +11,7 @@ import (
 
 // The shortest run there is. It judges no speed: it fails if a request does, or if DaaS and the floor disagree.
 func TestBenchmarkRuns(t *testing.T) {
-	o := &options{Posts: []int{5000}, Rounds: 1, Connections: 2, PoolSize: 2, Users: 10, Only: []string{"stream"}}
+	o := &options{Posts: []int{5000}, Rounds: 1, Connections: 2, PoolSize: 2, Users: 10, Only: append([]string{"stream"}, comparisonNames...)}
 	workloads := slices.Concat(reads, writes)
 	for _, w := range workloads {
 		o.Only = append(o.Only, w.name)
@@ -20,5 +20,8 @@ func TestBenchmarkRuns(t *testing.T) {
 	require.NoError(t, run(t.Context(), o, &report))
 	for _, w := range workloads {
 		assert.Contains(t, report.String(), "| "+w.title)
+	}
+	for _, c := range comparisons {
+		assert.Contains(t, report.String(), "| "+c.title)
 	}
 }

@@ -7,6 +7,7 @@ package main
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"os"
@@ -31,16 +32,20 @@ type options struct {
 	PoolSize    int           `default:"8" help:"Connections to PostgreSQL, for DaaS and the floor alike."`
 	Users       int           `default:"10000" hidden:"" help:"Users who make a request before anything is measured."`
 	Chinook     string        `default:"../shared/chinook" placeholder:"DIR" help:"Holds chinook.sql and rules.json; without it that part is left out."`
+	Binary      string        `type:"existingfile" placeholder:"FILE" help:"Measure this daas, such as a released one, and not one built from here."`
 	Hold        time.Duration `help:"Keep the servers up this long afterwards, to look into them."`
 }
 
-// names are what --only takes.
-func names() (all []string) {
+// postsNames are the parts that read or write the generated posts.
+func postsNames() (all []string) {
 	for _, w := range slices.Concat(reads, writes) {
 		all = append(all, w.name)
 	}
-	return append(all, "growth", "stream", "chinook")
+	return append(all, "growth", "stream")
 }
+
+// names are what --only takes.
+func names() []string { return slices.Concat(postsNames(), comparisonNames, []string{"chinook"}) }
 
 func (o *options) wants(name string) bool { return o.Only == nil || slices.Contains(o.Only, name) }
 
@@ -89,23 +94,33 @@ func run(ctx context.Context, o *options, out io.Writer) (err error) {
 	if output, err := exec.CommandContext(ctx, "go", "build", "-o", b.dir, module+"/cmd/daas", module+"/tests/bench/floor").CombinedOutput(); err != nil {
 		return fmt.Errorf("go build: %w: %s", err, output)
 	}
+	if o.Binary != "" {
+		built := filepath.Join(b.dir, "daas")
+		if err := errors.Join(os.Remove(built), os.Symlink(o.Binary, built)); err != nil {
+			return err
+		}
+	}
 	for _, posts := range o.Posts {
+		if !slices.ContainsFunc(postsNames(), o.wants) {
+			break
+		}
 		s, err := b.openPosts(ctx, posts)
 		if err != nil {
 			return err
 		}
 		b.sized = append(b.sized, s)
 	}
-	fmt.Fprintf(out, "%d CPUs, %s, PostgreSQL %s; %d clients, %d rounds of %s.\n", runtime.NumCPU(), runtime.Version(),
-		b.sized[0].owner.PgConn().ParameterStatus("server_version"), o.Connections, o.Rounds, o.Round)
-
 	for _, part := range []func(context.Context) error{
-		func(ctx context.Context) error { return b.againstFloor(ctx, "Reads", reads) }, b.growth, b.stream, b.chinook,
+		func(ctx context.Context) error { return b.againstFloor(ctx, "Reads", reads) }, b.growth, b.stream, b.chinook, b.underRules,
 		func(ctx context.Context) error { return b.againstFloor(ctx, "Writes", writes) },
 	} {
 		if err := part(ctx); err != nil {
 			return err
 		}
+	}
+	if b.sites != nil {
+		fmt.Fprintf(out, "\n%d CPUs, %s, PostgreSQL %s; %d clients, %d rounds of %s.\n", runtime.NumCPU(), runtime.Version(),
+			b.sites[0].owner.PgConn().ParameterStatus("server_version"), o.Connections, o.Rounds, o.Round)
 	}
 	b.hold(ctx)
 	return nil

@@ -157,4 +157,7 @@ var chinookReads = []workload{
 	{title: "page of 25 invoices", draw: func(*rand.Rand, int) request {
 		return request{method: "GET", daasPath: "/api/items/invoice?limit=25" + uncounted}
 	}},
+	{title: "the same, with customer and lines", draw: func(*rand.Rand, int) request {
+		return request{method: "GET", daasPath: "/api/items/invoice?limit=25&fields=*,customer_id.last_name,lines.*" + uncounted}
+	}},
 }
