@@ -34,6 +34,7 @@ func (c *call) choose(adopted bool) error {
 	if err != nil {
 		return err
 	}
+	c.takes("dry_run")
 	change, name := c.rules.Change, c.param("collection")
 	if q.DryRun {
 		change = c.rules.Rehearse

@@ -48,7 +48,7 @@ func (c *uninstallCommand) Run(ctx context.Context) error {
 }
 
 func printRemoval(r *uninstall.Removal) {
-	fmt.Printf("This deletes DaaS's users (%d), files (%d) and activity log (%d entries) for good, with all rules and SQL logins.\n"+
+	fmt.Printf("This deletes DaaS's users (%d), files (%d) and activity log entries (%d) for good, with all rules and SQL logins.\n"+
 		"Your own tables and their rows stay.\n", r.Users, r.Files, r.Activity)
 	group := ""
 	for _, step := range r.Steps {

@@ -7,9 +7,6 @@ SELECT coalesce(patterns, '{all}'), schemas FROM daas.adoption;
 -- name: save
 UPDATE daas.adoption SET schemas = $1, patterns = nullif($2::text[], '{all}'), matcher = $3;
 
--- name: serve
-UPDATE daas.adoption SET schemas = ARRAY(SELECT s FROM unnest(schemas || $1::text) s ORDER BY s COLLATE "C") WHERE $1 <> ALL (schemas);
-
 -- name: candidates
 SELECT collection, nspname::text,
        CASE relkind WHEN 'v' THEN 'view' WHEN 'm' THEN 'materialized_view' WHEN 'f' THEN 'foreign_table' ELSE 'table' END,
@@ -19,6 +16,9 @@ FROM daas.candidates;
 -- name: choose
 INSERT INTO daas.choices (collection, adopted, relation) VALUES ($1, $2, daas.relation($1))
 ON CONFLICT (collection) DO UPDATE SET adopted = excluded.adopted;
+
+-- name: let_go
+SELECT collection FROM daas.candidates WHERE NOT adopted AND collection IN (SELECT collection FROM daas.choices) ORDER BY collection COLLATE "C";
 
 -- name: made
 INSERT INTO daas.choices VALUES ($1, true, true, daas.relation($1))
@@ -41,8 +41,10 @@ FROM daas.candidates c LEFT JOIN pg_catalog.pg_trigger log ON log.tgrelid = c.oi
 WHERE collection <> ALL ($1) AND (NOT adopted OR pg_has_role(relowner, 'USAGE'));
 
 -- name: elsewhere
+-- A provider's own tables, such as Supabase's auth.users, are nothing to suggest.
 SELECT DISTINCT nspname::text FROM pg_catalog.pg_class c JOIN pg_catalog.pg_namespace n ON n.oid = relnamespace
 WHERE relkind IN ('r', 'p') AND NOT relispartition AND nspname::text <> ALL ($1) AND nspname !~ '^(pg_|(information_schema|daas|public)$)|\.'
+  AND pg_get_userbyid(relowner) !~ '^(supabase_|neon_auth$|cloud_admin$|rdsadmin$|cloudsqladmin$)'
   AND NOT EXISTS (SELECT FROM pg_catalog.pg_depend WHERE classid = 'pg_catalog.pg_class'::regclass AND objid = c.oid AND deptype = 'e')
 ORDER BY 1;
 

@@ -72,8 +72,8 @@ func Renamed(ctx context.Context, tx pgx.Tx, from, to string) error {
 	return err
 }
 
-// Serve adds a schema to those that are served.
-func Serve(ctx context.Context, tx pgx.Tx, schema string) error {
-	_, err := tx.Exec(ctx, queries["serve"], schema)
-	return err
+// LetGo names the tables that were let go one by one.
+func LetGo(ctx context.Context, owner Querier) ([]string, error) {
+	rows, _ := owner.Query(ctx, queries["let_go"])
+	return pgx.CollectRows(rows, pgx.RowTo[string])
 }

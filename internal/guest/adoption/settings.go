@@ -12,6 +12,7 @@ import (
 	"strings"
 
 	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgconn"
 	"github.com/jackc/pgx/v5/pgxpool"
 
 	"github.com/daas-project/daas/internal/postgres/sqlfile"
@@ -98,7 +99,7 @@ func CheckSchema(name string) error {
 }
 
 // Save keeps the settings in a database that has been migrated.
-func (s Settings) Save(ctx context.Context, owner *pgxpool.Pool) error {
+func (s Settings) Save(ctx context.Context, owner Querier) error {
 	stored, err := Stored(ctx, owner)
 	if err != nil {
 		return err
@@ -132,6 +133,7 @@ func Defaults() Settings { return Settings{Adopt: []string{"all"}, Schemas: []st
 // Querier is a pool or a transaction of the owner's.
 type Querier interface {
 	Query(context.Context, string, ...any) (pgx.Rows, error)
+	Exec(context.Context, string, ...any) (pgconn.CommandTag, error)
 }
 
 // Stored returns the settings that the database keeps.

@@ -50,7 +50,8 @@ func (s *survey) breaks() []Notice {
 		if backup, breaks := s.backup(r); breaks {
 			n.add(backup)
 		}
-		if !r.BypassRLS {
+		// A public API sends no COPY, and must not be given BYPASSRLS.
+		if !r.BypassRLS && !slices.Contains(s.publicAPI, r.Name) {
 			n.addFor(s.served(r.Inserts, func(t table) bool { return t.gainsRLS() && !slices.Contains(r.Owns, t.OID) }), Notice{
 				Kind: "copy", Role: r.Name, Message: "COPY FROM by " + r.SQL + " is refused once the table has a permission.",
 				Remedy: "ALTER ROLE " + r.SQL + " BYPASSRLS; -- as a superuser. Or COPY into a temporary table, then INSERT ... SELECT.",
@@ -110,7 +111,7 @@ func (s *survey) bypasses() []Notice {
 		notice := Notice{Kind: "other_role", Role: r.Name, Message: r.SQL + " keeps its access, and no permission applies to it."}
 		if slices.Contains(s.publicAPI, r.Name) {
 			notice.Kind, notice.Message = "public_api", notice.Message+" A public API runs as it. It gets nothing on what DaaS makes."
-			notice.Remedy = "REVOKE ALL ON the table FROM " + r.SQL + ", unless that API should serve it."
+			notice.Remedy = "Revoke its privileges on each table that the other API should not serve."
 		}
 		n.addFor(s.served(slices.Concat(r.Reads, r.Inserts), anyTable), notice)
 	}

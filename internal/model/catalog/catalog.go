@@ -25,10 +25,12 @@ const (
 	ScopeTypes  = "daas_scope_types"
 	ScopeItems  = "daas_scope_items"
 	ScopeConfig = "daas_scope_collection_config"
+	ModuleKeys  = "daas_module_access_keys"
 )
 
 var systemCollections = []string{
-	Users, Roles, UserRoles, Policies, Permissions, AccessLinks, Activity, Shares, Files, Folders, ScopeTypes, ScopeItems, ScopeConfig,
+	Users, Roles, UserRoles, Policies, Permissions, AccessLinks, Activity, Shares, Files, Folders,
+	ScopeTypes, ScopeItems, ScopeConfig, ModuleKeys,
 }
 
 // Catalog is the database at one generation of its rules.

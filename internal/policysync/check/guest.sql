@@ -11,7 +11,7 @@ WITH outsiders AS MATERIALIZED (
 -- name: other_roles
 -- $1 names the roles of a public API. A grant to PUBLIC is a finding of its own.
 , reached AS (
-    SELECT r.oid AS role, r.rolname, t.oid, t.collection,
+    SELECT r.rolname, t.oid, t.collection,
            NOT t.relrowsecurity OR r.rolbypassrls OR pg_has_role(r.oid, t.relowner, 'USAGE') OR 'daas_others' = ANY (policies) AS whole,
            policies <> '{}' AS admitted
     FROM daas.tables t, outsiders r, LATERAL (
@@ -29,12 +29,13 @@ SELECT CASE WHEN exposed THEN 'error' ELSE 'warning' END, CASE WHEN exposed THEN
               string_agg(quote_ident(collection), ', ' ORDER BY collection),
               CASE WHEN exposed THEN 'A public API runs as it. Sync leaves alone what another application may rely on.'
                    ELSE 'That is right for an application or a backup, and wrong for a person.' END),
-       CASE WHEN pg_has_role(role, 'pg_read_all_data', 'USAGE') THEN format('REVOKE pg_read_all_data FROM %I;', rolname)
-            ELSE format('REVOKE ALL ON %s FROM %I;', string_agg(oid::regclass::text, ', ' ORDER BY collection), rolname)
-       END || ' -- or put daas:reviewed in the role''s comment'
+       CASE WHEN exposed THEN format('REVOKE ALL ON %s FROM %I; -- or put daas:reviewed in the role''s comment',
+                                     string_agg(oid::regclass::text, ', ' ORDER BY collection), rolname)
+            ELSE format('COMMENT ON ROLE %I IS ''daas:reviewed''; -- if that is meant. Give a person a SQL login in its place.', rolname)
+       END
 FROM reached, LATERAL (SELECT whole AND rolname::text = ANY ($1)) e (exposed)
 WHERE whole OR admitted
-GROUP BY role, rolname, whole, exposed
+GROUP BY rolname, whole, exposed
 ORDER BY 4;
 
 -- name: partial_backups

@@ -51,14 +51,15 @@ func Apply(ctx context.Context, owner reconcile.Database, file *File, options Op
 	err = reconcile.Transact(ctx, owner, func(tx pgx.Tx) error {
 		a = &applier{File: file, tx: tx, rules: map[string]path{}}
 		var before *Snapshot
+		var adopted []string
 		_, err := reconcile.Change(ctx, tx, nil, func(ctx context.Context, _ pgx.Tx, _ *catalog.Catalog) (err error) {
 			if err := a.look(ctx); err != nil {
 				return err
 			}
-			before = a.have
-			if err := a.adopt(ctx); err != nil {
+			if adopted, err = a.adopt(ctx); err != nil {
 				return err
 			}
+			before = a.have
 			if report.Losses, err = a.losses(ctx, options); err != nil {
 				return err
 			}
@@ -77,7 +78,7 @@ func Apply(ctx context.Context, owner reconcile.Database, file *File, options Op
 		if err := a.look(ctx); err != nil {
 			return err
 		}
-		if report.Changes = difference(before, a.have); options.DryRun || report.Changes == nil {
+		if report.Changes = append(adopted, difference(before, a.have)...); options.DryRun || report.Changes == nil {
 			return reconcile.ErrRollback
 		}
 		return nil

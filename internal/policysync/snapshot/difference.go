@@ -64,9 +64,6 @@ func (s *Snapshot) parts() (parts []part) {
 	add := func(identity, label string, description any, without ...string) {
 		parts = append(parts, part{cmp.Or(identity, label), label, attributes(description, without)})
 	}
-	for _, schema := range s.Schemas {
-		add("", "schema "+schema, struct{}{})
-	}
 	for _, e := range s.Enums {
 		add("", "enum "+e.Name, e)
 	}

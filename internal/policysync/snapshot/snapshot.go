@@ -23,8 +23,11 @@ const version = 1
 // Snapshot is the content of a file. Public comes last and is required, so a file that was cut short is refused.
 type Snapshot struct {
 	Version int `yaml:"version"`
-	// Schemas are those that are served beside public.
+	// These three are the choice of tables, where it is not the default. They keep the tables that the file does not
+	// describe from being taken for dropped ones.
 	Schemas     []string     `yaml:"schemas,omitempty,flow"`
+	Adopt       []string     `yaml:"adopt,omitempty,flow"`
+	LetGo       []string     `yaml:"let_go,omitempty,flow"`
 	Enums       []enum       `yaml:"enums,omitempty"`
 	Collections []collection `yaml:"collections"`
 	Relations   []relation   `yaml:"relations"`

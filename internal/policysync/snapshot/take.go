@@ -26,7 +26,10 @@ func take(ctx context.Context, tx pgx.Tx) (*Snapshot, *catalog.Catalog, error) {
 	if err != nil {
 		return nil, nil, err
 	}
-	s := &Snapshot{Version: version, Schemas: slices.DeleteFunc(slices.Clone(cat.Schemas), func(name string) bool { return name == "public" })}
+	s := &Snapshot{Version: version}
+	if err := s.addAdoption(ctx, tx); err != nil {
+		return nil, nil, err
+	}
 	rows, _ := tx.Query(ctx, statements["enums"])
 	if s.Enums, err = pgx.CollectRows(rows, pgx.RowToStructByPos[enum]); err != nil {
 		return nil, nil, err
