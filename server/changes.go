@@ -61,7 +61,9 @@ func (c *call) again(ctx context.Context, r *http.Request, h handler) error {
 }
 
 func (c *call) subscriber() feed.Subscriber {
-	return feed.Subscriber{Caller: c.items(), User: c.user.ID, Account: c.caller.ID}
+	// It has been read before, for the guard.
+	scope, _ := c.activeScope()
+	return feed.Subscriber{Caller: c.items(), User: c.user.ID, Account: c.caller.ID, Scope: scope}
 }
 
 func (f *changes) stream(c *call) error {

@@ -204,7 +204,7 @@ tools:
     description: >-
       Says what one user may do with a collection, or with one item: for each action and field, whether it is allowed, by which
       permission, policy and role, or which condition fails. The database is asked as that user, and nothing is changed.
-    arguments: [collection]
+    arguments: [collection, resource_uri]
     own:
       user: {type: string, description: The user's id or e-mail.}
       item: {anyOf: [{type: string}, {type: integer}], description: An item's key.}

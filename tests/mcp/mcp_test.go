@@ -236,6 +236,36 @@ func TestTools(t *testing.T) {
 		assert.NotContains(t, log.String(), "level=ERROR")
 	})
 
+	t.Run("scopes", func(t *testing.T) {
+		admin := deleting.Admin.In(t)
+		kind := use(admin, "scope", `{"action":"create_type","name":"Firm"}`).Get("data.id").String()
+		node := func(name string) string {
+			return use(admin, "scope", `{"action":"create_item","type_id":"`+kind+`","name":"`+name+`"}`).Get("data.uri_path").String()
+		}
+		a, b := node("a"), node("b")
+		use(admin, "collections", `{"action":"create","data":{"collection":"deals","fields":[{"field":"tenant","type":"text"}]}}`)
+		config := use(admin, "scope", `{"action":"create_config","config_data":{"collection":"deals","field_name":"tenant"}}`).Get("data.id").String()
+		use(admin, "scope", `{"action":"update_config","id":"`+config+`","data":{"inheritance_mode":"down"}}`)
+		assert.Equal(t, `["down"]`, use(admin, "scope", `{"action":"read_configs"}`).Get("data.#.inheritance_mode").Raw)
+		assert.Equal(t, `["b"]`, use(admin, "scope", `{"action":"read_items","name":"b"}`).Get("data.#.name").Raw)
+		for _, scope := range []string{a, b} {
+			use(admin, "items", `{"action":"create","collection":"deals","data":{},"resource_uri":"`+scope+`"}`)
+		}
+
+		cay := deleting.User("cay").In(t)
+		assignment := `"user_id":"` + cay.ID + `","role_id":"` + deleting.Role("dealer", deleting.Policy("deals", `{"collection":"deals","action":"read"}`)) + `"`
+		read := func(scope string) string {
+			return `{"action":"read","collection":"deals","resource_uri":"` + scope + `"}`
+		}
+		use(admin, "scope", `{"action":"assign_user_role",`+assignment+`,"resource_uri":"`+a+`"}`)
+		assert.Zero(t, use(admin, "scope", `{"action":"remove_user_role",`+assignment+`}`).Get("data.deleted").Int())
+		assert.Equal(t, `["`+a+`"]`, use(cay, "items", read(a)).Get("data.#.tenant").Raw)
+		assert.Equal(t, `["`+a+`"]`, use(cay.With("X-Resource-Uri", a), "items", read("")).Get("data.#.tenant").Raw)
+		assert.Contains(t, refusal(cay, "items", read(b)), "FORBIDDEN_SCOPE")
+		use(app.Admin.In(t), "scope", `{"action":"remove_user_role",`+assignment+`,"resource_uri":"`+a+`"}`)
+		assert.Contains(t, refusal(cay, "items", read(a)), "FORBIDDEN_SCOPE")
+	})
+
 	t.Run("assets", func(t *testing.T) {
 		upload := func(content []byte) string {
 			var body bytes.Buffer

@@ -18,8 +18,6 @@ SELECT t.oid, concat((
            SELECT string_agg(relfilenode::text, ',' ORDER BY oid) FROM tree JOIN pg_class USING (oid)), ' ', (
            SELECT string_agg(concat(oid, tgenabled), ',' ORDER BY oid) FROM pg_trigger
            WHERE tgrelid = t.oid AND starts_with(tgname, 'zz_daas_log'))),
-       ARRAY(SELECT attname::text FROM pg_attribute JOIN pg_collation c ON c.oid = attcollation
-             WHERE attrelid = t.oid AND NOT collisdeterministic),
        ARRAY(SELECT attname::text FROM pg_attribute WHERE attrelid = t.oid AND attgenerated = 'v')
 FROM unnest($1::oid[]) t (oid);
 

@@ -187,7 +187,7 @@ func (h *Hub) seat(ctx context.Context, arrivals []*seat, start *window) error {
 		if h.topics[name] == nil {
 			h.topics[name] = &topic{asking: make(gate, 4)}
 		}
-		s.start, s.topic, s.demands = start, h.topics[name], s.plan.demandsOf(s.user, s.table)
+		s.start, s.topic, s.demands = start, h.topics[name], s.plan.demandsOf(s.user, s.scope)
 		s.topic.seats = append(s.topic.seats, s)
 	}
 	return nil

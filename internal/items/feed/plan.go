@@ -70,13 +70,21 @@ func newPlan(caller items.Caller, collection string, q *query.Query) (*plan, err
 	p := &plan{Changes: changes, collection: c, access: access}
 	both := filter.All{changes.Where}
 	if !filter.Always(rules) {
-		both, p.demands = append(both, rules), []demand{{tickets: ruleTickets(rules)}}
+		both, p.demands = append(both, rules), []demand{ruleTickets(rules, access.InScope)}
 	}
 	p.columns, p.demands = filter.Columns(both), append(p.demands, filterDemands(changes.Where)...)
+	if s := c.Scoping; s != nil && s.Field != nil {
+		p.columns = append(slices.DeleteFunc(p.columns, (*catalog.Field).HoldsScope), s.Field)
+		if access.InScope && spelledOneWay(s.Field.Type) {
+			p.demands = append(p.demands, scopeDemand(s))
+		}
+	}
 
 	var values []string
 	for _, v := range filter.Variables(both) {
-		if !v.IsUser() {
+		if access.InScope && ofRoles(v) {
+			values = append(values, holdingsSQL)
+		} else if !v.IsUser() {
 			values = append(values, (&filter.Renderer{User: subscriberID}).Variable(v))
 		}
 	}
@@ -132,7 +140,13 @@ func (p *plan) digest(rules filter.Node) [sha256.Size]byte {
 		}
 	}
 	for _, c := range p.access.Catalog.Collections {
-		if !p.access.Admin && strings.Contains(p.SQL, c.Entry()) {
+		if !strings.Contains(p.SQL, c.Entry()) {
+			continue
+		}
+		if s := c.Scoping; s != nil {
+			parts = append(parts, c.Name, fmt.Sprint(s.FieldName, s.Down, s.Reject))
+		}
+		if !p.access.Admin {
 			for _, permission := range p.access.Permissions(c, catalog.Read) {
 				parts = append(parts, c.Name, permission.Filter.Raw(), fmt.Sprintf("%q", permission.Fields))
 			}
@@ -141,16 +155,15 @@ func (p *plan) digest(rules filter.Node) [sha256.Size]byte {
 	return digest(parts...)
 }
 
-// demandsOf returns the plan's demands for one user.
-func (p *plan) demandsOf(user string, t *table) (demands []demand) {
+// demandsOf returns the plan's demands for one subscriber.
+func (p *plan) demandsOf(user, scope string) (demands []demand) {
 	for _, d := range p.demands {
-		if d.column != nil && slices.Contains(t.loose, d.column.Name) {
-			continue
-		}
-		d.tickets = slices.Clone(d.tickets)
-		for i, ticket := range d.tickets {
-			if ticket.mine {
-				d.tickets[i].address, d.tickets[i].mine = user, false
+		d = slices.Clone(d)
+		for i, t := range d {
+			if t.mine {
+				d[i] = ticket{route: t.route, address: user}
+			} else if t.scoped {
+				d[i] = ticket{route: t.route, address: scope}
 			}
 		}
 		demands = append(demands, d)

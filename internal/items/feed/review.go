@@ -13,8 +13,8 @@ import (
 type table struct {
 	// stamp changes where the log may have missed a change.
 	stamp string
-	// loose are the columns whose collation holds different texts equal, and virtual those that are not stored.
-	loose, virtual []string
+	// virtual are the generated columns that are not stored.
+	virtual []string
 }
 
 // omits reports whether the log leaves the column out.
@@ -24,6 +24,10 @@ func (t *table) omits(f *catalog.Field) bool {
 
 // standingSQL changes with every revocation, as the guard's short cut relies on too.
 const standingSQL = "(SELECT xmin::text FROM daas.user_profiles WHERE user_id = " + subscriberID + ")"
+
+// holdingsSQL stands in for a user's roles and policies in a scope: it is what they hold in all of them.
+const holdingsSQL = "ARRAY(SELECT (role_id, sort, resource_uri) FROM public.daas_user_roles WHERE user_id = " + subscriberID + " ORDER BY 1), " +
+	"ARRAY(SELECT l FROM daas.links_of(" + subscriberID + ") l ORDER BY 1)"
 
 // review looks at what bears on subscriptions and is not in their collections' logs. A new seat learns
 // how things stand, and any other whether they have changed. It takes a few statements however many there are.
@@ -93,7 +97,7 @@ func (h *Hub) readTables(ctx context.Context, oids []uint32) (map[uint32]*table,
 	var oid uint32
 	var t table
 	tables := map[uint32]*table{}
-	return tables, h.query(ctx, statements["tables"], []any{oids}, []any{&oid, &t.stamp, &t.loose, &t.virtual}, func() {
+	return tables, h.query(ctx, statements["tables"], []any{oids}, []any{&oid, &t.stamp, &t.virtual}, func() {
 		tables[oid], t = new(t), table{}
 	})
 }

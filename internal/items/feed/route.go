@@ -2,6 +2,7 @@ package feed
 
 import (
 	"context"
+	"fmt"
 	"slices"
 	"strconv"
 	"strings"
@@ -28,28 +29,29 @@ const subscriberID = "subscriber.id"
 type ticket struct {
 	route   unique.Handle[route]
 	address string
-	// mine stands for the subscriber's id as the address.
-	mine bool
+	// mine and scoped stand for the subscriber's id, or active scope, as the address.
+	mine, scoped bool
 }
 
-// demand is met by a change that has one of the tickets, before or after.
-type demand struct {
-	tickets []ticket
-	// column is set where the addresses are that column's values.
-	column *catalog.Field
-}
+// demand is met by a change that has one of its tickets, before or after.
+type demand []ticket
 
 // ruleTickets returns tickets of which an item has one if the rule shows it to the subscriber.
-func ruleTickets(rule filter.Node) (tickets []ticket) {
+func ruleTickets(rule filter.Node, inScope bool) (tickets demand) {
 	parts := filter.Conjuncts(rule)
 	if len(parts) == 1 {
 		if alternatives, ok := parts[0].(filter.Any); ok {
 			// PostgreSQL can hash a join on each of them, but not on their OR.
 			for _, alternative := range alternatives {
-				tickets = append(tickets, ruleTickets(alternative)...)
+				tickets = append(tickets, ruleTickets(alternative, inScope)...)
 			}
 			return tickets
 		}
+	}
+	if inScope {
+		// Roles and policies depend on the scope, and one statement routes for all scopes.
+		parts = slices.DeleteFunc(parts, func(n filter.Node) bool { return slices.ContainsFunc(filter.Variables(n), ofRoles) })
+		rule = filter.All(parts)
 	}
 	r, personal := route{address: "''"}, filter.Variables(rule) != nil
 	if personal {
@@ -62,7 +64,19 @@ func ruleTickets(rule filter.Node) (tickets []ticket) {
 		}
 	}
 	r.where = (&filter.Renderer{User: r.address}).Condition(rule, "item")
-	return []ticket{{route: unique.Make(r), mine: personal}}
+	return demand{{route: unique.Make(r), mine: personal}}
+}
+
+func ofRoles(v *filter.Variable) bool { return v.Root != filter.CurrentUser }
+
+// scopeDemand is met by the items of the subscriber's active scope.
+func scopeDemand(s *catalog.Scoping) demand {
+	address := "item." + s.Field.SQL()
+	if s.Down {
+		// The path, and each of its beginnings that a slash follows.
+		address = fmt.Sprintf("left(%s, unnest(array_positions(string_to_array(%[1]s || '/', NULL), '/')) - 1)", address)
+	}
+	return demand{{route: unique.Make(route{address: address, where: "true"}), scoped: true}}
 }
 
 // filterDemands returns a demand for each part of a filter that lists the values of a column.
@@ -74,12 +88,12 @@ func filterDemands(where filter.Node) (demands []demand) {
 		}) {
 			continue
 		}
-		d, r := demand{column: f}, unique.Make(route{address: "item." + f.SQL(), where: "true"})
+		d, r := demand{}, unique.Make(route{address: "item." + f.SQL(), where: "true"})
 		for _, v := range values {
-			d.tickets = append(d.tickets, ticket{route: r, address: v.Text, mine: v.Variable != nil})
+			d = append(d, ticket{route: r, address: v.Text, mine: v.Variable != nil})
 		}
 		// Each ticket is looked up for each page of the log.
-		if len(d.tickets) <= 100 {
+		if len(d) <= 100 {
 			demands = append(demands, d)
 		}
 	}
@@ -98,6 +112,9 @@ func equality(n filter.Node) (*catalog.Field, []filter.Value) {
 
 // spelledOneWay reports whether equal values of the type have equal text.
 func spelledOneWay(t *catalog.Type) bool {
+	if t.Collation != nil && !t.Collation.Deterministic {
+		return false
+	}
 	return t.Kind == catalog.Integer || t.Kind == catalog.UUID || t.Kind == catalog.Enum || t.SQL == "text" || t.SQL == "character varying"
 }
 
@@ -120,7 +137,7 @@ func (h *Hub) address(ctx context.Context, name string, seats []*seat, changes [
 			}
 		}
 		for _, d := range s.demands {
-			for _, t := range d.tickets {
+			for _, t := range d {
 				if users[t.route] == nil {
 					users[t.route], routes = map[string]bool{}, append(routes, t.route)
 				}
@@ -195,7 +212,7 @@ func (a addresses) pick(s *seat, changes []change, last bool) []change {
 
 // meet returns the indexes of the changes that meet a demand, in order.
 func (a addresses) meet(d demand) (indexes []int) {
-	for _, t := range d.tickets {
+	for _, t := range d {
 		indexes = append(indexes, a[t]...)
 	}
 	slices.Sort(indexes)

@@ -15,6 +15,7 @@ type seat struct {
 	plan *plan
 	// user is the one whose rules apply, and caller the one who showed a credential.
 	user, caller string
+	scope        string
 
 	// The hub sets these, and then answers on `seated`.
 	seated    chan error

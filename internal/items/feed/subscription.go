@@ -16,6 +16,8 @@ type Subscriber struct {
 	items.Caller
 	// User is the one whose rules apply. Account showed the credential, and is another under X-On-Behalf-Of.
 	User, Account string
+	// Scope is the path of the active scope, if any.
+	Scope string
 }
 
 // Request says what to follow.
@@ -106,8 +108,8 @@ func (s *Subscription) attach(ctx context.Context) error {
 			}
 			s.charged = who.User
 		}
-		if old := s.seat; old == nil || old.left.Load() || old.plan.rules != p.rules || old.user != who.User {
-			if err := s.reseat(ctx, &seat{plan: p, user: who.User, caller: who.Account}); err != nil {
+		if old := s.seat; old == nil || old.left.Load() || old.plan.rules != p.rules || old.user != who.User || old.scope != who.Scope {
+			if err := s.reseat(ctx, &seat{plan: p, user: who.User, caller: who.Account, scope: who.Scope}); err != nil {
 				return err
 			}
 		}
@@ -129,7 +131,7 @@ func (s *Subscription) reseat(ctx context.Context, next *seat) error {
 	if err := s.hub.join(ctx, next); err != nil {
 		return err
 	}
-	sealing := seal{next.cipher, digest(next.user, string(next.plan.rules[:]), next.table.stamp, next.variables)}
+	sealing := seal{next.cipher, digest(next.user, next.scope, string(next.plan.rules[:]), next.table.stamp, next.variables)}
 	s.lost = s.lost || s.seat != nil && sealing != s.seal
 	s.seat, s.seal, s.number = next, sealing, next.start.number
 	s.pending, s.backlog, s.behind = nil, nil, true

@@ -48,7 +48,7 @@ func (p *Planner) Changes(c *catalog.Collection, q *query.Query) (*Changes, erro
 	if !q.Aggregate.IsNull() || q.GroupBy != nil {
 		return nil, invalidQuery("A subscription follows items; it takes no aggregate or groupBy.")
 	}
-	b := p.Builder()
+	b := p.builderFor(q)
 	images := b.Bind(nil) + "::bigint[], " + b.Bind(nil) + "::bigint[]"
 	s, err := b.selection(c, q)
 	if err != nil {

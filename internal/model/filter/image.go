@@ -48,8 +48,13 @@ func (r *Renderer) Image(columns []*catalog.Field, json string) string {
 	for i, f := range columns {
 		declared[i] = f.SQL() + " " + f.Type.SQL
 	}
+	source := r.Source(columns[0].Collection)
+	if r.AsCaller {
+		// It may be a subquery, which needs a name.
+		source += " stored"
+	}
 	// The first half has no rows. It gives the columns their collations.
-	return "(SELECT " + quote.Idents(catalog.Names(columns)) + " FROM " + r.Source(columns[0].Collection) + " WHERE false" +
+	return "(SELECT " + quote.Idents(catalog.Names(columns)) + " FROM " + source + " WHERE false" +
 		" UNION ALL SELECT * FROM jsonb_to_record(" + json + ") logged (" + strings.Join(declared, ", ") + "))"
 }
 

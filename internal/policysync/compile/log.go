@@ -12,15 +12,14 @@ func (u *unit) logWrites(condition string, omitted []*catalog.Field) {
 	c, events := u.Collection, u.events(catalog.Create, catalog.Update, catalog.Delete)
 	arguments := "(" + quote.Literal(c.Name) + ", " + quote.Literal(quote.Array(catalog.Names(c.Key))) + ", " +
 		quote.Literal(quote.Array(catalog.Names(omitted))) + ")"
-	if !c.Partitioned {
-		ref, when := Ref{Kind: Trigger, Name: "zz_daas_log_inserts"}, ""
-		if ref.Schema, ref.Relation = u.entry(); condition != "" {
-			when = "\n    WHEN (" + condition + ")"
-		}
+	// Under a condition, the rows of every statement would be gathered, also of those that are not logged.
+	if !c.Partitioned && condition == "" {
+		ref := Ref{Kind: Trigger, Name: "zz_daas_log_inserts"}
+		ref.Schema, ref.Relation = u.entry()
 		u.Objects = append(u.Objects, &Object{
 			Ref: ref, Comment: "writes new items to the activity log",
 			SQL: "CREATE TRIGGER " + quote.Ident(ref.Name) + " AFTER INSERT ON " + c.SQL() + " REFERENCING NEW TABLE AS added FOR EACH STATEMENT" +
-				when + "\n    EXECUTE FUNCTION daas.log_inserts" + arguments,
+				"\n    EXECUTE FUNCTION daas.log_inserts" + arguments,
 		})
 		events = u.events(catalog.Update, catalog.Delete)
 	}

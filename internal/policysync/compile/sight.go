@@ -7,6 +7,7 @@ import (
 
 	"github.com/daas-project/daas/internal/model/catalog"
 	"github.com/daas-project/daas/internal/model/filter"
+	"github.com/daas-project/daas/internal/postgres/quote"
 )
 
 //go:embed sight.sql.tmpl
@@ -18,33 +19,49 @@ var _ = template.Must(functions.Parse(sightFile))
 type sighting struct {
 	// Item is the image as a row, if any filter needs it.
 	Item, Admin string
-	Rules       []sightRule
+	// InScope is the test of the row's scope, if the collection has any.
+	InScope string
+	Rules   []sightRule
 }
 
 type sightRule struct {
 	ID, Held, Filter string
-	// Reads are the columns that the filter reads, and Fields those that the permission gives.
-	Reads, Fields []string
+	// Reads are the columns that the filter reads. The permission gives Fields on any row that is visible, and
+	// PerRow only on those that it matches.
+	Reads, Fields, PerRow []string
 }
 
 // sight compiles the read permissions for rows that are in the log, where grants and RLS policies do not
 // reach. Its function gives what the caller may see of a row's image, and daas.seen_changes() calls it.
 func (u *unit) sight() {
 	c, cat, rules := u.Collection, u.in.Catalog, u.of(catalog.Read)
-	if !c.Logged() || c.Key == nil || len(rules) == 0 {
+	if !c.Logged() || c.Key == nil || len(rules) == 0 && c.Scoping == nil {
 		return
 	}
 	s := sighting{Admin: holds("rules.caller", cat.AdminRole())}
 	var conditions filter.All
 	for _, r := range rules {
 		conditions = append(conditions, r.filter)
+		listed := func(perRow bool) []string {
+			return catalog.Names(slices.DeleteFunc(slices.Clone(c.Columns()), func(f *catalog.Field) bool {
+				return !r.Lists(f) || slices.Contains(u.perRow, f) != perRow
+			}))
+		}
 		s.Rules = append(s.Rules, sightRule{
 			ID: r.ID, Held: holds("rules.caller", cat.PolicyRole(r.Policy)), Filter: ownersRenderer().Condition(r.filter, "item"),
-			Reads:  catalog.Names(filter.Columns(r.filter)),
-			Fields: catalog.Names(slices.DeleteFunc(slices.Clone(c.Columns()), func(f *catalog.Field) bool { return !r.Lists(f) })),
+			Reads: catalog.Names(filter.Columns(r.filter)), Fields: listed(false), PerRow: listed(true),
 		})
 	}
-	if columns := filter.Columns(conditions); columns != nil {
+	columns := filter.Columns(conditions)
+	if scoping := c.Scoping; scoping != nil {
+		var holder []*catalog.Field
+		if scoping.Field != nil {
+			holder = append(holder, scoping.Field)
+		}
+		s.InScope = "image ?& " + quote.TextArray(catalog.Names(holder)) + u.andInScope(u.inFunction(), "item")
+		columns = append(slices.DeleteFunc(columns, (*catalog.Field).HoldsScope), holder...)
+	}
+	if len(columns) > 0 {
 		s.Item = ownersRenderer().Image(columns, "rules.logged")
 	}
 	u.function("sight", "(image jsonb) RETURNS jsonb STABLE STRICT", "the read permissions on "+c.Name+", for rows in the log", "sight", s)
