@@ -23,7 +23,7 @@ var examplePattern = regexp.MustCompile("(?s)```sh\n(.*?)```\n(?:\n```(json|text
 // page shows; of JSON, it may leave members out.
 func TestTheExamplesOfTheManual(t *testing.T) {
 	t.Parallel()
-	for _, path := range []string{"README.md", "docs/getting-started.md"} {
+	for _, path := range []string{"README.md", "docs/getting-started.md", "docs/scopes.md"} {
 		t.Run(path, func(t *testing.T) {
 			t.Parallel()
 			shell := exec.Command(pgtest.Tool(t, "bash"))

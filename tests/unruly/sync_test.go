@@ -114,3 +114,22 @@ func TestAVersionWithAHoleIsNamed(t *testing.T) {
 	_, _, code = harness.Run(t, "check", "--strict", "--database-url", app.DB.URL)
 	require.Equal(t, affected, code != 0)
 }
+
+// With no server to take it away again.
+func TestExplainNamesAccessThatNoRuleGives(t *testing.T) {
+	t.Parallel()
+	db := pgtest.Database(t)
+	owner := harness.Dial(t, db.URL)
+	run := func(args ...string) string {
+		stdout, stderr, code := harness.Run(t, append(args, "--database-url", db.URL)...)
+		require.Zero(t, code, stderr)
+		return stdout
+	}
+	run("migrate")
+	owner.Must("CREATE TABLE notes (id int PRIMARY KEY); INSERT INTO daas_users (email) VALUES ('ada@example.com')")
+	run("sync")
+	const unexplained = "No permission allows it, but the database does."
+	require.NotContains(t, run("explain", "ada@example.com", "notes"), unexplained)
+	owner.Must("GRANT SELECT ON notes TO PUBLIC")
+	require.Contains(t, run("explain", "ada@example.com", "notes"), unexplained)
+}

@@ -25,8 +25,11 @@ components:
     limit: &limit {name: limit, in: query, schema: {type: integer, minimum: -1}, description: "25 by default; -1 is everything."}
     page: {name: page, in: query, schema: {type: integer, minimum: 0}}
     offset: {name: offset, in: query, schema: {type: integer, minimum: 0}}
-    cursor: {name: cursor, in: query, schema: {type: string}, description: The last answer's meta.next_cursor.}
-    count: {name: count, in: query, schema: {enum: [exact, none]}}
+    cursor: &cursor {name: cursor, in: query, schema: {type: string}, description: The last answer's meta.next_cursor.}
+    count: {name: count, in: query, schema: {enum: [capped, exact, estimate, none]}}
+    geometry: {name: geometry, in: query, schema: {enum: [text, geojson]}}
+    keep_stamps: &keep_stamps {name: keep_stamps, in: query, schema: {type: boolean}, description: Lets an admin set stamped fields.}
+    if_match: {name: If-Match, in: header, schema: {type: string}, description: "The item's ETag; 412 if it has changed since."}
     dry_run: &dry_run {name: dry_run, in: query, schema: {type: boolean}, description: Run the write and roll it back.}
   schemas:
     ListMeta:
@@ -43,6 +46,7 @@ components:
         exact: {type: boolean, description: False if counting stopped short.}
         next_cursor: {type: [string, "null"]}
         omitted: {type: array, items: {type: string}, description: Fields that were asked for and may not be read.}
+        ignored: {type: array, items: {type: string}, description: Input that had no effect.}
     Tokens:
       type: object
       required: [expires]
@@ -81,6 +85,10 @@ x-parts:
     description: Done.
     content: {application/json: {schema: {type: object, required: [data], properties: {data: {$ref: "#/components/schemas/Tokens"}}}}}
   - &AnObject {required: true, content: *json}
+  - &NewName
+    required: true
+    content: {application/json: {schema: {type: object, required: [to], properties: {to: {type: string}}}}}
+  - &inScope {name: resource_uri, in: query, schema: {type: string}, description: The scope to ask in.}
   - &Credentials
     required: true
     content:
@@ -153,6 +161,29 @@ paths:
       summary: What you may do
       tags: [account]
       responses: {"200": *Object, default: *Refusal}
+  /scope/available:
+    get:
+      operationId: availableScopes
+      summary: The scopes that you can work in
+      tags: [account]
+      responses: {"200": *List, default: *Refusal}
+  /changes/{collection}:
+    get:
+      operationId: changes
+      summary: Follow the changes to a collection
+      tags: [items]
+      x-needs: read
+      parameters: [*collection, *fields, *filter, {name: Last-Event-ID, in: header, schema: {type: string}}]
+      responses: {"200": {description: Server-sent events., content: {text/event-stream: {}}}, default: *Refusal}
+  /utils/sort/{collection}:
+    post:
+      operationId: sort
+      summary: Move an item to the place of another
+      tags: [items]
+      x-needs: update
+      parameters: [*collection]
+      requestBody: {required: true, content: {application/json: {schema: {type: object, required: [item, to]}}}}
+      responses: {"200": *Nothing, default: *Refusal}
   /batch:
     post:
       operationId: batch
@@ -167,7 +198,7 @@ paths:
       summary: Export items
       tags: [items]
       x-needs: read
-      parameters: [*collection, {name: format, in: query, schema: {enum: [json, csv]}}, *fields, *filter, *search, *sort, *limit]
+      parameters: [*collection, {name: format, in: query, schema: {enum: [json, csv, xlsx]}}, *fields, *filter, *search, *sort, *limit]
       responses: {"200": *Bytes, default: *Refusal}
   /utils/import/{collection}:
     post:
@@ -175,8 +206,21 @@ paths:
       summary: Import items
       tags: [items]
       x-needs: create
-      parameters: [*collection, {name: onDuplicate, in: query, schema: {enum: [error, skip, update]}}, *dry_run]
-      requestBody: {required: true, content: {text/csv: {}, application/json: {}, multipart/form-data: {}}}
+      parameters:
+        - *collection
+        - {name: onDuplicate, in: query, schema: {enum: [error, skip, update]}}
+        - {name: sheet, in: query, schema: {type: string}}
+        - {name: map, in: query, content: *json, description: The field for each header.}
+        - {name: create, in: query, schema: {type: boolean}, description: Make the collection from the file.}
+        - {name: types, in: query, content: *json, description: "With create, the types of some fields."}
+        - {name: firstRow, in: query, schema: {type: integer, minimum: 1}}
+        - {name: totals, in: query, schema: {enum: [skip, keep]}}
+        - {name: normalize, in: query, schema: {type: boolean}}
+        - *keep_stamps
+        - *dry_run
+      requestBody:
+        required: true
+        content: {text/csv: {}, application/json: {}, multipart/form-data: {}, application/vnd.openxmlformats-officedocument.spreadsheetml.sheet: {}}
       responses: {"200": *Object, default: *Refusal}
   /assets/{key}:
     get:
@@ -184,7 +228,15 @@ paths:
       summary: The bytes of a file
       tags: [daas_files]
       x-needs: read daas_files
-      parameters: [*key, {name: download, in: query, schema: {type: string}}]
+      parameters:
+        - *key
+        - {name: download, in: query, schema: {type: string}}
+        - {name: width, in: query, schema: &side {type: integer, minimum: 1, maximum: 4096}}
+        - {name: height, in: query, schema: *side}
+        - {name: fit, in: query, schema: {enum: [cover, contain, inside, outside]}}
+        - {name: quality, in: query, schema: {type: integer, minimum: 1, maximum: 100}}
+        - {name: format, in: query, schema: {enum: [jpg, png, webp, auto]}}
+        - {name: withoutEnlargement, in: query, schema: {type: boolean}}
       responses: {"200": *Bytes, default: *Refusal}
   /shares/{key}/item:
     get:
@@ -228,6 +280,37 @@ paths:
       x-needs: admin
       parameters: [*collection]
       responses: {"200": *Nothing, default: *Refusal}
+  /collections/{collection}/rename:
+    post:
+      operationId: renameCollection
+      summary: Rename a collection, in its rules too
+      tags: [schema]
+      x-needs: admin
+      parameters: [*collection]
+      requestBody: *NewName
+      responses: {"200": *Object, default: *Refusal}
+  /collections/{collection}/adopt:
+    post:
+      operationId: adopt
+      summary: Serve an existing table
+      tags: [schema]
+      x-needs: admin
+      parameters: [*collection]
+      responses: {"200": *Object, default: *Refusal}
+    delete:
+      operationId: letGo
+      summary: Stop serving a table, and keep its rows
+      tags: [schema]
+      x-needs: admin
+      parameters: [*collection]
+      responses: {"200": *Nothing, default: *Refusal}
+  /schema/candidates:
+    get:
+      operationId: listCandidates
+      summary: List the tables that are not adopted
+      tags: [schema]
+      x-needs: admin
+      responses: {"200": *List, default: *Refusal}
   /fields:
     get:
       operationId: listAllFields
@@ -271,6 +354,15 @@ paths:
       x-needs: admin
       parameters: [*collection, *field]
       responses: {"200": *Nothing, default: *Refusal}
+  /fields/{collection}/{field}/rename:
+    post:
+      operationId: renameField
+      summary: Rename a field, in its rules too
+      tags: [schema]
+      x-needs: admin
+      parameters: [*collection, *field]
+      requestBody: *NewName
+      responses: {"200": *Object, default: *Refusal}
   /relations:
     get:
       operationId: listRelations
@@ -313,7 +405,17 @@ paths:
       tags: [daas_users]
       x-needs: admin
       parameters: [*key]
-      requestBody: {content: {application/json: {schema: {type: object}}}}
+      requestBody:
+        content:
+          application/json:
+            schema:
+              type: object
+              properties:
+                read_only: {type: boolean}
+                resource_uri: {type: [string, "null"]}
+                connection_limit: {type: integer}
+                expires_at: {type: [string, "null"], format: date-time}
+                role: {type: string}
       responses: {"201": *Object, default: *Refusal}
     delete:
       operationId: removeSQLLogin
@@ -328,8 +430,20 @@ paths:
       summary: What a user may do, and why
       tags: [rules]
       x-needs: admin
-      parameters: [{name: user, in: query, required: true, schema: {type: string}}, {name: collection, in: query, required: true, schema: {type: string}}, {name: item, in: query, schema: {type: string}}]
+      parameters:
+        - {name: user, in: query, required: true, schema: {type: string}}
+        - &about {name: collection, in: query, required: true, schema: {type: string}}
+        - &item {name: item, in: query, schema: {type: string}}
+        - *inScope
       responses: {"200": *Object, default: *Refusal}
+  /permissions/who:
+    get:
+      operationId: who
+      summary: The users who may do something to an item
+      tags: [rules]
+      x-needs: admin
+      parameters: [*about, *item, {name: action, in: query, schema: {enum: [read, update, delete, share]}}, *inScope, *limit, *cursor]
+      responses: {"200": *List, default: *Refusal}
   /permissions/check:
     get:
       operationId: check

@@ -63,12 +63,12 @@ func (c calls) onMany() object {
 	}
 	if c.Can(c.collection, catalog.Read) {
 		operations["get"] = c.operation("list", "List or aggregate items",
-			"fields filter search sort limit page offset cursor deep aggregate groupBy count", nil,
+			"fields filter search sort limit page offset cursor deep aggregate groupBy count geometry", nil,
 			having(object{"data": listOf(c.item(catalog.Read)), "meta": ref("schemas", "ListMeta")}, "data", "meta"), "200")
 	}
 	if c.Can(c.collection, catalog.Create) {
 		item := c.item(catalog.Create)
-		create := c.operation("create", "Create one item or several", "fields dry_run", anyOf(item, listOf(item)),
+		create := c.operation("create", "Create one item or several", "fields dry_run keep_stamps", anyOf(item, listOf(item)),
 			data(anyOf(c.echo(), listOf(c.echo()))), "201")
 		if operations["post"] = create; c.collection.Name == catalog.Files {
 			form := having(object{"file": object{"type": "string", "contentMediaType": "application/octet-stream"}}, "file")
@@ -91,20 +91,22 @@ func (c calls) onOne() object {
 	operations := object{}
 	var upsert []any
 	if c.Can(c.collection, catalog.Read) {
-		operations["get"] = c.operation("read", "Read an item", "fields deep", nil, data(c.item(catalog.Read)), "200")
+		operations["get"] = c.operation("read", "Read an item", "fields deep geometry", nil, data(c.item(catalog.Read)), "200")
 	}
 	if c.Can(c.collection, catalog.Create) {
 		upsert = append(upsert, c.item(catalog.Create))
 	}
 	if c.Can(c.collection, catalog.Update) {
 		upsert = append(upsert, c.item(catalog.Update))
-		operations["patch"] = c.operation("update", "Update an item", "fields dry_run", c.item(catalog.Update), data(c.echo()), "200")
+		operations["patch"] = c.operation("update", "Update an item", "fields dry_run keep_stamps if_match",
+			c.item(catalog.Update), data(c.echo()), "200")
 	}
 	if upsert != nil {
-		operations["put"] = c.operation("upsert", "Update an item, or create it", "fields dry_run", anyOf(upsert...), data(c.echo()), "200", "201")
+		operations["put"] = c.operation("upsert", "Update an item, or create it", "fields dry_run keep_stamps if_match",
+			anyOf(upsert...), data(c.echo()), "200", "201")
 	}
 	if c.Can(c.collection, catalog.Delete) {
-		operations["delete"] = c.operation("delete", "Delete an item", "dry_run", nil, data(null), "200")
+		operations["delete"] = c.operation("delete", "Delete an item", "dry_run if_match", nil, data(null), "200")
 	}
 	return operations
 }
