@@ -183,7 +183,7 @@ paths:
       x-needs: update
       parameters: [*collection]
       requestBody: {required: true, content: {application/json: {schema: {type: object, required: [item, to]}}}}
-      responses: {"200": *Nothing, default: *Refusal}
+      responses: {"200": *Object, default: *Refusal}
   /batch:
     post:
       operationId: batch

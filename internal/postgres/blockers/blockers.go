@@ -82,8 +82,14 @@ func (w *watcher) look(ctx context.Context, ownersPatience time.Duration) (err e
 			return err
 		}
 	}
-	var logins []string
+	var waiting bool
 	batch := settled()
+	batch.Queue(queries["waiting"]).QueryRow(func(row pgx.Row) error { return row.Scan(&waiting) })
+	if err := w.conn.SendBatch(ctx, batch).Close(); err != nil || !waiting {
+		return err
+	}
+	var logins []string
+	batch = settled()
 	batch.Queue(queries["blockers"], Patience.Seconds(), ownersPatience.Seconds(), w.sparesReaders.Load()).Query(func(rows pgx.Rows) (err error) {
 		logins, err = pgx.CollectRows(rows, pgx.RowTo[string])
 		return err

@@ -1,3 +1,7 @@
+-- name: waiting
+-- This is asked several times a second, and costs far less than the next.
+SELECT EXISTS (SELECT FROM daas.sql_logins) AND EXISTS (SELECT FROM pg_locks WHERE NOT granted);
+
 -- name: blockers
 -- The logins, in any database, that have kept a session of this one waiting for $1 seconds, or one of the
 -- owner's for $2. Logins that wait for each other are left to it, or one could have another ended at will.
@@ -5,7 +9,7 @@
 SELECT DISTINCT holder.usename::text
 FROM pg_locks l JOIN pg_stat_activity waiter USING (pid),
      unnest(pg_blocking_pids(l.pid)) blocking (pid) JOIN pg_stat_activity holder ON holder.pid = blocking.pid
-WHERE EXISTS (SELECT FROM daas.sql_logins) AND NOT l.granted AND l.locktype <> 'virtualxid' AND waiter.datname = current_database()
+WHERE NOT l.granted AND l.locktype <> 'virtualxid' AND waiter.datname = current_database()
   AND l.waitstart <= clock_timestamp() - make_interval(secs => CASE waiter.usename WHEN current_user THEN $2::float8 ELSE $1::float8 END)
   AND waiter.usename NOT IN (SELECT role_name FROM daas.sql_logins)
   AND holder.usename IN (SELECT role_name FROM daas.sql_logins WHERE database = daas.database())
