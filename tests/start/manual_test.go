@@ -34,9 +34,7 @@ func TestTheExamplesOfTheManual(t *testing.T) {
 			examples := examplePattern.FindAllStringSubmatch(harness.Page(t, path), -1)
 			flags := regexp.MustCompile(`daas serve([^#\n]*)`).FindStringSubmatch(examples[0][1])[1]
 			server := harness.Launch(t, strings.Fields(flags)...).Ready(t)
-			if login := regexp.MustCompile(`psql '(\S+)'`).FindStringSubmatch(server.Output()); login != nil {
-				shell.Env = append(shell.Env, "AUTHOR="+login[1])
-			}
+			shell.Dir = server.Cmd.Dir
 			script := ""
 			for _, example := range examples[1:] {
 				script += strings.ReplaceAll(example[1], "http://127.0.0.1:3000", server.URL) + "printf '\\0'\n"

@@ -37,12 +37,12 @@ func Watch(ctx context.Context, owner *pgx.ConnConfig, log *slog.Logger) {
 }
 
 // ClearWay is for work that waits for its locks only briefly, and tries again. Once Patience has passed, and
-// until stop is called, it ends any login for which the owner waits at all: even one that has only read, unless
+// until stop is called, it ends any login for which the owner waits more than a moment: even one that has only read, unless
 // sparesReaders is set.
 func ClearWay(ctx context.Context, owner *pgx.ConnConfig, sparesReaders *atomic.Bool) (stop func()) {
 	ctx, cancel := context.WithCancel(ctx)
 	timer := time.AfterFunc(Patience, func() {
-		(&watcher{config: owner, log: slog.Default(), sparesReaders: sparesReaders}).run(ctx, 20*time.Millisecond, 0)
+		(&watcher{config: owner, log: slog.Default(), sparesReaders: sparesReaders}).run(ctx, 15*time.Millisecond, 40*time.Millisecond)
 	})
 	return func() {
 		timer.Stop()
