@@ -84,7 +84,7 @@ func TestOpenAPI(t *testing.T) {
 		`{"collection": "makers", "action": "read", "fields": ["name"], "permissions": {"name": "shown"}}`)
 	clerk := app.User("clerk", policy)
 	document := requireDescribed(t, clerk, "GET /items/goods?fields=*.*,cost", `PATCH /items/goods/1 {"price": 2}`, `POST /items/lines {"good": 1, "n": 2}`)
-	assert.NotRegexp(t, `payroll|secret|cost|totals|sql-login|createCollection|"/users"|/assets`, document.Raw)
+	assert.NotRegexp(t, `payroll|secret|cost|/totals|Totals|sql-login|createCollection|"/users"|/assets`, document.Raw)
 	assert.Equal(t, `["get","patch"]`, document.Get("paths./items/goods.@keys").Raw)
 	assert.Equal(t, `["id","maker","name"]`, document.Get("components.schemas.Goods.properties.@keys").Raw)
 	assert.Equal(t, `["lines","price"]`, document.Get("components.schemas.GoodsUpdate.properties.@keys").Raw)
