@@ -98,7 +98,8 @@ func (f *changes) socket(c *call) error {
 	// The origin has been checked where it matters: a page that has a token could use it anywhere.
 	conn, err := websocket.Accept(c.w, c.r, &websocket.AcceptOptions{InsecureSkipVerify: true})
 	if err != nil {
-		return nil //nolint:nilerr // Accept has answered.
+		// Accept has answered.
+		return nil
 	}
 	defer func() { _ = conn.CloseNow() }()
 	ending, stop := f.lasting(context.WithoutCancel(c.ctx))

@@ -38,4 +38,17 @@ func TestEveryWayToAddARowIsLoggedOnce(t *testing.T) {
 		{"revisions":{"before":null,"after":{"id":1,"added":0.123456789,"image":null}}},
 		{"revisions":{"before":null,"after":{"id":10,"added":null,"image":null,"later":1}}}]`,
 		app.Stored("SELECT revisions FROM daas_activity WHERE collection = 'plain' AND item IN ('1', '10') ORDER BY id"))
+
+	// From PostgreSQL 18 a generated column can be virtual, and is then null in the log.
+	virtual := owner.Conn.PgConn().ParameterStatus("server_version") >= "18"
+	app.SQL("CREATE TABLE doubled (id int PRIMARY KEY, twice int GENERATED ALWAYS AS (id * 2) " + map[bool]string{true: "VIRTUAL", false: "STORED"}[virtual] + ")")
+	harness.Eventually(t, "the collection is served", func() bool { return app.Admin.Get("/items/doubled").Status == 200 })
+	path := "doubled?filter[twice][_gt]=1"
+	if virtual {
+		require.Equal(t, "twice", refusal(t, app.Admin, path).Refused(400, "INVALID_QUERY").Field())
+		path = "doubled"
+	}
+	stream := app.Admin.Subscribe(path)
+	owner.Must("INSERT INTO doubled VALUES (1)")
+	stream.Gets(`create 1 {"id":1,"twice":2}`)
 }
