@@ -83,8 +83,8 @@ func TestOwnAccess(t *testing.T) {
 		"update": {"fields":["*"], "permissions":null, "validation":null, "presets":null}}`, mine.At("data.posts.{create,update,delete,share}").Raw)
 	assert.JSONEq(t, `["id","title","status"]`, mine.At("data.posts.read.fields").Raw)
 	assert.ElementsMatch(t, []any{"published", "draft"}, mine.At("data.posts.read.permissions._or.#.status._eq").Value())
-	assert.JSONEq(t, `{"data":{},"isAdmin":false}`, nobody.Get("/permissions/me").Body)
-	assert.JSONEq(t, `{"data":{},"isAdmin":true}`, app.Admin.Get("/permissions/me").Body)
+	assert.JSONEq(t, `{"data":{},"isAdmin":false,"moduleAccess":{}}`, nobody.Get("/permissions/me").Body)
+	assert.JSONEq(t, `{"data":{},"isAdmin":true,"moduleAccess":{}}`, app.Admin.Get("/permissions/me").Body)
 
 	ann.Get("/permissions/posts").Gives(mine.At("data.posts").Raw)
 	ann.Get("/permissions/posts?action=create").Gives(`{"collection":"posts","action":"create","fields":["title"]}`)
