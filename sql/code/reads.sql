@@ -1,8 +1,9 @@
--- An RLS policy that follows a relation to the caller holds two forms of one condition: gather the caller's keys,
--- or probe for each row. A statement asks for the second with a comment that names the collection's mark.
+-- An RLS policy that follows a relation to the caller holds three forms of one condition: gather the caller's keys
+-- into an array, gather them into a hash table, or probe for each row. A statement asks for one of the last two
+-- with a comment that holds its mark.
 --
--- It is called IMMUTABLE so that the planner evaluates it and drops the other form. The answer is the same for
--- every run of one statement, and both forms give the same rows, so no plan that is kept can be wrong.
+-- It is called IMMUTABLE so that the planner evaluates it and drops the other forms. The answer is the same for
+-- every run of one statement, and all forms give the same rows, so no plan that is kept can be wrong.
 CREATE OR REPLACE FUNCTION daas.probes(mark text) RETURNS boolean
 LANGUAGE sql IMMUTABLE PARALLEL SAFE
 RETURN strpos(current_query(), 'probe:' || mark) > 0;

@@ -11,7 +11,7 @@ import (
 
 // The shortest run there is. It judges no speed: it fails if a request does, or if DaaS and the floor disagree.
 func TestBenchmarkRuns(t *testing.T) {
-	o := &options{Posts: []int{5000}, Rounds: 1, Connections: 2, PoolSize: 2, Users: 10, Only: append([]string{"stream"}, comparisonNames...)}
+	o := &options{Posts: []int{5000}, Rounds: 1, Connections: 2, PoolSize: 2, Users: 10, Only: append([]string{"stream", "tenants"}, comparisonNames...)}
 	workloads := slices.Concat(reads, writes)
 	for _, w := range workloads {
 		o.Only = append(o.Only, w.name)
@@ -21,6 +21,7 @@ func TestBenchmarkRuns(t *testing.T) {
 	for _, w := range workloads {
 		assert.Contains(t, report.String(), "| "+w.title)
 	}
+	assert.Contains(t, report.String(), "| a tenant's page")
 	for _, c := range comparisons {
 		assert.Contains(t, report.String(), "| "+c.title)
 	}

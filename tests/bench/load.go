@@ -80,7 +80,12 @@ type contender struct {
 }
 
 func newContender(s *site, server *process, w workload) *contender {
-	const mostRequests, mostBytes = 50_000, 32 << 20
+	const mostBytes = 32 << 20
+	// A small site is only there to show that the benchmark runs.
+	mostRequests := 50_000
+	if s.posts > 0 && s.posts < 10_000 {
+		mostRequests = 500
+	}
 	c, random := &contender{site: s, server: server}, rand.New(rand.NewPCG(1, 2))
 	if server.floor {
 		// Or it would find in the cache the very rows that DaaS has just read, or leave them there.

@@ -45,7 +45,9 @@ func postsNames() (all []string) {
 }
 
 // names are what --only takes.
-func names() []string { return slices.Concat(postsNames(), comparisonNames, []string{"chinook"}) }
+func names() []string {
+	return slices.Concat(postsNames(), comparisonNames, []string{"chinook", "tenants"})
+}
 
 func (o *options) wants(name string) bool { return o.Only == nil || slices.Contains(o.Only, name) }
 
@@ -55,6 +57,9 @@ func (o *options) Validate() error {
 		if !slices.Contains(names(), name) {
 			return fmt.Errorf("there is no workload %q; there are %s", name, strings.Join(names(), ", "))
 		}
+	}
+	if o.wants("tenants") && o.Users < 10 {
+		return errors.New("--users starts at 10 for the tenants")
 	}
 	if len(o.Posts) == 0 || slices.Min(o.Posts) < 1000 || min(o.Rounds, o.Connections, o.PoolSize) < 1 {
 		return fmt.Errorf("--posts starts at 1000, and --rounds, --connections and --pool-size at 1")
@@ -111,7 +116,7 @@ func run(ctx context.Context, o *options, out io.Writer) (err error) {
 		b.sized = append(b.sized, s)
 	}
 	for _, part := range []func(context.Context) error{
-		func(ctx context.Context) error { return b.againstFloor(ctx, "Reads", reads) }, b.growth, b.stream, b.chinook, b.underRules,
+		func(ctx context.Context) error { return b.againstFloor(ctx, "Reads", reads) }, b.growth, b.stream, b.chinook, b.underRules, b.tenants,
 		func(ctx context.Context) error { return b.againstFloor(ctx, "Writes", writes) },
 	} {
 		if err := part(ctx); err != nil {

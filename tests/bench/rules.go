@@ -176,8 +176,7 @@ func (b *bench) loginScans(ctx context.Context, s *site) error {
 	}
 	t := &table{title: "A SQL login's scan on " + s.name, columns: []string{"Account", "Times as long as by hand", "ms"}}
 	for i, u := range []user{largeAccount, smallAccount} {
-		sum := md5.Sum(fmt.Append(nil, "user", int(u)))
-		id := fmt.Sprintf("%x-%x-%x-%x-%x", sum[:4], sum[4:6], sum[6:8], sum[8:10], sum[10:])
+		id := idOf("user", int(u))
 		answer, err := ask(s.daas, request{user: admin, method: "POST", body: "{}", daasPath: "/api/users/" + id + "/sql-login"}.wire(s.daas))
 		if err != nil {
 			return err

@@ -65,6 +65,8 @@ func TestLargeData(t *testing.T) {
 	t.Run("estimates", l.estimates)
 	t.Run("searchable fields", l.search)
 	t.Run("large and small accounts", l.accounts)
+	t.Run("every form of a rule gives the same rows", l.forms)
+	t.Run("masked fields and scopes", l.masksAndScopes)
 }
 
 func (l *large) indexes(t *testing.T) {
@@ -205,58 +207,32 @@ func (l *large) search(t *testing.T) {
 	indexes(0)
 }
 
-func (l *large) accounts(t *testing.T) {
-	l.Admin.In(t).Patch("/relations/lines/order", `{"meta":{"one_field":"lines"}}`).OK()
-	policy := l.Policy("Own", reading("orders", `{"account":{"owner":"$CURRENT_USER"}}`),
-		reading("lines", `{"order":{"account":{"owner":"$CURRENT_USER"}}}`))
-	big, small := newReader(l.User("big", policy).In(t)), newReader(l.User("small", policy).In(t))
-	l.SQL(fmt.Sprintf("UPDATE accounts SET owner = CASE id WHEN 1 THEN '%s'::uuid ELSE '%s' END WHERE id IN (1, 3)", big.ID, small.ID))
-
-	// Gathering the large account's keys reads all of orders, which is over 1,000 pages.
-	for _, c := range []struct {
-		user      reader
-		path, sql string
-		most      int64
-	}{
-		{big, "lines/1", "", 30},
-		{big, "lines?count=none", "lines ORDER BY id LIMIT 25", 500},
-		{big, "orders?count=none&fields=id,lines.id", "orders ORDER BY id LIMIT 25", 700},
-		{big, "lines?filter[order]=7", `lines WHERE "order" = 7 ORDER BY id`, 50},
-		{big, "lines?count=exact", "lines ORDER BY id LIMIT 25", 150_000},
-		{small, "lines/3", "", 50},
-		{small, "lines", "lines ORDER BY id LIMIT 25", 300},
-		{small, "lines?count=exact", "lines ORDER BY id LIMIT 25", 300},
+// masksAndScopes checks that the quicker ways to ask give away no field that is masked, and no row of another scope.
+func (l *large) masksAndScopes(t *testing.T) {
+	admin := l.Admin.In(t)
+	admin.Patch("/collections/docs", `{"meta":{"fields_per_row":true}}`).OK()
+	admin.Patch("/fields/docs/note", `{"meta":{"searchable":true}}`).OK()
+	titles := l.Policy("Titles", `{"collection":"docs","action":"read","fields":["title"]}`)
+	eve := l.User("eve", titles, l.Policy("Open too", reading("docs", `{"open":true}`))).In(t)
+	// Eve reads the title of every doc, and the rest only of the open ones. The docs 3 and 5001 are not open.
+	for parameters, want := range map[string]string{
+		"filter[price][_eq]=37.57": "[]", "filter[price][_eq]=158.38": "[2]", "filter[data.sizes.0]=3": "[]",
+		"filter[during][_contains]=4": "[2,4]", "search=brulee": "[1,10001,15001]",
 	} {
-		answer, pages := l.cost(t, c.user.Client, "/items/"+c.path)
-		t.Log(c.path, pages)
-		// A run that a busy machine holds up counts as slow, and sends its statement back to gathering.
-		for again := 0; pages >= c.most && again < 5; again++ {
-			_, pages = l.cost(t, c.user.Client, "/items/"+c.path+fmt.Sprint("&limit=", 24-again))
-		}
-		assert.Less(t, pages, c.most, c.path)
-		if c.sql != "" {
-			assert.Equal(t, c.user.ids("SELECT id FROM "+c.sql), ids(answer), c.path)
-		}
+		assert.Equal(t, want, ids(eve.Get("/items/docs?"+parameters)), parameters)
 	}
-	big.Get("/items/orders/3?fields=lines").Gives(`{"lines":[5,6]}`)
-	big.Get("/items/lines/3").Refused(404, "NOT_FOUND")
+	assert.EqualValues(t, 1025, eve.Get("/items/docs?count=estimate&filter[price][_gt]=1").OK().At("meta.total").Int())
 
-	// A SQL login gathers, and gets the same rows from the other form.
-	const query = "SELECT count(*), sum(id) FROM lines WHERE id < 5000"
-	probing := "/* " + compile.ProbeMark(&catalog.Collection{Name: "lines"}) + " */ "
-	plan := func(user reader, query string) (text string) {
-		require.NoError(t, user.sql.Conn.QueryRow(t.Context(), "EXPLAIN (FORMAT YAML) "+query).Scan(&text))
-		return text
-	}
-	for _, user := range []reader{big, small} {
-		assert.NotContains(t, plan(user, query), `Relationship: "SubPlan"`)
-		assert.Contains(t, plan(user, probing+query), `Relationship: "SubPlan"`)
-		assert.Equal(t, user.sql.Rows(query), user.sql.Rows(probing+query))
-	}
-	big.sql.Refused("SELECT daas.count_keys('{}')", harness.Denied)
-
-	// What the server remembers of an account lets nobody keep it.
-	l.Admin.In(t).Patch("/items/accounts/1", `{"owner":null}`).OK()
-	big.Get("/items/lines/1").Refused(404, "NOT_FOUND")
-	big.Get("/items/lines?count=none").Gives(`[]`)
+	const scope = "/00000000-0000-0000-0000-000000000001:00000000-0000-0000-0000-000000000002"
+	l.SQL(`ALTER TABLE docs ADD resource_uri text;
+		UPDATE docs SET resource_uri = '` + scope + `' WHERE id <= 2000;
+		INSERT INTO daas_scope_types (id, name) VALUES ('00000000-0000-0000-0000-000000000001', 'Tenant');
+		INSERT INTO daas_scope_items (id, name, scope_type_id) SELECT '00000000-0000-0000-0000-000000000002', 'One', id FROM daas_scope_types;
+		INSERT INTO daas_scope_collection_config (collection, field_name) VALUES ('docs', 'resource_uri')`)
+	scoped := admin.With("X-Resource-Uri", scope)
+	answer, pages := l.cost(t, scoped, "/items/docs?filter[tags][_contains]=tag7")
+	assert.Equal(t, "[7]", ids(answer))
+	assert.Less(t, pages, int64(fewPages))
+	assert.Equal(t, "[1]", ids(scoped.Get("/items/docs?search=brulee")))
+	assert.EqualValues(t, 1025, scoped.Get("/items/docs?count=estimate").OK().At("meta.total").Int())
 }

@@ -21,10 +21,13 @@ type estimate struct {
 	wholes []string
 }
 
-// planEstimate returns nil if an item filter hides rows of a collection that the condition looks at.
+// planEstimate returns nil if an item filter hides rows of a collection, or values of a field, that the condition looks at.
 func (b *Builder) planEstimate(c *catalog.Collection, where filter.Node, from string) *estimate {
 	collections := []*catalog.Collection{c}
 	for _, f := range filter.Fields(where) {
+		if b.Access.Masks(f) {
+			return nil
+		}
 		if !slices.Contains(collections, f.Collection) {
 			collections = append(collections, f.Collection)
 		}

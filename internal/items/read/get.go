@@ -34,7 +34,7 @@ func (p *Planner) Get(c *catalog.Collection, q *query.Query) (*Get, error) {
 	}
 	b := p.builderFor(q)
 	b.probes = p.Reaches != nil
-	b.reaches(c, 0)
+	b.reaches(c, 0, false)
 	condition := Matches(c.Key, func(int) string { return b.Bind(nil) })
 	s, err := b.selection(c, q)
 	if err != nil {

@@ -106,7 +106,7 @@ func (b *Builder) list(c *catalog.Collection, q *query.Query) (*List, error) {
 		l.estimate = b.planEstimate(c, scope.where, from)
 	}
 	l.planCount(b, from)
-	b.reaches(c, l.wanted(scope))
+	b.reaches(c, l.wanted(scope), false)
 	if err := l.planPage(b, s, scope.order, from, q.Cursor); err != nil {
 		return nil, err
 	}

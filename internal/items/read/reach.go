@@ -19,11 +19,11 @@ import (
 
 // A rule that follows relations to the caller gathers the caller's keys for each statement, which suits a few keys
 // and costs milliseconds for many. Its RLS policy can probe for each row instead, which suits a statement that
-// meets few rows. Both give the same rows, so what is remembered here can make a request slow but never wrong.
+// meets few rows. All forms give the same rows, so what is remembered here can make a request slow but never wrong.
 
 const (
 	// fewKeys are gathered about as fast as a few rows are probed.
-	fewKeys = 100
+	fewKeys = 250
 	// reachLasts is about how long a count of keys is believed.
 	reachLasts = 5 * time.Minute
 	// slowProbing is the least time that shows a statement to have probed far more rows than it wanted.
@@ -65,6 +65,8 @@ type gathering struct {
 	collection *catalog.Collection
 	// mark is the comment that makes them probe, and views the array of what they gather from.
 	mark, views string
+	// otherwise is the comment for a caller with few keys, if they are not to go into an array.
+	otherwise string
 	// wanted is how many rows the statement reads in an index's order: 0 if it gets to them by their key or their
 	// parent's, and query.All if it meets every row.
 	wanted int
@@ -76,7 +78,7 @@ func (g gathering) worthProbing(known reach) bool {
 }
 
 // reaches notes that the statement reads a collection. The first note counts.
-func (b *Builder) reaches(c *catalog.Collection, wanted int) {
+func (b *Builder) reaches(c *catalog.Collection, wanted int, asChildren bool) {
 	if !b.probes || c.Storage != catalog.Table || slices.ContainsFunc(b.gatherings, func(g gathering) bool { return g.collection == c }) {
 		return
 	}
@@ -84,9 +86,14 @@ func (b *Builder) reaches(c *catalog.Collection, wanted int) {
 	for _, itemFilter := range b.itemFilters(c) {
 		views = append(views, compile.GatheredViews(itemFilter)...)
 	}
-	if views != nil {
-		b.gatherings = append(b.gatherings, gathering{c, "/* " + compile.ProbeMark(c) + " */ ", quote.Array(views), wanted})
+	if views == nil {
+		return
 	}
+	g := gathering{collection: c, mark: "/* " + compile.ProbeMark(c) + " */ ", views: quote.Array(views), wanted: wanted}
+	if asChildren {
+		g.otherwise = "/* " + compile.HashMark(c) + " */ "
+	}
+	b.gatherings = append(b.gatherings, g)
 }
 
 // wanted is a gathering's, for a page.
@@ -137,6 +144,7 @@ func (f forms) run(ctx context.Context, session *db.Session, statement *db.State
 			return err
 		}
 		if !g.worthProbing(known) {
+			statement.SQL = g.otherwise + statement.SQL
 			continue
 		}
 		if g.wanted > 0 {

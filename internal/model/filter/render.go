@@ -23,9 +23,9 @@ type Renderer struct {
 	Hide func(query string) string
 	// User, if set, is the SQL for the user that variables refer to, in place of the caller.
 	User string
-	// Gather, if set, is told each hidden view from which keys are gathered. It returns the condition under which
-	// the view is probed for each row instead.
-	Gather func(view string) string
+	// Gather, if set, is told each hidden view from which keys are gathered. It returns the conditions under which
+	// the view is probed for each row instead, and under which the keys go into a hash table and not an array.
+	Gather func(view string) (probes, hashes string)
 	// Lookup, if set, returns the view in which Where may look up the keys of a collection's rows by these fields,
 	// or "" if it may not or need not.
 	Lookup func(c *catalog.Collection, fields []*catalog.Field) string
@@ -144,7 +144,7 @@ func (r *Renderer) hideKeys(f *catalog.Field, where Node) string {
 }
 
 func (r *Renderer) related(n *Related, row string) string {
-	other, near, far := n.Field.Related()
+	other, near, _ := n.Field.Related()
 	alias := r.Alias()
 	from, where := r.Source(other), ""
 	if r.Hide == nil && !Always(n.Where) {
@@ -155,14 +155,7 @@ func (r *Renderer) related(n *Related, row string) string {
 		// A policy's subquery is never turned into a join. Few matching rows are best gathered once and
 		// looked up by index; many are best probed row by row.
 		if len(near) == 1 && near[0].Type.Kind != catalog.Enum && near[0].Type.Kind != catalog.Array && tiedToCaller(n) {
-			gathered := row + "." + near[0].SQL() + " " + near[0].Type.Operator("=") +
-				" ANY (ARRAY(SELECT " + far[0].SQL() + " FROM " + from + ")" + joinCollation(n.Field, 0, near[0]) + ")"
-			if r.Gather == nil {
-				return gathered
-			}
-			// Without OFFSET the planner would gather the keys after all, into a hash table.
-			return "CASE WHEN " + r.Gather(from) + " THEN EXISTS (SELECT FROM " + from + " " + alias + " WHERE " + Join(n.Field, row, alias) +
-				" OFFSET 0) ELSE " + gathered + " END"
+			return r.gathered(n.Field, row, from, alias)
 		}
 	}
 	exists := "EXISTS (SELECT FROM " + from + " " + alias + " WHERE " + Join(n.Field, row, alias) + where + ")"
@@ -170,6 +163,20 @@ func (r *Renderer) related(n *Related, row string) string {
 		return "NOT " + exists
 	}
 	return exists
+}
+
+// gathered renders the condition that a relation of one column leads to a key in the view.
+func (r *Renderer) gathered(f *catalog.Field, row, view, alias string) string {
+	_, near, far := f.Related()
+	isAny, collation := row+"."+near[0].SQL()+" "+near[0].Type.Operator("=")+" ANY ", joinCollation(f, 0, near[0])
+	inArray := isAny + "(ARRAY(SELECT " + far[0].SQL() + " FROM " + view + ")" + collation + ")"
+	if r.Gather == nil {
+		return inArray
+	}
+	probes, hashes := r.Gather(view)
+	// Without OFFSET the planner would turn the probe into the hash table.
+	return "CASE WHEN " + probes + " THEN EXISTS (SELECT FROM " + view + " " + alias + " WHERE " + Join(f, row, alias) + " OFFSET 0)" +
+		" WHEN " + hashes + " THEN " + isAny + "(SELECT " + far[0].SQL() + collation + " FROM " + view + ") ELSE " + inArray + " END"
 }
 
 func (r *Renderer) count(f *catalog.Field, row string) string {
