@@ -1,6 +1,8 @@
 package guest
 
 import (
+	"os"
+	"path/filepath"
 	"regexp"
 	"testing"
 
@@ -93,6 +95,11 @@ func TestTheApplicationsViewsAndTriggers(t *testing.T) {
 	ada := app.User("ada", app.Policy("team", theRule, `{"collection":"all_notes","action":"read"}`,
 		`{"collection":"lines","action":"read","permissions":{"amount":{"_lt":50}}}`, `{"collection":"lines","action":"create"}`,
 		`{"collection":"orders","action":"read"}`, `{"collection":"orders","action":"update"}`))
+
+	// tern's version table has no key.
+	migrations := t.TempDir()
+	require.NoError(t, os.WriteFile(filepath.Join(migrations, "001_note.sql"), []byte("ALTER TABLE orders ADD note text"), 0o600))
+	require.Contains(t, daas(t, db, "migrate", "--migrations", migrations), "Applied 001_note.sql")
 
 	// A trigger that sums what a rule hides.
 	trigger := only(app, "trigger")

@@ -94,7 +94,11 @@ func (s *survey) backup(r role) (_ Notice, breaks bool) {
 		return notice, false
 	case r.ReadsAll:
 		notice.Message = "Plain pg_dump by " + r.SQL + " fails, because DaaS's tables have row-level security."
-		notice.Remedy = "Add --enable-row-security, or have a superuser run: ALTER ROLE " + r.SQL + " BYPASSRLS;" + caveat
+		notice.Remedy = "Add --enable-row-security, or have a superuser run: ALTER ROLE " + r.SQL + " BYPASSRLS;"
+		if caveat != "" {
+			notice.Remedy = "ALTER ROLE " + r.SQL + " BYPASSRLS; -- as a superuser. Nothing else gives whole dumps of " + some(s.ownRLS) +
+				", whose row-level security is your own."
+		}
 	case filtered && !r.BypassRLS:
 		notice.Message = "Plain pg_dump by " + r.SQL + " fails, because it may not read DaaS's tables, and tables with a permission have row-level security."
 		notice.Remedy = "Add --enable-row-security " + withoutDaaS + " for a dump without DaaS's users, files and rules." + caveat

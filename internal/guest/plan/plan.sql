@@ -16,8 +16,8 @@ SELECT current_database(), current_user, quote_ident(current_user),
        ARRAY(SELECT pubname::text FROM pg_publication
              WHERE puballtables OR oid IN (SELECT pnpubid FROM pg_publication_namespace WHERE pnnspid = to_regnamespace('public')) ORDER BY 1),
        ARRAY(SELECT oid::regclass::text FROM pg_class
-             WHERE relrowsecurity AND oid NOT IN (SELECT polrelid FROM pg_policy WHERE polname IN ('daas_others', 'daas_read_all', 'daas_admin')
-                                                  EXCEPT SELECT polrelid FROM pg_policy WHERE polname !~ '^daas_')
+             WHERE relrowsecurity AND oid NOT IN (SELECT polrelid FROM pg_policy WHERE polname IN ('daas_others', 'daas_read_all')
+                                                  EXCEPT SELECT polrelid FROM pg_policy WHERE polname !~ '^daas_' AND NOT polpermissive)
                AND relnamespace NOT IN (SELECT oid FROM installation) ORDER BY 1);
 
 -- name: rules

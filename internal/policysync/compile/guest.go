@@ -61,9 +61,7 @@ func (u *unit) activityLog() {
 		condition = byUser
 	}
 	omitted := slices.DeleteFunc(slices.Clone(c.Columns()), (*catalog.Field).Logged)
-	u.trigger("zz_daas_log", "AFTER", u.events(catalog.Create, catalog.Update, catalog.Delete), condition,
-		"daas.log_activity("+quote.Literal(c.Name)+", "+quote.Literal(quote.Array(catalog.Names(c.Key)))+", "+
-			quote.Literal(quote.Array(catalog.Names(omitted)))+")", "writes the activity log")
+	u.logWrites(condition, omitted)
 }
 
 // RowsFunction names the function of viewSource.

@@ -37,7 +37,11 @@ CREATE POLICY "daas_others" ON public."projects" FOR ALL TO "pg_read_all_data", 
     USING (true);
 COMMENT ON POLICY "daas_others" ON public."projects" IS 'DaaS: other applications keep their access';
 
-CREATE TRIGGER "zz_daas_log" AFTER INSERT OR UPDATE OR DELETE ON public."projects" FOR EACH ROW
+CREATE TRIGGER "zz_daas_log_inserts" AFTER INSERT ON public."projects" REFERENCING NEW TABLE AS added FOR EACH STATEMENT
+    EXECUTE FUNCTION daas.log_inserts('projects', '{"id"}', '{}');
+COMMENT ON TRIGGER "zz_daas_log_inserts" ON public."projects" IS 'DaaS: writes new items to the activity log';
+
+CREATE TRIGGER "zz_daas_log" AFTER UPDATE OR DELETE ON public."projects" FOR EACH ROW
     EXECUTE FUNCTION daas.log_activity('projects', '{"id"}', '{}');
 COMMENT ON TRIGGER "zz_daas_log" ON public."projects" IS 'DaaS: writes the activity log';
 

@@ -326,7 +326,11 @@ CREATE TRIGGER "zz_daas_key" BEFORE INSERT ON public."tasks" FOR EACH ROW
     EXECUTE FUNCTION daas.note_key('{"id"}');
 COMMENT ON TRIGGER "zz_daas_key" ON public."tasks" IS 'DaaS: tells the server the key of a row that it may not read';
 
-CREATE TRIGGER "zz_daas_log" AFTER INSERT OR UPDATE OR DELETE ON public."tasks" FOR EACH ROW
+CREATE TRIGGER "zz_daas_log_inserts" AFTER INSERT ON public."tasks" REFERENCING NEW TABLE AS added FOR EACH STATEMENT
+    EXECUTE FUNCTION daas.log_inserts('tasks', '{"id"}', '{}');
+COMMENT ON TRIGGER "zz_daas_log_inserts" ON public."tasks" IS 'DaaS: writes new items to the activity log';
+
+CREATE TRIGGER "zz_daas_log" AFTER UPDATE OR DELETE ON public."tasks" FOR EACH ROW
     EXECUTE FUNCTION daas.log_activity('tasks', '{"id"}', '{}');
 COMMENT ON TRIGGER "zz_daas_log" ON public."tasks" IS 'DaaS: writes the activity log';
 
