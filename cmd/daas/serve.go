@@ -9,6 +9,7 @@ import (
 	"net"
 	"net/http"
 	"os"
+	"path/filepath"
 	"strings"
 	"syscall"
 	"time"
@@ -89,7 +90,7 @@ func (c *serveCommand) Run(ctx context.Context) error {
 	}
 	origin, tour := "http://"+reachable(listener.Addr().String()), ""
 	if c.Demo {
-		if tour, err = startDemo(ctx, url, origin); err != nil {
+		if tour, err = c.startDemo(ctx, url, origin); err != nil {
 			return err
 		}
 	}
@@ -140,7 +141,7 @@ func reachable(address string) string {
 }
 
 // startDemo installs the demo and returns what to try with it.
-func startDemo(ctx context.Context, url, origin string) (string, error) {
+func (c *serveCommand) startDemo(ctx context.Context, url, origin string) (string, error) {
 	owner, err := db.OpenOwner(ctx, url)
 	if err != nil {
 		return "", err
@@ -152,6 +153,11 @@ func startDemo(ctx context.Context, url, origin string) (string, error) {
 	login, err := demo.SQLLogin(ctx, owner, "author")
 	if err != nil || login == "" {
 		return "", err
+	}
+	if c.Database.DatabaseURL == "" {
+		if err := os.WriteFile(filepath.Join(c.Database.DataDir, "demo-author.url"), []byte(login+"\n"), 0o600); err != nil {
+			return "", err
+		}
 	}
 	return fmt.Sprintf(`
 The demo users are %s@example.com,

@@ -153,4 +153,9 @@ func TestAnExtensionsOwnRelationsAndFunctions(t *testing.T) {
 
 	app.User("ada", app.Policy("units", `{"collection":"units","action":"read"}`)).Get("/items/units").Gives(`[{"id":1}]`)
 	require.Equal(t, []string{"places", "units"}, collections(app))
+
+	app.SQL("CREATE TABLE roads (shape geometry)")
+	require.Equal(t, []string{"roads"}, notice(t, planOf(t, db).Breaks, "curves", "").Collections)
+	app.Admin.Patch("/collections/roads", `{"meta":{"accountability":"users"}}`).OK()
+	app.SQL("INSERT INTO roads VALUES ('CIRCULARSTRING(0 0, 1 1, 2 0)')")
 }

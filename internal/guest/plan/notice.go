@@ -66,6 +66,10 @@ func (s *survey) breaks() []Notice {
 		Kind: "migration", Message: "Retyping or dropping a column, or dropping a table or view, is refused while a rule or a SQL login's view uses it.",
 		Remedy: "Run the migration as `daas lift -- COMMAND`, or begin its transaction with SELECT daas.lift('collection').",
 	})
+	n.addFor(s.names(func(t table) bool { return t.attached() && t.Kind == "table" && t.Curves }), Notice{
+		Kind: "curves", Message: "A logged write of a row with a curved geometry, such as a CIRCULARSTRING, fails: the log holds GeoJSON, which has no curves.",
+		Remedy: "Adopt the table by name, so that your own writes are not logged, or set its meta.accountability to null.",
+	})
 	n.add(Notice{
 		Kind: "schema_tools", Message: "A tool that compares public with a schema file, or dumps one, will find the daas_* tables, and may offer to drop them.",
 		Remedy: "Tell it to ignore the tables daas_* and the schemas daas, daas_rules and daas_views.",

@@ -84,7 +84,9 @@ type table struct {
 	Adopted, Chosen, Extension       bool
 	Shadowed, Owned, Enterable       bool
 	RowSecurity, Forced, PublicGrant bool
-	OpenPolicies, Grantees           []string
+	// Curves is whether a column can hold a geometry that GeoJSON has no form for.
+	Curves                 bool
+	OpenPolicies, Grantees []string
 }
 
 // role is another application's, with the tables that it uses.

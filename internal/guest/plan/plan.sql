@@ -42,6 +42,9 @@ SELECT c.oid, r.name, c.oid::regclass::text,
        EXISTS (SELECT FROM (SELECT c.oid UNION SELECT relid FROM pg_partition_tree(c.oid)) part
                WHERE has_any_column_privilege('public', part.oid, 'SELECT, INSERT, UPDATE, REFERENCES')
                   OR has_table_privilege('public', part.oid, 'DELETE, TRUNCATE, TRIGGER')),
+       EXISTS (SELECT FROM pg_attribute a JOIN pg_type y ON y.oid = a.atttypid
+               WHERE attrelid = c.oid AND attnum > 0 AND typname IN ('geometry', '_geometry')
+                 AND format_type(atttypid, atttypmod) !~ '\((Multi)?(Point|LineString|Polygon)[ZM]*[,)]'),
        ARRAY(SELECT polname::text FROM pg_policy WHERE polrelid = c.oid AND polpermissive AND 0 = ANY (polroles) ORDER BY 1),
        ARRAY(SELECT DISTINCT rolname::text
              FROM (SELECT c.relacl UNION ALL SELECT attacl FROM pg_attribute WHERE attrelid = c.oid AND attacl IS NOT NULL) l (acl),
