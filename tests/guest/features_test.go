@@ -16,7 +16,8 @@ func TestScopesFieldsPerRowAndSearchAreLiftedAndUninstalled(t *testing.T) {
 	db := pgtest.Database(t)
 	script(t, db.URL, notes+"ALTER TABLE notes ADD tenant varchar(900), ADD price numeric; CREATE INDEX ON notes (price)")
 	untouched := attachments(&harness.App{T: t, Owner: harness.Connect(t, db.URL)}, "notes")
-	app := harness.Serve(t, db)
+	process := harness.Launch(t, "--database-url", db.URL).Ready(t)
+	app := harness.Attach(t, db, process.URL)
 	app.Admin.Post("/scope/collection-config", `{"collection":"notes","field_name":"tenant","inheritance_mode":"down"}`).OK()
 	app.Admin.Patch("/collections/notes", `{"meta":{"fields_per_row":true}}`).OK()
 	app.Admin.Patch("/fields/notes/body", `{"meta":{"searchable":true}}`).OK()
@@ -30,6 +31,7 @@ func TestScopesFieldsPerRowAndSearchAreLiftedAndUninstalled(t *testing.T) {
 		harness.Eventually(t, prefix, func() bool { return app.Stored(ours+" AND starts_with(name, '"+prefix+"')") != "[]" })
 	}
 	harness.Eventually(t, "the index is built", func() bool { return app.Stored("SELECT FROM pg_index WHERE NOT indisvalid") == "[]" })
+	process.Stop()
 
 	result, err := lift.While(t.Context(), app.Owner, func() {
 		script(t, db.URL, "ALTER TABLE notes ALTER id TYPE bigint, ALTER body TYPE text, ALTER team TYPE text, ALTER tenant TYPE text")

@@ -7,6 +7,7 @@ import (
 	_ "embed"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/jackc/pgx/v5"
@@ -68,24 +69,36 @@ func Run(ctx context.Context, owner reconcile.Database) (r *Removal, err error) 
 		if err := runAll(ctx, tx, "disconnect"); err != nil {
 			return err
 		}
+		// The application's tables come first: its writers hold those while their triggers wait for DaaS's.
+		if err := run(ctx, tx, slices.DeleteFunc(slices.Clone(r.Steps), func(s Step) bool { return s.Group != fromYourTables })); err != nil {
+			return err
+		}
 		// With the system tables locked, no foreign key or view can come to depend on them between a look and the CASCADE.
 		if err := runAll(ctx, tx, "lock_tables"); err != nil {
 			return err
 		}
-		if r, err = inspect(ctx, tx); err != nil {
+		rest, err := inspect(ctx, tx)
+		if err != nil {
 			return err
 		}
-		if len(r.Blockers) > 0 {
+		if r.Blockers = rest.Blockers; len(r.Blockers) > 0 {
 			return reconcile.ErrRollback
 		}
-		for _, step := range r.Steps {
-			if _, err := tx.Exec(ctx, step.SQL); err != nil {
-				return failure(step, err)
-			}
-		}
-		return nil
+		return run(ctx, tx, rest.Steps)
 	})
 	return r, err
+}
+
+// fromYourTables is the group of the first steps in uninstall.sql.
+const fromYourTables = "From your tables"
+
+func run(ctx context.Context, tx pgx.Tx, steps []Step) error {
+	for _, step := range steps {
+		if _, err := tx.Exec(ctx, step.SQL); err != nil {
+			return failure(step, err)
+		}
+	}
+	return nil
 }
 
 func failure(step Step, err error) error {

@@ -102,7 +102,8 @@ SELECT format('GRANT %1$s TO CURRENT_USER; SELECT pg_terminate_backend(pid, 2000
 FROM roles WHERE oid IN (SELECT usesysid FROM pg_stat_activity);
 
 -- name: lock_tables
-SELECT 'LOCK TABLE ' || string_agg(oid::regclass::text, ', ') FROM system;
+-- A server that still runs stops at daas.state, where it holds nothing else.
+SELECT 'SET LOCAL lock_timeout = ''2s''; LOCK TABLE daas.state, ' || string_agg(oid::regclass::text, ', ') FROM system;
 
 -- name: steps
 , kept AS (
