@@ -94,6 +94,17 @@ func TestAnswers(t *testing.T) {
 			assert.Equal(t, want, admin.Get("/items/"+path).OK().At("meta.ignored").Raw, path)
 		}
 	})
+	run("each partition gets an index for search, which does not outlive the type", func(t *testing.T, admin *harness.Client) {
+		app.SQL(`CREATE TABLE days (id int PRIMARY KEY, day text) PARTITION BY RANGE (id);
+			CREATE TABLE early PARTITION OF days FOR VALUES FROM (0) TO (10); CREATE TABLE late PARTITION OF days DEFAULT;
+			INSERT INTO days VALUES (1, '2026-01-31'), (11, '2026-02-28')`)
+		const indexes = "SELECT count(*) FROM pg_index WHERE indisvalid AND indexrelid::regclass::text LIKE 'daas_search%'"
+		admin.Patch("/fields/days/day", `{"meta":{"searchable":true}}`).OK()
+		harness.Eventually(t, "both indexes are built", func() bool { return app.Stored(indexes) == `[{"count":2}]` })
+		assert.Equal(t, "[11]", ids(admin.Get("/items/days?search=-02-")))
+		admin.Patch("/fields/days/day", `{"type":"date"}`).OK()
+		assert.JSONEq(t, `[{"count":0}]`, app.Stored(indexes))
+	})
 	run("aliases that hold nothing", func(t *testing.T, admin *harness.Client) {
 		admin.Post("/fields/pages", `[{"field":"box","type":"alias","meta":{"special":["group"]}},
 			{"field":"line","type":"alias","meta":{"special":["no-data"]}},{"field":"parts","type":"alias","meta":{"special":["m2a"]}}]`).OK()

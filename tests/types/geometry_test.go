@@ -23,6 +23,8 @@ const (
 			id int PRIMARY KEY, twin int REFERENCES places,
 			plane gis.geometry(Geometry, 4326), globe gis.geography, web gis.geometry(Point, 3857), loose gis.geometry, stops gis.geometry[]
 		);
+		CREATE INDEX ON places USING gist (plane);
+		CREATE INDEX ON places USING gist (globe);
 		INSERT INTO places (id, plane) VALUES (1, 'SRID=4326;POINT(1 1)'), (2, 'SRID=4326;POINT(6 6)'), (3, 'SRID=4326;POINT(-100 40)'), (4, NULL);
 		UPDATE places SET globe = plane, web = gis.st_transform(plane, 3857),
 			loose = CASE id WHEN 1 THEN gis.st_transform(plane, 3857) WHEN 2 THEN gis.st_setsrid(plane, 0) ELSE plane END`
@@ -135,6 +137,11 @@ func spatialFilters(t *testing.T, app *harness.App) {
 			check(fmt.Sprintf(`{%q:{%q:%s}}`, field, operator, triangle), want, true)
 		}
 		check(fmt.Sprintf(`{%q:{"_intersects":"$CURRENT_USER.area"}}`, field), "[1]", false)
+	}
+	// Under a rule the index is asked for the bounding boxes, and the shapes still decide.
+	check(`{"id":{"_lte":3}}`, "[1,2,3]", false)
+	for _, field := range []string{"plane", "globe"} {
+		assert.Equal(t, "[1]", ids(ann.Get("/items/places?"+where(fmt.Sprintf(`{%q:{"_intersects":%s}}`, field, triangle)))), field)
 	}
 	for _, value := range []string{triangle, "POLYGON((0 0,10 0,0 10,0 0))"} {
 		assert.Equal(t, "[1]", ids(admin.Get("/items/places?filter[plane][_intersects]="+url.QueryEscape(value))))

@@ -12,9 +12,10 @@ import (
 
 // builder has two connections of its own, since a build can take hours.
 type builder struct {
+	pool *pgxpool.Pool
 	work *pgx.Conn
-	// watch holds this server's turn, and looks out for whoever the work keeps waiting.
-	watch pgx.Tx
+	// turn is in a transaction that holds this server's turn.
+	turn *pgx.Conn
 }
 
 func connect(ctx context.Context, pool *pgxpool.Pool) (*pgx.Conn, error) {
@@ -26,29 +27,23 @@ func connect(ctx context.Context, pool *pgxpool.Pool) (*pgx.Conn, error) {
 }
 
 func newBuilder(ctx context.Context, pool *pgxpool.Pool, generation int64) (*builder, error) {
-	watching, err := connect(ctx, pool)
-	if err != nil {
-		return nil, err
-	}
-	b := &builder{}
-	if err := b.open(ctx, pool, watching, generation); err != nil {
-		_ = watching.Close(ctx)
-		if b.work != nil {
-			_ = b.work.Close(ctx)
-		}
+	b := &builder{pool: pool}
+	if err := b.open(ctx, generation); err != nil {
+		b.close(ctx)
 		return nil, err
 	}
 	return b, nil
 }
 
-func (b *builder) open(ctx context.Context, pool *pgxpool.Pool, watching *pgx.Conn, generation int64) (err error) {
-	// A build waits for every older snapshot, so this transaction must keep none.
-	if b.watch, err = watching.BeginTx(ctx, pgx.TxOptions{IsoLevel: pgx.ReadCommitted}); err != nil {
+func (b *builder) open(ctx context.Context, generation int64) (err error) {
+	if b.turn, err = connect(ctx, b.pool); err != nil {
 		return err
 	}
+	// A build waits for the end of any transaction that it finds with an older snapshot. So this one runs nothing
+	// more, and uses the simple protocol, which leaves no portal open to keep a snapshot.
 	var ours bool
-	if _, err = b.watch.Exec(ctx, "SET LOCAL search_path = pg_catalog"); err == nil {
-		err = b.watch.QueryRow(ctx, statements["turn"], generation).Scan(&ours)
+	if _, err = b.turn.Exec(ctx, statements["begin"]); err == nil {
+		err = b.turn.QueryRow(ctx, statements["turn"], pgx.QueryExecModeSimpleProtocol, generation).Scan(&ours)
 	}
 	switch {
 	case err != nil:
@@ -56,7 +51,7 @@ func (b *builder) open(ctx context.Context, pool *pgxpool.Pool, watching *pgx.Co
 	case !ours:
 		return errLater
 	}
-	if b.work, err = connect(ctx, pool); err != nil {
+	if b.work, err = connect(ctx, b.pool); err != nil {
 		return err
 	}
 	_, err = b.work.Exec(ctx, statements["settings"], b.work.PgConn().PID())
@@ -64,8 +59,11 @@ func (b *builder) open(ctx context.Context, pool *pgxpool.Pool, watching *pgx.Co
 }
 
 func (b *builder) close(ctx context.Context) {
-	_ = b.work.Close(ctx)
-	_ = b.watch.Conn().Close(ctx)
+	for _, conn := range []*pgx.Conn{b.work, b.turn} {
+		if conn != nil {
+			_ = conn.Close(ctx)
+		}
+	}
 }
 
 func (b *builder) create(ctx context.Context, i index) error {
@@ -107,9 +105,7 @@ func (b *builder) alter(ctx context.Context, table uint32, statement string) err
 		case <-ticker.C:
 		}
 		var awaited bool
-		// The simple protocol leaves no portal open, and so no snapshot.
-		err := b.watch.QueryRow(ctx, statements["awaited"], pgx.QueryExecModeSimpleProtocol, table).Scan(&awaited)
-		if awaited || err != nil {
+		if err := b.pool.QueryRow(ctx, statements["awaited"], table).Scan(&awaited); awaited || err != nil {
 			yielded = true
 			_ = b.work.PgConn().CancelRequest(ctx)
 		}

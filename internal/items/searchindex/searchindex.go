@@ -76,12 +76,15 @@ type index struct {
 
 func tend(ctx context.Context, pool *pgxpool.Pool, cat *catalog.Catalog, log *slog.Logger) error {
 	var wanted, present []index
-	err := pgx.BeginTxFunc(ctx, db.Owner{Pool: pool}, pgx.TxOptions{}, func(tx pgx.Tx) (err error) {
-		if wanted, err = wantedIndexes(ctx, tx, cat); err == nil {
-			present, err = presentIndexes(ctx, tx)
-		}
-		return err
-	})
+	look := func() error {
+		return pgx.BeginTxFunc(ctx, db.Owner{Pool: pool}, pgx.TxOptions{}, func(tx pgx.Tx) (err error) {
+			if wanted, err = wantedIndexes(ctx, tx, cat); err == nil {
+				present, err = presentIndexes(ctx, tx)
+			}
+			return err
+		})
+	}
+	err := look()
 	if missing, stale := difference(wanted, present); err != nil || len(missing)+len(stale) == 0 {
 		return err
 	}
@@ -91,7 +94,7 @@ func tend(ctx context.Context, pool *pgxpool.Pool, cat *catalog.Catalog, log *sl
 	}
 	defer b.close(ctx)
 	// Another server may have been at work.
-	if present, err = presentIndexes(ctx, b.watch); err != nil {
+	if err := look(); err != nil {
 		return err
 	}
 	missing, stale := difference(wanted, present)

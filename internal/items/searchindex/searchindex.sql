@@ -8,6 +8,11 @@ WHERE c.relname LIKE 'daas\_search\_%' AND c.relkind = 'i' AND pg_has_role(c.rel
 SELECT oid, oid::regclass::text FROM pg_class
 WHERE oid = ANY ($1::oid || ARRAY(SELECT relid::oid FROM pg_partition_tree($1::oid))) AND relkind = 'r' AND pg_has_role(relowner, 'USAGE');
 
+-- name: begin
+BEGIN ISOLATION LEVEL READ COMMITTED;
+SET LOCAL search_path = pg_catalog;
+SET LOCAL idle_in_transaction_session_timeout = 0;
+
 -- name: turn
 -- One server builds at a time, and only one whose catalog is the current one.
 SELECT pg_try_advisory_xact_lock(hashtextextended('daas search indexes', 0)) AND generation = $1 FROM daas.state;
