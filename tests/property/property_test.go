@@ -21,7 +21,7 @@ import (
 
 func TestMain(m *testing.M) { harness.Main(m) }
 
-var seeds = flag.Int("seeds", 6, "how many random worlds to try")
+var seeds = flag.Int("seeds", 6, "how many random worlds, or sequences of an unruly login, to try")
 
 const schema = `
 	CREATE TABLE teams (id int PRIMARY KEY, owner uuid, text text, n int);

@@ -39,10 +39,12 @@ func TestAnUnrulyLoginGainsNothing(t *testing.T) {
 	hole, err := advisory.Of(t.Context(), app.Owner)
 	require.NoError(t, err)
 	outcomes := map[string]int{}
-	for seed := range uint64(*seeds) {
-		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
-			d := newDice(rand.New(rand.NewPCG(seed, 1)), seed)
-			if d.listsAlways = true; seed%2 == 1 {
+	// Making a world takes far longer than a sequence in it.
+	const perWorld = 8
+	for first := uint64(0); first < uint64(max(*seeds, 2*perWorld)); first += perWorld {
+		t.Run(fmt.Sprint("seeds from ", first), func(t *testing.T) {
+			d := newDice(rand.New(rand.NewPCG(first, 1)), first/perWorld)
+			if d.listsAlways = true; first/perWorld%2 == 1 {
 				d.scopes = grow(app.Admin.In(t), d)
 			} else {
 				configure(app.Admin.In(t), &world{})
@@ -50,8 +52,9 @@ func TestAnUnrulyLoginGainsNothing(t *testing.T) {
 			users := populate(t, app, d)
 			_, err := app.Owner.Exec(t.Context(), "UPDATE daas_users SET password = '$2b$MARKED' WHERE email IS NULL AND password IS NULL")
 			require.NoError(t, err)
-			for i, u := range users {
-				r := &unruly{user: u, d: d, hasHole: hole != nil}
+			for i := range perWorld {
+				d.Rand = rand.New(rand.NewPCG(first+uint64(i), 2))
+				r := &unruly{user: users[i%len(users)], d: d, hasHole: hole != nil}
 				r.outcomes = outcomes
 				r.connect()
 				for range 25 {
@@ -61,7 +64,8 @@ func TestAnUnrulyLoginGainsNothing(t *testing.T) {
 				r.sql.Must("ROLLBACK; BEGIN")
 				r.tell("UPDATE public.docs SET n = n")
 				users[(i+1)%len(users)].readsAll()
-				r.sql.Must("ROLLBACK")
+				r.sql.Must("ROLLBACK; RESET ROLE")
+				r.sql.Must("DISCARD ALL")
 			}
 		})
 	}

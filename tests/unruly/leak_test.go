@@ -80,8 +80,8 @@ func TestCheckNamesAKeyActionThatShowsARow(t *testing.T) {
 }
 
 // Every SECURITY DEFINER function, written or generated, has the safe settings, and logins can run only these.
-var forLogins = `["daas.login_scope", "daas.login_user_id", "daas.me", "daas.my_policies", "daas.my_roles", "daas.policy_ids", "daas.role_ids",
-	"daas.shared_item", "daas.update_me"]`
+var forLogins = `["daas.is_login", "daas.login_scope", "daas.login_user_id", "daas.me", "daas.my_policies", "daas.my_roles",
+	"daas.policy_ids", "daas.role_ids", "daas.shared_item", "daas.update_me"]`
 
 func TestEveryFunctionOfTheOwnersIsSafe(t *testing.T) {
 	t.Parallel()
@@ -97,6 +97,7 @@ func TestEveryFunctionOfTheOwnersIsSafe(t *testing.T) {
 
 	require.Contains(t, list("true"), "daas_rules.create_")
 	require.Equal(t, "[]", list(`NOT coalesce(proconfig, '{}') @> '{"search_path=pg_catalog, pg_temp", client_min_messages=error, debug_print_plan=off}'`))
-	require.Equal(t, "[]", list("has_function_privilege('public', oid, 'EXECUTE')"))
+	// Any application's write calls this one, in a trigger's condition. It speaks only of the caller's own session.
+	require.Equal(t, `["daas.is_login"]`, list("has_function_privilege('public', oid, 'EXECUTE')"))
 	require.JSONEq(t, forLogins, list("has_function_privilege('"+name(admin)+"', oid, 'EXECUTE')"))
 }
