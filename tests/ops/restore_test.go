@@ -34,6 +34,11 @@ func TestADumpIsRestoredBesideItsSourceAndIntoAnEmptyCluster(t *testing.T) {
 	source.Admin.Patch("/fields/notes/text", `{"meta": {"required": true}}`).OK()
 	file := source.Admin.With("Content-Type", "multipart/form-data; boundary=b").
 		Post("/files", "--b\r\nContent-Disposition: form-data; name=\"file\"; filename=\"a.txt\"\r\n\r\nbytes\r\n--b--\r\n").ID()
+	source.Admin.Post("/collections", `{"collection": "ledger", "fields": [{"field": "tenant", "type": "text"}]}`).OK()
+	source.Admin.Post("/scope/collection-config", `{"collection": "ledger", "field_name": "tenant"}`).OK()
+	source.Admin.Post("/access", `{"policy": {"name": "ledger", "permissions": [{"collection": "ledger", "action": "read"}]}}`).OK()
+	tenant := source.Admin.Post("/scope/items", `{"name": "a", "scope_type_id": {"name": "Company"}}`).OK().At("data.uri_path").Str
+	source.Admin.With("X-Resource-Uri", tenant).Post("/items/ledger", `{}`).OK()
 	login := source.Admin.Post("/users/"+ada.ID+"/sql-login", nil).OK()
 	snapshot, _, _ := harness.Run(t, "snapshot", "--database-url", source.DB.URL)
 
@@ -66,6 +71,8 @@ func TestADumpIsRestoredBesideItsSourceAndIntoAnEmptyCluster(t *testing.T) {
 			copied.Admin.Get("/activity?limit=-1").Gives(source.Admin.Get("/activity?limit=-1").Data())
 			require.Equal(t, "bytes", twin.Get("/assets/"+file).OK().Body)
 			twin.Get("/items/gate").OK()
+			twin.Get("/items/ledger").Gives(`[]`)
+			twin.With("X-Resource-Uri", tenant).Get("/items/ledger?fields=tenant").Gives(`[{"tenant": "` + tenant + `"}]`)
 			twin.Post("/items/notes", `{}`).Refused(400, "FAILED_VALIDATION")
 			twin.Post("/items/notes", `{"text": "new"}`).OK()
 			twin.Get("/items/notes?fields=text").Gives(`[{"text": "hers"}, {"text": "a reply"}, {"text": "new"}]`)
