@@ -3,6 +3,7 @@ import { ApiError, connection } from './data/api.js';
 import { followShownPage } from './data/changes.js';
 import { keepsDigits } from './data/json.js';
 import { loadSchema } from './data/schema.js';
+import { enterFirstScope, loadScopes } from './data/scope.js';
 import { loadSession, session } from './data/session.js';
 import { accountPage } from './pages/account.js';
 import { activityPage } from './pages/activity.js';
@@ -17,6 +18,7 @@ import { overviewPage } from './pages/overview.js';
 import { policiesPage, policyPage } from './pages/policy.js';
 import { publicPage } from './pages/public.js';
 import { rolePage, rolesPage } from './pages/role.js';
+import { scopesPage } from './pages/scopes.js';
 import { sharedItemPage, sharesPage } from './pages/shares.js';
 import { announceSignIn, signInAgain, signInPage } from './pages/sign-in.js';
 import { userPage, usersPage } from './pages/user.js';
@@ -55,6 +57,7 @@ const routes = [
   ['policies', policiesPage, 'admin'],
   ['policies/*', policyPage, 'admin'],
   ['public', publicPage, 'admin'],
+  ['scopes', scopesPage, 'admin'],
   ['overview', overviewPage, 'admin'],
   ['view-as', viewAsPage, 'admin'],
   ['check', checkPage, 'admin'],
@@ -73,7 +76,12 @@ async function buildPage() {
   return page({ title: 'Not found' }, emptyState('search', 'No such page', 'The link may be mistyped or out of date.', home));
 }
 
-const refresh = () => Promise.all([loadSession(), loadSchema()]);
+async function refresh() {
+  await loadScopes();
+  do await Promise.all([loadSession(), loadSchema()]);
+  while (enterFirstScope());
+}
+
 const staleAfter = 30_000;
 let refreshed = 0;
 let turn = 0;

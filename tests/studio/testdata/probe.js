@@ -32,7 +32,7 @@
       if (!heading || !name) return heading && document.getElementById(heading.htmlFor);
       scope = heading.parentElement;
     }
-    const controls = scope.querySelectorAll('a, button, input, select, textarea, summary, label:has(input)');
+    const controls = scope.querySelectorAll('a, button, input, select, textarea, summary, label:has(input), [role=option]');
     return [...controls].findLast((element) => element.checkVisibility() && (nameOf(element) === name || element.title === name || element.querySelector('.clip, .name')?.textContent === name));
   }
 

@@ -24,6 +24,8 @@ export class ApiError extends Error {
 export const connection = {
   /** The id of the user whom an admin is viewing the Studio as. */
   onBehalfOf: sessionStorage.getItem('view-as'),
+  /** @type {string | null} The path of the active scope: '' for none, and null where there are no scopes. */
+  scope: null,
   /**
    * Called when the sign-in has ended. If it resolves true, the request is sent again.
    * @type {() => Promise<boolean>}
@@ -61,8 +63,16 @@ export function address(route, query = {}) {
  * @param {string} route
  * @returns {Record<string, string>}
  */
-const identity = (route) =>
-  connection.onBehalfOf && !route.startsWith('/auth/') ? { 'X-On-Behalf-Of': connection.onBehalfOf } : {};
+function identity(route) {
+  if (route.startsWith('/auth/')) return {};
+  // Images and the change feed can send no header, so the cookie follows the tab that is at work.
+  document.cookie = `daas_resource_uri=${encodeURIComponent(connection.scope ?? '')}; path=/api; samesite=strict${connection.scope ? '' : '; max-age=0'}`;
+  return {
+    ...(connection.onBehalfOf && { 'X-On-Behalf-Of': connection.onBehalfOf }),
+    // The list of scopes must load also when the active one is gone.
+    ...(connection.scope !== null && { 'X-Resource-Uri': route === '/scope/available' ? '' : connection.scope }),
+  };
+}
 
 const unreachable = () => new ApiError(0, [{ message: 'The server cannot be reached. Check your connection and try again.' }]);
 

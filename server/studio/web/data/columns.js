@@ -2,6 +2,7 @@
 import { referencedColumn } from './item.js';
 import { bare, canRead, isPlainName, labelFields, labelPaths, nameFields } from './naming.js';
 import { choicesOf, fieldLabel, fieldNamed, isAutomatic, isStamp, offers, readableFields, relatedName, relatedTo } from './schema.js';
+import { holdsScope } from './scope.js';
 
 /** @import { Item } from './api.js' */
 /** @import { Collection, Field } from './schema.js' */
@@ -27,7 +28,7 @@ export function columnOf(field, through = []) {
  * @param {Field} field
  */
 export function leadsTo(field) {
-  const related = field.type === 'alias' || !isPlainName(field.field) ? undefined : relatedTo(field);
+  const related = field.type === 'alias' || !isPlainName(field.field) || holdsScope(field) ? undefined : relatedTo(field);
   return offers('read', related) ? related : undefined;
 }
 

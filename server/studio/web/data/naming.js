@@ -2,6 +2,7 @@
 import { singular } from './format.js';
 import { isObject, text } from './json.js';
 import { choicesOf, collectionLabel, fieldNamed, offers, readableFields, relatedName, relatedTo } from './schema.js';
+import { holdsScope } from './scope.js';
 import { mayUse } from './session.js';
 
 /** @import { Item } from './api.js' */
@@ -47,7 +48,7 @@ export const itemNoun = (collection) => singular(collectionLabel(collection).spl
  */
 export function nameFields(collection) {
   const words = readableFields(collection).filter((field) => ['string', 'text'].includes(field.type) && isPlainName(field.field)
-    && !relatedName(field) && !choicesOf(field).length && field.meta.interface !== 'input-rich-text-html');
+    && !relatedName(field) && !holdsScope(field) && !choicesOf(field).length && field.meta.interface !== 'input-rich-text-html');
   /** @param {RegExp} pattern */
   const like = (pattern) => words.find((field) => pattern.test(bare(field.field)));
   const own = bare(itemNoun(collection));
@@ -78,7 +79,7 @@ const spelled = (fields, prefix = '') => fields.map(({ field }) => `{{${prefix}$
 function describedByRelations(collection) {
   const fields = readableFields(collection).filter((field) => field.type !== 'alias' && isPlainName(field.field));
   const owners = fields.flatMap((field) => {
-    const related = relatedTo(field);
+    const related = holdsScope(field) ? undefined : relatedTo(field);
     const names = related && offers('read', related) && !field.meta.special?.some((special) => special.startsWith('user-')) ? nameFields(related) : [];
     return names.length ? [{ field, template: spelled(names, `${field.field}.`) }] : [];
   });

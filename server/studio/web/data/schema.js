@@ -103,7 +103,7 @@ export const collectionLabel = (collection) => collection.name.replace(/^daas_/,
  * A foreign key shows the related item and not its number, so customer_id is "Customer".
  * @param {Field} field
  */
-export const fieldLabel = (field) => field.meta.label || humanize(field.schema?.foreign_key_table ? field.field.replace(/(?<=.)(_id|Id|ID)$/, '') : field.field);
+export const fieldLabel = (field) => field.meta.label || (field.field === 'resource_uri' && 'Scope') || humanize(field.schema?.foreign_key_table ? field.field.replace(/(?<=.)(_id|Id|ID)$/, '') : field.field);
 
 /**
  * The foreign key behind a to-many field.

@@ -3,7 +3,8 @@ import { columnOf, displayFields, tellingFields } from '../data/columns.js';
 import { backValues, countItems, fetchItems, keyOf, referencedColumn, storedKey } from '../data/item.js';
 import { isObject, same } from '../data/json.js';
 import { labelFields, labelOf } from '../data/naming.js';
-import { fieldNamed, offers, relatedTo, relationBehind } from '../data/schema.js';
+import { fieldNamed, isSystem, offers, readableFields, relatedTo, relationBehind } from '../data/schema.js';
+import { holdsScope } from '../data/scope.js';
 import { mayUse } from '../data/session.js';
 
 /** @import { Item } from '../data/api.js' */
@@ -17,8 +18,8 @@ import { mayUse } from '../data/session.js';
  */
 /**
  * `child` holds the foreign key `back`. In a junction, `onward` leads to `shown`; otherwise `shown` is the child.
- * `sort` is the child's field that keeps the order.
- * @typedef {{relation: Relation, child: Collection, back: Field, onward?: Field, sort?: Field, shown: Collection,
+ * `sort` is the child's field that keeps the order, and `scope` the one that ties a role or a policy to a scope.
+ * @typedef {{relation: Relation, child: Collection, back: Field, onward?: Field, sort?: Field, scope?: Field, shown: Collection,
  *   columns: Column[], deletes: boolean}} Link
  */
 
@@ -37,7 +38,8 @@ export function linkOf(field) {
   const sort = child.fields.find((candidate) => candidate.field === relation.meta?.sort_field && mayUse('read', candidate));
   const columns = tellingFields(shown, onward ? [] : [back.field, sort?.field ?? ''], 5)
     .filter(({ type }) => type !== 'alias').map((telling) => columnOf(telling));
-  return { relation, child, back, onward, sort, shown, columns, deletes: relation.meta?.one_deselect_action === 'delete' };
+  const scope = onward && isSystem(child) ? readableFields(child).find(holdsScope) : undefined;
+  return { relation, child, back, onward, sort, scope, shown, columns, deletes: relation.meta?.one_deselect_action === 'delete' };
 }
 
 /**
@@ -52,10 +54,10 @@ export const lineFields = ({ onward, shown, columns }) =>
  * @param {Item | null} parent
  */
 export function childLines(link, parent) {
-  const { relation, child, back, onward, sort, shown } = link;
+  const { relation, child, back, onward, sort, scope, shown } = link;
   const values = parent && mayUse('read', back) && backValues(relation, parent);
   const filter = values && Object.fromEntries(Object.entries(values).map(([name, value]) => [name, { _eq: value }]));
-  const fields = [...child.key, ...(sort ? [sort.field] : []), ...lineFields(link).map((name) => (onward ? `${onward.field}.${name}` : name))];
+  const fields = [...child.key, ...[sort, scope].flatMap((own) => own?.field ?? []), ...lineFields(link).map((name) => (onward ? `${onward.field}.${name}` : name))];
   /** @type {Line[]} in the order in which the user has put them */
   const lines = [];
   /** @type {Line[]} in the order in which they are stored */

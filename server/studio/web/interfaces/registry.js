@@ -1,5 +1,6 @@
 // Chooses a field's interface.
 import { choicesOf, relatedName } from '../data/schema.js';
+import { holdsScope } from '../data/scope.js';
 import { isSecret } from '../data/session.js';
 import { datetime } from './datetime.js';
 import { dropdown } from './dropdown.js';
@@ -11,6 +12,7 @@ import { multiline } from './multiline.js';
 import { number } from './number.js';
 import { password } from './password.js';
 import { richText } from './rich-text.js';
+import { scope } from './scope.js';
 import { tags } from './tags.js';
 import { textLine } from './text.js';
 import { toMany } from './to-many.js';
@@ -46,6 +48,7 @@ export const interfaces = () => [
   { name: 'select-dropdown-m2o', label: 'Many to one', icon: 'manyToOne', types: keys, draw: manyToOne },
   { name: 'list-o2m', label: 'One to many', icon: 'oneToMany', types: ['alias'], draw: toMany },
   { name: 'list-m2m', label: 'Many to many', icon: 'manyToMany', types: ['alias'], draw: toMany },
+  { name: 'system-scope', label: 'Scope', icon: 'scope', types: words, draw: scope },
   { name: 'system-filter', label: 'Filter', icon: 'filter', types: ['filter'], draw: filter },
 ];
 
@@ -55,12 +58,14 @@ export const interfaces = () => [
  */
 export function interfacesFor(field) {
   const type = isSecret(field) ? 'hash' : field.type;
-  return interfaces().filter(({ name, types }) => types.includes(type) && (name !== 'select-dropdown-m2o' || relatedName(field)));
+  return interfaces().filter(({ name, types }) => types.includes(type) && (name !== 'select-dropdown-m2o' || relatedName(field))
+    && (name !== 'system-scope' || holdsScope(field)));
 }
 
 /** @param {Field} field */
 function usualInterface(field) {
   if (field.type === 'alias') return field.meta.special?.includes('m2m') ? 'list-m2m' : 'list-o2m';
+  if (holdsScope(field)) return 'system-scope';
   if (relatedName(field)) return relatedName(field) === 'daas_files' ? 'file' : 'select-dropdown-m2o';
   if (field.type !== 'csv' && choicesOf(field).length) return 'select-dropdown';
   return { text: 'input-multiline', json: 'input-code' }[field.type];

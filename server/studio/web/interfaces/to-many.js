@@ -3,6 +3,7 @@
 import { itemLink, keyOf, referencedColumn, storedKey } from '../data/item.js';
 import { labelOf } from '../data/naming.js';
 import { offers } from '../data/schema.js';
+import { scopeLabel } from '../data/scope.js';
 import { mayUse } from '../data/session.js';
 import { cell } from '../items/cell.js';
 import { itemDialog } from '../items/form-dialog.js';
@@ -13,6 +14,7 @@ import { badge, button, iconButton } from '../ui/controls.js';
 import { fill, h } from '../ui/dom.js';
 import { errorState, loadingState, table, tableRow } from '../ui/page.js';
 import { childLines, lineFields, linkOf } from './child-lines.js';
+import { pickScope } from './scope.js';
 
 /** @import { Line } from './child-lines.js' */
 
@@ -22,7 +24,7 @@ const limit = 10;
 export function toMany({ field, item: parent, disabled, id, onChange }) {
   const link = linkOf(field);
   if (!link) return h('p', 'muted', 'You have no access to the related items.');
-  const { child, back, onward, sort, shown, columns, deletes } = link;
+  const { child, back, onward, sort, scope, shown, columns, deletes } = link;
   const list = h('div', 'results', loadingState());
   const element = h('div', { id, class: 'to-many', role: 'group', 'aria-labelledby': `${id}-label` }, list);
   const mayRemove = !disabled && (deletes ? offers('delete', child) : offers('update', child) && back.schema?.is_nullable !== false);
@@ -31,6 +33,8 @@ export function toMany({ field, item: parent, disabled, id, onChange }) {
   /** @type {Line[]} */
   let added = [];
   let page = 1;
+
+  const scopeOf = (/** @type {Line} */ line) => (scope && (line.row ?? line.create)?.[scope.field]) ?? '';
 
   function changed() {
     const create = added.flatMap((line) => (line.create ? [line.create] : []));
@@ -68,6 +72,7 @@ export function toMany({ field, item: parent, disabled, id, onChange }) {
       const content = line.create && !target && item[column.field.field] === undefined && !i ? 'New' : cell(column.field, item, !target);
       return h('td', classes[i], i || !target ? content : h('a', { class: 'row-link', href: itemLink(shown.name, target) }, content));
     });
+    if (scope) cells.splice(1, 0, h('td', null, scopeOf(line) ? scopeLabel(scopeOf(line)) : h('span', 'muted', 'Everywhere')));
     const row = tableRow(...cells, h('td', 'actions',
       !line.row && badge('Added on save', 'accent'),
       line.removed && badge(deletes && !onward ? 'Deleted on save' : 'Removed on save', 'bad'),
@@ -81,8 +86,10 @@ export function toMany({ field, item: parent, disabled, id, onChange }) {
     const lines = [...onPage, ...added];
     const classes = columns.map((column) => columnClass(column, lines.map(({ item }) => item ?? {})));
     const more = stored.lines.length > page * limit;
+    const headings = columns.map(({ label }, i) => h('th', classes[i], label));
+    if (scope) headings.splice(1, 0, h('th', null, 'Scope'));
     fill(list,
-      lines.length ? table([...columns.map(({ label }, i) => h('th', classes[i], label)), ''], lines.map((line) => drawLine(line, classes))) : h('p', 'none faint', 'None'),
+      lines.length ? table([...headings, ''], lines.map((line) => drawLine(line, classes))) : h('p', 'none faint', 'None'),
       (more || page > 1) && pager({ page, limit, shown: onPage.length, more, count: stored.total, onChange: (next) => turnTo(next.page ?? 1) }));
   }
   /** @param {number} next */
@@ -95,12 +102,13 @@ export function toMany({ field, item: parent, disabled, id, onChange }) {
       fill(list, errorState(error, () => turnTo(next)));
     }
   }
-  const addExisting = async () => {
+  const addExisting = async (/** @type {string | undefined} */ path) => {
+    if (path === undefined) return;
     for (const item of await pickItems(shown, { multiple: true, need: lineFields(link) })) {
       const line = { item, label: labelOf(shown, item), target: keyOf(shown, item) };
-      const present = [...stored.lines, ...added].find(({ target }) => target === line.target);
+      const present = [...stored.lines, ...added].find((other) => other.target === line.target && scopeOf(other) === path);
       if (present) present.removed = false;
-      else if (onward) added.push({ ...line, create: { [onward.field]: item[referencedColumn(onward)] } });
+      else if (onward) added.push({ ...line, create: { [onward.field]: item[referencedColumn(onward)], ...(scope && path && { [scope.field]: path }) } });
       else added.push({ ...line, update: storedKey(child, item) });
     }
     changed();
@@ -115,7 +123,8 @@ export function toMany({ field, item: parent, disabled, id, onChange }) {
   turnTo(1);
   if (!disabled) {
     element.append(h('div', 'row',
-      offers(onward ? 'create' : 'update', child) && button('Add existing', addExisting, { icon: 'link', kind: 'small' }),
+      offers(onward ? 'create' : 'update', child) && button('Add existing', () => addExisting(''), { icon: 'link', kind: 'small' }),
+      scope && offers('create', child) && button('Add in a scope', async () => addExisting(await pickScope('In which scope?', false)), { icon: 'scope', kind: 'small' }),
       !onward && offers('create', child) && button('Create new', addNew, { icon: 'plus', kind: 'small' })));
   }
   return element;

@@ -5,6 +5,7 @@ import { labelOf } from '../data/naming.js';
 import { isObject, text } from '../data/json.js';
 import { plainText } from '../data/sanitize.js';
 import { choicesOf, relatedTo } from '../data/schema.js';
+import { holdsScope, scopeLabel } from '../data/scope.js';
 import { badge } from '../ui/controls.js';
 import { h } from '../ui/dom.js';
 import { thumbnail } from './files.js';
@@ -28,6 +29,7 @@ const shortened = (value) => (value.length > longest ? `${value.slice(0, longest
 export function cell(field, item, alone = false) {
   const value = item[field.type === 'alias' ? `${field.field}_count` : field.field];
   if (value == null || value === '') return nothing();
+  if (holdsScope(field) && typeof value === 'string') return scopeLabel(value);
   const related = field.type === 'alias' ? undefined : relatedTo(field);
   if (related && isObject(value)) {
     return h('span', 'related', related.name === 'daas_files' && thumbnail(value), h('span', 'clip', labelOf(related, value)));

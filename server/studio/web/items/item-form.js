@@ -1,7 +1,9 @@
 // Which fields an item's form has, given the user's permissions.
+import { connection } from '../data/api.js';
 import { text } from '../data/json.js';
 import { isAutomatic, offers, relatedTo } from '../data/schema.js';
-import { grant, mayUse } from '../data/session.js';
+import { holdsScope } from '../data/scope.js';
+import { grant, mayUse, session } from '../data/session.js';
 
 /** @import { Item } from '../data/api.js' */
 /** @import { Collection, Field } from '../data/schema.js' */
@@ -33,6 +35,7 @@ export function newItemForm(collection, without = []) {
     presets.has(field.field) ? /^\$(CURRENT_|NOW)/.test(text(presets.get(field.field))) : hasComputedDefault(field);
   const fields = collection.fields
     .filter((field) => isInForm(field) && !field.meta.readonly && mayUse('create', field) && !without.includes(field.field))
+    .filter((field) => !holdsScope(field) || (session.admin && !connection.scope))
     .map((field) => (isComputed(field) ? { ...field, meta: { ...field.meta, required: false } } : field));
   const constants = fields.filter((field) => fallback(field) != null && !isComputed(field));
   // A toggle that was left off has to say so where null will not do.
@@ -53,6 +56,7 @@ export function newItemForm(collection, without = []) {
  */
 export function storedItemForm(collection, mayUpdate) {
   /** @param {Field} field */
-  const writable = (field) => mayUpdate && !field.meta.readonly && !field.schema?.is_primary_key && mayUse('update', field);
+  const writable = (field) => mayUpdate && !field.meta.readonly && !field.schema?.is_primary_key && mayUse('update', field)
+    && (session.admin || !holdsScope(field));
   return { fields: collection.fields.filter((field) => isInForm(field) && (mayUse('read', field) || writable(field))), writable };
 }

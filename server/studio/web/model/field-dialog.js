@@ -84,7 +84,7 @@ function settings(changes, type, field) {
 
 /** @param {Collection} collection */
 export function newField(collection) {
-  const tiles = interfaces().filter(({ name }) => name !== 'system-filter').map((entry) => button(entry.label, () => {
+  const tiles = interfaces().filter(({ name }) => !name.startsWith('system-')).map((entry) => button(entry.label, () => {
     dialog.close();
     return describeField(collection, entry);
   }, { icon: entry.icon, kind: 'tile' }));

@@ -9,6 +9,7 @@ import { changeSchema } from '../model/change.js';
 import { editField, newField } from '../model/field-dialog.js';
 import { relationsSection } from '../model/relations.js';
 import { renameDialog } from '../model/rename.js';
+import { scopingSection } from '../model/scoping.js';
 import { badge, button, iconButton, linkButton } from '../ui/controls.js';
 import { confirm } from '../ui/dialog.js';
 import { fill, h } from '../ui/dom.js';
@@ -19,7 +20,7 @@ import { page, section, table, tableRow } from '../ui/page.js';
 /** @import { Collection, Field } from '../data/schema.js' */
 
 /** @param {import('../ui/router.js').Route} route */
-export function collectionPage({ params: [name] }) {
+export async function collectionPage({ params: [name] }) {
   const collection = collectionNamed(name);
   const isTable = collection.kind === 'table';
   return page({
@@ -34,7 +35,8 @@ export function collectionPage({ params: [name] }) {
       ]),
       isTable && (!isSystem(collection) || name === 'daas_users') && button('New field', () => newField(collection), { icon: 'plus', kind: 'primary' }),
     ],
-  }, h('div', 'stack', section({ title: 'Fields', note: 'In the order of the form.' }, fieldTable(name)), relationsSection(collection)));
+  }, h('div', 'stack', section({ title: 'Fields', note: 'In the order of the form.' }, fieldTable(name)), relationsSection(collection),
+    (!isSystem(collection) || name === 'daas_files') && (await scopingSection(collection))));
 }
 
 /** @param {Field} field */
@@ -103,11 +105,14 @@ const logging = { placeholder: 'Nothing', choices: [{ text: 'Every write', value
 
 /** @param {Collection} collection */
 const editSettings = ({ name, meta }) => formDialog({
-  title: 'Settings', stored: true, values: { ...meta, hidden: Boolean(meta.hidden) },
+  title: 'Settings', stored: true, values: { ...meta, hidden: Boolean(meta.hidden), fields_per_row: Boolean(meta.fields_per_row) },
   fields: [
     formField('note', 'string'),
     formField('display_template', 'string', { note: 'How an item is named in lists and pickers.', options: { placeholder: '{{title}}' } }),
     formField('accountability', 'string', { label: 'Log activity', options: logging, note: 'History and live updates come from the log.' }),
+    formField('fields_per_row', 'boolean', {
+      label: 'Fields per row', note: 'A permission shows its fields only on the items that it lets through. Otherwise the fields of all a user’s permissions are merged.',
+    }),
     formField('hidden', 'boolean', { note: 'Left out of the navigation.' }),
   ],
   submit: (changes) => changeSchema('PATCH', path`/collections/${name}`, { meta: changes }, 'Saved'),

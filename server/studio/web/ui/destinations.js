@@ -5,7 +5,8 @@ import { collectionLabel, contentCollections, schema } from '../data/schema.js';
 import { may, session } from '../data/session.js';
 
 /** @import { IconName } from './icon.js' */
-/** @typedef {{icon: IconName, label: string, href: string, group: string, alias?: string}} Destination */
+/** @typedef {{icon: IconName, label: string, group: string, alias?: string}} Entry something that is found by name */
+/** @typedef {Entry & {href: string}} Destination */
 
 /** @returns {Destination[]} */
 export const collectionDestinations = () => contentCollections().map((collection) => ({
@@ -24,6 +25,7 @@ export function pageDestinations() {
     [session.admin, 'Access', 'role', 'Roles', 'roles'],
     [session.admin, 'Access', 'shield', 'Policies', 'policies', 'permissions rules'],
     [session.admin, 'Access', 'globe', 'Public access', 'public'],
+    [session.admin, 'Access', 'scope', 'Scopes', 'scopes', 'tenants'],
     [session.admin, 'Access', 'columns', 'Overview', 'overview', 'permissions matrix roles'],
     [session.admin, 'Access', 'eye', 'View as', 'view-as', 'explain'],
     [session.admin, 'Access', 'checked', 'Check', 'check'],
@@ -46,15 +48,16 @@ export function allDestinations() {
 }
 
 /**
- * The destinations that hold every typed word, those whose names start with the text first.
- * @param {Destination[]} destinations
+ * The entries that hold every typed word, those whose names start with the text first.
+ * @template {Entry} Named
+ * @param {Named[]} entries
  * @param {string} typed
  */
-export function matching(destinations, typed) {
+export function matching(entries, typed) {
   const wanted = typed.trim().toLowerCase();
-  /** @param {Destination} destination */
+  /** @param {Entry} entry */
   const rank = ({ label }) => (label.toLowerCase() === wanted ? 0 : label.toLowerCase().startsWith(wanted) ? 1 : 2);
-  return destinations
+  return entries
     .filter(({ label, alias = '', group }) => wanted.split(/\s+/).every((word) => `${label} ${alias} ${group === 'Content' ? '' : group}`.toLowerCase().includes(word)))
     .sort((a, b) => Number(a.group === 'Data model') - Number(b.group === 'Data model') || rank(a) - rank(b));
 }

@@ -1,4 +1,4 @@
-// Something drawn from collections that stays usable when there are hundreds.
+// Something drawn from collections or scopes that stays usable when there are hundreds.
 import { textInput } from './controls.js';
 import { fill, h } from './dom.js';
 import { icon } from './icon.js';
@@ -17,7 +17,7 @@ export function narrowable(collections, draw, search = { wanted: '' }) {
   const body = h('div', 'stack tight');
   function show() {
     const found = collections.filter(({ name }) => name.toLowerCase().includes(search.wanted.trim().toLowerCase()));
-    fill(body, found.length ? draw(found.slice(0, mostShown)) : h('p', 'muted', 'No collection has that name.'),
+    fill(body, found.length ? draw(found.slice(0, mostShown)) : h('p', 'muted', 'Nothing has that name.'),
       found.length > mostShown && h('p', { class: 'muted', role: 'status' }, `These are ${mostShown} of ${found.length}. Type part of a name to reach the others.`));
   }
   const input = textInput(search.wanted, (typed) => {

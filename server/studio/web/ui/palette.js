@@ -1,4 +1,4 @@
-// Ctrl+K: go to any collection or page by typing part of its name.
+// Choosing from a long list by typing part of a name, as Ctrl+K does among the collections and pages.
 import { textInput } from './controls.js';
 import { allDestinations, matching } from './destinations.js';
 import { openDialog } from './dialog.js';
@@ -8,26 +8,37 @@ import { navigate } from './router.js';
 
 const mostShown = 50;
 
-export function openPalette() {
-  if (document.querySelector('.palette')) return;
-  const all = allDestinations();
-  const list = h('ul', { id: uniqueId(), role: 'listbox', 'aria-label': 'Pages', tabindex: -1 });
+export async function openPalette() {
+  const chosen = !document.querySelector('.palette') && (await chooseByName('Go to', 'A collection or a page', allDestinations()));
+  if (chosen) await navigate(chosen.href);
+}
+
+/**
+ * @template {import('./destinations.js').Entry} Named
+ * @param {string} title
+ * @param {string} placeholder
+ * @param {Named[]} all
+ */
+export async function chooseByName(title, placeholder, all) {
+  /** @type {Named | undefined} */
+  let chosen;
+  const list = h('ul', { id: uniqueId(), role: 'listbox', 'aria-label': title, tabindex: -1 });
   const status = h('p', { class: 'muted', role: 'status' });
   const input = textInput('', find, {
-    role: 'combobox', placeholder: 'A collection or a page', 'aria-label': 'Go to', 'aria-controls': list.id, 'aria-expanded': true, onkeydown,
+    role: 'combobox', placeholder, 'aria-label': placeholder, 'aria-controls': list.id, 'aria-expanded': true, onkeydown,
   });
   let current = 0;
 
   /** @param {string} typed */
   function find(typed) {
     const found = matching(all, typed);
-    fill(list, found.slice(0, mostShown).map(({ icon: name, label, group, href }) => h('li', {
+    fill(list, found.slice(0, mostShown).map((entry) => h('li', {
       id: uniqueId(), role: 'option', class: 'entry',
       onclick() {
+        chosen = entry;
         dialog.close();
-        navigate(href);
       },
-    }, icon(name), h('span', 'clip grow', label), h('span', 'muted', group))));
+    }, icon(entry.icon), h('span', 'clip grow', entry.label), h('span', 'muted', entry.group))));
     status.textContent = !found.length ? 'Nothing has that name.' : found.length > mostShown ? `Type more to reach the other ${found.length - mostShown}.` : '';
     list.hidden = !found.length;
     input.ariaExpanded = String(!list.hidden);
@@ -49,6 +60,8 @@ export function openPalette() {
     if (step) mark(current + step);
     else /** @type {HTMLElement | undefined} */ (list.children[current])?.click();
   }
-  const dialog = openDialog({ title: 'Go to', dismiss: 'Close', body: h('div', 'palette', input, list, status) });
+  const dialog = openDialog({ title, dismiss: 'Close', body: h('div', 'palette', input, list, status) });
   find('');
+  await dialog.closed;
+  return chosen;
 }

@@ -1,6 +1,8 @@
 // What surrounds every page: the navigation, the account menu and the "view as" banner.
 import { connection, send } from '../data/api.js';
+import { scopeLabel, scopes, switchScope } from '../data/scope.js';
 import { may, session, signOut, viewAs } from '../data/session.js';
+import { pickScope } from '../interfaces/scope.js';
 import { assetLink } from '../items/files.js';
 import { button, iconButton, textInput } from './controls.js';
 import { collectionDestinations, matching, pageDestinations } from './destinations.js';
@@ -67,10 +69,19 @@ export function drawSidebar() {
     [...Map.groupBy(pageDestinations(), ({ group }) => group)].map(([group, pages]) => [h('h2', null, group), pages.map(link)]));
   collectionLinks.classList.toggle('many', collections.length > fewCollections);
   const goTo = button('Go to…', openPalette, { icon: 'search', kind: 'go-to', 'data-keys': /Mac|iP/.test(navigator.platform) ? '⌘K' : 'Ctrl K' });
-  fill(sidebar, h('a', { href: '/studio/', class: 'sidebar-brand' }, brand()), goTo, links, accountMenu());
+  fill(sidebar, h('a', { href: '/studio/', class: 'sidebar-brand' }, brand()), scopeSwitcher(), goTo, links, accountMenu());
   [links.scrollTop, collectionLinks.scrollTop] = scrolled;
   links.querySelector('[aria-current]')?.scrollIntoView({ block: 'nearest' });
   setOpen(false);
+}
+
+function scopeSwitcher() {
+  async function choose() {
+    const path = await pickScope('Work in a scope', true);
+    if (path !== undefined && path !== connection.scope && (await mayLeave())) switchScope(path);
+  }
+  const label = h('span', 'clip grow', connection.scope ? scopeLabel(connection.scope) : 'No scope');
+  return scopes.known.size > 0 && button([label, icon('down')], choose, { icon: 'scope', kind: `switcher ${connection.scope ? 'active' : ''}`, title: 'Switch scope' });
 }
 
 function accountMenu() {

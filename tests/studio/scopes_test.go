@@ -1,0 +1,74 @@
+package studio
+
+import (
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+
+	"github.com/daas-project/daas/tests/internal/harness"
+)
+
+func TestTenants(t *testing.T) {
+	t.Parallel()
+	app := harness.Start(t, "CREATE TABLE orders (name text PRIMARY KEY)")
+	policy := app.Policy("Sell", `{"collection":"orders","action":"read"}`, `{"collection":"orders","action":"create"}`)
+	app.Admin.Patch("/policies/"+policy, `{"app_access":true}`).OK()
+	app.Role("Seller", policy)
+	kit := app.UserWith(map[string]any{"email": "kit@example.com", "password": userPassword})
+	b := adminTab(t, app, "/studio/scopes")
+	b.isNotOffered("Switch scope")
+
+	b.click("New type")
+	b.fill("Name", "Company")
+	b.submit("Create")
+	for _, scope := range [][2]string{{"New scope", "Acme"}, {"New scope", "Bolt"}, {"New scope in Acme", "North"}} {
+		b.click(scope[0])
+		b.fill("Name", scope[1])
+		b.choose("Type > ", "Company")
+		b.submit("Create")
+	}
+	b.until("probe.column('Scope').join() === 'Acme,Acme / North,Bolt'")
+
+	b.click("Data model", "orders", "Turn scopes on")
+	b.choose("A scope shows > ", "Its own items, and those of the scopes below it")
+	b.submit("Save")
+	b.click("Settings", "Fields per row > ")
+	b.submit("Save")
+	assert.True(t, app.Admin.Get("/collections/orders").At("data.meta.fields_per_row").Bool())
+	b.audit("scoped-collection")
+	b.click("Scopes")
+	b.lists("orders")
+	b.audit("scopes")
+
+	b.click("Orders", "New item")
+	b.fill("Name", "Bolt's order")
+	b.click("Scope > ")
+	b.write("bolt")
+	b.enter()
+	b.save()
+
+	b.open("/studio/users/" + kit.ID)
+	b.click("Roles > Add in a scope", "Acme", "Seller")
+	b.submit("Add selected")
+	b.save()
+	b.until("probe.column('Scope').join() === 'Acme'")
+	b.audit("scoped-user")
+
+	// With no role outside a scope, the user starts in their first.
+	b.click("Account menu", "Sign out")
+	b.at("Sign in")
+	b.signIn("kit@example.com", userPassword)
+	b.sees("Acme", "No items yet")
+	b.click("Switch scope")
+	b.seesNo("Bolt")
+	b.audit("switcher")
+	b.click("Acme / North")
+	b.until("probe.idle() && probe.has('Acme / North') && !document.querySelector('dialog')")
+	b.click("New item")
+	b.fill("Name", "North's order")
+	b.isNotOffered("Scope > ")
+	b.save()
+	b.click("Switch scope", "Acme")
+	b.lists("North's order")
+	b.until("probe.column('Scope').join() === 'Acme / North'")
+}
