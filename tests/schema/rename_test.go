@@ -100,3 +100,18 @@ func TestRenamingInAnotherSchema(t *testing.T) {
 	kit.Get("/items/sales.bookings").Gives(`[{"id":1,"live":true}]`)
 	app.Admin.Post("/collections/notes/rename", `{"to":"sales.notes"}`).Refused(400, "INVALID_PAYLOAD")
 }
+
+func TestARenamedCollectionStaysScoped(t *testing.T) {
+	t.Parallel()
+	app := harness.Start(t, "CREATE TABLE orders (id int PRIMARY KEY, tenant text)")
+	kind := app.Admin.Post("/scope/types", `{"name":"Company"}`).ID()
+	acme := app.Admin.Post("/scope/items", map[string]string{"name": "Acme", "scope_type_id": kind}).OK().At("data.uri_path").String()
+	app.SQL("INSERT INTO orders VALUES (1, '" + acme + "'), (2, NULL)")
+	app.Admin.Post("/scope/collection-config", `{"collection":"orders","field_name":"tenant"}`).OK()
+	kit := app.User("kit", app.Policy("All", `{"collection":"orders","action":"read"}`))
+
+	app.Admin.Post("/fields/orders/tenant/rename", `{"to":"company"}`).OK()
+	app.Admin.Post("/collections/orders/rename", `{"to":"sales"}`).OK()
+	kit.Get("/items/sales").Gives(`[{"id":2,"company":null}]`)
+	app.Admin.With("X-Resource-Uri", acme).Get("/items/sales?fields=id").Gives(`[{"id":1}]`)
+}

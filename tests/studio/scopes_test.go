@@ -53,12 +53,19 @@ func TestTenants(t *testing.T) {
 	b.save()
 	b.until("probe.column('Scope').join() === 'Acme'")
 	b.audit("scoped-user")
+	app.Admin.Post("/items/orders", map[string]string{
+		"name": "Acme's order", "resource_uri": app.Admin.Get("/scope/items?filter[name]=Acme").At("data.0.uri_path").String(),
+	}).OK()
+	b.click("Orders", "Acme's order")
+	b.sees("In Acme")
+	b.click("kit@example.com")
+	b.sees(`Allowed by the policy "Sell"`)
 
 	// With no role outside a scope, the user starts in their first.
 	b.click("Account menu", "Sign out")
 	b.at("Sign in")
 	b.signIn("kit@example.com", userPassword)
-	b.sees("Acme", "No items yet")
+	b.lists("Acme's order")
 	b.click("Switch scope")
 	b.seesNo("Bolt")
 	b.audit("switcher")
@@ -69,6 +76,6 @@ func TestTenants(t *testing.T) {
 	b.isNotOffered("Scope > ")
 	b.save()
 	b.click("Switch scope", "Acme")
-	b.lists("North's order")
-	b.until("probe.column('Scope').join() === 'Acme / North'")
+	b.lists("Acme's order", "North's order")
+	b.until("probe.column('Scope').join() === 'Acme,Acme / North'")
 }

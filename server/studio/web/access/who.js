@@ -1,7 +1,8 @@
 // The users who may do something to an item, and through which policies.
-import { request } from '../data/api.js';
+import { connection, request } from '../data/api.js';
 import { humanize } from '../data/format.js';
 import { itemLink } from '../data/item.js';
+import { holdsScope, scopeLabel } from '../data/scope.js';
 import { actions } from '../data/session.js';
 import { button, select } from '../ui/controls.js';
 import { h } from '../ui/dom.js';
@@ -18,14 +19,18 @@ export const waysInWords = (via) =>
 
 /**
  * @param {import('../data/schema.js').Collection} collection
- * @param {string} item
+ * @param {string} item its key
+ * @param {Item} values
  */
-export function whoSection({ name: collection }, item) {
+export function whoSection({ name: collection, fields }, item, values) {
+  // With no scope chosen, the question is about the item's own.
+  const scope = connection.scope || values[fields.find(holdsScope)?.field ?? ''] || '';
+  const about = { collection, item, ...(scope && { resource_uri: scope }) };
   let action = 'read';
 
   /** @param {Item} user */
   const holder = (user) => h('li', null,
-    h('a', { class: 'clip', href: `/studio/view-as?${new URLSearchParams({ user: user.id, collection, item })}` },
+    h('a', { class: 'clip', href: `/studio/view-as?${new URLSearchParams({ user: user.id, ...about })}` },
       user.email || [user.first_name, user.last_name].join(' ').trim() || user.id),
     user.policies.map((/** @type {Item} */ { id, name, via }) =>
       h('div', 'muted', h('a', { href: itemLink('daas_policies', id) }, name), `, ${waysInWords(via)}`)));
@@ -37,7 +42,7 @@ export function whoSection({ name: collection }, item) {
     /** @type {string | null} */
     let cursor = null;
     async function load() {
-      const { data, meta } = await request('GET', '/permissions/who', { query: { collection, item, action, cursor, limit: 5 }, signal });
+      const { data, meta } = await request('GET', '/permissions/who', { query: { ...about, action, cursor, limit: 5 }, signal });
       cursor = meta.next_cursor;
       list.append(...data.map(holder));
       more.hidden = !cursor;
@@ -50,5 +55,5 @@ export function whoSection({ name: collection }, item) {
     action = chosen;
     holders.reload();
   }, { 'aria-label': 'Who may do what', class: 'compact' });
-  return section({ title: 'Who may', actions: choice }, holders.element);
+  return section({ title: 'Who may', note: scope ? `In ${scopeLabel(scope)}` : undefined, actions: choice }, holders.element);
 }

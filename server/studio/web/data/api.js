@@ -69,8 +69,7 @@ function identity(route) {
   document.cookie = `daas_resource_uri=${encodeURIComponent(connection.scope ?? '')}; path=/api; samesite=strict${connection.scope ? '' : '; max-age=0'}`;
   return {
     ...(connection.onBehalfOf && { 'X-On-Behalf-Of': connection.onBehalfOf }),
-    // The list of scopes must load also when the active one is gone.
-    ...(connection.scope !== null && { 'X-Resource-Uri': route === '/scope/available' ? '' : connection.scope }),
+    ...(connection.scope !== null && { 'X-Resource-Uri': connection.scope }),
   };
 }
 

@@ -138,7 +138,7 @@ async function storedItem(collection, key, { noun = 'item', wide, actions, above
       details.length > 0 && section({ title: 'Details' }, detailList),
       aside?.(item),
       history && section({ title: 'History' }, history.element),
-      session.admin && !isSystem(collection) && whoSection(collection, key))));
+      session.admin && !isSystem(collection) && whoSection(collection, key, item))));
   const heading = element.querySelector('h1');
   drawDetails();
   follow(collection, element, catchUp, keyFilter(collection, item));

@@ -1,9 +1,10 @@
 // Roles by collections, and what each may do.
 import { levelOf, permissionLink } from '../access/grid.js';
-import { get } from '../data/api.js';
+import { connection, get } from '../data/api.js';
 import { humanize } from '../data/format.js';
 import { itemLink } from '../data/item.js';
 import { isSystem, schema } from '../data/schema.js';
+import { scopeLabel } from '../data/scope.js';
 import { actions } from '../data/session.js';
 import { badge } from '../ui/controls.js';
 import { h } from '../ui/dom.js';
@@ -40,11 +41,12 @@ export async function overviewPage() {
   /** @type {Item[][]} */
   const [roles, links, permissions] = await Promise.all([
     get('/roles', { fields: 'id,name', sort: 'name', limit: -1 }),
-    get('/access', { fields: 'role,policy.id,policy.name,policy.admin_access', filter: { user: { _null: true } }, limit: -1 }),
+    get('/access', { fields: 'role,resource_uri,policy.id,policy.name,policy.admin_access', filter: { user: { _null: true } }, limit: -1 }),
     get('/permissions', { limit: -1 }),
   ]);
+  const inEffect = links.filter(({ resource_uri: scope }) => !scope || `${connection.scope}/`.startsWith(`${scope}/`));
   /** @param {string | null} role */
-  const policiesOf = (role) => new Map(links.filter((link) => link.role === null || link.role === role).map(({ policy }) => [policy.id, policy]));
+  const policiesOf = (role) => new Map(inEffect.filter((link) => link.role === null || link.role === role).map(({ policy }) => [policy.id, policy]));
   /** @type {Holder[]} */
   const holders = [
     { name: 'Everyone', href: '/studio/public', policies: policiesOf(null) },
@@ -58,6 +60,6 @@ export async function overviewPage() {
   const legend = h('div', 'row legend muted',
     h('span', null, mark('read', 'All'), ' every item and field'), h('span', null, mark('read', 'Custom'), ' some'),
     h('span', null, 'C create, R read, U update, D delete, S share. Roles include public access; policies that a user holds directly are not shown.'));
-  return page({ title: 'Overview', note: 'What each role may do' },
+  return page({ title: 'Overview', note: `What each role may do${connection.scope ? ` in ${scopeLabel(connection.scope)}` : ''}` },
     collections.length ? h('div', 'stack tight overview', legend, grid) : emptyState('columns', 'No collections yet', 'Each will have a row here, with a column for each role.'));
 }

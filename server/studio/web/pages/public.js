@@ -1,6 +1,7 @@
 import { get, path, send } from '../data/api.js';
 import { itemLink } from '../data/item.js';
 import { collectionNamed } from '../data/schema.js';
+import { scopeLabel } from '../data/scope.js';
 import { pickItems } from '../items/picker.js';
 import { badge, button } from '../ui/controls.js';
 import { confirm } from '../ui/dialog.js';
@@ -29,12 +30,12 @@ export function publicPage() {
     await list.reload();
   }
   const list = live(async () => {
-    rows = await get('/access', { filter: { role: { _null: true }, user: { _null: true } }, fields: 'id,policy.*', limit: -1 });
+    rows = await get('/access', { filter: { role: { _null: true }, user: { _null: true } }, fields: 'id,resource_uri,policy.*', limit: -1 });
     if (!rows.length) return emptyState('globe', 'No public policies', 'Users have only what their roles and their own policies give them.');
     return table(['Policy', 'Description', '', ''], rows.map((row) => tableRow(
       h('a', { class: 'row-link', href: itemLink('daas_policies', row.policy.id) }, row.policy.name),
       h('span', 'muted', row.policy.description),
-      h('span', 'badges', row.policy.app_access && badge('App access'), row.policy.admin_access && badge('Admin access', 'bad')),
+      h('span', 'badges', row.resource_uri && badge(`Only in ${scopeLabel(row.resource_uri)}`, 'accent'), row.policy.app_access && badge('App access'), row.policy.admin_access && badge('Admin access', 'bad')),
       h('td', 'actions', button('Remove', () => remove(row), { kind: 'small destructive' })))));
   });
   return page({ title: 'Public access', actions: button('Add policy', add, { icon: 'plus', kind: 'primary' }) },

@@ -1,9 +1,10 @@
 // What a user may do with a collection or an item, and why.
 import { waysInWords } from '../access/who.js';
-import { get } from '../data/api.js';
+import { connection, get } from '../data/api.js';
 import { humanize } from '../data/format.js';
 import { itemLink, keyOf } from '../data/item.js';
 import { collectionNamed, contentCollections, formField, isSystem, schema } from '../data/schema.js';
+import { scopes } from '../data/scope.js';
 import { viewAs } from '../data/session.js';
 import { createForm } from '../items/form.js';
 import { pickItems } from '../items/picker.js';
@@ -19,6 +20,7 @@ export function viewAsPage({ query }) {
   const names = [...schema.collections.values()].sort((a, b) => Number(isSystem(a)) - Number(isSystem(b))).map(({ name }) => name);
   /** @type {Item} */
   let asked = { user: query.get('user'), collection: query.get('collection') ?? contentCollections()[0]?.name ?? names[0], item: query.get('item') };
+  if (scopes.known.size) asked.resource_uri = query.get('resource_uri') ?? (connection.scope || null);
 
   const answer = live(async () => {
     browse.disabled = !asked.user;
@@ -48,6 +50,7 @@ export function viewAsPage({ query }) {
       formField('user', 'uuid', { width: 'third' }, { foreign_key_table: 'daas_users' }),
       formField('collection', 'string', { width: 'third', options: { choices: names } }, { is_nullable: false, default_value: '' }),
       { ...formField('item', 'string', { width: 'third', label: 'Item key' }), draw: itemKey },
+      ...(scopes.known.size ? [formField('resource_uri', 'string', { width: 'third' })] : []),
     ],
     onChange(values) {
       asked = values;
