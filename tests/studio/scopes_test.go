@@ -52,10 +52,14 @@ func TestTenants(t *testing.T) {
 	b.submit("Add selected")
 	b.save()
 	b.until("probe.column('Scope').join() === 'Acme'")
+	b.click("Create SQL login", "Scope > ", "Acme", "Create")
+	login := harness.Dial(t, await[string](b, "probe.value('Connection URL')"))
+	b.submit("Done")
 	b.audit("scoped-user")
 	app.Admin.Post("/items/orders", map[string]string{
 		"name": "Acme's order", "resource_uri": app.Admin.Get("/scope/items?filter[name]=Acme").At("data.0.uri_path").String(),
 	}).OK()
+	assert.JSONEq(t, `[{"name":"Acme's order"}]`, login.Rows("SELECT name FROM orders"))
 	b.click("Orders", "Acme's order")
 	b.sees("In Acme")
 	b.click("kit@example.com")

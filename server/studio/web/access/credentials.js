@@ -2,6 +2,7 @@
 import { get, path, send } from '../data/api.js';
 import { moment } from '../data/format.js';
 import { formField } from '../data/schema.js';
+import { scopeLabel, scopes } from '../data/scope.js';
 import { formDialog } from '../items/form-dialog.js';
 import { button, copyable } from '../ui/controls.js';
 import { confirm, openDialog } from '../ui/dialog.js';
@@ -46,13 +47,17 @@ export function sqlLoginSection(user) {
 
   /** @param {Item | null} login */
   async function issue(login) {
-    const values = { read_only: login ? login.read_only : true, connection_limit: login && login.connection_limit >= 0 ? login.connection_limit : undefined, expires_at: login?.expires_at };
+    const values = {
+      read_only: login ? login.read_only : true, connection_limit: login && login.connection_limit >= 0 ? login.connection_limit : undefined, expires_at: login?.expires_at,
+      resource_uri: login?.resource_uri ?? undefined,
+    };
     const made = await formDialog({
       title: login ? 'New SQL password' : 'New SQL login', verb: login ? 'Replace the password' : 'Create', values,
       fields: [
         formField('read_only', 'boolean', { note: 'Enough for reports and BI tools. Without it the login can also write what the user may.' }),
         formField('connection_limit', 'integer', { width: 'half' }),
         formField('expires_at', 'dateTime', { width: 'half', label: 'Expires' }),
+        ...(scopes.known.size ? [formField('resource_uri', 'string')] : []),
         ...(login ? [] : [formField('role', 'string', { label: 'Existing database role', note: 'Name one to bind it to this user instead of creating a login.' })]),
       ],
       submit: (changes) => send('POST', route, changes.role ? { read_only: values.read_only, ...changes } : { ...values, ...changes }),
@@ -73,6 +78,7 @@ export function sqlLoginSection(user) {
       facts([
         ['Username', h('span', 'mono', login.username)],
         ['Access', login.read_only ? 'Read only' : 'Read and write'],
+        ...(login.resource_uri ? [/** @type {[string, string]} */ (['Scope', scopeLabel(login.resource_uri)])] : []),
         ['Connections', login.connection_limit == null || login.connection_limit < 0 ? 'Any number' : `At most ${login.connection_limit}`],
         ['Expires', login.expires_at ? moment(login.expires_at) : 'Never'],
       ]),

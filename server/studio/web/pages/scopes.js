@@ -58,9 +58,10 @@ function scopeRow(node, types) {
 }
 
 export async function scopesPage() {
-  /** @type {[Item[], Item[], unknown]} */
-  const [types, configs] = await Promise.all([
-    get('/scope/types', { sort: 'name', limit: -1 }), get('/scope/collection-config', { sort: 'collection', limit: -1 }), loadScopes()]);
+  // This comes first, since the active scope may be the one that was just deleted.
+  await loadScopes();
+  /** @type {Item[][]} */
+  const [types, configs] = await Promise.all([get('/scope/types', { sort: 'name', limit: -1 }), get('/scope/collection-config', { sort: 'collection', limit: -1 })]);
   const nodes = [...scopes.known].map(([uri, node]) => ({ name: scopeLabel(uri), node }));
   const addType = (/** @type {string} */ kind) => button('New type', newType, { icon: 'plus', kind });
   const heading = { title: 'Scopes', note: 'Tenants, regions or teams, as a tree' };
