@@ -76,7 +76,7 @@ func TestEditing(t *testing.T) {
 		b.until("probe.value('Name > ') === 'Gannet' && probe.value('Port > ') === 'Wick'")
 		b.sees("Someone else has changed this too")
 		b.click("Save", "Port: yours", "Save these choices")
-		b.sees("Saved")
+		b.until("probe.idle() && !document.querySelector('dialog') && !probe.has('Save')")
 		assert.JSONEq(b.t, `[{"name":"Gannet","port":"Wick"}]`, app.Stored("SELECT name, port FROM boats WHERE id = 6"))
 		app.SQL("DELETE FROM boats WHERE id = 6")
 		b.sees("This item has been deleted")
