@@ -98,7 +98,7 @@ func migrateSystem(ctx context.Context, owner *pgxpool.Pool) error {
 			return err
 		}
 		// The newest migration has installed the code.
-		return syscode.Install(ctx, tx)
+		return syscode.Record(ctx, tx)
 	})
 }
 

@@ -62,6 +62,11 @@ func Install(ctx context.Context, tx pgx.Tx) error {
 	if _, err := tx.Exec(ctx, Text()); err != nil {
 		return fmt.Errorf("install the system's functions: %w", err)
 	}
+	return Record(ctx, tx)
+}
+
+// Record notes that the code has just been installed, for Current and Altered.
+func Record(ctx context.Context, tx pgx.Tx) error {
 	_, err := tx.Exec(ctx, "INSERT INTO daas.settings SELECT 'code', $1 || ("+queries["digest"]+
 		") ON CONFLICT (name) DO UPDATE SET value = excluded.value", source())
 	return err
