@@ -39,8 +39,10 @@ func (l *large) cost(t *testing.T, client *harness.Client, path string) (*harnes
 	client.In(t).Get(path).OK()
 	l.superuser.Must("SELECT stats.pg_stat_statements_reset()")
 	answer := client.In(t).Get(path).OK()
-	return answer, gjson.Get(l.superuser.Rows(`SELECT sum(shared_blks_hit + shared_blks_read) AS pages FROM stats.pg_stat_statements
-		WHERE pg_get_userbyid(userid) LIKE 'daas%profile%'`), "0.pages").Int()
+	pages := gjson.Get(l.superuser.Rows(`SELECT sum(shared_blks_hit + shared_blks_read) AS pages FROM stats.pg_stat_statements
+		WHERE pg_get_userbyid(userid) ~ '^daas_[0-9]+_(profile|scoped)_'`), "0.pages").Int()
+	require.Positive(t, pages, path)
+	return answer, pages
 }
 
 func (r reader) ids(query string) string { return gjson.Get(r.sql.Rows(query), "#.id").Raw }
