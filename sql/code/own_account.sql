@@ -56,17 +56,7 @@ BEGIN
         SELECT first_name, last_name, title, description, location, tags, avatar, language, theme, password
         FROM jsonb_populate_record(u, patch))
     WHERE id = daas.user_id() AND patch <> '{}';
-EXCEPTION
-    WHEN OTHERS THEN
-        DECLARE
-            detail text; relation text; field text; violated text;
-        BEGIN
-            GET STACKED DIAGNOSTICS detail = PG_EXCEPTION_DETAIL, relation = TABLE_NAME, field = COLUMN_NAME, violated = CONSTRAINT_NAME;
-            IF detail = '' AND NOT starts_with(SQLSTATE, '22') OR violated = 'daas' THEN
-                RAISE;
-            END IF;
-            CALL daas.pass_on(SQLSTATE, SQLERRM, relation, field, violated);
-        END;
+{{ template "code/pass_on.sql" }}
 END $$;
 
 -- The computed field admin_access of /users, for rows that the server has just read as the caller. Like

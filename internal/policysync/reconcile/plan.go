@@ -117,7 +117,8 @@ func Probe(ctx context.Context, tx pgx.Tx, probes []string) (map[string]string, 
 		})
 		refusal, ok := errors.AsType[*pgconn.PgError](err)
 		switch {
-		case !ok || transient(refusal):
+		// Extensions refuse a bad literal as an internal error.
+		case !ok || transient(refusal) && refusal.Code != "XX000":
 			return err
 		case len(probes) == 1:
 			bad[probes[0]] = refusal.Message
