@@ -129,7 +129,7 @@ func TestOnBehalf(t *testing.T) {
 		{delegate, adminPolicy, "no active user"},
 		{delegate, "ann@example.com", "takes a user's id"},
 	} {
-		user, err := s.OnBehalf(t.Context(), c.caller, c.target, false)
+		user, err := s.OnBehalf(t.Context(), &c.caller.User, c.target, false)
 		if c.refusal == "" {
 			require.NoError(t, err)
 			assert.Equal(t, strings.ToLower(c.target), user.ID)

@@ -44,7 +44,7 @@ func (u *unit) withholds(r *rule, f *catalog.Field) bool {
 // item filters and the scope itself.
 func (u *unit) fieldsView() {
 	c := u.Collection
-	if u.perRow == nil || c.Storage != catalog.Table || c.Key == nil {
+	if u.perRow == nil || c.Storage != catalog.Table || c.Key == nil || len(u.of(catalog.Read)) == 0 {
 		return
 	}
 	ref := Ref{Kind: View, Schema: "daas_views", Name: c.FieldsView()}
