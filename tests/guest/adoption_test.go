@@ -59,10 +59,10 @@ func TestAdoptingAndLettingGo(t *testing.T) {
 	t.Parallel()
 	db := pgtest.Database(t)
 	script(t, db.URL, notes+`CREATE TABLE tags (id int PRIMARY KEY, note int REFERENCES notes); CREATE VIEW recent AS TABLE notes`)
-	untouched := attachments(&harness.App{T: t, Owner: harness.Connect(t, db.URL)}, "notes")
+	untouched := onNotes(&harness.App{T: t, Owner: harness.Connect(t, db.URL)})
 	app := harness.Serve(t, db, adopting("none"))
 	admin := app.Admin
-	require.Equal(t, untouched, attachments(app, "notes"))
+	require.Equal(t, untouched, onNotes(app))
 	require.Empty(t, collections(app))
 	admin.Get("/items/notes").Refused(404, "COLLECTION_NOT_FOUND")
 	require.Equal(t, `["notes","recent","tags"]`, admin.Get("/schema/candidates").OK().At("data.#.collection").Raw)
@@ -103,7 +103,7 @@ func TestAdoptingAndLettingGo(t *testing.T) {
 	admin.Delete("/policies/" + policy).OK()
 
 	admin.Delete("/collections/notes/adopt").OK()
-	require.Equal(t, untouched, attachments(app, "notes"))
+	require.Equal(t, untouched, onNotes(app))
 	ada.Get("/items/notes").Refused(403, "FORBIDDEN")
 	login.Refused("SELECT body FROM notes", harness.Denied)
 	require.Equal(t, "notes", only(app, "not_adopted").Collection)
@@ -139,6 +139,6 @@ func TestAdoptingAndLettingGo(t *testing.T) {
 	removal, err := uninstall.Run(t.Context(), app.Owner)
 	require.NoError(t, err)
 	require.Empty(t, removal.Blockers)
-	require.Equal(t, untouched, attachments(app, "notes"))
+	require.Equal(t, untouched, onNotes(app))
 	require.JSONEq(t, `[]`, app.Stored(`SELECT rolname FROM pg_roles, pg_database d WHERE datname = current_database() AND rolname ~ ('_' || d.oid || '(_|$)')`))
 }

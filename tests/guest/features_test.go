@@ -15,7 +15,7 @@ func TestScopesFieldsPerRowAndSearchAreLiftedAndUninstalled(t *testing.T) {
 	t.Parallel()
 	db := pgtest.Database(t)
 	script(t, db.URL, notes+"ALTER TABLE notes ADD tenant varchar(900), ADD price numeric; CREATE INDEX ON notes (price)")
-	untouched := attachments(&harness.App{T: t, Owner: harness.Connect(t, db.URL)}, "notes")
+	untouched := onNotes(&harness.App{T: t, Owner: harness.Connect(t, db.URL)})
 	process := harness.Launch(t, "--database-url", db.URL).Ready(t)
 	app := harness.Attach(t, db, process.URL)
 	app.Admin.Post("/scope/collection-config", `{"collection":"notes","field_name":"tenant","inheritance_mode":"down"}`).OK()
@@ -43,5 +43,5 @@ func TestScopesFieldsPerRowAndSearchAreLiftedAndUninstalled(t *testing.T) {
 	require.NoError(t, err)
 	require.Empty(t, removal.Blockers)
 	require.JSONEq(t, `[]`, app.Stored(ours))
-	require.Equal(t, untouched, attachments(app, "notes"))
+	require.Equal(t, untouched, onNotes(app))
 }

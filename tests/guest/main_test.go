@@ -106,10 +106,10 @@ func options(remedy string) (found []string) {
 	return found
 }
 
-// attachments describes all that is on a relation beside its columns.
-func attachments(app *harness.App, relation string) string {
+// onNotes describes all that is on the table notes beside its columns.
+func onNotes(app *harness.App) string {
 	return app.Stored(`SELECT relrowsecurity, coalesce(relacl, acldefault('r', relowner))::text AS acl,
 		(SELECT count(*) FROM pg_attribute WHERE attrelid = c.oid AND attacl IS NOT NULL) AS column_grants,
 		(SELECT count(*) FROM pg_depend WHERE refobjid = c.oid AND classid = ANY ('{pg_trigger,pg_policy,pg_rewrite}'::regclass[])) AS objects
-		FROM pg_class c WHERE oid = '` + relation + `'::regclass`)
+		FROM pg_class c WHERE oid = 'notes'::regclass`)
 }

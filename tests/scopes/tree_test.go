@@ -130,7 +130,9 @@ func TestTheToolsKnowScopes(t *testing.T) {
 	again, _, _ := harness.Run(t, "snapshot", "--database-url", copied.DB.URL)
 	require.Equal(t, snapshot, again)
 
-	older := snapshot[:strings.Index(snapshot, "\nscopes:")] + snapshot[strings.Index(snapshot, "\npolicies:"):]
+	head, _, _ := strings.Cut(snapshot, "\nscopes:")
+	_, tail, _ := strings.Cut(snapshot, "\npolicies:")
+	older := head + "\npolicies:" + tail
 	require.Contains(t, apply(f.App, older), "needs --drop-links")
 	require.Contains(t, apply(f.App, older, "--drop-links"), "- scoping of tasks")
 }

@@ -30,7 +30,7 @@ func TestImportAsPeopleWriteIt(t *testing.T) {
 		importCSV(admin, "books?map[Name]=title&map[Junk]=", "Name,Junk\nc,1\n").Gives(counts(1, 0, 0))
 	})
 
-	run("items inside a JSON body", func(t *testing.T, admin *harness.Client) {
+	run("items inside a JSON body", func(_ *testing.T, admin *harness.Client) {
 		admin.Post("/utils/import/books", `{"format":"json","data":[{"title":"a","price":1}],"onDuplicate":"error"}`).Gives(counts(1, 0, 0))
 		admin.Post("/utils/import/books", `{"data":[{"title":"a","price":"2"},{"title":"b","price":""}],"format":"csv","onDuplicate":"update"}`).
 			Gives(counts(1, 1, 0))

@@ -233,7 +233,7 @@ func (c *columns) check(whole bool) error {
 		if field := c.options.Map[name]; field != "" && !c.inferring && c.index[byName][field] == nil {
 			return c.noSuchFields(fault.New(fault.InvalidQuery, "In map, "), []string{field}, "")
 		}
-		if !present[loosely(shorten(name))] && (whole || len(c.headings) > 0) && !(c.inferring && strings.HasPrefix(name, "Column ")) {
+		if !present[loosely(shorten(name))] && (whole || len(c.headings) > 0) && (!c.inferring || !strings.HasPrefix(name, "Column ")) {
 			return fault.New(fault.InvalidQuery, "The option map or types names the column %s, which the file does not have.", fault.Excerpt(name))
 		}
 	}

@@ -60,7 +60,7 @@ func TestHeadings(t *testing.T) {
 		{"Name,Cost,Notes\na,1,x", mapping(`{"Name":"title","cost":"price","Notes":null}`), "title=a price=1"},
 		{"title,price\n1,a", mapping(`{"title":"price","price":"title"}`), "price=1 title=a"},
 		{"Name\na", mapping(`{"Name":"heading"}`), `In map, "books" has no field "heading"`},
-		{"title\na", mapping(`{"Nmae":"price"}`), `names the column "Nmae", which the file does not have`},
+		{"title\na", mapping(`{"Label":"price"}`), `names the column "Label", which the file does not have`},
 		{"a,b\n1,2", mapping(`{"a":"price","b":"price"}`), "two columns stand for"},
 		{"title\na", "map=title", "map must be an object"},
 

@@ -17,7 +17,7 @@ func inferred(t *testing.T, file, query string) (string, []string) {
 	options, err := ParseOptions(values)
 	require.NoError(t, err)
 	r, fields, err := Infer(sectionOf(file), limited(options))
-	defer r.Close()
+	t.Cleanup(r.Close)
 	var items []Item
 	if err == nil {
 		items, _, err = itemsOf(r)

@@ -45,10 +45,11 @@ func readItems(target Target, file, query string) ([]Item, Layout, error) {
 		return nil, Layout{}, err
 	}
 	r, err := Open(sectionOf(file), target, limited(options))
-	defer r.Close()
 	if err != nil {
+		r.Close()
 		return nil, Layout{}, err
 	}
+	defer r.Close()
 	return itemsOf(r)
 }
 

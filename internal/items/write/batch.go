@@ -153,7 +153,7 @@ func (w *Writer) changeKeyless(ctx context.Context, ch *change, t target) error 
 		}
 	}
 	b := w.Builder()
-	statement := &db.Statement{SQL: ch.one(b, 0) + " WHERE true" + b.Also(ch.where)}
+	statement := &db.Statement{SQL: ch.one(b) + " WHERE true" + b.Also(ch.where)}
 	statement.Args = b.Args
 	reached, err := w.reach(ctx, ch, statement)
 	if replaced(c, ch.action) {

@@ -59,10 +59,10 @@ func (ch *change) head(value func(*catalog.Field) string) string {
 	return "UPDATE " + target + " SET " + strings.Join(assignments, ", ")
 }
 
-// one is head for the item at position i.
-func (ch *change) one(b *read.Builder, i int) string {
+// one is head with the values of the first draft.
+func (ch *change) one(b *read.Builder) string {
 	return ch.head(func(f *catalog.Field) string {
-		d := ch.drafts[min(i, len(ch.drafts)-1)]
+		d := ch.drafts[0]
 		return b.Bind(d.values[slices.Index(d.fields, f)]) + "::" + f.Type.SQL
 	})
 }
@@ -128,10 +128,10 @@ func (w *Writer) applyPlainly(ctx context.Context, ch *change) (certain bool, er
 	b, c := w.Builder(), ch.collection
 	var sql string
 	if len(ch.keys) == 1 {
-		sql = ch.one(b, 0) + " WHERE " + b.Equal(c.Key, ch.keys[0]) + b.Also(ch.where) + " RETURNING 1"
+		sql = ch.one(b) + " WHERE " + b.Equal(c.Key, ch.keys[0]) + b.Also(ch.where) + " RETURNING 1"
 	} else {
 		t := &table{b: b}
-		if sql = ch.one(b, 0); len(ch.drafts) > 1 {
+		if sql = ch.one(b); len(ch.drafts) > 1 {
 			b.Args = nil
 			sql = ch.head(func(f *catalog.Field) string { return t.addField(f, ch.drafts) })
 		}
@@ -201,7 +201,7 @@ func (w *Writer) applyReplaced(ctx context.Context, ch *change) (outcome, error)
 		return untouched, read.NotFound(c, key.String())
 	}
 	b := w.Builder()
-	statement := &db.Statement{SQL: ch.one(b, 0) + " WHERE " + b.Equal(c.Key, key) + b.Also(ch.where)}
+	statement := &db.Statement{SQL: ch.one(b) + " WHERE " + b.Equal(c.Key, key) + b.Also(ch.where)}
 	statement.Args = b.Args
 	if _, err := w.reach(ctx, ch, statement); err != nil || statement.Affected == 0 {
 		return skipped, err
@@ -224,7 +224,7 @@ func (w *Writer) applyCarefully(ctx context.Context, ch *change) (_ outcome, err
 	}
 	if found {
 		b := w.Builder()
-		statement := &db.Statement{SQL: ch.one(b, 0) + " WHERE CURRENT OF daas_item"}
+		statement := &db.Statement{SQL: ch.one(b) + " WHERE CURRENT OF daas_item"}
 		statement.Args = b.Args
 		switch reached, err := w.reach(ctx, ch, statement); {
 		case err != nil || statement.Affected > 0:

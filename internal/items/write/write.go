@@ -156,7 +156,7 @@ func (w *Writer) Update(ctx context.Context, c *catalog.Collection, q *query.Que
 			return false, nil
 		}
 		b, ch := w.Builder(), &change{collection: c, action: catalog.Update, drafts: drafts}
-		update := e.returning(b, c, &db.Statement{SQL: ch.one(b, 0) + " WHERE " + b.Equal(c.Key, key)})
+		update := e.returning(b, c, &db.Statement{SQL: ch.one(b) + " WHERE " + b.Equal(c.Key, key)})
 		reached, err := w.reach(ctx, ch, update)
 		if err == nil && reached > 0 && update.Affected == 0 {
 			drafts[0].skipped = true

@@ -53,7 +53,7 @@ func (u *unit) fieldsView() {
 	u.Objects = append(u.Objects, &Object{
 		Ref: ref, Comment: "the fields of " + c.Name + " that the caller may read on some rows only",
 		SQL: "CREATE VIEW " + name + " WITH (security_barrier) AS\n    SELECT " + u.shown(columns) + "\n    FROM " + c.SQL() +
-			" item\n    WHERE (" + u.readable(gives) + ")" + u.andInScope(u.inPolicy(), "item"),
+			" item\n    WHERE (" + u.readable(gives) + ")" + u.andInScope(u.inPolicy()),
 	})
 	for _, r := range u.of(catalog.Read) {
 		if gives(r) {

@@ -65,7 +65,7 @@ func (u *unit) entryView() {
 	c, cat := u.Collection, u.in.Catalog
 	source, where := u.viewSource(), u.readable(func(*rule) bool { return true })
 	if c.Scoping != nil {
-		where = "(" + where + ")" + u.andInScope(u.inPolicy(), "item")
+		where = "(" + where + ")" + u.andInScope(u.inPolicy())
 	}
 	u.Objects = append(u.Objects, &Object{
 		Ref: Ref{Kind: View, Schema: "daas_views", Name: c.ViewName},

@@ -39,8 +39,8 @@ func (t scopeTerms) admits(s *catalog.Scoping, value string) string {
 	return "CASE WHEN " + t.active + " IS NULL THEN " + root + " ELSE " + within + " END"
 }
 
-// andInScope renders a further condition on a row of the collection, if that is scoped.
-func (u *unit) andInScope(t scopeTerms, row string) string {
+// andInScope renders a further condition on the row `item` of the collection, if that is scoped.
+func (u *unit) andInScope(t scopeTerms) string {
 	s := u.Collection.Scoping
 	switch {
 	case s == nil:
@@ -48,7 +48,7 @@ func (u *unit) andInScope(t scopeTerms, row string) string {
 	case s.Field == nil:
 		return " AND " + t.admin
 	}
-	return " AND " + t.admits(s, row+"."+s.Field.SQL())
+	return " AND " + t.admits(s, "item."+s.Field.SQL())
 }
 
 // scope compiles what keeps the rows of scopes apart.

@@ -24,7 +24,7 @@ func (u *unit) shares() {
 	listed := func(lists func(*catalog.Field) bool) []string {
 		return catalog.Names(slices.DeleteFunc(slices.Clone(c.Columns()), func(f *catalog.Field) bool { return !lists(f) }))
 	}
-	inScope := u.andInScope(u.inFunction(), "item")
+	inScope := u.andInScope(u.inFunction())
 	ways := []shareRule{{"admin" + inScope, listed(func(f *catalog.Field) bool { return !f.Hash() })}}
 	for _, r := range rules {
 		ways = append(ways, shareRule{

@@ -58,7 +58,7 @@ func (u *unit) sight() {
 		if scoping.Field != nil {
 			holder = append(holder, scoping.Field)
 		}
-		s.InScope = "image ?& " + quote.TextArray(catalog.Names(holder)) + u.andInScope(u.inFunction(), "item")
+		s.InScope = "image ?& " + quote.TextArray(catalog.Names(holder)) + u.andInScope(u.inFunction())
 		columns = append(slices.DeleteFunc(columns, (*catalog.Field).HoldsScope), holder...)
 	}
 	if len(columns) > 0 {

@@ -56,7 +56,7 @@ func Restore(ctx context.Context, tx pgx.Tx) (*Result, error) {
 		return nil, err
 	}
 	// Where rules or tables have changed too, most steps follow from that.
-	result.Steps = append(steps, slices.DeleteFunc(result.Steps, func(s Step) bool { return before.behind() && !s.Restores })...)
+	result.Steps = slices.Concat(steps, slices.DeleteFunc(result.Steps, func(s Step) bool { return before.behind() && !s.Restores }))
 	return result, nil
 }
 

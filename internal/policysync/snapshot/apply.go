@@ -78,7 +78,7 @@ func Apply(ctx context.Context, owner reconcile.Database, file *File, options Op
 		if err := a.look(ctx); err != nil {
 			return err
 		}
-		if report.Changes = append(adopted, difference(before, a.have)...); options.DryRun || report.Changes == nil {
+		if report.Changes = slices.Concat(adopted, difference(before, a.have)); options.DryRun || len(report.Changes) == 0 {
 			return reconcile.ErrRollback
 		}
 		return nil

@@ -58,7 +58,8 @@ func TestTheDatabaseHoldsTheFilesAndNothingElse(t *testing.T) {
 		written = append(written, m[1])
 	}
 	for _, object := range whole {
-		present = append(present, object[:strings.Index(object, "\n")])
+		name, _, _ := strings.Cut(object, "\n")
+		present = append(present, name)
 	}
 	require.ElementsMatch(t, written, present, "what leaves sql/code must be dropped by a migration")
 
