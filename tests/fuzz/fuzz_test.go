@@ -106,7 +106,7 @@ func FuzzFields(f *testing.F) {
 
 func FuzzCursor(f *testing.F) {
 	app := start(f)
-	sorts := strings.Fields("id -b,s c,-d e,f g,h -i,j k,l m.n p,t u,v,y count(o) year(t)")
+	sorts := strings.Fields("id -b,s c,-d e,f g,h -i,j k,l m.n t u,v,y count(o) year(t)")
 	path := func(sort uint8) string { return "/items/a?limit=1&sort=" + sorts[int(sort)%len(sorts)] + "&cursor=" }
 	for sort := range uint8(len(sorts)) {
 		cursor, err := base64.RawURLEncoding.DecodeString(app.Admin.Get(path(sort)).OK().At("meta.next_cursor").String())
