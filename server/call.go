@@ -193,10 +193,17 @@ func (c *call) body() (jsonv.Value, error) {
 	if c.r.ContentLength > most {
 		return jsonv.Value{}, tooLarge()
 	}
-	// The announced length is believed only so far: announcing costs a client nothing.
+	// The announced length is believed only once some of it has come: announcing costs a client nothing.
+	const earnest = 1 << 20
 	buffer := bytes.NewBuffer(make([]byte, 0, min(max(c.r.ContentLength, 0), 256<<10)+bytes.MinRead))
 	c.consumed = true
-	if _, err := buffer.ReadFrom(http.MaxBytesReader(c.w, c.r.Body, most)); err != nil {
+	body := http.MaxBytesReader(c.w, c.r.Body, most)
+	n, err := buffer.ReadFrom(io.LimitReader(body, earnest))
+	if err == nil && n == earnest {
+		buffer.Grow(int(max(c.r.ContentLength-n, 0)) + bytes.MinRead)
+		_, err = buffer.ReadFrom(body)
+	}
+	if err != nil {
 		if _, over := errors.AsType[*http.MaxBytesError](err); over {
 			return jsonv.Value{}, tooLarge()
 		}
@@ -204,7 +211,6 @@ func (c *call) body() (jsonv.Value, error) {
 	}
 	var value jsonv.Value
 	if text := strings.TrimPrefix(buffer.String(), "\ufeff"); strings.TrimSpace(text) != "" {
-		var err error
 		if value, err = jsonv.Parse(text); err != nil {
 			return value, fault.New(fault.InvalidPayload, "The body is not valid JSON: %v.", err)
 		}

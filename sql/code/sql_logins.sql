@@ -74,8 +74,8 @@ FROM daas.sql_logins l LEFT JOIN daas.live_logins w USING (user_id)
 WHERE l.granted IS DISTINCT FROM w.profile;
 
 -- Gives every login the policies of its user. One that is suspended or has expired loses its connections. So,
--- before PostgreSQL 16, does one that loses a policy or whose flags change: it could have run SET ROLE, and
--- would keep that role.
+-- before PostgreSQL 16, does one that loses a policy or may have lost admin access: it could have run SET ROLE,
+-- and would keep that role.
 CREATE OR REPLACE PROCEDURE daas.refresh_logins()
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
@@ -90,7 +90,8 @@ BEGIN
             WHEN l.granted IS NULL THEN l.evict_before
             WHEN o.profile IS NULL OR current_setting('server_version_num')::int < 160000 AND NOT EXISTS (
                 SELECT FROM daas.profiles was, daas.profiles now
-                WHERE was.id = l.granted AND now.id = o.profile AND was.policies <@ now.policies AND was.policies <> now.policies)
+                WHERE was.id = l.granted AND now.id = o.profile AND was.policies <@ now.policies
+                  AND (was.policies <> now.policies OR daas.is_admin(l.user_id)))
             THEN 'infinity' ELSE l.evict_before END
     FROM daas.outdated_logins o WHERE o.user_id = l.user_id;
     IF FOUND THEN

@@ -90,7 +90,7 @@ func (d *deployment) writeAndRead(text string) {
 func TestReplica(t *testing.T) {
 	t.Parallel()
 	s := site{primary: pgtest.ClusterWithTools(t, nil)}
-	s.replica = s.primary.Replica(t, map[string]string{"wal_retrieve_retry_interval": "100ms"})
+	s.replica = s.primary.Replica(t, map[string]string{"wal_retrieve_retry_interval": "100ms", "hot_standby_feedback": "on", "wal_receiver_status_interval": "1s"})
 	s.wire = harness.NewWire(t, s.replica.Port())
 
 	// With a bound that is never reached, every read is the replica's.

@@ -44,11 +44,13 @@ func changeOnePermission(app *harness.App) func() {
 }
 
 // requireTouchesOnly fails if the change writes a row of PostgreSQL's catalogs for anything but one table.
+// The function that puts a table's rules to the log names it in its comment.
 func requireTouchesOnly(app *harness.App, table string, change func()) {
 	const rows = `(
 		SELECT oid, xmin FROM pg_class UNION ALL SELECT attrelid, xmin FROM pg_attribute UNION ALL
 		SELECT polrelid, xmin FROM pg_policy UNION ALL SELECT tgrelid, xmin FROM pg_trigger UNION ALL
-		SELECT oid, xmin FROM pg_proc WHERE pronamespace = 'daas_rules'::regnamespace)`
+		SELECT coalesce(to_regclass(substring(obj_description(oid, 'pg_proc'), 'permissions on (\w+),')), oid), xmin
+		FROM pg_proc WHERE pronamespace = 'daas_rules'::regnamespace)`
 	var before string
 	require.NoError(app.T, app.Owner.QueryRow(app.T.Context(), "SELECT pg_current_xact_id()::xid::text").Scan(&before))
 	change()

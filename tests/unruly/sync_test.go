@@ -139,7 +139,7 @@ func TestALiteralThatAnExtensionRefusesStopsNoSync(t *testing.T) {
 	app := harness.Start(t, "CREATE EXTENSION hstore; CREATE TABLE things (id int PRIMARY KEY, tags hstore); INSERT INTO things VALUES (1, 'a=>b')")
 	ada := app.User("ada", app.Policy("Tagged", `{"collection":"things","action":"read","permissions":{"tags":{"_eq":"a=>b"}}}`))
 	ada.Get("/items/things?fields=id").Gives(`[{"id":1}]`)
-	app.SQL(`UPDATE daas_permissions SET permissions = '{"tags":{"_eq":"a=>=>"}}' WHERE collection = 'things'`)
+	app.SQL(`UPDATE daas_permissions SET permissions = '{"tags":{"_eq":"a b"}}' WHERE collection = 'things'`)
 	require.Len(t, app.Sync().Problems, 1)
 	ada.Get("/items/things").Refused(403, "FORBIDDEN")
 }

@@ -7,6 +7,7 @@ import (
 	"regexp"
 	"strings"
 	"time"
+	"unicode/utf8"
 
 	"github.com/golang-jwt/jwt/v5"
 	"github.com/jackc/pgx/v5"
@@ -22,7 +23,13 @@ const (
 )
 
 // emailPattern is no wider than the check on daas_users.email.
-var emailPattern = regexp.MustCompile(`^[^@\pZ\pC]{1,64}@[^@\pZ\pC]{1,255}$`)
+var emailPattern = regexp.MustCompile(`^[^@\pZ\pC]+@[^@\pZ\pC]+$`)
+
+// isEmail counts apart from the pattern, which would take megabytes with the bounds in it.
+func isEmail(text string) bool {
+	name, host, _ := strings.Cut(text, "@")
+	return emailPattern.MatchString(text) && utf8.RuneCountInString(name) <= 64 && utf8.RuneCountInString(host) <= 255
+}
 
 // Outside names an identity provider whose tokens are accepted. The zero value names none.
 type Outside struct {
@@ -149,7 +156,7 @@ func (s *Service) addOutsideUser(ctx context.Context, subject string, claims jwt
 	}
 	// A rule may grant by $CURRENT_USER.email, so an e-mail that anyone could have typed is not kept.
 	email := textClaim(claims, "email")
-	if claims["email_verified"] != true || !emailPattern.MatchString(email) {
+	if claims["email_verified"] != true || !isEmail(email) {
 		email = ""
 	}
 	_, err := s.owner.Exec(ctx, statements["add_outside_user"],

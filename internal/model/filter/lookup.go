@@ -133,7 +133,7 @@ func containers(c *Compare) []string {
 			return nil
 		case v.Type.Kind != catalog.Text:
 			documents = append(documents, v.Text)
-		case printedScalar.MatchString(v.Text):
+		case len(v.Text) <= 1000 && printedScalar.MatchString(v.Text):
 			// A string matches a number or a boolean by its text.
 			documents = append(documents, jsonv.String(v.Text).Raw(), v.Text)
 		default:
@@ -155,7 +155,7 @@ func containers(c *Compare) []string {
 	return documents
 }
 
-var printedScalar = regexp.MustCompile(`^(true|false|-?(0|[1-9]\d{0,999})(\.\d{1,1000})?)$`)
+var printedScalar = regexp.MustCompile(`^(true|false|-?(0|[1-9]\d*)(\.\d+)?)$`)
 
 // withContainers adds to the test of a path in JSON the condition that lets a GIN index find its rows.
 func (r *Renderer) withContainers(c *Compare, row, test string) string {

@@ -15,14 +15,14 @@ import (
 )
 
 // raised reports whether an application's code chose the error, whose message a SQL login would see as well.
-// Some classes ask for another try, whoever raises them.
+// Some classes ask for another try or report a defect, whoever raises them.
 func raised(e *pgconn.PgError) bool {
 	class := e.Code[:2]
 	// These are PostgreSQL's own, which daas.pass_on() has raised again.
 	if e.DataTypeName == ownConstraint && (class == "22" || class == "44" || class == "23" && e.TableName+e.ConstraintName != "") {
 		return false
 	}
-	return class == "P0" || class == "PT" || e.Routine == "exec_stmt_raise" && class != "DA" && class != "40" && e.Code != "55P03"
+	return class == "P0" || class == "PT" || e.Routine == "exec_stmt_raise" && class != "DA" && class != "40" && class != "XX" && e.Code != "55P03"
 }
 
 var (
