@@ -50,6 +50,17 @@ CREATE INDEX ON posts (category, published_at DESC, id);
 CREATE INDEX ON comments (post);
 INSERT INTO daas.relations VALUES ('comments', 'post', '{"one_field": "comments"}');
 
+-- name: floor
+-- The floor writes to a twin of posts that DaaS does not serve, and that so has no triggers but those of its keys.
+CREATE SCHEMA floor;
+CREATE TABLE floor.posts (LIKE posts INCLUDING IDENTITY INCLUDING DEFAULTS);
+INSERT INTO floor.posts TABLE posts;
+ALTER TABLE floor.posts ALTER id RESTART WITH 100000000,
+    ADD PRIMARY KEY (id), ADD FOREIGN KEY (owner) REFERENCES daas_users, ADD FOREIGN KEY (blog) REFERENCES blogs;
+CREATE INDEX ON floor.posts (owner);
+CREATE INDEX ON floor.posts (blog);
+CREATE INDEX ON floor.posts (category, published_at DESC, id);
+
 -- name: rules
 INSERT INTO daas_policies (id, name) SELECT md5(name)::uuid, name FROM unnest('{published,own,all,team}'::text[]) name;
 INSERT INTO daas_access (role, policy)

@@ -69,7 +69,6 @@ type contender struct {
 	// script is the requests, drawn beforehand. They are sent in turn, and next is the first not yet sent.
 	script [][]byte
 	next   int
-	writes bool
 
 	// rates are the requests a second of each round.
 	rates                  []float64
@@ -94,7 +93,6 @@ func newContender(s *site, server *process, w workload) *contender {
 	for size := 0; len(c.script) < mostRequests && size < mostBytes; {
 		r := w.draw(random, s.posts)
 		wire := r.wire(server)
-		c.writes = r.method != http.MethodGet
 		c.script, size = append(c.script, wire), size+len(wire)
 	}
 	return c
@@ -128,11 +126,6 @@ func (c *contender) drive(ctx context.Context, connections int, more func(sent i
 }
 
 func (c *contender) round(ctx context.Context, o *options, recorded bool) error {
-	if c.writes {
-		if err := c.site.setTriggers(ctx, !c.server.floor); err != nil {
-			return err
-		}
-	}
 	server, postgres, start := cpuTime(c.server.pid()), cpuTime(c.site.postmaster), time.Now()
 	latencies, err := c.drive(ctx, o.Connections, func(sent int) bool { return sent == 0 || time.Since(start) < o.Round })
 	if recorded {

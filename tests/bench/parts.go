@@ -29,9 +29,6 @@ func (b *bench) againstFloor(ctx context.Context, title string, workloads []work
 			if err := race(ctx, b.options, daas, floor); err != nil {
 				return err
 			}
-			if err := s.setTriggers(ctx, true); err != nil {
-				return err
-			}
 			t.add(append([]string{w.title, ratio(daas, floor)}, figures(daas, floor)...)...)
 		}
 		t.print(b.out)

@@ -97,7 +97,7 @@ func (s *site) daasCommand(ctx context.Context, name string) error {
 func (s *site) openPosts(ctx context.Context, dir string, more ...string) error {
 	err := s.open(ctx, dir, func() error {
 		script := ""
-		for _, part := range append([]string{"tables", "users", "rows", "keys", "rules"}, more...) {
+		for _, part := range append([]string{"tables", "users", "rows", "keys", "floor", "rules"}, more...) {
 			script += strings.ReplaceAll(data[part], ":posts", strconv.Itoa(s.posts)) + ";\n"
 		}
 		return s.exec(ctx, script)
@@ -140,14 +140,6 @@ func (s *site) logActivity(ctx context.Context, on bool) error {
 		return err
 	}
 	return s.daasCommand(ctx, "sync")
-}
-
-// setTriggers takes DaaS's triggers off posts for the floor's writes, and puts them back. Foreign keys stay.
-func (s *site) setTriggers(ctx context.Context, on bool) error {
-	if on {
-		return s.exec(ctx, "ALTER TABLE posts ENABLE TRIGGER USER")
-	}
-	return s.exec(ctx, "ALTER TABLE posts DISABLE TRIGGER USER")
 }
 
 func (s *site) close() {

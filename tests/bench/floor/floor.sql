@@ -38,14 +38,14 @@ FROM posts p JOIN blogs b ON b.id = p.blog JOIN teams t ON t.id = b.team
 WHERE t.lead = $1 ORDER BY p.published_at DESC, p.id LIMIT 26;
 
 -- name: create
-INSERT INTO posts (owner, blog, category, title, body, published_at) VALUES ($1, $2, $3, $4, $5, $6)
+INSERT INTO floor.posts (owner, blog, category, title, body, published_at) VALUES ($1, $2, $3, $4, $5, $6)
 RETURNING id, owner, blog, category, status, title, body, views, published_at;
 
 -- name: batch
-INSERT INTO posts (owner, blog, category, title, body, published_at)
+INSERT INTO floor.posts (owner, blog, category, title, body, published_at)
 SELECT $1, * FROM unnest($2::int[], $3::int[], $4::text[], $5::text[], $6::timestamptz[])
 RETURNING id, owner, blog, category, status, title, body, views, published_at;
 
 -- name: update
-UPDATE posts SET title = $3 WHERE id = $2 AND owner = $1
+UPDATE floor.posts SET title = $3 WHERE id = $2 AND owner = $1
 RETURNING id, owner, blog, category, status, title, body, views, published_at;
