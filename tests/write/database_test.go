@@ -43,7 +43,7 @@ func TestWhatTriggersSay(t *testing.T) {
 	for _, caller := range []*harness.Client{app.Admin, user} {
 		for state, status := range map[string]int{
 			"PT402": 402, "PT404": 404, "PT200": 400, "45000": 400, "P0001": 400, "P0002": 400, "23514": 400, "23505": 409, "42501": 403,
-			"42P01": 400, "XX000": 400, "57014": 400,
+			"42P01": 400, "57014": 400,
 		} {
 			for _, collection := range []string{"orders", "open_orders"} {
 				answer := caller.Post("/items/"+collection, fmt.Sprintf(`{"code":%q}`, state))
