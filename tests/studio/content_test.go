@@ -125,7 +125,9 @@ func TestAListIsAllInItsLink(t *testing.T) {
 	b.lists("bird 99", "bird 26")
 
 	downloads := t.TempDir()
-	_, err := chromedp.CallBrowser(b.ctx, browser.SetDownloadBehavior, browser.SetDownloadBehaviorParams{Behavior: "allow", DownloadPath: downloads})
+	_, err := chromedp.CallBrowser(b.ctx, browser.SetDownloadBehavior, browser.SetDownloadBehaviorParams{
+		Behavior: "allow", DownloadPath: downloads, BrowserContextID: chromedp.FromContext(b.ctx).BrowserContextID,
+	})
 	require.NoError(t, err)
 	b.click("Export")
 	b.choose("Format > ", "JSON")

@@ -36,8 +36,7 @@ func TestMarkupStaysText(t *testing.T) {
 	share := app.Admin.Post("/shares", `{"collection":"notes","item":"1"}`).ID()
 
 	b := openTab(t, app)
-	_, err := chromedp.Call(b.ctx, page.SetBypassCSP, page.SetBypassCSPParams{Enabled: true})
-	require.NoError(t, err)
+	call(b, page.SetBypassCSP, page.SetBypassCSPParams{Enabled: true})
 	isInert := func() {
 		t.Helper()
 		b.sees(markup)

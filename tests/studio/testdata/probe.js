@@ -1,12 +1,16 @@
-/* global window, document, requestAnimationFrame, DataTransfer, DragEvent, axe */
+/* global window, document, requestAnimationFrame, setTimeout, DataTransfer, DragEvent, axe */
 // Runs in every page under test. It finds controls by the names that a user reads, and records what the page sends.
 (() => {
   const send = window.fetch;
   const writes = [];
   let inFlight = 0;
   let held;
+  let auditedWhole = false;
   window.fetch = async (url, init) => {
-    if (held?.pattern.test(url)) await held.promise;
+    if (held?.pattern.test(url) && (init.body ?? '').includes(held.text)) {
+      held.caught = true;
+      await held.promise;
+    }
     if (init?.body) writes.push(init.body);
     inFlight++;
     try {
@@ -47,6 +51,14 @@
 
   window.probe = {
     writes,
+    // Gives up after a second, for the test to ask again.
+    async poll(ask) {
+      for (const end = Date.now() + 1000; Date.now() < end; await new Promise((resolve) => setTimeout(resolve, 10))) {
+        const answer = await ask();
+        if (answer != null) return answer;
+      }
+      return null;
+    },
     idle: () => !busy(),
     text: () => (busy() ? '' : document.body.innerText),
     has: (target) => Boolean(find(target) && !find(target).disabled),
@@ -62,8 +74,9 @@
       const { x, y, width, height } = find(target).getBoundingClientRect();
       return find(target).contains(document.elementFromPoint(x + width / 2, y + height / 2));
     },
-    // Keeps back the requests whose address matches.
-    hold: (pattern) => void (held = { pattern: new RegExp(pattern), ...Promise.withResolvers() }),
+    // Keeps back the requests whose address matches, and whose body has the text.
+    hold: (pattern, text = '') => void (held = { pattern: new RegExp(pattern), text, ...Promise.withResolvers() }),
+    holding: () => held.caught,
     release: () => held.resolve(),
     drop(selector, name, content) {
       const dataTransfer = new DataTransfer();
@@ -76,12 +89,15 @@
       for (const animation of document.getAnimations()) animation.cancel();
       return !busy();
     },
-    // What axe-core finds serious or critical. Only colours differ in the dark.
+    // What axe-core finds serious or critical. Only colours differ in the dark, and the sidebar is the same on every page.
     async violations() {
       const found = [];
+      const dialog = [...document.querySelectorAll('dialog[open]')].at(-1);
+      const part = dialog ?? (auditedWhole ? document.querySelector('main') : document);
+      auditedWhole ||= part === document;
       for (const [theme, runOnly] of [['dark', ['color-contrast']], ['light', undefined]]) {
         await window.probe.paint(theme);
-        const { violations } = await axe.run(document, { runOnly, resultTypes: ['violations'], preload: false });
+        const { violations } = await axe.run(part, { runOnly, resultTypes: ['violations'], preload: false });
         found.push(...violations.filter(({ impact }) => ['serious', 'critical'].includes(impact))
           .map(({ id, nodes }) => `${id} in ${theme}: ${nodes.slice(0, 3).map(({ html }) => html.slice(0, 150))} ${nodes[0].failureSummary}`));
       }

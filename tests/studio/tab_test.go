@@ -1,9 +1,7 @@
-// Package studio tests the Data Studio in Chromium, with a mouse and a keyboard.
 package studio
 
 import (
 	"context"
-	_ "embed"
 	"encoding/json"
 	"fmt"
 	"os"
@@ -13,23 +11,15 @@ import (
 	"testing"
 	"time"
 
+	"github.com/chromedp/cdproto/cdp"
 	"github.com/chromedp/cdproto/input"
-	"github.com/chromedp/cdproto/page"
 	"github.com/chromedp/chromedp"
 	"github.com/chromedp/chromedp/kb"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/daas-project/daas/internal/postgres/pgtest"
 	"github.com/daas-project/daas/tests/internal/harness"
 )
-
-func TestMain(m *testing.M) { harness.Main(m) }
-
-//go:embed testdata/probe.js
-var probe string
-
-var patience = 60 * time.Second
 
 // tab is one person's browser. Its methods wait until what they need is on the screen.
 type tab struct {
@@ -40,37 +30,6 @@ type tab struct {
 	mutex sync.Mutex
 	// faults are uncaught exceptions and violations of the Content-Security-Policy.
 	faults []string
-}
-
-// openTab starts a browser of its own. The test fails if a page has a fault that it did not take.
-func openTab(t *testing.T, app *harness.App) *tab {
-	t.Helper()
-	// chromedp adds --no-sandbox by itself, and only for root.
-	options := append(chromedp.DefaultExecAllocatorOptions[:],
-		chromedp.ExecPath(pgtest.Tool(t, "chromium")), chromedp.StartTimeout(patience), chromedp.WindowSize(1280, 900),
-		chromedp.DisableGPU, chromedp.Flag("disable-quic", true), chromedp.Flag("disable-component-update", true),
-		chromedp.Flag("host-resolver-rules", "MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"),
-		chromedp.Env("TZ=Asia/Tokyo", "LANGUAGE=en_US"))
-	allocator, stop := chromedp.NewExecAllocator(context.Background(), options...)
-	t.Cleanup(stop)
-	ctx, closeTab := chromedp.NewContext(allocator)
-	t.Cleanup(closeTab)
-
-	b := &tab{t: t, ctx: ctx, app: app}
-	console := chromedp.Console(ctx)
-	go func() {
-		for message, err := range console {
-			if err == nil && (message.IsException() || message.Source == "security") {
-				b.mutex.Lock()
-				b.faults = append(b.faults, message.Text)
-				b.mutex.Unlock()
-			}
-		}
-	}()
-	t.Cleanup(func() { assert.Empty(t, b.takeFaults()) })
-	_, err := chromedp.Call(ctx, page.AddScriptToEvaluateOnNewDocument, page.AddScriptToEvaluateOnNewDocumentParams{Source: probe})
-	require.NoError(t, err)
-	return b
 }
 
 func (b *tab) takeFaults() []string {
@@ -86,6 +45,16 @@ func (b *tab) do(steps ...chromedp.Action[chromedp.Void]) {
 	ctx, cancel := context.WithTimeout(b.ctx, patience)
 	defer cancel()
 	require.NoError(b.t, chromedp.Do(ctx, steps...))
+}
+
+// call sends one command of the DevTools protocol.
+func call[P, R any](b *tab, command cdp.Command[P, R], params P) R {
+	b.t.Helper()
+	ctx, cancel := context.WithTimeout(b.ctx, patience)
+	defer cancel()
+	result, err := chromedp.Call(ctx, command, params)
+	require.NoError(b.t, err)
+	return result
 }
 
 // script fills the %s verbs of a JavaScript expression with string literals.
@@ -104,7 +73,7 @@ func await[T any](b *tab, expression string) T {
 	defer cancel()
 	var failure error
 	for ctx.Err() == nil {
-		result, err := chromedp.Run(ctx, chromedp.Evaluate[*T]("(async () => (await ("+expression+")) ?? null)()", chromedp.EvalAwaitPromise))
+		result, err := chromedp.Run(ctx, chromedp.Evaluate[*T]("probe.poll(async () => ("+expression+"))", chromedp.EvalAwaitPromise))
 		if err == nil && result != nil {
 			return *result
 		}
@@ -174,8 +143,7 @@ func (b *tab) click(targets ...string) {
 
 func (b *tab) write(text string) {
 	b.t.Helper()
-	_, err := chromedp.Call(b.ctx, input.InsertText, input.InsertTextParams{Text: text})
-	require.NoError(b.t, err)
+	call(b, input.InsertText, input.InsertTextParams{Text: text})
 }
 
 func (b *tab) press(keys string) {
@@ -186,8 +154,7 @@ func (b *tab) press(keys string) {
 // enter presses Enter as one event. press sends the character apart, where a page cannot prevent it.
 func (b *tab) enter() {
 	b.t.Helper()
-	_, err := chromedp.Call(b.ctx, input.DispatchKeyEvent, input.DispatchKeyEventParams{Type: "keyDown", Key: "Enter", Text: "\r", WindowsVirtualKeyCode: 13})
-	require.NoError(b.t, err)
+	call(b, input.DispatchKeyEvent, input.DispatchKeyEventParams{Type: "keyDown", Key: "Enter", Text: "\r", WindowsVirtualKeyCode: 13})
 }
 
 // shortcut presses a key such as "/" or "Ctrl+k", and types nothing.
@@ -198,8 +165,7 @@ func (b *tab) shortcut(keys string) {
 	if event.Key != keys {
 		event.Modifiers = 2
 	}
-	_, err := chromedp.Call(b.ctx, input.DispatchKeyEvent, event)
-	require.NoError(b.t, err)
+	call(b, input.DispatchKeyEvent, event)
 }
 
 // tabTo presses Tab until the control of that name or label has the focus.
