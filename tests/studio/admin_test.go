@@ -1,12 +1,14 @@
 package studio
 
 import (
+	"context"
 	"testing"
 
 	"github.com/chromedp/cdproto/cdp"
 	"github.com/chromedp/cdproto/page"
 	"github.com/chromedp/chromedp"
 	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
 
 	"github.com/daas-project/daas/tests/internal/harness"
 )
@@ -19,7 +21,15 @@ func TestAnAdminsTools(t *testing.T) {
 	app.Role("Keeper", app.Policy("Own books", `{"collection":"books","action":"read","permissions":{"keeper":"$CURRENT_USER"}}`, `{"collection":"books","action":"create"}`))
 	b := adminTab(t, app, "/studio/model")
 
+	b.run("system collections are folded away", func(b *tab) {
+		b.isNotOffered("daas_users")
+		b.click("System collections", "daas_users")
+		b.at("daas_users")
+		b.isNotOffered("More")
+		b.click("Data model")
+	})
 	b.run("the diagram, and renaming", func(b *tab) {
+		app.Admin.In(b.t).Patch("/collections/books", `{"meta":{"display_template":"{{title}} of {{keeper}}"}}`).OK()
 		b.click("Diagram")
 		b.until("document.querySelector('.diagram .arrow')?.textContent === 'books.shelf points at shelves'")
 		b.click("books", "Rename keeper")
@@ -30,11 +40,22 @@ func TestAnAdminsTools(t *testing.T) {
 		b.submit("Rename")
 		b.at("volumes")
 		app.Admin.In(b.t).Get("/permissions?filter[action]=read&fields=collection,permissions").Gives(`[{"collection":"volumes","permissions":{"owner":"$CURRENT_USER"}}]`)
+		b.click("Settings")
+		b.until("probe.value('Display template > ') === '{{title}} of {{owner}}'")
+		b.submit("Cancel")
 	})
 	b.run("the overview", func(b *tab) {
 		b.click("Overview", "Keeper on volumes: create all, read some", "Own books")
 		b.sees("Read volumes", "CREATE POLICY")
-		b.submit("Cancel")
+	})
+	b.run("two admins change one permission", func(b *tab) {
+		admin := app.Admin.In(b.t)
+		permission := "/permissions/" + admin.Get("/permissions?filter[action]=read").At("data.0.id").String()
+		b.click("All fields, future ones too", "pages")
+		admin.Patch(permission, `{"fields":["title"]}`).OK()
+		b.click("Save", "Fields: theirs")
+		b.submit("Save these choices")
+		admin.Get(permission + "?fields=fields").Gives(`{"fields":["title"]}`)
 	})
 	b.run("check", func(b *tab) {
 		b.click("Check")
@@ -69,7 +90,17 @@ func TestAnAdminsTools(t *testing.T) {
 		b.sees("No field matches “Colour”", "Emma")
 		b.audit("import")
 		assert.JSONEq(b.t, `[]`, app.Stored("SELECT FROM volumes"))
-		b.submit("Import")
+
+		// A lock keeps the import at work for as long as its progress is looked at.
+		lock, err := app.Owner.Begin(b.t.Context())
+		require.NoError(b.t, err)
+		defer func() { _ = lock.Rollback(context.Background()) }() // for a test that fails before the commit
+		_, err = lock.Exec(b.t.Context(), "LOCK volumes IN SHARE MODE")
+		require.NoError(b.t, err)
+		b.click("Import")
+		b.sees("Writing the items…")
+		b.until("document.querySelector('dialog progress').checkVisibility()")
+		require.NoError(b.t, lock.Commit(b.t.Context()))
 		b.until("probe.column('Title').join() === 'Emma,Dune'")
 	})
 	b.run("a dropped file becomes a collection", func(b *tab) {

@@ -5,6 +5,7 @@ import (
 
 	"github.com/chromedp/chromedp/kb"
 	"github.com/stretchr/testify/assert"
+	"github.com/tidwall/gjson"
 
 	"github.com/daas-project/daas/tests/internal/harness"
 )
@@ -20,7 +21,7 @@ func TestEditing(t *testing.T) {
 		CREATE TABLE logs (id serial PRIMARY KEY, boat int REFERENCES boats, note text);
 		INSERT INTO logs (note) SELECT 'calm' FROM generate_series(1, 30)`)
 	app.Admin.Patch("/relations/stops/boat", `{"meta":{"one_field":"stops","sort_field":"place"}}`).OK()
-	kit := app.User("kit", app.Policy("Crew", `{"collection":"boats","action":"read"}`, `{"collection":"boats","action":"update","permissions":{"name":"Brant"}}`))
+	kit := addUser(app, "kit", `{"collection":"boats","action":"read"}`, `{"collection":"boats","action":"update","permissions":{"name":"Brant"}}`)
 	b := adminTab(t, app, "/studio/content/logs")
 
 	b.run("by keyboard alone", func(b *tab) {
@@ -61,7 +62,7 @@ func TestEditing(t *testing.T) {
 	b.run("many at once", func(b *tab) {
 		b.click("Select Dunlin", "Select Eider", "Edit selected", "Port > ", "Berths > ", "Leave Berths as it is", "Moored > ", "Moored > ")
 		b.submit("Save")
-		assert.JSONEq(b.t, `{"keys":["4","5"],"data":{"port":null,"moored":true}}`, await[string](b, "probe.writes.at(-1)"))
+		assert.JSONEq(b.t, `[{"port":null,"moored":true},{"port":null,"moored":true}]`, gjson.Get(await[string](b, "probe.writes.at(-1)"), "requests.#.body").Raw)
 		b.until("probe.column('Moored').join() === '—,—,—,Yes,Yes'")
 	})
 	b.run("a list and a form follow changes", func(b *tab) {
@@ -82,11 +83,17 @@ func TestEditing(t *testing.T) {
 		b.sees("This item has been deleted")
 	})
 	b.run("two editors in conflict, with no feed to warn them", func(b *tab) {
+		other := openTab(b.t, app)
+		other.visit("/studio/content/boats/2")
+		other.signIn("kit@example.com", userPassword)
 		b.until("(window.Feed = EventSource, window.EventSource = class extends EventTarget { close() {} })")
 		b.open("/studio/content/boats/2")
 		b.fill("Port", "Isle of Skye")
 		b.fill("Berths", "4")
-		kit.In(b.t).Patch("/items/boats/2", `{"port":"Isle of Mull","berths":3,"moored":true}`).OK()
+		other.fill("Port", "Isle of Mull")
+		other.fill("Berths", "3")
+		other.click("Moored > ")
+		other.save()
 		b.click("Save")
 		b.sees("Someone else changed this item", "Isle of Skye", "Isle of Mull")
 		b.isNotOffered("Save these choices")
@@ -95,6 +102,7 @@ func TestEditing(t *testing.T) {
 		b.submit("Save these choices")
 		b.until("probe.value('Port > ') === 'Isle of Mull'")
 		assert.JSONEq(b.t, `[{"port":"Isle of Mull","berths":4,"moored":true}]`, app.Stored("SELECT port, berths, moored FROM boats WHERE id = 2"))
+		other.until("probe.value('Berths > ') === '4'")
 
 		b.fill("Berths", "5")
 		kit.In(b.t).Patch("/items/boats/2", `{"port":"Ayr"}`).OK()
@@ -103,25 +111,57 @@ func TestEditing(t *testing.T) {
 		b.click("Delete")
 		b.submit("Delete")
 		b.sees("it was not deleted")
+	})
+	b.run("a cell and many items in conflict", func(b *tab) {
+		b.open("/studio/content/boats")
+		app.SQL("UPDATE boats SET berths = 7 WHERE id = 1")
+		b.click("Edit Berths of Auk")
+		b.write("8")
+		b.enter()
+		b.click("Berths: theirs")
+		b.submit("Save these choices")
+		b.until("probe.column('Berths')[0] === '7'")
+
+		// One change comes before the dialog opens, and one after.
+		b.click("Select Auk", "Select Brant", "Select Dunlin")
+		app.SQL("UPDATE boats SET port = 'Wick' WHERE id = 1")
+		b.click("Edit selected", "Port > ")
+		b.write("Leith")
+		b.click("Berths > ")
+		b.write("9")
+		app.SQL("UPDATE boats SET berths = 1, moored = false WHERE id = 4")
+		b.click("Save")
+		b.sees("Someone else changed some of these items", "Auk: Wick", "Dunlin: 1")
+		b.click("Port: theirs", "Berths: yours")
+		b.submit("Save these choices")
+		assert.JSONEq(b.t, `[{"port":"Wick","berths":9,"moored":null},{"port":"Leith","berths":9,"moored":true},{"port":"Leith","berths":9,"moored":false}]`,
+			app.Stored("SELECT port, berths, moored FROM boats WHERE id IN (1, 2, 4) ORDER BY id"))
 		b.until("window.EventSource = Feed")
 	})
 	b.run("who may", func(b *tab) {
+		app.SQL(`INSERT INTO daas_users (email) SELECT 'mate' || n || '@example.com' FROM generate_series(1, 4) n;
+			INSERT INTO daas_access ("user", policy) SELECT u.id, p.id FROM daas_users u, daas_policies p WHERE email LIKE 'mate%' AND p.name = 'kit''s policy'`)
+		b.open("/studio/content/boats/2")
 		b.choose("Who may do what", "Update")
-		b.sees("kit@example.com", "Crew, held directly")
+		b.until("probe.idle() && document.querySelectorAll('.holders li').length === 5")
+		b.click("Show more")
+		b.until("probe.idle() && document.querySelectorAll('.holders li').length === 6")
+		b.sees("kit@example.com", "kit's policy, held directly")
 		b.open("/studio/content/boats/1")
-		b.sees("kit@example.com")
+		b.sees("kit's policy")
 		b.choose("Who may do what", "Update")
 		b.sees("Admin Policy")
-		b.seesNo("kit@example.com")
+		b.seesNo("kit's policy")
 	})
 	b.run("related items are paged and reordered", func(b *tab) {
 		b.sees("1–10 of 12 items")
+		b.until("probe.column('Name')[0] === 'stop 1'")
 		b.click("Move stop 10 down")
 		b.sees("11–12 of 12 items")
 		b.click("Move stop 10 down")
 		b.save()
 		b.click("Move stop 2 up")
-		assert.Equal(b.t, `{"stops":{"create":[],"update":[{"id":2,"place":1},{"id":1,"place":2}],"delete":[]}}`, b.save())
+		assert.Equal(b.t, `{"stops":{"create":[],"update":[{"id":2,"place":1},{"id":1,"place":2}],"delete":[]}}`, gjson.Get(b.save(), "requests.2.body").Raw)
 		assert.JSONEq(b.t, `[{"ids":[2,1,3,4,5,6,7,8,9,11,12,10]}]`, app.Stored("SELECT array_agg(id ORDER BY place) AS ids FROM stops"))
 
 		b.click("Create new")
@@ -129,6 +169,31 @@ func TestEditing(t *testing.T) {
 		b.submit("Create")
 		b.sees("Fog")
 		assert.JSONEq(b.t, `[{"boat":1}]`, app.Stored("SELECT boat FROM logs WHERE note = 'Fog'"))
+	})
+	b.run("related items in conflict", func(b *tab) {
+		const order = "SELECT array_agg(id ORDER BY place) AS ids FROM stops WHERE boat = 1 AND place <= 4"
+		b.click("Move stop 1 down")
+		// The change comes after the children have been checked, so only their tags can tell of it.
+		b.until("probe.hold('/batch', 'PATCH') ?? true")
+		b.click("Save")
+		b.until("probe.holding()")
+		app.SQL("UPDATE stops SET place = 7 - place WHERE id IN (3, 4)")
+		b.until("probe.release() ?? true")
+		b.until("probe.errorAt('Stops').includes('nothing was saved') && probe.column('Name').slice(0, 4).join() === 'stop 2,stop 1,stop 4,stop 3'")
+		assert.JSONEq(b.t, `[{"ids":[2,1,4,3]}]`, app.Stored(order))
+
+		b.click("Remove stop 2")
+		app.SQL("UPDATE stops SET boat = 2 WHERE id = 2")
+		b.click("Save")
+		b.until("probe.errorAt('Stops').includes('nothing was saved') && probe.column('Name')[0] === 'stop 1'")
+
+		b.click("Stops > Add existing", "2")
+		b.submit("Add selected")
+		b.sees("Added on save")
+		app.SQL("UPDATE stops SET boat = 4 WHERE id = 2")
+		b.click("Save")
+		b.until("probe.errorAt('Stops').includes('nothing was saved')")
+		assert.JSONEq(b.t, `[{"boat":4}]`, app.Stored("SELECT boat FROM stops WHERE id = 2"))
 	})
 	b.run("history", func(b *tab) {
 		const coot = "SELECT * FROM boats WHERE id = 3"

@@ -1,9 +1,10 @@
 // A custom permission, with the SQL that it compiles to beside it.
-import { ApiError, path, request, send } from '../data/api.js';
+import { ApiError, request, send } from '../data/api.js';
 import { humanize } from '../data/format.js';
-import { formField } from '../data/schema.js';
+import { collectionNamed, formField } from '../data/schema.js';
 import { Invalid } from '../interfaces/interface.js';
 import { formDialog } from '../items/form-dialog.js';
+import { saveChanges } from '../items/save.js';
 import { debounced, h } from '../ui/dom.js';
 import { live, notice } from '../ui/page.js';
 import { fieldChoice } from './field-choice.js';
@@ -54,7 +55,8 @@ export function editPermission(collection, permission) {
       compileSoon();
     },
     async submit(changes) {
-      await (id ? send('PATCH', path`/permissions/${id}`, changes) : send('POST', '/permissions', { ...permission, fields: ['*'], ...changes }));
+      if (id) await saveChanges(collectionNamed('daas_permissions'), [{ key: id, seen: permission }], changes);
+      else await send('POST', '/permissions', { ...permission, fields: ['*'], ...changes });
       return true;
     },
   });

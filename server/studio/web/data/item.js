@@ -37,6 +37,17 @@ const storedValue = (field, value) =>
   field && relatedTo(field) && isObject(value) ? value[referencedColumn(field)] : value;
 
 /**
+ * What an item of a list tells of its stored fields. A related item that is null may only be hidden, and so tells nothing.
+ * @param {Collection} collection
+ * @param {Item} item
+ * @returns {Item}
+ */
+export const shownValues = (collection, item) => Object.fromEntries(collection.fields
+  .map((field) => ({ field, value: storedValue(field, item[field.field]) }))
+  .filter(({ field, value }) => value !== undefined && (value !== null || !relatedTo(field)))
+  .map(({ field, value }) => [field.field, value]));
+
+/**
  * @param {Field} field
  * @returns {string}
  */

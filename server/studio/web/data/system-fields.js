@@ -29,7 +29,15 @@ const tables = {
     provider: hidden,
     external_identifier: hidden,
   },
-  daas_roles: { name: {}, description: {}, policies: {}, users: {}, icon: hidden, parent: hidden, scope_config: hidden },
+  daas_roles: {
+    name: {},
+    description: {},
+    policies: {},
+    users: {},
+    scope_config: { interface: 'system-role-scopes', label: 'Can be given in', note: 'A scope includes those below it. Users who hold the role already keep it.' },
+    icon: hidden,
+    parent: hidden,
+  },
   daas_policies: {
     name: half,
     description: half,

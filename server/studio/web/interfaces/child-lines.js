@@ -1,11 +1,13 @@
 // The stored children of a to-many field, loaded as far as they have been paged through, and their order.
+import { ApiError } from '../data/api.js';
 import { columnOf, displayFields, tellingFields } from '../data/columns.js';
-import { backValues, countItems, fetchItems, keyOf, referencedColumn, storedKey } from '../data/item.js';
+import { backValues, countItems, fetchItems, keyOf, referencedColumn, shownValues, storedKey } from '../data/item.js';
 import { isObject, same } from '../data/json.js';
 import { labelFields, labelOf } from '../data/naming.js';
 import { fieldNamed, isSystem, offers, readableFields, relatedTo, relationBehind } from '../data/schema.js';
 import { holdsScope } from '../data/scope.js';
 import { mayUse } from '../data/session.js';
+import { readVersions, updateCall } from '../data/version.js';
 
 /** @import { Item } from '../data/api.js' */
 /** @import { Column } from '../data/columns.js' */
@@ -13,8 +15,8 @@ import { mayUse } from '../data/session.js';
 
 /**
  * A row of the table. `item` is what it shows, unless that is hidden, and `target` that item's key. A stored line
- * has its child's `row`, and a new one the write that makes it.
- * @typedef {{label: string, item?: Item, target?: string, row?: Item, create?: Item, update?: Item, removed?: boolean}} Line
+ * has its child's `row`, and a new one the write that makes it; `from` is where a child that is taken over pointed then.
+ * @typedef {{label: string, item?: Item, target?: string, row?: Item, create?: Item, update?: Item, from?: unknown, removed?: boolean}} Line
  */
 /**
  * `child` holds the foreign key `back`. In a junction, `onward` leads to `shown`; otherwise `shown` is the child.
@@ -54,7 +56,7 @@ export const lineFields = ({ onward, shown, columns }) =>
  * @param {Item | null} parent
  */
 export function childLines(link, parent) {
-  const { relation, child, back, onward, sort, scope, shown } = link;
+  const { relation, child, back, onward, sort, scope, shown, deletes } = link;
   const values = parent && mayUse('read', back) && backValues(relation, parent);
   const filter = values && Object.fromEntries(Object.entries(values).map(([name, value]) => [name, { _eq: value }]));
   const fields = [...child.key, ...[sort, scope].flatMap((own) => own?.field ?? []), ...lineFields(link).map((name) => (onward ? `${onward.field}.${name}` : name))];
@@ -82,9 +84,18 @@ export function childLines(link, parent) {
   const places = () => loaded.map((line) => sort && line.row?.[sort.field]);
   const wellNumbered = () => places().every((place, i, all) => typeof place === 'number' && (i === 0 || all[i - 1] < place));
 
+  /** @returns {{line: Line, update: Item}[]} the updates that store the order */
+  function reordered() {
+    if (!sort || lines.every((line, i) => line === loaded[i])) return [];
+    const numbers = complete && !wellNumbered() ? lines.map((_line, i) => i + 1) : places();
+    return lines.flatMap((line, i) =>
+      (!line.row || line.removed || same(line.row[sort.field], numbers[i]) ? [] : [{ line, update: { ...storedKey(child, line.row), [sort.field]: numbers[i] } }]));
+  }
+
   return {
     lines,
     load,
+    reordered,
     total: () => (complete ? Promise.resolve({ total: lines.length, exact: true }) : total),
     /**
      * Children trade their numbers. Where some have none, or the same, all are numbered anew, and so all are loaded.
@@ -96,12 +107,22 @@ export function childLines(link, parent) {
       if (!wellNumbered()) await load(Infinity);
       [lines[from], lines[to]] = [lines[to], lines[from]];
     },
-    /** @returns {Item[]} the updates that store the order */
-    reordered() {
-      if (!sort || lines.every((line, i) => line === loaded[i])) return [];
-      const numbers = complete && !wellNumbered() ? lines.map((_line, i) => i + 1) : places();
-      return lines.flatMap(({ row, removed }, i) =>
-        (!row || removed || same(row[sort.field], numbers[i]) ? [] : [{ ...storedKey(child, row), [sort.field]: numbers[i] }]));
+    /**
+     * Reads again the children that a save would write. Those to be updated are held by a write that changes nothing.
+     * @param {Line[]} added
+     * @returns {Promise<import('../data/version.js').Call[] | undefined>} undefined if one is no longer as the user saw it
+     */
+    async hold(added) {
+      const touched = [
+        ...added.flatMap(({ update, from }) => (update ? [{ row: update, seen: { [back.field]: from }, updated: true }] : [])),
+        ...reordered().map(({ line: { row = {} } }) => ({ row, seen: { ...values, ...(sort && { [sort.field]: row[sort.field] }) }, updated: true })),
+        ...lines.flatMap(({ row, removed }) => (row && removed ? [{ row, seen: { ...(deletes && !onward && shownValues(child, row)), ...values }, updated: !deletes }] : [])),
+      ];
+      const versions = await readVersions(child, touched.map(({ row }) => keyOf(child, row))).catch((error) => {
+        if (!(error instanceof ApiError) || error.status !== 404) throw error;
+      });
+      if (!versions || touched.some(({ seen }, i) => Object.entries(seen).some(([name, value]) => name in versions[i].item && !same(value, versions[i].item[name])))) return undefined;
+      return touched.flatMap(({ row, updated }, i) => (updated ? [updateCall(child, keyOf(child, row), storedKey(child, row), versions[i].tag)] : []));
     },
   };
 }

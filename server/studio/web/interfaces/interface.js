@@ -21,3 +21,20 @@ export class Invalid {
     this.message = message;
   }
 }
+
+/** A value that rests on other items being as the user saw them. */
+export class Dependent {
+  /**
+   * @param {unknown} value
+   * @param {() => Promise<import('../data/version.js').Call[]>} confirm throws if those items have changed, and
+   *   otherwise gives the calls that hold them as they are until the value is saved
+   */
+  constructor(value, confirm) {
+    this.value = value;
+    this.confirm = confirm;
+  }
+
+  toJSON() {
+    return this.value;
+  }
+}

@@ -12,6 +12,7 @@ import { multiline } from './multiline.js';
 import { number } from './number.js';
 import { password } from './password.js';
 import { richText } from './rich-text.js';
+import { roleScopes } from './role-scopes.js';
 import { scope } from './scope.js';
 import { tags } from './tags.js';
 import { textLine } from './text.js';
@@ -49,6 +50,7 @@ export const interfaces = () => [
   { name: 'list-o2m', label: 'One to many', icon: 'oneToMany', types: ['alias'], draw: toMany },
   { name: 'list-m2m', label: 'Many to many', icon: 'manyToMany', types: ['alias'], draw: toMany },
   { name: 'system-scope', label: 'Scope', icon: 'scope', types: words, draw: scope },
+  { name: 'system-role-scopes', label: 'Scopes of a role', icon: 'scope', types: ['json'], draw: roleScopes },
   { name: 'system-filter', label: 'Filter', icon: 'filter', types: ['filter'], draw: filter },
 ];
 
@@ -59,7 +61,7 @@ export const interfaces = () => [
 export function interfacesFor(field) {
   const type = isSecret(field) ? 'hash' : field.type;
   return interfaces().filter(({ name, types }) => types.includes(type) && (name !== 'select-dropdown-m2o' || relatedName(field))
-    && (name !== 'system-scope' || holdsScope(field)));
+    && (name !== 'system-scope' || holdsScope(field)) && (name !== 'system-role-scopes' || field.meta.interface === name));
 }
 
 /** @param {Field} field */

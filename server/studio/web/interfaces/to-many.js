@@ -1,10 +1,12 @@
 // One-to-many and many-to-many fields. Changes are kept as {create, update, delete} and saved with the item, so
 // related items that are hidden or not loaded are never touched.
+import { ApiError } from '../data/api.js';
 import { itemLink, keyOf, referencedColumn, storedKey } from '../data/item.js';
 import { labelOf } from '../data/naming.js';
 import { offers } from '../data/schema.js';
 import { scopeLabel } from '../data/scope.js';
 import { mayUse } from '../data/session.js';
+import { readVersions } from '../data/version.js';
 import { cell } from '../items/cell.js';
 import { itemDialog } from '../items/form-dialog.js';
 import { pager } from '../items/pager.js';
@@ -14,6 +16,7 @@ import { badge, button, iconButton } from '../ui/controls.js';
 import { fill, h } from '../ui/dom.js';
 import { errorState, loadingState, table, tableRow } from '../ui/page.js';
 import { childLines, lineFields, linkOf } from './child-lines.js';
+import { Dependent } from './interface.js';
 import { pickScope } from './scope.js';
 
 /** @import { Line } from './child-lines.js' */
@@ -29,7 +32,7 @@ export function toMany({ field, item: parent, disabled, id, onChange }) {
   const element = h('div', { id, class: 'to-many', role: 'group', 'aria-labelledby': `${id}-label` }, list);
   const mayRemove = !disabled && (deletes ? offers('delete', child) : offers('update', child) && back.schema?.is_nullable !== false);
   const mayReorder = !disabled && sort && offers('update', child) && mayUse('update', sort);
-  const stored = childLines(link, parent);
+  let stored = childLines(link, parent);
   /** @type {Line[]} */
   let added = [];
   let page = 1;
@@ -38,10 +41,21 @@ export function toMany({ field, item: parent, disabled, id, onChange }) {
 
   function changed() {
     const create = added.flatMap((line) => (line.create ? [line.create] : []));
-    const update = [...added.flatMap((line) => (line.update ? [line.update] : [])), ...stored.reordered()];
+    const update = [...added.flatMap((line) => (line.update ? [line.update] : [])), ...stored.reordered().map((moved) => moved.update)];
     const removed = stored.lines.flatMap(({ removed: gone, row }) => (gone && row ? [keyOf(child, row)] : []));
-    onChange(create.length || update.length || removed.length ? { create, update, delete: removed } : undefined);
+    onChange(create.length || update.length || removed.length ? new Dependent({ create, update, delete: removed }, confirm) : undefined);
     draw();
+  }
+  /** An order cannot be merged with another, so after a conflict the user starts from what is stored. */
+  async function confirm() {
+    const calls = await stored.hold(added);
+    if (calls) return calls;
+    stored = childLines(link, parent);
+    added = added.filter((line) => line.create);
+    await turnTo(1);
+    changed();
+    const message = 'Someone else has changed an item that you moved, added or removed here, so nothing was saved. This is the list as it is now.';
+    throw new ApiError(409, [{ message, extensions: { field: field.field } }]);
   }
   /** @param {Line} line */
   function toggle(line) {
@@ -104,12 +118,14 @@ export function toMany({ field, item: parent, disabled, id, onChange }) {
   }
   const addExisting = async (/** @type {string | undefined} */ path) => {
     if (path === undefined) return;
-    for (const item of await pickItems(shown, { multiple: true, need: lineFields(link) })) {
+    const items = await pickItems(shown, { multiple: true, need: lineFields(link) });
+    const versions = onward ? [] : await readVersions(child, items.map((item) => keyOf(child, item)));
+    for (const [i, item] of items.entries()) {
       const line = { item, label: labelOf(shown, item), target: keyOf(shown, item) };
       const present = [...stored.lines, ...added].find((other) => other.target === line.target && scopeOf(other) === path);
       if (present) present.removed = false;
       else if (onward) added.push({ ...line, create: { [onward.field]: item[referencedColumn(onward)], ...(scope && path && { [scope.field]: path }) } });
-      else added.push({ ...line, update: storedKey(child, item) });
+      else added.push({ ...line, update: storedKey(child, item), from: versions[i].item[back.field] });
     }
     changed();
   };

@@ -1,15 +1,17 @@
 // Giving several items the same values.
-import { send } from '../data/api.js';
 import { counted } from '../data/format.js';
-import { itemsRoute, keyOf } from '../data/item.js';
+import { keyOf, shownValues } from '../data/item.js';
+import { labelOf } from '../data/naming.js';
 import { fieldLabel } from '../data/schema.js';
 import { isSecret } from '../data/session.js';
+import { readVersions } from '../data/version.js';
 import { interfaceOf } from '../interfaces/registry.js';
 import { button, iconButton } from '../ui/controls.js';
 import { controlsIn, fill, h } from '../ui/dom.js';
 import { icon } from '../ui/icon.js';
 import { formDialog } from './form-dialog.js';
 import { storedItemForm } from './item-form.js';
+import { saveChanges } from './save.js';
 
 /** @import { Item } from '../data/api.js' */
 /** @import { Collection } from '../data/schema.js' */
@@ -43,7 +45,13 @@ function onRequest({ field, id, onChange }) {
  * @param {string} noun
  * @returns {Promise<unknown>} undefined if nothing was saved
  */
-export function editTogether(collection, items, noun) {
+export async function editTogether(collection, items, noun) {
+  const keys = items.map((item) => keyOf(collection, item));
+  const versions = await readVersions(collection, keys);
+  // A field that the list does not show counts as seen now.
+  const targets = items.map((item, i) => ({
+    key: keys[i], seen: { ...versions[i].item, ...shownValues(collection, item) }, label: items.length > 1 ? labelOf(collection, item) : undefined,
+  }));
   const { fields: all, writable } = storedItemForm(collection, true);
   const fields = all.filter((field) => writable(field) && field.type !== 'alias' && !isSecret(field) && !(field.schema?.is_unique && items.length > 1));
   return formDialog({
@@ -51,6 +59,6 @@ export function editTogether(collection, items, noun) {
     layout: (form) => [h('p', 'muted', 'Choose the fields to change. One that you choose and leave empty is cleared.'), form],
     fields: fields.map((field) => ({ ...field, draw: onRequest })),
     values: Object.fromEntries(fields.map(({ field }) => [field, unchanged])),
-    submit: (data) => send('PATCH', itemsRoute(collection), { keys: items.map((item) => keyOf(collection, item)), data }),
+    submit: (changes) => saveChanges(collection, targets, changes),
   });
 }

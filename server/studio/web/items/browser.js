@@ -129,8 +129,12 @@ export function itemBrowser(collection, options = {}) {
     const offset = (page - 1) * limit;
     const found = await fetchItems(collection, { ...matching, sort, fields: wanted, offset, limit: limit + 1 }, signal);
     const items = found.slice(0, limit);
-    // What has left the page meanwhile would be deleted unseen.
-    if (query && selected.size) selection.set([...selected].filter(([key]) => !items.some((item) => keyOf(collection, item) === key)).map(([, item]) => item), false);
+    if (query && selected.size) {
+      // The selection holds the items as they are shown now. What has left the page would be deleted unseen.
+      const kept = items.filter(selection.has);
+      selected.clear();
+      selection.set(kept, true);
+    }
     if (!items.length) return nothingFound();
     const layout = isFiles ? fileGrid : itemTable;
     if (counting?.signal !== signal) counting = { signal };

@@ -57,7 +57,7 @@ export function makeEditable(place, { collection, field, item, onSaved }) {
       try {
         if (value instanceof Invalid) throw new Error(value.message);
         const changed = !same(value, item[name]);
-        if (changed) await saveChanges(collection, key, { seen: item, changes: { [name]: value } });
+        if (changed) await saveChanges(collection, [{ key, seen: item }], { [name]: value });
         close();
         if (!changed) return;
         place.classList.add('outdated');

@@ -6,6 +6,7 @@ import { fetchItems, itemLink, itemRoute, itemsRoute, keyFilter, keyOf, listLink
 import { labelFields, labelOf } from '../data/naming.js';
 import { collectionLabel, fieldLabel, isSystem, offers, readableFields } from '../data/schema.js';
 import { loadSession, may, session } from '../data/session.js';
+import { isOutdated, readVersion } from '../data/version.js';
 import { badge, button } from '../ui/controls.js';
 import { confirm } from '../ui/dialog.js';
 import { fill, h } from '../ui/dom.js';
@@ -17,7 +18,7 @@ import { cell } from './cell.js';
 import { createForm } from './form.js';
 import { isDetail, newItemForm, storedItemForm } from './item-form.js';
 import { referrers } from './referrers.js';
-import { isOutdated, readVersion, saveChanges } from './save.js';
+import { saveChanges } from './save.js';
 import { shareDialog } from './share.js';
 
 /** @import { Item } from '../data/api.js' */
@@ -90,7 +91,7 @@ async function storedItem(collection, key, { noun = 'item', wide, actions, above
     submit: (changes) => save(changes),
   });
   /** @type {(changes: Item) => Promise<void>} */
-  const save = async (changes) => afterSave(collection, await saveChanges(collection, key, { seen: form.startedFrom(), changes, latest }));
+  const save = async (changes) => afterSave(collection, (await saveChanges(collection, [{ key, seen: form.startedFrom() }], changes, [latest]))[0]);
 
   async function remove() {
     const { tag } = latest;

@@ -2,14 +2,15 @@
 import { connection } from '../data/api.js';
 import { text } from '../data/json.js';
 import { isAutomatic, offers, relatedTo } from '../data/schema.js';
-import { holdsScope } from '../data/scope.js';
+import { holdsScope, scopes } from '../data/scope.js';
 import { grant, mayUse, session } from '../data/session.js';
 
 /** @import { Item } from '../data/api.js' */
 /** @import { Collection, Field } from '../data/schema.js' */
 
 /** @param {Field} field */
-const isInForm = (field) => !field.meta.hidden && !isDetail(field) && (field.type !== 'alias' || offers('read', relatedTo(field)));
+const isInForm = (field) => !field.meta.hidden && !isDetail(field) && (field.type !== 'alias' || offers('read', relatedTo(field)))
+  && (field.meta.interface !== 'system-role-scopes' || scopes.known.size > 0);
 
 /**
  * Whether nobody edits the field, so that it stands beside the form.

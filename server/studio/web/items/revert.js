@@ -2,12 +2,12 @@
 import { request } from '../data/api.js';
 import { itemLink, itemRoute, itemsRoute, keyOf } from '../data/item.js';
 import { fieldNamed, isStamp } from '../data/schema.js';
+import { isOutdated, readVersion } from '../data/version.js';
 import { h } from '../ui/dom.js';
 import { redirect } from '../ui/router.js';
 import { toast } from '../ui/toast.js';
 import { changedFields, differenceTable } from './difference.js';
 import { formDialog } from './form-dialog.js';
-import { isOutdated, readVersion } from './save.js';
 
 /** @import { Item } from '../data/api.js' */
 /** @import { Collection } from '../data/schema.js' */

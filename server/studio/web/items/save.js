@@ -1,93 +1,43 @@
-// Saving an item without overwriting what someone else saved meanwhile.
-import { ApiError, request } from '../data/api.js';
-import { itemRoute } from '../data/item.js';
+// Saving items without overwriting what someone else saved meanwhile.
 import { same } from '../data/json.js';
-import { fieldLabel, fieldNamed } from '../data/schema.js';
-import { button } from '../ui/controls.js';
-import { openDialog } from '../ui/dialog.js';
-import { h, uniqueId } from '../ui/dom.js';
-import { fullValue } from './difference.js';
+import { isOutdated, readVersions, together, updateCall } from '../data/version.js';
+import { Dependent } from '../interfaces/interface.js';
+import { settle } from './conflict.js';
 
 /** @import { Item } from '../data/api.js' */
 /** @import { Collection } from '../data/schema.js' */
-/** @typedef {{item: Item, tag: string | null}} Version an item as it was read, with its ETag */
+/** @import { Version } from '../data/version.js' */
+/** @typedef {{key: string, seen: Item, label?: string}} Target an item, with the values that the user knew it to have */
+
+const mostAttempts = 5;
 
 /**
+ * Gives items the same changes, all or none. Others' changes to other fields are kept; where both changed a field, the user chooses.
  * @param {Collection} collection
- * @param {string} key
- * @returns {Promise<Version>}
+ * @param {Target[]} targets
+ * @param {Item} changes
+ * @param {Version[]} [known] spares reading the items first
+ * @returns {Promise<(Item | null)[]>} the items, with null for one that the user may no longer see
  */
-export async function readVersion(collection, key) {
-  const { data: item, tag = null } = await request('GET', itemRoute(collection, key));
-  return { item, tag };
-}
-
-/** @param {unknown} error */
-export const isOutdated = (error) => error instanceof ApiError && error.status === 412;
-
-/**
- * Writes changes that were made to the values in `seen`. Others' changes to other fields are kept; where
- * both changed a field, the user chooses.
- * @param {Collection} collection
- * @param {string} key
- * @param {{seen: Item, changes: Item, latest?: Version}} edit
- * @returns {Promise<Item | null>} the item, or null if the user may no longer see it
- */
-export async function saveChanges(collection, key, { seen, changes, latest }) {
+export async function saveChanges(collection, targets, changes, known) {
+  const edits = targets.map((target) => ({ ...target, changes: { ...changes } }));
   for (let attempt = 1; ; attempt++) {
-    const { item, tag } = (attempt === 1 && latest) || (await readVersion(collection, key));
-    const clashes = Object.keys(changes).filter((name) => name in item && !same(item[name], seen[name]) && !same(item[name], changes[name]));
-    if (clashes.length) {
-      const theirs = await settle(collection, clashes, changes, item);
-      changes = Object.fromEntries(Object.entries(changes).filter(([name]) => !theirs.includes(name)));
-      if (!Object.keys(changes).length) return item;
-    }
-    seen = item;
+    const versions = (attempt === 1 && known) || (await readVersions(collection, edits.map(({ key }) => key)));
+    const conditions = await Promise.all(Object.values(changes).flatMap((value) => (value instanceof Dependent ? [value.confirm()] : [])));
+    const clashes = edits.flatMap((edit, i) => Object.keys(edit.changes)
+      .map((name) => ({ edit, name, label: edit.label, stored: versions[i].item[name] }))
+      .filter(({ name, stored }) => stored !== undefined && !same(stored, edit.seen[name]) && !same(stored, changes[name])));
+    const theirs = clashes.length ? await settle(collection, clashes, changes) : [];
+    for (const { edit, name } of clashes) if (theirs.includes(name)) delete edit.changes[name];
+    edits.forEach((edit, i) => (edit.seen = versions[i].item));
+
+    const due = edits.filter((edit) => Object.keys(edit.changes).length);
+    const writes = due.map((edit) => updateCall(collection, edit.key, edit.changes, versions[edits.indexOf(edit)].tag));
     try {
-      return (await request('PATCH', itemRoute(collection, key), { body: changes, ifMatch: tag })).data;
+      const written = (await together([...conditions.flat(), ...writes])).slice(conditions.flat().length);
+      return edits.map((edit) => (due.includes(edit) ? written[due.indexOf(edit)].item : edit.seen));
     } catch (error) {
-      if (!isOutdated(error) || attempt === 5) throw error;
+      if (!isOutdated(error) || attempt === mostAttempts) throw error;
     }
   }
-}
-
-/**
- * Shows both versions of each field in conflict.
- * @param {Collection} collection
- * @param {string[]} names
- * @param {Item} mine
- * @param {Item} stored
- * @returns {Promise<string[]>} the fields in which the stored value is to stay
- */
-async function settle(collection, names, mine, stored) {
-  /** @type {Map<string, boolean>} */
-  const keepsTheirs = new Map();
-  let settled = false;
-  const save = button('Save these choices', () => {
-    settled = true;
-    dialog.close();
-  }, { kind: 'primary', disabled: true });
-
-  const groups = names.map((name) => {
-    const field = fieldNamed(collection, name);
-    const label = field ? fieldLabel(field) : name;
-    const group = uniqueId();
-    /** @param {boolean} theirs */
-    function option(theirs) {
-      const [title, value, other] = theirs ? ['Theirs', stored[name], mine[name]] : ['Yours', mine[name], stored[name]];
-      function onchange() {
-        save.disabled = keepsTheirs.set(name, theirs).size < names.length;
-      }
-      return h('label', 'version', h('input', { type: 'radio', name: group, 'aria-label': `${label}: ${title.toLowerCase()}`, onchange }),
-        h('strong', null, title), h('div', 'wrap', fullValue(field, value, other, 'mark')));
-    }
-    return h('fieldset', 'versions', h('legend', 'field-label', label), option(false), option(true));
-  });
-  const dialog = openDialog({
-    title: 'Someone else changed this item', dismiss: 'Back to editing', actions: save,
-    body: [h('p', 'muted', 'It was saved while you were editing. Choose which version to keep where you both made a change.'), groups],
-  });
-  await dialog.closed;
-  if (!settled) throw new DOMException('The conflict was left open.', 'AbortError');
-  return names.filter((name) => keepsTheirs.get(name));
 }
