@@ -65,7 +65,7 @@ func TestAnAdminsTools(t *testing.T) {
 		b.submit("Cancel")
 		b.click("Check", "Add the index on volumes.owner")
 		b.submit("Add the index")
-		b.sees("Index added")
+		b.isTold("Index added")
 		b.seesNo("No index starts")
 		assert.True(b.t, app.Admin.In(b.t).Get("/fields/volumes/owner").At("data.schema.is_indexed").Bool())
 	})

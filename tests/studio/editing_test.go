@@ -38,7 +38,7 @@ func TestEditing(t *testing.T) {
 		b.tabTo("Port")
 		b.press(kb.End + " Bay")
 		b.shortcut("Ctrl+s")
-		b.sees("Saved")
+		b.isTold("Saved")
 		assert.JSONEq(b.t, `[{"port":"Oban Bay"}]`, app.Stored("SELECT port FROM boats WHERE id = 5"))
 	})
 	b.run("in place", func(b *tab) {
@@ -110,7 +110,7 @@ func TestEditing(t *testing.T) {
 		kit.In(b.t).Patch("/items/boats/2", `{"port":"Troon"}`).OK()
 		b.click("Delete")
 		b.submit("Delete")
-		b.sees("it was not deleted")
+		b.isTold("it was not deleted")
 	})
 	b.run("a cell and many items in conflict", func(b *tab) {
 		b.open("/studio/content/boats")

@@ -58,6 +58,7 @@ func TestFromAnEmptyDatabaseToAUsersFirstItem(t *testing.T) {
 	b.click("Articles")
 	b.lists("On wrens")
 	b.sees("Birds")
+	b.until("document.querySelector('tbody .thumbnail img')?.naturalWidth > 0")
 	b.click("Topics")
 	b.sees("Trees")
 	b.isNotOffered("New item", "Import", "Select all on this page")

@@ -215,6 +215,12 @@ func (b *tab) sees(texts ...string) {
 	}
 }
 
+// isTold waits until the last toast has this text.
+func (b *tab) isTold(text string) {
+	b.t.Helper()
+	b.until("probe.idle() && probe.toasts.at(-1)?.includes(%s)", text)
+}
+
 // seesNo judges the page as it is, so call it after seeing something that shows the page has arrived.
 func (b *tab) seesNo(texts ...string) {
 	b.t.Helper()

@@ -1,4 +1,4 @@
-/* global window, document, requestAnimationFrame, setTimeout, DataTransfer, DragEvent, axe */
+/* global window, document, requestAnimationFrame, setTimeout, DataTransfer, DragEvent, MutationObserver, axe */
 // Runs in every page under test. It finds controls by the names that a user reads, and records what the page sends.
 (() => {
   const send = window.fetch;
@@ -21,6 +21,12 @@
       inFlight--;
     }
   };
+
+  // A toast may be gone before a busy machine looks.
+  const toasts = [];
+  new MutationObserver((changes) => {
+    for (const { target, addedNodes } of changes) if (target.className === 'toasts') toasts.push(...[...addedNodes].map((toast) => toast.textContent));
+  }).observe(document, { childList: true, subtree: true });
 
   const frame = () => new Promise(requestAnimationFrame);
   const busy = () => inFlight > 0 || document.querySelector('[aria-busy=true]:not(button), .loading');
@@ -51,6 +57,7 @@
 
   window.probe = {
     writes,
+    toasts,
     // Gives up after a second, for the test to ask again.
     async poll(ask) {
       for (const end = Date.now() + 1000; Date.now() < end; await new Promise((resolve) => setTimeout(resolve, 10))) {

@@ -83,7 +83,9 @@ export function tellingFields(collection, without = [], most = 7) {
   const stored = readableFields(collection).filter((field) => field.type !== 'alias' && !without.includes(field.field) && !field.meta.hidden);
   const ranked = stored.toSorted((a, b) => rank(a, names) - rank(b, names));
   // The last place goes only to a field that tells much, and a random key or the last change is shown only if there is nothing else.
-  const chosen = ranked.filter((field, i) => i === 0 || (rank(field, names) < 7 && i < most - Number(rank(field, names) > 2)));
+  // Prose and JSON need room, which only a table of few columns has.
+  const places = (/** @type {number} */ level) => (level === 7 ? 1 : level === 6 ? Math.min(4, most - 1) : most - Number(level > 2));
+  const chosen = ranked.filter((field, i) => i < places(rank(field, names)));
   return stored.filter((field) => chosen.includes(field)).sort((a, b) => Number(isStamp(a)) - Number(isStamp(b)));
 }
 

@@ -123,10 +123,16 @@ export const countItems = async (collection, query, signal) =>
   (await request('GET', itemsRoute(collection), { query: { ...query, fields: collection.key, limit: 1 }, signal })).meta;
 
 /**
+ * The items that hold these values.
+ * @param {Item} values
+ */
+export const valuesFilter = (values) => Object.fromEntries(Object.entries(values).map(([name, value]) => [name, { _eq: value }]));
+
+/**
  * @param {Collection} collection
  * @param {Item} item
  */
-export const keyFilter = (collection, item) => ({ _and: collection.key.map((name) => ({ [name]: { _eq: item[name] } })) });
+export const keyFilter = (collection, item) => valuesFilter(storedKey(collection, item));
 
 /**
  * The item that a foreign key points at, if the user may see it.

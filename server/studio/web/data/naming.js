@@ -90,6 +90,15 @@ function describedByRelations(collection) {
   return [`${itemNoun(collection).replace(/[{}]/g, '')} ${number}`, ...owners.slice(0, 1).map(({ template }) => template)].join(separator);
 }
 
+const systemTemplates = new Map([
+  ['daas_users', ['{{first_name}} {{last_name}}', '{{email}}']],
+  ['daas_files', ['{{title}}', '{{filename_download}}']],
+  ['daas_user_roles', ['{{user_id.email}} · {{role_id.name}}']],
+  ['daas_access', ['{{policy.name}} · {{role.name}} · {{user.email}}']],
+  ['daas_permissions', ['{{policy.name}} · {{action}} {{collection}}']],
+  ['daas_shares', ['An item of {{collection}}']],
+]);
+
 /** @type {WeakMap<Collection, string[]>} */
 const known = new WeakMap();
 
@@ -100,9 +109,7 @@ const known = new WeakMap();
  */
 function templates(collection) {
   if (typeof collection.meta.display_template === 'string' && collection.meta.display_template) return [collection.meta.display_template];
-  if (collection.name === 'daas_users') return ['{{first_name}} {{last_name}}', '{{email}}'];
-  if (collection.name === 'daas_files') return ['{{title}}', '{{filename_download}}'];
-  const found = known.get(collection) ?? [spelled(nameFields(collection)) || describedByRelations(collection)];
+  const found = systemTemplates.get(collection.name) ?? known.get(collection) ?? [spelled(nameFields(collection)) || describedByRelations(collection)];
   known.set(collection, found);
   return found;
 }
@@ -128,7 +135,7 @@ export const labelFields = (collection) =>
 export function labelOf(collection, item) {
   /** @param {string} path */
   function valueAt(path) {
-    const value = path.split('.').reduce((found, step) => found?.[step], item);
+    const value = path.split('.').reduce((found, step) => (isObject(found) ? found[step] : undefined), item);
     const field = fieldNamed(collection, path);
     const stored = isObject(value) && field?.schema?.foreign_key_column ? value[field.schema.foreign_key_column] : value;
     return field?.type === 'uuid' && !collection.meta.display_template ? text(stored).slice(0, 8) : text(stored);

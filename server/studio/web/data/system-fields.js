@@ -34,7 +34,10 @@ const tables = {
     description: {},
     policies: {},
     users: {},
-    scope_config: { interface: 'system-role-scopes', label: 'Can be given in', note: 'A scope includes those below it. Users who hold the role already keep it.' },
+    scope_config: {
+      interface: 'system-role-scopes', label: 'Can be given in',
+      note: 'A scope includes those below it. The role can still be given without a scope, and nobody loses it.',
+    },
     icon: hidden,
     parent: hidden,
   },

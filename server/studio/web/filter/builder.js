@@ -1,5 +1,5 @@
 // The filter builder, for lists and for rules alike.
-import { isAutomatic, readableFields } from '../data/schema.js';
+import { isAutomatic, readableFields, relatedName } from '../data/schema.js';
 import { json } from '../interfaces/json.js';
 import { button, iconButton, select } from '../ui/controls.js';
 import { fill, h, uniqueId } from '../ui/dom.js';
@@ -18,7 +18,7 @@ import { readTree, writeTree } from './tree.js';
 export function filterBuilder(collection, initial, onChange) {
   const element = h('div', { class: 'filter', role: 'group' });
   const fields = readableFields(collection);
-  const first = fields.find((field) => !isAutomatic(field)) ?? fields[0];
+  const first = fields.find((field) => !isAutomatic(field) && !relatedName(field)) ?? fields[0];
   let root = readTree(collection, initial);
   let asJSON = false;
 

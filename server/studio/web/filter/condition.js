@@ -56,7 +56,7 @@ export function conditionLine(collection, condition, onChange) {
     const fields = new Set([...readableFields(from), ...(chosen ? [chosen] : [])]);
     /** @type {[string, string][]} */
     const choices = [...fields].map((field) => [field.field, (depth ? '› ' : '') + fieldLabel(field)]);
-    if (depth) choices.unshift(['', '(itself)']);
+    if (depth) choices.unshift(['', condition.path[depth - 1].type === 'alias' ? '(itself)' : '(its key)']);
     return select(choices, chosen?.field ?? '', (name) => {
       const field = fieldNamed(from, name);
       change(newCondition([...condition.path.slice(0, depth), ...(field ? [field] : [])]));

@@ -1,7 +1,7 @@
 // The stored children of a to-many field, loaded as far as they have been paged through, and their order.
 import { ApiError } from '../data/api.js';
 import { columnOf, displayFields, tellingFields } from '../data/columns.js';
-import { backValues, countItems, fetchItems, keyOf, referencedColumn, shownValues, storedKey } from '../data/item.js';
+import { backValues, countItems, fetchItems, keyOf, referencedColumn, shownValues, storedKey, valuesFilter } from '../data/item.js';
 import { isObject, same } from '../data/json.js';
 import { labelFields, labelOf } from '../data/naming.js';
 import { fieldNamed, isSystem, offers, readableFields, relatedTo, relationBehind } from '../data/schema.js';
@@ -38,7 +38,7 @@ export function linkOf(field) {
   const shown = onward ? relatedTo(onward) : child;
   if (!shown || !offers('read', shown)) return undefined;
   const sort = child.fields.find((candidate) => candidate.field === relation.meta?.sort_field && mayUse('read', candidate));
-  const columns = tellingFields(shown, onward ? [] : [back.field, sort?.field ?? ''], 5)
+  const columns = tellingFields(shown, onward ? [] : [back.field, sort?.field ?? ''], isSystem(shown) ? 4 : 5)
     .filter(({ type }) => type !== 'alias').map((telling) => columnOf(telling));
   const scope = onward && isSystem(child) ? readableFields(child).find(holdsScope) : undefined;
   return { relation, child, back, onward, sort, scope, shown, columns, deletes: relation.meta?.one_deselect_action === 'delete' };
@@ -58,7 +58,7 @@ export const lineFields = ({ onward, shown, columns }) =>
 export function childLines(link, parent) {
   const { relation, child, back, onward, sort, scope, shown, deletes } = link;
   const values = parent && mayUse('read', back) && backValues(relation, parent);
-  const filter = values && Object.fromEntries(Object.entries(values).map(([name, value]) => [name, { _eq: value }]));
+  const filter = values && valuesFilter(values);
   const fields = [...child.key, ...[sort, scope].flatMap((own) => own?.field ?? []), ...lineFields(link).map((name) => (onward ? `${onward.field}.${name}` : name))];
   /** @type {Line[]} in the order in which the user has put them */
   const lines = [];

@@ -1,8 +1,7 @@
-import { fileSize } from '../data/format.js';
 import { fetchRelated } from '../data/item.js';
 import { labelOf } from '../data/naming.js';
 import { fieldLabel, offers, schema } from '../data/schema.js';
-import { acceptDrops, assetLink, thumbnail, uploadButton, uploadFiles } from '../items/files.js';
+import { acceptDrops, assetLink, thumbnail, typeAndSize, uploadButton, uploadFiles } from '../items/files.js';
 import { pickItems } from '../items/picker.js';
 import { button, iconButton } from '../ui/controls.js';
 import { fill, h } from '../ui/dom.js';
@@ -37,7 +36,7 @@ export function file({ field, value: stored, disabled, id, onChange }) {
       item ? thumbnail(item) : h('span', 'thumbnail', icon(mayUpload ? 'upload' : 'file')),
       h('div', 'grow', item && files
         ? [h('a', { href: assetLink(item.id), target: '_blank', class: 'clip' }, labelOf(files, item)),
-            h('div', 'muted', [item.type, item.filesize != null && fileSize(item.filesize)].filter(Boolean).join(' · '))]
+            h('div', 'muted', typeAndSize(item))]
         : h('span', 'muted', value == null ? none : instead)),
       mayUpload && uploadButton(setFirst),
       !disabled && files && offers('read', files) && button('Choose', async () => setFirst(await pickItems(files))),

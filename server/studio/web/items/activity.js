@@ -1,10 +1,10 @@
 // Entries of the activity log.
 import { get } from '../data/api.js';
-import { moment } from '../data/format.js';
-import { itemLink } from '../data/item.js';
+import { humanize, moment } from '../data/format.js';
+import { fetchRelated, itemLink } from '../data/item.js';
 import { text } from '../data/json.js';
-import { labelFields, labelOf } from '../data/naming.js';
-import { collectionLabel, isStamp, offers, schema } from '../data/schema.js';
+import { labelOf, labelPaths } from '../data/naming.js';
+import { collectionLabel, formField, isStamp, offers, relatedName, schema } from '../data/schema.js';
 import { session } from '../data/session.js';
 import { badge, button } from '../ui/controls.js';
 import { openDialog } from '../ui/dialog.js';
@@ -18,23 +18,28 @@ import { asInAPI, picked, restoreItem, revertItem } from './revert.js';
 
 const recent = 8;
 
-/** @type {Map<string, Promise<string | undefined>>} */
-const names = new Map();
+/** @type {Map<string, Promise<Item | undefined>>} */
+const related = new Map();
 
 /**
- * The log has no foreign keys, so names are looked up apart, once each.
- * @param {string | null} id
+ * The log holds only keys, so the items behind them are looked up apart, once each.
+ * @param {import('../data/schema.js').Field} field
+ * @param {unknown} value
  */
+function lookUp(field, value) {
+  const key = `${relatedName(field)} ${text(value)}`;
+  const found = related.get(key) ?? fetchRelated(field, value).catch(() => undefined);
+  related.set(key, found);
+  return found;
+}
+
+/** @param {string | null} id */
 export function userName(id) {
   if (!id) return h('span', 'muted', 'System');
   if (id === session.user.id) return h('span', null, 'You');
   const label = h('span', null, `User ${id.slice(0, 8)}`);
   const users = schema.collections.get('daas_users');
-  if (users && offers('read', users) && !names.has(id)) {
-    const found = get('/items/daas_users', { filter: { id: { _eq: id } }, fields: labelFields(users), count: 'none' });
-    names.set(id, found.then(([user]) => user && labelOf(users, user), () => undefined));
-  }
-  names.get(id)?.then((name) => name && label.replaceChildren(name));
+  lookUp(formField('user', 'uuid', {}, { foreign_key_table: 'daas_users' }), id).then((user) => users && user && label.replaceChildren(labelOf(users, user)));
   return label;
 }
 
@@ -58,13 +63,18 @@ function versions({ collection: name, revisions }) {
 export function itemName(entry) {
   const { collection, before, after } = versions(entry);
   const item = after ?? before;
-  return collection && item ? labelOf(collection, item) : h('span', 'mono', entry.item);
+  if (!collection || !item) return h('span', 'mono', entry.item);
+  const label = h('span', null, labelOf(collection, item));
+  const links = collection.fields.filter(({ field }) => item[field] != null && labelPaths(collection).some((path) => path.startsWith(`${field}.`)));
+  Promise.all(links.map(async (link) => [link.field, (await lookUp(link, item[link.field])) ?? item[link.field]]))
+    .then((found) => label.replaceChildren(labelOf(collection, { ...item, ...Object.fromEntries(found) })));
+  return label;
 }
 
 /** @param {Item} entry */
 export function collectionName({ collection: name }) {
   const collection = schema.collections.get(name);
-  return collection ? collectionLabel(collection) : name;
+  return collection ? collectionLabel(collection) : humanize(name);
 }
 
 /** @param {Item} entry */

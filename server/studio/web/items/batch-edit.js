@@ -2,7 +2,7 @@
 import { counted } from '../data/format.js';
 import { keyOf, shownValues } from '../data/item.js';
 import { labelOf } from '../data/naming.js';
-import { fieldLabel } from '../data/schema.js';
+import { fieldLabel, offers } from '../data/schema.js';
 import { isSecret } from '../data/session.js';
 import { readVersions } from '../data/version.js';
 import { interfaceOf } from '../interfaces/registry.js';
@@ -41,6 +41,15 @@ function onRequest({ field, id, onChange }) {
 
 /**
  * @param {Collection} collection
+ * @param {number} count of the items
+ */
+export function fieldsEditedTogether(collection, count) {
+  const { fields, writable } = storedItemForm(collection, offers('update', collection));
+  return fields.filter((field) => writable(field) && field.type !== 'alias' && !isSecret(field) && !(field.schema?.is_unique && count > 1));
+}
+
+/**
+ * @param {Collection} collection
  * @param {Item[]} items
  * @param {string} noun
  * @returns {Promise<unknown>} undefined if nothing was saved
@@ -52,8 +61,7 @@ export async function editTogether(collection, items, noun) {
   const targets = items.map((item, i) => ({
     key: keys[i], seen: { ...versions[i].item, ...shownValues(collection, item) }, label: items.length > 1 ? labelOf(collection, item) : undefined,
   }));
-  const { fields: all, writable } = storedItemForm(collection, true);
-  const fields = all.filter((field) => writable(field) && field.type !== 'alias' && !isSecret(field) && !(field.schema?.is_unique && items.length > 1));
+  const fields = fieldsEditedTogether(collection, items.length);
   return formDialog({
     title: `Edit ${counted(items.length, noun)}`, stored: true,
     layout: (form) => [h('p', 'muted', 'Choose the fields to change. One that you choose and leave empty is cleared.'), form],

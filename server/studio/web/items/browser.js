@@ -4,7 +4,7 @@ import { columnNamed, columnOf, displayFields, tellingFields } from '../data/col
 import { plural } from '../data/format.js';
 import { countItems, fetchItems, itemLink, keyOf } from '../data/item.js';
 import { same } from '../data/json.js';
-import { labelFields } from '../data/naming.js';
+import { labelFields, nameFields } from '../data/naming.js';
 import { fieldNamed, readableFields } from '../data/schema.js';
 import { filterBuilder } from '../filter/builder.js';
 import { button, iconButton, textInput } from '../ui/controls.js';
@@ -50,7 +50,8 @@ function defaultSort(collection) {
   const fields = readableFields(collection);
   const created = fields.find((field) => field.meta.special?.includes('date-created'));
   const random = fieldNamed(collection, collection.key[0])?.type === 'uuid';
-  const sort = usualSort.get(collection.name) ?? (random && created?.schema?.is_indexed ? `-${created.field}` : '');
+  const name = nameFields(collection).find(({ schema }) => schema?.is_indexed || schema?.is_unique);
+  const sort = usualSort.get(collection.name) ?? (!random ? '' : created?.schema?.is_indexed ? `-${created.field}` : (name?.field ?? ''));
   return fields.some((field) => field.field === sort.replace(/^-/, '')) ? sort : '';
 }
 

@@ -52,7 +52,8 @@ export function cell(field, item, alone = false) {
     case 'uuid':
       return h('span', { class: 'mono', title: value }, alone ? value : text(value).slice(0, 8));
     case 'csv':
-      return Array.isArray(value) && value.length ? h('span', 'badges', value.slice(0, 20).map((element) => badge(text(element)))) : nothing();
+      if (!Array.isArray(value) || !value.length) return nothing();
+      return h('span', `badges ${alone ? 'wrap' : ''}`, (alone ? value : value.slice(0, 20)).map((element) => badge(text(element))));
     case 'json':
       return h('span', 'mono', shortened(JSON.stringify(value)));
     case 'binary':

@@ -55,7 +55,7 @@ const parentOf = (collection) => [collectionLabel(collection), listLink(collecti
  * @param {Item | null} saved
  */
 async function afterSave(collection, saved) {
-  if (collection.name.startsWith('daas_')) await loadSession();
+  if (isSystem(collection)) await loadSession();
   await redirect(saved && collection.key.length ? itemLink(collection.name, keyOf(collection, saved)) : listLink(collection.name));
   toast(saved ? 'Saved' : 'Saved. Your permissions do not let you see it now.');
 }

@@ -32,13 +32,15 @@ export function thumbnail(file, size = 'small') {
   return frame;
 }
 
+/** @param {Item} file */
+export const typeAndSize = ({ type, filesize }) => [type?.split(';')[0], filesize != null && fileSize(filesize)].filter(Boolean).join(' · ');
+
 /** @param {import('./table.js').Listing} listing */
 export function fileGrid({ collection, items, opener, selection }) {
   return h('ul', 'file-grid', items.map((file) => {
     const label = labelOf(collection, file);
-    const about = [file.type?.split(';')[0], file.filesize != null && fileSize(file.filesize)].filter(Boolean).join(' · ');
     return h('li', null,
-      opener(file, [thumbnail(file, 'large'), h('span', 'clip', label), h('span', 'clip muted', about)]),
+      opener(file, [thumbnail(file, 'large'), h('span', 'clip', label), h('span', 'clip muted', typeAndSize(file))]),
       selection && checkbox(selection.has(file), (on) => selection.set([file], on), { 'aria-label': `Select ${label}` }));
   }));
 }

@@ -1,4 +1,4 @@
-import { collectionLabel } from '../data/schema.js';
+import { itemNoun } from '../data/naming.js';
 import { openDialog } from '../ui/dialog.js';
 import { createForm } from './form.js';
 import { newItemForm } from './item-form.js';
@@ -39,5 +39,5 @@ export async function formDialog({ title, size, danger, layout = (form) => form,
  */
 export function itemDialog(collection, submit, without = []) {
   const { fields, values, complete } = newItemForm(collection, without);
-  return formDialog({ title: `New in ${collectionLabel(collection)}`, verb: 'Create', fields, values, submit: (changes) => submit(complete(changes)) });
+  return formDialog({ title: `New ${itemNoun(collection).replace(/^\p{Lu}(?=\p{Ll})/u, (initial) => initial.toLowerCase())}`, verb: 'Create', fields, values, submit: (changes) => submit(complete(changes)) });
 }

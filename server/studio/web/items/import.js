@@ -2,7 +2,7 @@
 import { ApiError, path, upload } from '../data/api.js';
 import { collectionLabel, formField, offers } from '../data/schema.js';
 import { debounced, fill, h } from '../ui/dom.js';
-import { notice } from '../ui/page.js';
+import { emptyState, notice } from '../ui/page.js';
 import { toast } from '../ui/toast.js';
 import { acceptDrops } from './files.js';
 import { formDialog } from './form-dialog.js';
@@ -63,7 +63,8 @@ function progressBar() {
 export async function importDialog(collection, file) {
   const chooser = h('input', { type: 'file', accept: '.csv,.tsv,.txt,.json,.xlsx' });
   const progress = progressBar();
-  const findings = h('div', 'stack tight');
+  const invitation = () => emptyState('upload', 'Choose a file, or drop it here', 'You see its first rows and any problems before anything is written.');
+  const findings = h('div', 'stack tight', !file && invitation());
   const reading = h('details', null, h('summary', null, 'How the file is read'));
   const trySoon = debounced(() => run(true).catch(() => {}));
   const choices = { map: new Map(), types: new Map(), onChange: tryAgain };
@@ -81,6 +82,7 @@ export async function importDialog(collection, file) {
   /** @param {File | undefined} chosen */
   function take(chosen) {
     [file, seen] = [chosen, {}];
+    if (!file) fill(findings, invitation());
     choices.map.clear();
     choices.types.clear();
     tryAgain();
@@ -142,7 +144,7 @@ export async function importDialog(collection, file) {
     title: collection ? `Import into ${collectionLabel(collection)}` : 'New collection from a file', verb: 'Import', size: 'large', guarded: false, values: settings,
     layout(form) {
       reading.append(h('div', 'form', [...form.querySelectorAll('.third')]));
-      const body = h('div', 'stack', form, progress.element, findings);
+      const body = h('div', 'stack import', form, progress.element, findings);
       form.append(reading);
       acceptDrops(body, async (files) => showInChooser(files));
       return body;

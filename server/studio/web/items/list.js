@@ -2,13 +2,14 @@
 import { send } from '../data/api.js';
 import { counted, plural } from '../data/format.js';
 import { itemLink, itemsRoute, keyOf } from '../data/item.js';
+import { labelOf } from '../data/naming.js';
 import { collectionLabel, offers } from '../data/schema.js';
 import { button, linkButton } from '../ui/controls.js';
 import { confirm } from '../ui/dialog.js';
 import { fill, h } from '../ui/dom.js';
 import { emptyState, page } from '../ui/page.js';
 import { toast } from '../ui/toast.js';
-import { editTogether } from './batch-edit.js';
+import { editTogether, fieldsEditedTogether } from './batch-edit.js';
 import { itemBrowser } from './browser.js';
 
 /** @import { Item } from '../data/api.js' */
@@ -27,7 +28,7 @@ export function itemList(collection, options) {
   /** @param {Item[]} items */
   async function remove(items) {
     const what = counted(items.length, noun);
-    if (!(await confirm(`Delete ${what}?`, 'They are deleted together, or not at all.', 'Delete'))) return;
+    if (!(await confirm(`Delete ${what}?`, items.length > 1 ? 'They are deleted together, or not at all.' : `“${labelOf(collection, items[0])}” will be deleted.`, 'Delete'))) return;
     await send('DELETE', itemsRoute(collection), items.map((item) => keyOf(collection, item)));
     browser.reload();
     toast(`Deleted ${what}`);
@@ -43,7 +44,7 @@ export function itemList(collection, options) {
     fill(bar, items.length > 0 && [
       h('span', { role: 'status' }, `${counted(items.length, noun)} selected`),
       button('Clear', () => browser.reload(), { kind: 'quiet small' }),
-      offers('update', collection) && button('Edit selected', () => edit(items), { icon: 'edit', kind: 'small' }),
+      fieldsEditedTogether(collection, items.length).length > 0 && button('Edit selected', () => edit(items), { icon: 'edit', kind: 'small' }),
       offers('delete', collection) && button('Delete selected', () => remove(items), { icon: 'trash', kind: 'danger small' }),
     ]);
   }

@@ -1,7 +1,7 @@
 // The items that point at one item through a foreign key that has no to-many field.
 import { send } from '../data/api.js';
 import { tellingFields } from '../data/columns.js';
-import { backValues, itemsRoute, listLink } from '../data/item.js';
+import { backValues, itemsRoute, listLink, valuesFilter } from '../data/item.js';
 import { collectionLabel, fieldLabel, fieldNamed, isSystem, offers, schema } from '../data/schema.js';
 import { mayUse } from '../data/session.js';
 import { button, linkButton } from '../ui/controls.js';
@@ -42,7 +42,7 @@ export function referrers(collection, item) {
 /** @param {{child: Collection, back: Field, values: Item}} link */
 function referringItems({ child, back, values }) {
   const names = Object.keys(values);
-  const filter = Object.fromEntries(names.map((name) => [name, { _eq: values[name] }]));
+  const filter = valuesFilter(values);
   const list = itemBrowser(child, {
     filter, embedded: true, columns: tellingFields(child, names, 5).map(({ field }) => field),
     empty: () => h('p', 'faint', 'None'),

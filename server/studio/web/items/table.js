@@ -90,6 +90,7 @@ export function itemTable(listing) {
       const { name, field, through } = column;
       const content = Object.hasOwn(cells, name) ? cells[name](item) : cell(field, holderOf(column, item));
       const element = h('td', classes[place], place ? content : opener(item, content));
+      if (classes[place] === 'long') element.addEventListener('pointerenter', () => (element.title = element.textContent));
       if (onEdited && !through.length && editable.includes(field)) makeEditable(element, { collection, field, item, onSaved: onEdited });
       return element;
     })));

@@ -17,7 +17,7 @@ import { navigate } from '../ui/router.js';
 /** @import { Collection } from '../data/schema.js' */
 
 /** @param {Collection[]} collections */
-const collectionTable = (collections) => table(['Collection', 'Note', h('th', 'numeric', 'Fields'), ''], collections.map((collection) => tableRow(
+const collectionTable = (collections) => table(['Collection', collections.some(({ meta }) => meta.note) && 'Note', h('th', 'numeric', 'Fields'), ''], collections.map((collection) => tableRow(
   h('a', { class: 'row-link mono', href: path`/studio/model/${collection.name}` }, collection.name),
   h('span', 'muted', collection.meta.note),
   h('td', 'numeric', collection.fields.length),

@@ -6,6 +6,7 @@ import { labelFields, labelOf } from '../data/naming.js';
 import { sanitize } from '../data/sanitize.js';
 import { choicesOf, fieldLabel, fieldNamed, formField, offers, relatedName, schema } from '../data/schema.js';
 import { session } from '../data/session.js';
+import { collectionName } from '../items/activity.js';
 import { cell, nothing } from '../items/cell.js';
 import { shareLink } from '../items/share.js';
 import { pager } from '../items/pager.js';
@@ -60,7 +61,7 @@ export function sharesPage({ query }) {
   /** @param {Item} share */
   const row = (share) => tableRow(
     h('a', { class: 'row-link', href: itemLink(share.collection, share.item) }, itemName(share)),
-    humanize(share.collection),
+    collectionName(share),
     recipients(share), moment(share.created_at), expiry(share),
     h('td', 'actions', iconButton('link', 'Copy link', () => copy(shareLink(share.id))), button('Revoke', () => revoke(share), { kind: 'small destructive' })));
 
@@ -99,7 +100,8 @@ function sharedValue(field, value) {
 export async function sharedItemPage({ params: [id] }) {
   const { data: item, meta } = await request('GET', path`/shares/${id}/item`);
   const collection = schema.collections.get(meta.collection);
-  return page({ title: text(item.title ?? item.name) || 'Shared item', note: `Shared from ${humanize(meta.collection)}`, actions: badge('Read only') },
+  const title = text(item.title ?? item.name) || (collection ? labelOf(collection, item) : 'Shared item');
+  return page({ title, note: `Shared from ${collectionName(meta)}`, actions: badge('Read only') },
     h('div', 'card narrow', facts(Object.entries(item).map(([name, value]) => {
       const field = fieldNamed(collection, name);
       return [field ? fieldLabel(field) : humanize(name), sharedValue(field, value)];

@@ -93,7 +93,7 @@ export const badge = (label, tone = '') => h('span', `badge ${tone}`, label);
  * @param {string} value
  */
 export function copyable(label, value) {
-  const input = h('input', { type: 'text', class: 'mono', readonly: true, 'aria-label': label, value });
+  const input = h('input', { type: 'text', class: 'mono', readonly: true, 'aria-label': label, value, onfocus: () => input.select() });
   const copyButton = iconButton('copy', `Copy ${label.toLowerCase()}`, () => copy(value));
   return h('div', 'field', h('span', 'field-label', label), h('div', 'row', input, copyButton));
 }
