@@ -60,8 +60,14 @@ func startChromium(path string) {
 		chromedp.Flag("host-resolver-rules", "MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"),
 		chromedp.Env("TZ=Asia/Tokyo", "LANGUAGE=en_US"))
 	allocator, stop := chromedp.NewExecAllocator(context.Background(), options...)
-	ctx, closeBrowser := chromedp.NewContext(allocator)
-	chromium.ctx, chromium.stop = ctx, func() { closeBrowser(); stop() }
+	ctx, _ := chromedp.NewContext(allocator)
+	chromium.ctx, chromium.stop = ctx, func() {
+		// Only a browser that is asked to close removes its temporary files.
+		closing, cancel := context.WithTimeout(ctx, patience)
+		defer cancel()
+		_ = chromedp.Cancel(closing) // otherwise it is killed
+		stop()
+	}
 	chromium.err = chromedp.Do(ctx)
 }
 

@@ -1,4 +1,4 @@
-/* global window, document, requestAnimationFrame, setTimeout, DataTransfer, DragEvent, MutationObserver, axe */
+/* global window, document, requestAnimationFrame, DataTransfer, DragEvent, MutationObserver, axe */
 // Runs in every page under test. It finds controls by the names that a user reads, and records what the page sends.
 (() => {
   const send = window.fetch;
@@ -58,11 +58,12 @@
   window.probe = {
     writes,
     toasts,
-    // Gives up after a second, for the test to ask again.
+    // Asks less often the longer it waits, and gives up after a few seconds, for the test to ask again.
     async poll(ask) {
-      for (const end = Date.now() + 1000; Date.now() < end; await new Promise((resolve) => setTimeout(resolve, 10))) {
+      for (const start = Date.now(); Date.now() < start + 3000;) {
         const answer = await ask();
         if (answer != null) return answer;
+        await new Promise((resolve) => setTimeout(resolve, 8 + (Date.now() - start) / 8));
       }
       return null;
     },

@@ -32,7 +32,8 @@ export function toMany({ field, item: parent, disabled, id, onChange }) {
   const element = h('div', { id, class: 'to-many', role: 'group', 'aria-labelledby': `${id}-label` }, list);
   const mayRemove = !disabled && (deletes ? offers('delete', child) : offers('update', child) && back.schema?.is_nullable !== false);
   const mayReorder = !disabled && sort && offers('update', child) && mayUse('update', sort);
-  let stored = childLines(link, parent);
+  const storedLines = () => childLines(link, parent);
+  let stored = storedLines();
   /** @type {Line[]} */
   let added = [];
   let page = 1;
@@ -50,7 +51,7 @@ export function toMany({ field, item: parent, disabled, id, onChange }) {
   async function confirm() {
     const calls = await stored.hold(added);
     if (calls) return calls;
-    stored = childLines(link, parent);
+    stored = storedLines();
     added = added.filter((line) => line.create);
     await turnTo(1);
     changed();
