@@ -4,7 +4,9 @@ import (
 	"context"
 	_ "embed"
 	"fmt"
+	"maps"
 	"slices"
+	"strings"
 
 	"github.com/jackc/pgx/v5"
 
@@ -41,9 +43,11 @@ func Load(ctx context.Context, tx pgx.Tx) (*Catalog, error) {
 		types:   map[uint32]*pgType{}, byOID: map[uint32]*Collection{}, columns: map[column]*Field{},
 	}
 	// The generation comes first: a catalog may be newer than it says, but never older.
-	err := read(ctx, tx, []step{
-		{"state", l.scanState},
-		{"types", l.scanType}, {"collections", l.scanCollection}, {"columns", l.scanColumn}, {"indexes", l.scanIndex},
+	if err := read(ctx, tx, nil, []step{{"state", l.scanState}, {"collections", l.scanCollection}}); err != nil {
+		return nil, err
+	}
+	err := read(ctx, tx, slices.Collect(maps.Keys(l.byOID)), []step{
+		{"types", l.scanType}, {"columns", l.scanColumn}, {"indexes", l.scanIndex},
 		{"collations", l.scanCollation}, {"index_uses", l.scanIndexUse}, {"constraints", l.scanConstraint}, {"hooks", l.scanHooks},
 		{"relation_meta", l.scanRelationMeta}, {"field_meta", l.scanFieldMeta},
 		{"heirs", l.scanHeir}, {"scopings", l.scanScoping}, {"permissions", l.scanPermission}, {"problems", l.scanProblem},
@@ -66,7 +70,7 @@ func Load(ctx context.Context, tx pgx.Tx) (*Catalog, error) {
 func (c *Catalog) ReloadPermissions(ctx context.Context, tx pgx.Tx) (*Catalog, error) {
 	l := &loader{Catalog: new(*c)}
 	l.Permissions = builtinPermissions()
-	err := read(ctx, tx, []step{{"permissions", l.scanPermission}})
+	err := read(ctx, tx, nil, []step{{"permissions", l.scanPermission}})
 	l.addScopeAdmin()
 	return l.Catalog, err
 }
@@ -77,11 +81,16 @@ type step struct {
 	scan func(pgx.Rows) error
 }
 
-func read(ctx context.Context, tx pgx.Tx, steps []step) error {
+// read runs the steps in one trip. Those that take a parameter get the collections' OIDs.
+func read(ctx context.Context, tx pgx.Tx, collections []uint32, steps []step) error {
 	batch := &pgx.Batch{}
 	batch.Queue(loadSQL["settings"])
 	for _, step := range steps {
-		batch.Queue(loadSQL[step.name]).Query(func(rows pgx.Rows) error {
+		var args []any
+		if strings.Contains(loadSQL[step.name], "$1") {
+			args = []any{collections}
+		}
+		batch.Queue(loadSQL[step.name], args...).Query(func(rows pgx.Rows) error {
 			for rows.Next() {
 				if err := step.scan(rows); err != nil {
 					return fmt.Errorf("%s: %w", step.name, err)

@@ -20,6 +20,7 @@ LEFT JOIN pg_description d ON (d.objoid, d.classoid, d.objsubid) = (t.oid, 'pg_c
 ORDER BY t.collection COLLATE "C";
 
 -- name: columns
+-- Here and below, $1 lists the collections. daas.tables takes longer to plan than any of these takes to run.
 SELECT a.attrelid, a.attnum, a.attname, a.atttypid, a.atttypmod, format_type(a.atttypid, a.atttypmod), NOT a.attnotnull,
        a.attidentity::text, a.attgenerated <> '', coalesce(pg_get_expr(d.adbin, d.adrelid), ''),
        d.oid IS NOT NULL AND EXISTS (
@@ -31,11 +32,11 @@ SELECT a.attrelid, a.attnum, a.attname, a.atttypid, a.atttypmod, format_type(a.a
              AND refobjid <> a.attrelid
              AND (SELECT relkind = 'S' AND pg_has_role(relowner, 'USAGE') FROM pg_class WHERE oid = refobjid)) END, ''),
        t.relkind IN ('r', 'p') OR daas.supported_writes(t.oid) <> 0 AND pg_column_is_updatable(a.attrelid, a.attnum, true)
-FROM daas.tables t
+FROM pg_class t
 JOIN pg_attribute a ON a.attrelid = t.oid AND a.attnum > 0 AND NOT a.attisdropped
 LEFT JOIN pg_attrdef d ON d.adrelid = a.attrelid AND d.adnum = a.attnum
 -- That one is the change feed's, and no field.
-WHERE (t.collection, a.attname) <> ('daas_activity', 'daas_xid')
+WHERE t.oid = ANY ($1::oid[]) AND (t.oid, a.attname) <> ('public.daas_activity'::regclass, 'daas_xid')
 ORDER BY a.attrelid, a.attnum;
 
 -- name: indexes
@@ -48,12 +49,12 @@ SELECT coalesce(pg_partition_root(i.indrelid)::oid, i.indrelid), c.relname, i.in
                  SELECT refobjsubid::int2 FROM pg_depend
                  WHERE classid = 'pg_class'::regclass AND objid = i.indexrelid AND refobjsubid > 0) END) k (attnum))
 FROM pg_index i JOIN pg_class c ON c.oid = i.indexrelid
-WHERE coalesce(pg_partition_root(i.indrelid)::oid, i.indrelid) IN (SELECT oid FROM daas.tables);
+WHERE coalesce(pg_partition_root(i.indrelid)::oid, i.indrelid) = ANY ($1::oid[]);
 
 -- name: constraints
 SELECT conrelid, conname, contype::text, coalesce(conkey, '{}'), confrelid, coalesce(confkey, '{}'), confdeltype::text
 FROM pg_constraint
-WHERE conrelid IN (SELECT oid FROM daas.tables) AND contype IN ('c', 'f') AND conparentid = 0
+WHERE conrelid = ANY ($1::oid[]) AND contype IN ('c', 'f') AND conparentid = 0
 ORDER BY cardinality(conkey), conrelid, conname;
 
 -- name: scopings

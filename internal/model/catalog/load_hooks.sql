@@ -1,7 +1,7 @@
 -- name: hooks
 -- What is attached to a partition or a child table takes part in the writes to its parent.
 WITH RECURSIVE family (root, member) AS (
-    SELECT oid, oid FROM daas.tables
+    SELECT oid, oid FROM unnest($1::oid[]) oid
     UNION
     SELECT root, inhrelid FROM family JOIN pg_inherits ON inhparent = member
 )
@@ -14,7 +14,7 @@ WHERE NOT tgisinternal AND tgenabled <> 'D' AND pronamespace::regnamespace::text
 UNION ALL
 SELECT ev_class, CASE WHEN is_instead THEN 'instead rule' ELSE 'also rule' END,
        ARRAY[CASE ev_type WHEN '2' THEN 'update' WHEN '3' THEN 'create' ELSE 'delete' END], '', '', false
-FROM pg_rewrite WHERE ev_type <> '1' AND ev_enabled <> 'D' AND ev_class IN (SELECT oid FROM daas.tables)
+FROM pg_rewrite WHERE ev_type <> '1' AND ev_enabled <> 'D' AND ev_class = ANY ($1)
 UNION ALL
 -- Such a key changes the rows that a statement has already returned.
 SELECT conrelid, 'cascade', '{}', '', '', false FROM pg_constraint

@@ -8,7 +8,7 @@ WITH RECURSIVE parts AS NOT MATERIALIZED (
            t.typbasetype AS base
     FROM pg_type t
 ), used (oid) AS (
-    SELECT atttypid FROM pg_attribute WHERE attrelid = ANY (ARRAY(SELECT oid FROM daas.tables)) AND attnum > 0
+    SELECT atttypid FROM pg_attribute WHERE attrelid = ANY ($1::oid[]) AND attnum > 0
     UNION
     SELECT unnest(ARRAY[base, element, bound] || members) FROM used JOIN parts USING (oid)
 )
@@ -27,7 +27,10 @@ SELECT t.oid, format_type(t.oid, -1), t.typname, n.nspname, t.typcategory::text,
                AND (proargtypes[0] = t.oid OR proname IN ('sum', 'avg') AND proargtypes[0] IN (
                    SELECT casttarget FROM pg_cast WHERE castsource = t.oid AND castcontext = 'i'))),
        CASE WHEN getdatabaseencoding() = 'UTF8' THEN coalesce(to_regcollation('"und-x-icu"')::text, '"default"') ELSE '' END
-FROM used JOIN pg_type t USING (oid) JOIN parts p USING (oid) JOIN pg_namespace n ON n.oid = t.typnamespace
+-- OFFSET 0 keeps the planner from working all this out for every type that there is.
+FROM (SELECT * FROM parts WHERE oid = ANY (ARRAY(SELECT oid FROM used)) OFFSET 0) p
+CROSS JOIN LATERAL (SELECT * FROM pg_type WHERE oid = p.oid OFFSET 0) t
+JOIN pg_namespace n ON n.oid = t.typnamespace
 CROSS JOIN LATERAL (
     SELECT t.oid || ARRAY(SELECT casttarget FROM pg_cast WHERE castsource = t.oid AND castmethod = 'b' AND castcontext = 'i')
     OFFSET 0
@@ -48,7 +51,7 @@ CROSS JOIN LATERAL (
 SELECT a.attrelid, a.attnum, c.collnamespace::regnamespace || '.' || quote_ident(c.collname), c.collisdeterministic,
        c.collisdeterministic OR current_setting('server_version_num')::int >= 180000
 FROM pg_attribute a JOIN pg_collation c ON c.oid = a.attcollation
-WHERE a.attrelid = ANY (ARRAY(SELECT oid FROM daas.tables)) AND a.attnum > 0 AND c.collprovider <> 'd';
+WHERE a.attrelid = ANY ($1::oid[]) AND a.attnum > 0 AND c.collprovider <> 'd';
 
 -- name: index_uses
 -- The indexes whose operators are not leakproof. Those that DaaS builds for search are on an expression,

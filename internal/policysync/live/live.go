@@ -148,20 +148,29 @@ func (r *Rules) Rehearse(ctx context.Context, edit reconcile.Edit) error {
 }
 
 func (r *Rules) change(ctx context.Context, edit reconcile.Edit, rehearsal bool) error {
+	try := func(change func(context.Context, pgx.Tx, *catalog.Catalog, reconcile.Edit) (*reconcile.Result, error)) error {
+		return r.transact(ctx, reconcile.TransactEdit, func(tx pgx.Tx) (*catalog.Catalog, error) {
+			result, err := change(ctx, tx, r.Snapshot().Catalog, edit)
+			if err != nil {
+				return nil, err
+			}
+			if rehearsal {
+				return nil, reconcile.ErrRollback
+			}
+			return result.Catalog, nil
+		})
+	}
+	if err := r.Refresh(ctx); err != nil {
+		return err
+	}
+	if err := try(reconcile.ChangeSynced); !errors.Is(err, reconcile.ErrBehind) {
+		return err
+	}
 	// A sync that is due gets a transaction of its own, where a failed edit cannot undo it.
 	if err := r.CatchUp(ctx); err != nil {
 		return err
 	}
-	return r.transact(ctx, reconcile.TransactEdit, func(tx pgx.Tx) (*catalog.Catalog, error) {
-		result, err := reconcile.Change(ctx, tx, r.Snapshot().Catalog, edit)
-		if err != nil {
-			return nil, err
-		}
-		if rehearsal {
-			return nil, reconcile.ErrRollback
-		}
-		return result.Catalog, nil
-	})
+	return try(reconcile.Change)
 }
 
 // Refresh loads the catalog if some server has synced since this one last looked.

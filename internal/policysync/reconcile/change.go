@@ -102,6 +102,29 @@ func Change(ctx context.Context, tx pgx.Tx, known *catalog.Catalog, edit Edit) (
 	if err != nil {
 		return nil, err
 	}
+	return changeFrom(ctx, tx, before, edit)
+}
+
+// ErrBehind is the answer of ChangeSynced where a sync is due.
+var ErrBehind = errors.New("rules or tables have changed since the last sync")
+
+// ChangeSynced is Change for a caller that would rather give a sync that is due a transaction of its own.
+func ChangeSynced(ctx context.Context, tx pgx.Tx, known *catalog.Catalog, edit Edit) (*Result, error) {
+	s, err := lock(ctx, tx)
+	if err != nil {
+		return nil, err
+	}
+	if s.behind() {
+		return nil, ErrBehind
+	}
+	before, err := catalogAt(ctx, tx, s, known)
+	if err != nil {
+		return nil, err
+	}
+	return changeFrom(ctx, tx, before, edit)
+}
+
+func changeFrom(ctx context.Context, tx pgx.Tx, before *catalog.Catalog, edit Edit) (*Result, error) {
 	var was, is string
 	var altered bool
 	if err := tx.QueryRow(ctx, "SELECT ("+queries["footing"]+"), ("+queries["altered"]+")").Scan(&was, &altered); err != nil {
@@ -125,7 +148,11 @@ func Change(ctx context.Context, tx pgx.Tx, known *catalog.Catalog, edit Edit) (
 	if is != was || altered {
 		synced = nil
 	}
-	result, err := syncSince(ctx, tx, synced)
+	edited, err := lock(ctx, tx)
+	if err != nil {
+		return nil, err
+	}
+	result, err := syncLocked(ctx, tx, edited, synced)
 	if err != nil {
 		return nil, err
 	}
@@ -145,11 +172,17 @@ func Change(ctx context.Context, tx pgx.Tx, known *catalog.Catalog, edit Edit) (
 
 // Current locks the rules and returns the catalog, after a sync if rules or schema have changed.
 func Current(ctx context.Context, tx pgx.Tx, known *catalog.Catalog) (*catalog.Catalog, error) {
-	switch s, err := lock(ctx, tx); {
-	case err != nil:
+	s, err := lock(ctx, tx)
+	if err != nil {
 		return nil, err
+	}
+	return catalogAt(ctx, tx, s, known)
+}
+
+func catalogAt(ctx context.Context, tx pgx.Tx, s state, known *catalog.Catalog) (*catalog.Catalog, error) {
+	switch {
 	case s.behind():
-		result, err := Sync(ctx, tx)
+		result, err := syncLocked(ctx, tx, s, nil)
 		if err != nil {
 			return nil, err
 		}

@@ -21,14 +21,15 @@ var repairQueries = sqlfile.Statements(repairFile)
 // code, the attributes of database roles and, since the system's triggers keep them current, the users' profiles.
 // It reads every user, which is why a server's own syncs go without it.
 func Repair(ctx context.Context, tx pgx.Tx) (*Result, error) {
-	if _, err := lock(ctx, tx); err != nil {
+	before, err := lock(ctx, tx)
+	if err != nil {
 		return nil, err
 	}
 	steps, err := repair(ctx, tx, true)
 	if err != nil {
 		return nil, err
 	}
-	result, err := Sync(ctx, tx)
+	result, err := syncAfter(ctx, tx, before, steps)
 	if err != nil {
 		return nil, err
 	}
@@ -51,13 +52,21 @@ func Restore(ctx context.Context, tx pgx.Tx) (*Result, error) {
 	if err != nil || steps == nil && !altered {
 		return nil, err
 	}
-	result, err := Sync(ctx, tx)
+	result, err := syncAfter(ctx, tx, before, steps)
 	if err != nil {
 		return nil, err
 	}
 	// Where rules or tables have changed too, most steps follow from that.
 	result.Steps = slices.Concat(steps, slices.DeleteFunc(result.Steps, func(s Step) bool { return before.behind() && !s.Restores }))
 	return result, nil
+}
+
+// syncAfter reads the state again only if there have been repairs, which may have changed it.
+func syncAfter(ctx context.Context, tx pgx.Tx, before state, repairs []Step) (*Result, error) {
+	if repairs != nil {
+		return Sync(ctx, tx)
+	}
+	return syncLocked(ctx, tx, before, nil)
 }
 
 func repair(ctx context.Context, tx pgx.Tx, everyUser bool) ([]Step, error) {

@@ -67,15 +67,17 @@ func Lock(ctx context.Context, tx pgx.Tx) error {
 }
 
 // Sync compiles the rules and applies the difference. It leaves the search path at pg_catalog.
-func Sync(ctx context.Context, tx pgx.Tx) (*Result, error) { return syncSince(ctx, tx, nil) }
-
-// syncSince is Sync for a database whose metadata and generated objects are those of `synced`, if that
-// is not nil. Unless a table has changed, it looks only at the collections whose permissions have.
-func syncSince(ctx context.Context, tx pgx.Tx, synced *catalog.Catalog) (*Result, error) {
+func Sync(ctx context.Context, tx pgx.Tx) (*Result, error) {
 	before, err := lock(ctx, tx)
 	if err != nil {
 		return nil, err
 	}
+	return syncLocked(ctx, tx, before, nil)
+}
+
+// syncLocked is Sync after lock has given `before`. If `synced` is not nil, the database's metadata and generated
+// objects are that catalog's, and unless a table has changed it looks only at the collections whose permissions have.
+func syncLocked(ctx context.Context, tx pgx.Tx, before state, synced *catalog.Catalog) (_ *Result, err error) {
 	if err := requireAuthority(ctx, tx); err != nil {
 		return nil, err
 	}
