@@ -95,4 +95,7 @@ require (
 
 ignore node_modules
 
-tool github.com/jackc/tern/v2
+tool (
+	github.com/daas-project/daas/cmd/daas
+	github.com/jackc/tern/v2
+)

@@ -176,7 +176,7 @@ func unlock(file *os.File) {
 // environment keeps our secrets, and the PG variables that would redirect it, from PostgreSQL.
 func environment() []string {
 	env := []string{"LC_ALL=C"}
-	for _, name := range []string{"PATH", "TZ", "LD_LIBRARY_PATH", "DYLD_LIBRARY_PATH", "LOCALE_ARCHIVE"} {
+	for _, name := range []string{"PATH", "TZ", "LD_LIBRARY_PATH", "DYLD_LIBRARY_PATH", "LOCALE_ARCHIVE", "GLIBC_TUNABLES"} {
 		if value, ok := os.LookupEnv(name); ok {
 			env = append(env, name+"="+value)
 		}

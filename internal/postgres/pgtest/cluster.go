@@ -22,7 +22,13 @@ var throwaway = map[string]string{
 	"shared_buffers":             "64MB",
 	"dynamic_shared_memory_type": "mmap", // in the data directory, so that a killed server leaks none
 	"log_min_error_statement":    "error",
+	"shared_preload_libraries":   "plpgsql", // once, and not in each connection
+	"wal_init_zero":              "off",
 }
+
+// keepMemory has glibc take memory in large pages and keep it. Tests open thousands of connections, which would
+// otherwise spend a tenth of their time on page faults.
+const keepMemory = "glibc.malloc.hugetlb=1:glibc.malloc.top_pad=4194304:glibc.malloc.trim_threshold=67108864:glibc.malloc.mmap_threshold=33554432"
 
 // Server is a throwaway cluster. Database may be called from several goroutines; the other methods may not.
 type Server struct {

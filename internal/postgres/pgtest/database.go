@@ -35,7 +35,7 @@ func (s *Server) Database(t testing.TB) DB {
 		if _, err := conn.Exec(ctx, fmt.Sprintf("CREATE ROLE %s LOGIN CREATEROLE PASSWORD '%s'", name, password)); err != nil {
 			return err
 		}
-		_, err := conn.Exec(ctx, fmt.Sprintf("CREATE DATABASE %s OWNER %[1]s TEMPLATE template0 LOCALE 'C' ENCODING 'UTF8'", name))
+		_, err := conn.Exec(ctx, fmt.Sprintf("CREATE DATABASE %s OWNER %[1]s TEMPLATE template0 LOCALE 'C' ENCODING 'UTF8' STRATEGY FILE_COPY", name))
 		return err
 	})
 	if err != nil {

@@ -33,33 +33,20 @@ func Page(t testing.TB, path string) string {
 	return string(text)
 }
 
-var binaryDir string
-
-// build links the binary once for each package, unless DAAS_TEST_BINARY names one.
-var build = sync.OnceValues(func() (path string, err error) {
-	if path = os.Getenv("DAAS_TEST_BINARY"); path != "" {
+// build returns the binary in Go's build cache, where it is linked once for all packages, unless DAAS_TEST_BINARY names one.
+var build = sync.OnceValues(func() (string, error) {
+	if path := os.Getenv("DAAS_TEST_BINARY"); path != "" {
 		return path, nil
 	}
-	if binaryDir, err = os.MkdirTemp("", "daas-binary-"); err != nil {
-		return "", err
+	var complaint strings.Builder
+	command := exec.Command("go", "tool", "-n", "daas")
+	command.Dir, command.Stderr = Root(), &complaint
+	path, err := command.Output()
+	if err != nil {
+		return "", fmt.Errorf("%w: %s", err, &complaint)
 	}
-	path = filepath.Join(binaryDir, "daas")
-	if runtime.GOOS == "windows" {
-		path += ".exe"
-	}
-	command := exec.Command("go", "build", "-o", path, "./cmd/daas")
-	command.Dir = Root()
-	if output, err := command.CombinedOutput(); err != nil {
-		return "", fmt.Errorf("%w: %s", err, output)
-	}
-	return path, nil
+	return strings.TrimSpace(string(path)), nil
 })
-
-func removeBinary() {
-	if binaryDir != "" {
-		_ = os.RemoveAll(binaryDir)
-	}
-}
 
 // Command prepares to run the daas binary in an empty directory, with none of this machine's DAAS_ settings.
 func Command(t testing.TB, args ...string) *exec.Cmd {

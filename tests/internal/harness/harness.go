@@ -36,11 +36,7 @@ var adminHash = func() string {
 }()
 
 // Main is a package's TestMain.
-func Main(m *testing.M) {
-	code := pgtest.Main(m)
-	removeBinary()
-	os.Exit(code)
-}
+func Main(m *testing.M) { os.Exit(pgtest.Main(m)) }
 
 // App is a running server and its database.
 type App struct {
