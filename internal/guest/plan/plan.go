@@ -16,6 +16,7 @@ import (
 	"github.com/daas-project/daas/internal/policysync/check"
 	"github.com/daas-project/daas/internal/postgres/db"
 	"github.com/daas-project/daas/internal/postgres/publicapi"
+	"github.com/daas-project/daas/internal/postgres/quote"
 	"github.com/daas-project/daas/internal/postgres/sqlfile"
 )
 
@@ -134,7 +135,7 @@ func Make(ctx context.Context, owner *pgxpool.Pool, settings adoption.Settings) 
 }
 
 func (s *survey) read(ctx context.Context, tx pgx.Tx, settings adoption.Settings) error {
-	if _, err := tx.Exec(ctx, "SET LOCAL search_path = pg_catalog, pg_temp; SET LOCAL jit = off"); err != nil {
+	if _, err := tx.Exec(ctx, quote.FixedPathSQL+"; SET LOCAL jit = off"); err != nil {
 		return err
 	}
 	var keepsSettings bool

@@ -15,6 +15,7 @@ import (
 
 	"github.com/daas-project/daas/internal/model/catalog"
 	"github.com/daas-project/daas/internal/policysync/reconcile"
+	"github.com/daas-project/daas/internal/postgres/quote"
 	"github.com/daas-project/daas/internal/postgres/sqlfile"
 )
 
@@ -109,7 +110,7 @@ func failure(step Step, err error) error {
 }
 
 func prepare(ctx context.Context, tx pgx.Tx) error {
-	if _, err := tx.Exec(ctx, "SET LOCAL search_path = pg_catalog, pg_temp; SET LOCAL jit = off; SET LOCAL client_min_messages = error"); err != nil {
+	if _, err := tx.Exec(ctx, quote.FixedPathSQL+"; SET LOCAL jit = off; SET LOCAL client_min_messages = error"); err != nil {
 		return err
 	}
 	var installer, me string

@@ -21,10 +21,6 @@ SELECT t.oid, concat((
        ARRAY(SELECT attname::text FROM pg_attribute WHERE attrelid = t.oid AND attgenerated = 'v')
 FROM unnest($1::oid[]) t (oid);
 
--- name: path
--- A pooler's connections do not keep the owner's.
-SELECT pg_catalog.set_config('search_path', 'pg_catalog, pg_temp', true);
-
 -- name: settings
 -- For statements that read collections, on which all subscribers wait.
 SELECT set_config('lock_timeout', '200ms', true), set_config('statement_timeout', '5s', true),

@@ -8,6 +8,7 @@ import (
 
 	"github.com/daas-project/daas/internal/model/catalog"
 	"github.com/daas-project/daas/internal/postgres/db"
+	"github.com/daas-project/daas/internal/postgres/quote"
 	"github.com/daas-project/daas/internal/postgres/sqlfile"
 )
 
@@ -89,7 +90,8 @@ func (h *Hub) readPage(ctx context.Context, c *catalog.Collection, w *window, s 
 // query runs a statement as the owner, and calls `each` with every row scanned into `row`.
 func (h *Hub) query(ctx context.Context, sql string, args, row []any, each func()) error {
 	batch := &pgx.Batch{}
-	batch.Queue(statements["path"])
+	// A pooler's connections do not keep the owner's path.
+	batch.Queue(quote.NarrowPathSQL)
 	batch.Queue(sql, args...).Query(func(rows pgx.Rows) error { return scan(rows, row, each) })
 	return h.owner.SendBatch(ctx, batch).Close()
 }
@@ -97,7 +99,7 @@ func (h *Hub) query(ctx context.Context, sql string, args, row []any, each func(
 // readCollections is query for a statement that reads collections. It gives up rather than wait for one.
 func (h *Hub) readCollections(ctx context.Context, sql string, args, row []any, each func()) error {
 	// The settings go ahead, since even describing the statement takes its locks.
-	begin := pgx.TxOptions{BeginQuery: "BEGIN; " + statements["path"] + "; " + statements["settings"]}
+	begin := pgx.TxOptions{BeginQuery: "BEGIN; " + quote.NarrowPathSQL + "; " + statements["settings"]}
 	return pgx.BeginTxFunc(ctx, h.owner, begin, func(tx pgx.Tx) error {
 		rows, _ := tx.Query(ctx, sql, args...)
 		return scan(rows, row, each)

@@ -8,6 +8,8 @@ import (
 
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgxpool"
+
+	"github.com/daas-project/daas/internal/postgres/quote"
 )
 
 // builder has two connections of its own, since a build can take hours.
@@ -42,7 +44,7 @@ func (b *builder) open(ctx context.Context, generation int64) (err error) {
 	// A build waits for the end of any transaction that it finds with an older snapshot. So this one runs nothing
 	// more, and uses the simple protocol, which leaves no portal open to keep a snapshot.
 	var ours bool
-	if _, err = b.turn.Exec(ctx, statements["begin"]); err == nil {
+	if _, err = b.turn.Exec(ctx, statements["begin"]+"; "+quote.FixedPathSQL); err == nil {
 		err = b.turn.QueryRow(ctx, statements["turn"], pgx.QueryExecModeSimpleProtocol, generation).Scan(&ours)
 	}
 	switch {

@@ -10,7 +10,6 @@ WHERE oid = ANY ($1::oid || ARRAY(SELECT relid::oid FROM pg_partition_tree($1::o
 
 -- name: begin
 BEGIN ISOLATION LEVEL READ COMMITTED;
-SET LOCAL search_path = pg_catalog;
 SET LOCAL idle_in_transaction_session_timeout = 0;
 
 -- name: turn

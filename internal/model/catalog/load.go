@@ -11,6 +11,7 @@ import (
 	"github.com/jackc/pgx/v5"
 
 	"github.com/daas-project/daas/internal/base/jsonv"
+	"github.com/daas-project/daas/internal/postgres/quote"
 	"github.com/daas-project/daas/internal/postgres/sqlfile"
 )
 
@@ -84,6 +85,7 @@ type step struct {
 // read runs the steps in one trip. Those that take a parameter get the collections' OIDs.
 func read(ctx context.Context, tx pgx.Tx, collections []uint32, steps []step) error {
 	batch := &pgx.Batch{}
+	batch.Queue(quote.FixedPathSQL)
 	batch.Queue(loadSQL["settings"])
 	for _, step := range steps {
 		var args []any

@@ -1,6 +1,6 @@
 -- name: settings
 -- These decide how PostgreSQL prints names and defaults.
-SELECT set_config('search_path', 'pg_catalog, pg_temp', true), set_config('jit', 'off', true),
+SELECT set_config('jit', 'off', true),
        set_config('TimeZone', 'UTC', true), set_config('DateStyle', 'ISO', true), set_config('IntervalStyle', 'postgres', true),
        set_config('bytea_output', 'hex', true), set_config('standard_conforming_strings', 'on', true);
 

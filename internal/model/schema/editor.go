@@ -14,6 +14,7 @@ import (
 
 	"github.com/daas-project/daas/internal/base/fault"
 	"github.com/daas-project/daas/internal/model/catalog"
+	"github.com/daas-project/daas/internal/postgres/quote"
 	"github.com/daas-project/daas/internal/postgres/sqlfile"
 )
 
@@ -36,7 +37,7 @@ type Editor struct {
 
 // Edit returns an editor. The catalog must be as the transaction sees it.
 func Edit(ctx context.Context, tx pgx.Tx, cat *catalog.Catalog) (*Editor, error) {
-	_, err := tx.Exec(ctx, statements["settings"])
+	_, err := tx.Exec(ctx, quote.FixedPathSQL+"; "+statements["settings"])
 	return &Editor{tx: tx, cat: cat}, err
 }
 

@@ -1,7 +1,6 @@
 -- name: settings
 -- With row_security off, a check on a table that forces RLS on its owner fails instead of missing rows.
-SELECT set_config('search_path', 'pg_catalog, pg_temp', true), set_config('TimeZone', 'UTC', true),
-       set_config('DateStyle', 'ISO', true), set_config('extra_float_digits', '1', true),
+SELECT set_config('TimeZone', 'UTC', true), set_config('DateStyle', 'ISO', true), set_config('extra_float_digits', '1', true),
        set_config('row_security', 'off', true);
 
 -- name: find_type

@@ -14,6 +14,7 @@ import (
 	"github.com/jackc/pgx/v5/pgxpool"
 
 	"github.com/daas-project/daas/internal/policysync/reconcile"
+	"github.com/daas-project/daas/internal/postgres/quote"
 	"github.com/daas-project/daas/internal/postgres/sqlfile"
 )
 
@@ -85,7 +86,7 @@ func Bypasses(ctx context.Context, owner *pgxpool.Pool) (findings []Finding, err
 // look runs fn on one snapshot, so that a sync that commits meanwhile is not taken for drift.
 func look(ctx context.Context, owner *pgxpool.Pool, fn func(pgx.Tx) error) error {
 	return pgx.BeginTxFunc(ctx, owner, pgx.TxOptions{IsoLevel: pgx.RepeatableRead, AccessMode: pgx.ReadOnly}, func(tx pgx.Tx) error {
-		if _, err := tx.Exec(ctx, "SET LOCAL search_path = pg_catalog, pg_temp; SET LOCAL jit = off"); err != nil {
+		if _, err := tx.Exec(ctx, quote.FixedPathSQL+"; SET LOCAL jit = off"); err != nil {
 			return err
 		}
 		return fn(tx)

@@ -28,11 +28,11 @@ func (q *inquiry) asUser(ctx context.Context, fn func(pgx.Tx) error) error {
 	}
 	defer tx.Rollback(ctx)
 	// An application's triggers expect the search path that requests have.
-	path := "DEFAULT"
+	path := "SET LOCAL search_path TO DEFAULT"
 	if q.cat.OpenPath {
-		path = "pg_catalog, pg_temp"
+		path = quote.NarrowPathSQL
 	}
-	if _, err := tx.Exec(ctx, "SET LOCAL ROLE "+quote.Ident(q.role)+"; SET LOCAL search_path TO "+path); err != nil {
+	if _, err := tx.Exec(ctx, "SET LOCAL ROLE "+quote.Ident(q.role)+"; "+path); err != nil {
 		return err
 	}
 	return fn(tx)

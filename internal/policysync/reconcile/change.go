@@ -14,6 +14,7 @@ import (
 	"github.com/daas-project/daas/internal/base/fault"
 	"github.com/daas-project/daas/internal/model/catalog"
 	"github.com/daas-project/daas/internal/postgres/blockers"
+	"github.com/daas-project/daas/internal/postgres/quote"
 )
 
 const (
@@ -138,7 +139,7 @@ func changeFrom(ctx context.Context, tx pgx.Tx, before *catalog.Catalog, edit Ed
 	if err := edit(ctx, tx, before); err != nil {
 		return nil, err
 	}
-	if _, err := tx.Exec(ctx, narrowPath); err != nil {
+	if _, err := tx.Exec(ctx, quote.NarrowPathSQL); err != nil {
 		return nil, err
 	}
 	if err := tx.QueryRow(ctx, queries["footing"]).Scan(&is); err != nil {

@@ -36,15 +36,13 @@ type state struct {
 
 func (s state) behind() bool { return s.dirty || s.synced != s.print }
 
-const narrowPath = `SELECT pg_catalog.set_config('search_path', '` + quote.NarrowPath + `', true)`
-
 // lock waits for any other sync to end. After it no lock is waited for long: a statement that waits for
 // a table makes every reader of that table wait behind it.
 func lock(ctx context.Context, tx pgx.Tx) (state, error) {
 	var s state
 	var owner, me string
 	batch := &pgx.Batch{}
-	batch.Queue(narrowPath)
+	batch.Queue(quote.NarrowPathSQL)
 	batch.Queue(`SELECT set_config('lock_timeout', '5s', true), set_config('client_min_messages', 'error', true)`)
 	batch.Queue(queries["lock"]).QueryRow(func(row pgx.Row) error {
 		return row.Scan(&s.dirty, &s.generation, &s.synced, &owner, &me)
@@ -62,7 +60,7 @@ func lock(ctx context.Context, tx pgx.Tx) (state, error) {
 
 // Lock waits for any sync to end, and keeps the next from starting.
 func Lock(ctx context.Context, tx pgx.Tx) error {
-	_, err := tx.Exec(ctx, narrowPath+"; SET LOCAL lock_timeout = '5s'; SELECT FROM daas.state FOR UPDATE; SET LOCAL lock_timeout = '100ms'")
+	_, err := tx.Exec(ctx, quote.NarrowPathSQL+"; SET LOCAL lock_timeout = '5s'; SELECT FROM daas.state FOR UPDATE; SET LOCAL lock_timeout = '100ms'")
 	return err
 }
 

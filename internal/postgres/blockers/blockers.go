@@ -111,6 +111,6 @@ func (w *watcher) look(ctx context.Context, ownersPatience time.Duration) (err e
 // settled starts a batch with settings of its own, since a pooler keeps none.
 func settled() *pgx.Batch {
 	batch := &pgx.Batch{}
-	batch.Queue("SELECT pg_catalog.set_config('search_path', '" + quote.NarrowPath + "', true), pg_catalog.set_config('lock_timeout', '500ms', true)")
+	batch.Queue(quote.NarrowPathSQL + ", pg_catalog.set_config('lock_timeout', '500ms', true)")
 	return batch
 }

@@ -74,7 +74,7 @@ func migrateSystem(ctx context.Context, owner *pgxpool.Pool) error {
 	}
 	return reconcile.Transact(ctx, owner, func(tx pgx.Tx) error {
 		// Another server may be migrating.
-		lock := "SET LOCAL search_path = pg_catalog, pg_temp; SET LOCAL lock_timeout = '2min'; "
+		lock := quote.FixedPathSQL + "; SET LOCAL lock_timeout = '2min'; "
 		if !exists {
 			// There is no row to lock yet, and no SQL login either.
 			lock += "SELECT pg_advisory_xact_lock(hashtext('" + versionTable + "')); CREATE TABLE IF NOT EXISTS " + versionTable +

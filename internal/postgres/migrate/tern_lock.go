@@ -9,6 +9,7 @@ import (
 	"github.com/jackc/pgx/v5"
 
 	"github.com/daas-project/daas/internal/postgres/blockers"
+	"github.com/daas-project/daas/internal/postgres/quote"
 )
 
 // ternKey is the advisory lock that tern waits for without end.
@@ -23,7 +24,7 @@ const holderSQL = `
 // holdingTernLock takes tern's lock first, so that fn never waits for it. It ends a SQL login that holds the
 // lock, outwaits another run of the owner's, and gives up on anyone else. fn runs under the default search path.
 func holdingTernLock(ctx context.Context, conn *pgx.Conn, fn func() error) error {
-	if _, err := conn.Exec(ctx, "SET search_path = pg_catalog, pg_temp"); err != nil {
+	if _, err := conn.Exec(ctx, "SET search_path = "+quote.NarrowPath); err != nil {
 		return err
 	}
 	for start := time.Now(); ; {

@@ -7,6 +7,13 @@ import "strings"
 // server's sessions from a function that has set the same path for itself.
 const NarrowPath = `"pg_catalog","pg_temp"`
 
+// These narrow the search path for the rest of a transaction. After the first, a write gives a table's own triggers
+// the usual path back; see sql/code/search_path.sql. After the second nothing does, which DDL and printed names rely on.
+const (
+	NarrowPathSQL = "SELECT pg_catalog.set_config('search_path', '" + NarrowPath + "', true)"
+	FixedPathSQL  = "SET LOCAL search_path = " + NarrowPath
+)
+
 // Ident quotes a name.
 func Ident(name string) string {
 	return `"` + strings.ReplaceAll(name, `"`, `""`) + `"`
