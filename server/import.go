@@ -2,7 +2,6 @@ package server
 
 import (
 	"cmp"
-	"context"
 	"encoding/json"
 	"errors"
 	"io"
@@ -10,9 +9,7 @@ import (
 	"net/url"
 	"strconv"
 	"strings"
-	"time"
 
-	"github.com/jackc/pgx/v5"
 	"golang.org/x/sync/semaphore"
 
 	"github.com/daas-project/daas/internal/base/fault"
@@ -21,8 +18,6 @@ import (
 	"github.com/daas-project/daas/internal/items/transfer"
 	"github.com/daas-project/daas/internal/items/write"
 	"github.com/daas-project/daas/internal/model/catalog"
-	"github.com/daas-project/daas/internal/model/schema"
-	"github.com/daas-project/daas/internal/policysync/reconcile"
 )
 
 // importCall is an import with what its request says and what its answer will.
@@ -162,83 +157,4 @@ func (im *importCall) writeItems() error {
 		im.ignore(w.TakeIgnored()...)
 		return err
 	})
-}
-
-// intoNew reads all of the file before it makes the collection. That is a transaction of its own, since all
-// changes of rules wait for it, and is undone if the items then fail.
-func (im *importCall) intoNew() (err error) {
-	var fields []tabular.NewField
-	if im.job.File, fields, err = tabular.Infer(im.file, im.options); err != nil {
-		return err
-	}
-	im.preview()
-	name := im.param("collection")
-	create := func(ctx context.Context, tx pgx.Tx, cat *catalog.Catalog) error {
-		if err := im.session.Attribute(ctx, tx); err != nil {
-			return err
-		}
-		editor, err := schema.Edit(ctx, tx, cat)
-		if err != nil {
-			return err
-		}
-		if err := editor.CreateCollections(ctx, transfer.NewCollection(name, fields)); err != nil {
-			return err
-		}
-		if cat, err = editor.Catalog(ctx); err != nil {
-			return err
-		}
-		admin, made := cat.Access(nil, true), cat.Collection(name)
-		im.report.Collection = new(schema.DescribeCollection(admin, made))
-		im.report.Collection.Fields = schema.DescribeFields(admin, made)
-		return nil
-	}
-	if im.job.DryRun {
-		im.counts.Created = im.job.File.Len()
-		return cmp.Or(im.rules.Rehearse(im.ctx, create), im.job.Check(im.ctx))
-	}
-	if err := im.job.Check(im.ctx); err != nil {
-		return err
-	}
-	if err := im.rules.Change(im.ctx, create); err != nil {
-		return err
-	}
-	err = im.asCaller(func(c *call) (err error) {
-		if im.job.Collection, err = c.access.Collection(name); err != nil {
-			return err
-		}
-		if err := im.job.File.Adopt(im.job.Collection); err != nil {
-			return err
-		}
-		return im.writeItems()
-	})
-	// It has had its retries, and the handler must not start again.
-	if im.consumed = true; err != nil {
-		ctx, cancel := context.WithTimeout(context.WithoutCancel(im.ctx), time.Minute)
-		defer cancel()
-		if err := im.rules.Change(ctx, dropIfEmpty(name)); err != nil {
-			im.log.Warn("a failed import has left an empty collection", "collection", name, "error", err)
-		}
-	}
-	return err
-}
-
-func dropIfEmpty(name string) reconcile.Edit {
-	return func(ctx context.Context, tx pgx.Tx, cat *catalog.Catalog) error {
-		c := cat.Collection(name)
-		if c == nil {
-			return nil
-		}
-		if _, err := tx.Exec(ctx, "LOCK TABLE "+c.SQL()); err != nil {
-			return err
-		}
-		var used bool
-		if err := tx.QueryRow(ctx, "SELECT EXISTS (SELECT FROM "+c.SQL()+")", pgx.QueryExecModeExec).Scan(&used); err != nil || used {
-			return err
-		}
-		editor, err := schema.Edit(ctx, tx, cat)
-		if err != nil {
-			return err
-		}
-		return editor.DeleteCollection(ctx, name)
-	}
 }

@@ -140,6 +140,9 @@ func New(ctx context.Context, config Config) (_ *Server, err error) {
 	if err := s.connect(ctx); err != nil {
 		return nil, err
 	}
+	if err := s.undoKilledImports(ctx); err != nil {
+		return nil, err
+	}
 	if s.auth, err = auth.New(ctx, s.owner, config.SignIn); err != nil {
 		return nil, err
 	}

@@ -127,15 +127,16 @@ func TestNoLoginHoldsUpARuleOrACommand(t *testing.T) {
 		app.Admin.Delete("/permissions?filter[action]=delete").OK()
 		requireEnded(login)
 	}))
-	succeeds := func(args ...string) {
+	succeeds := func(args ...string) string {
 		stdout, stderr, code := harness.Run(t, append(args, "--database-url", db.URL)...)
 		require.Zero(t, code, stdout+stderr)
+		return stderr
 	}
 
 	login := harness.Dial(t, url)
 	login.Must("BEGIN; TABLE posts")
 	owner.Must("DELETE FROM daas_permissions")
-	succeeds("sync")
+	require.Contains(t, succeeds("sync"), "its connections were ended")
 	requireEnded(login)
 	harness.Dial(t, url).Refused("SELECT title FROM public.posts", harness.Denied)
 

@@ -77,6 +77,17 @@ func TestARunningServerPutsBackWhatIsAltered(t *testing.T) {
 	const said = "has been put back"
 	app.Admin.Post("/collections", `{"collection":"more","fields":[{"field":"id","type":"integer"}]}`).OK()
 	app.SQL("CREATE TABLE by_hand (id int)")
+	// A grant to a role of PostgreSQL's own leaves the schema's print as it was.
+	other, _ := harness.OtherRole(t, app.DB)
+	for _, role := range []string{other, "pg_monitor"} {
+		_, err := app.Owner.Exec(t.Context(), "GRANT SELECT ON posts TO "+role)
+		require.NoError(t, err)
+		harness.Eventually(t, role+" keeps its rows", func() bool {
+			return value(app, "SELECT '"+role+"' = ANY (roles) FROM pg_policies WHERE tablename = 'posts' AND policyname = 'daas_others'") == "true"
+		})
+	}
+	// This waits for the server's sync, and so for what it logs.
+	app.Policy("Later")
 	require.Zero(t, log.count(said))
 
 	fill := strings.NewReplacer("<login>", name(login), "<admin>", value(app, "daas.role_name('admin')"),

@@ -22,6 +22,8 @@ type Step struct {
 	SQL    string
 	// Restores is whether it puts back what an earlier sync had made.
 	Restores bool
+	// Follows is whether it replaces an object for which other SQL is wanted now.
+	Follows bool
 }
 
 // difference is what takes the database from what it holds to what is wanted.
@@ -134,6 +136,16 @@ func (d *differ) current(o *compile.Object) bool {
 		!slices.ContainsFunc(o.Needs, func(ref compile.Ref) bool { return !d.current(d.wanted[ref]) })
 }
 
+// outdated reports whether the object is as an earlier sync left it, but was made by other SQL.
+func (d *differ) outdated(o *compile.Object) bool {
+	if o == nil {
+		return false
+	}
+	sql, _ := source(o)
+	r, made := d.records[o.String()]
+	return made && r.result == d.objects[o.Ref] && !strings.HasPrefix(r.source, sql)
+}
+
 // dropOrder takes what depends on others first.
 var dropOrder = []compile.Kind{compile.Trigger, compile.Policy, compile.Function, compile.View}
 
@@ -148,6 +160,7 @@ func (d *differ) drop() {
 		return cmp.Or(slices.Index(dropOrder, a.Kind)-slices.Index(dropOrder, b.Kind), cmp.Compare(a.String(), b.String()))
 	}) {
 		d.add(ref.Collection(), "a generated object is not what the rules give", "DROP "+strings.Replace(ref.String(), " ", " IF EXISTS ", 1)+" CASCADE")
+		d.steps[len(d.steps)-1].Follows = d.outdated(d.wanted[ref])
 	}
 }
 
@@ -189,7 +202,8 @@ func (d *differ) create(u *compile.Unit, done map[compile.Ref]bool) {
 			continue
 		case !d.current(o):
 			d.add(c.Name, "a generated object is missing or has been altered", o.SQL+";\n"+o.CommentSQL())
-			d.steps[len(d.steps)-1].Restores = strings.HasPrefix(d.records[o.String()].source, sql)
+			step := &d.steps[len(d.steps)-1]
+			step.Restores, step.Follows = strings.HasPrefix(d.records[o.String()].source, sql), d.outdated(o)
 		case !strings.HasSuffix(d.records[o.String()].source, comment):
 			d.add(c.Name, "a comment is out of date", o.CommentSQL())
 		default:

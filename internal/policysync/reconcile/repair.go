@@ -56,8 +56,14 @@ func Restore(ctx context.Context, tx pgx.Tx) (*Result, error) {
 	if err != nil {
 		return nil, err
 	}
-	// Where rules or tables have changed too, most steps follow from that.
-	result.Steps = slices.Concat(steps, slices.DeleteFunc(result.Steps, func(s Step) bool { return before.behind() && !s.Restores }))
+	// Where rules or tables have changed too, most steps follow from that. No lock kept a table from changing meanwhile.
+	changed := before.behind()
+	if !changed && result.Steps != nil {
+		if err := tx.QueryRow(ctx, "SELECT daas.schema_print() <> $1", before.print).Scan(&changed); err != nil {
+			return nil, err
+		}
+	}
+	result.Steps = slices.Concat(steps, slices.DeleteFunc(result.Steps, func(s Step) bool { return s.Follows || changed && !s.Restores }))
 	return result, nil
 }
 

@@ -41,12 +41,16 @@ func Watch(ctx context.Context, owner *pgx.ConnConfig, log *slog.Logger) {
 // sparesReaders is set.
 func ClearWay(ctx context.Context, owner *pgx.ConnConfig, sparesReaders *atomic.Bool) (stop func()) {
 	ctx, cancel := context.WithCancel(ctx)
+	done := make(chan struct{})
 	timer := time.AfterFunc(Patience, func() {
+		defer close(done)
 		(&watcher{config: owner, log: slog.Default(), sparesReaders: sparesReaders}).run(ctx, 15*time.Millisecond, 40*time.Millisecond)
 	})
 	return func() {
-		timer.Stop()
-		cancel()
+		// A command may exit right after this, and what was ended must be in the log by then.
+		if cancel(); !timer.Stop() {
+			<-done
+		}
 	}
 }
 
@@ -98,13 +102,23 @@ func (w *watcher) look(ctx context.Context, ownersPatience time.Duration) (err e
 		return err
 	}
 	for _, login := range logins {
-		batch := settled()
-		batch.Queue(queries["end"], login)
-		if err := w.conn.SendBatch(ctx, batch).Close(); err != nil {
+		if err := w.end(ctx, login); err != nil {
 			return err
 		}
-		w.log.Warn("a SQL login held a lock that others waited for, and its connections were ended", "login", login)
 	}
+	return nil
+}
+
+// end outlasts ctx, because the work that was waiting goes on, and stops the watcher, as soon as the login is gone.
+func (w *watcher) end(ctx context.Context, login string) error {
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), 5*time.Second)
+	defer cancel()
+	batch := settled()
+	batch.Queue(queries["end"], login)
+	if err := w.conn.SendBatch(ctx, batch).Close(); err != nil {
+		return err
+	}
+	w.log.Warn("a SQL login held a lock that others waited for, and its connections were ended", "login", login)
 	return nil
 }
 
