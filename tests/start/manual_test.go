@@ -1,6 +1,7 @@
 package start
 
 import (
+	"cmp"
 	"encoding/json"
 	"os"
 	"os/exec"
@@ -97,8 +98,19 @@ func TestTheLinksOfTheManualLeadSomewhere(t *testing.T) {
 	for _, path := range append(pages, filepath.Join(harness.Root(), "README.md")) {
 		text, err := os.ReadFile(path)
 		require.NoError(t, err)
-		for _, link := range regexp.MustCompile(`\]\(([^):#]+)[#)]`).FindAllStringSubmatch(string(text), -1) {
-			assert.FileExists(t, filepath.Join(filepath.Dir(path), link[1]), "linked from %s", filepath.Base(path))
+		for _, link := range regexp.MustCompile(`\]\(([^):#]*)(?:#([^)]+))?\)`).FindAllStringSubmatch(string(text), -1) {
+			target, err := os.ReadFile(filepath.Join(filepath.Dir(path), cmp.Or(link[1], filepath.Base(path))))
+			if assert.NoError(t, err, "linked from %s", filepath.Base(path)) && link[2] != "" {
+				assert.Contains(t, anchors(string(target)), link[2], "%s, linked from %s", link[1], filepath.Base(path))
+			}
 		}
 	}
+}
+
+// anchors are the names that GitHub gives to a page's headings.
+func anchors(page string) (names []string) {
+	for _, heading := range regexp.MustCompile(`(?m)^#+ (.*)`).FindAllStringSubmatch(strings.ToLower(page), -1) {
+		names = append(names, strings.ReplaceAll(regexp.MustCompile(`[^\w -]`).ReplaceAllString(heading[1], ""), " ", "-"))
+	}
+	return names
 }
