@@ -21,7 +21,8 @@ func TestEditing(t *testing.T) {
 		CREATE TABLE logs (id serial PRIMARY KEY, boat int REFERENCES boats, note text);
 		INSERT INTO logs (note) SELECT 'calm' FROM generate_series(1, 30)`)
 	app.Admin.Patch("/relations/stops/boat", `{"meta":{"one_field":"stops","sort_field":"place"}}`).OK()
-	kit := addUser(app, "kit", `{"collection":"boats","action":"read"}`, `{"collection":"boats","action":"update","permissions":{"name":"Brant"}}`)
+	kit := addUser(app, "kit", `{"collection":"boats","action":"read"}`, `{"collection":"boats","action":"update","permissions":{"name":"Brant"}}`,
+		`{"collection":"stops","action":"read"}`, `{"collection":"stops","action":"update","fields":["place"]}`)
 	b := adminTab(t, app, "/studio/content/logs")
 
 	b.run("by keyboard alone", func(b *tab) {
@@ -111,6 +112,14 @@ func TestEditing(t *testing.T) {
 		b.click("Delete")
 		b.submit("Delete")
 		b.isTold("it was not deleted")
+
+		// Holding the children takes no permission beyond that to reorder them, and is not logged.
+		app.SQL("INSERT INTO stops (boat, name, place) VALUES (2, 'Iona', 1), (2, 'Jura', 2)")
+		other.open("/studio/content/boats/2")
+		other.click("Move Jura up")
+		other.save()
+		other.until("probe.column('Name').join() === 'Jura,Iona'")
+		assert.JSONEq(b.t, `[{"count":2}]`, app.Stored("SELECT count(*) FROM daas_activity WHERE collection = 'stops' AND action = 'update'"))
 	})
 	b.run("a cell and many items in conflict", func(b *tab) {
 		b.open("/studio/content/boats")
@@ -162,7 +171,7 @@ func TestEditing(t *testing.T) {
 		b.save()
 		b.click("Move stop 2 up")
 		assert.Equal(b.t, `{"stops":{"create":[],"update":[{"id":2,"place":1},{"id":1,"place":2}],"delete":[]}}`, gjson.Get(b.save(), "requests.2.body").Raw)
-		assert.JSONEq(b.t, `[{"ids":[2,1,3,4,5,6,7,8,9,11,12,10]}]`, app.Stored("SELECT array_agg(id ORDER BY place) AS ids FROM stops"))
+		assert.JSONEq(b.t, `[{"ids":[2,1,3,4,5,6,7,8,9,11,12,10]}]`, app.Stored("SELECT array_agg(id ORDER BY place) AS ids FROM stops WHERE boat = 1"))
 
 		b.click("Create new")
 		b.fill("Note", "Fog")

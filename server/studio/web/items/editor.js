@@ -28,6 +28,7 @@ import { shareDialog } from './share.js';
 /**
  * @typedef {object} Extras
  * @property {string} [noun]
+ * @property {string} [next] tells the author of a new item what follows its saving
  * @property {boolean} [wide] puts the side panel below the rest
  * @property {(item: Item) => Child} [actions]
  * @property {(item: Item) => Child} [above]
@@ -64,7 +65,7 @@ async function afterSave(collection, saved) {
  * @param {Collection} collection
  * @param {Extras} extras
  */
-function newItem(collection, { noun = 'item' }) {
+function newItem(collection, { noun = 'item', next }) {
   const heading = { title: `New ${noun}`, parent: parentOf(collection) };
   if (!offers('create', collection)) return page(heading, emptyState('lock', 'You cannot create items here', 'None of your policies allows it.'));
   const { fields, values, complete } = newItemForm(collection);
@@ -73,7 +74,7 @@ function newItem(collection, { noun = 'item' }) {
     submit: async (changes) => afterSave(collection, await send('POST', itemsRoute(collection), complete(changes))),
   });
   return page({ ...heading, actions: form.submitButton },
-    h('div', 'editor', h('div', 'stack', fields.length ? form.element : [h('p', 'muted', 'There is nothing to fill in.'), form.element])));
+    h('div', 'editor', h('div', 'stack', !fields.length && h('p', 'muted', 'There is nothing to fill in.'), form.element, next && h('p', 'muted', next))));
 }
 
 /**

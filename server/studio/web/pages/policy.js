@@ -19,7 +19,7 @@ export const policiesPage = ({ query }) =>
 
 /** @param {Route} route */
 export const policyPage = ({ params: [id], query }) => itemEditor(collectionNamed('daas_policies'), id, {
-  noun: 'policy', wide: true,
+  noun: 'policy', wide: true, next: 'Save the policy, and then choose its permissions.',
   below: (policy) => section({ title: 'Permissions', note: 'Each change takes effect at once, in the API and in SQL.' },
     policy.admin_access ? notice('accent', 'This policy has admin access, so it allows everything.') : permissionGrid(policy.id, query.get('permission'))),
   aside: (policy) => section({ title: 'Held by' }, live(() => holders(policy.id)).element),
