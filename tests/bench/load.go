@@ -158,11 +158,28 @@ func median(values []float64) float64 {
 	return (sorted[(len(sorted)-1)/2] + sorted[len(sorted)/2]) / 2
 }
 
-// ratios divides one contender's rate by another's, round by round.
-func (c *contender) ratios(other *contender) []float64 {
-	ratios := make([]float64, len(c.rates))
-	for i, rate := range c.rates {
-		ratios[i] = rate / other.rates[i]
+// timeInTurns gives the milliseconds that each job took in each round, after one to warm up.
+func timeInTurns(rounds int, jobs []func() error) ([][]float64, error) {
+	times := make([][]float64, len(jobs))
+	for round := range rounds + 1 {
+		for i, job := range jobs {
+			start := time.Now()
+			if err := job(); err != nil {
+				return nil, err
+			}
+			if round > 0 {
+				times[i] = append(times[i], time.Since(start).Seconds()*1000)
+			}
+		}
+	}
+	return times, nil
+}
+
+// quotients divides one series of figures by another, round by round.
+func quotients(figures, others []float64) []float64 {
+	ratios := make([]float64, len(figures))
+	for i, figure := range figures {
+		ratios[i] = figure / others[i]
 	}
 	return ratios
 }

@@ -32,7 +32,7 @@ type options struct {
 	PoolSize    int           `default:"8" help:"Connections to PostgreSQL, for DaaS and the floor alike."`
 	Users       int           `default:"10000" hidden:"" help:"Users who make a request before anything is measured."`
 	Chinook     string        `default:"../shared/chinook" placeholder:"DIR" help:"Holds chinook.sql and rules.json; without it that part is left out."`
-	Binary      string        `type:"existingfile" placeholder:"FILE" help:"Measure this daas, such as a released one, and not one built from here."`
+	Rival       string        `type:"existingfile" placeholder:"FILE" help:"Also race this daas, such as a released one, on Chinook, accounts and counts."`
 	Hold        time.Duration `help:"Keep the servers up this long afterwards, to look into them."`
 }
 
@@ -99,9 +99,8 @@ func run(ctx context.Context, o *options, out io.Writer) (err error) {
 	if output, err := exec.CommandContext(ctx, "go", "build", "-o", b.dir, module+"/cmd/daas", module+"/tests/bench/floor").CombinedOutput(); err != nil {
 		return fmt.Errorf("go build: %w: %s", err, output)
 	}
-	if o.Binary != "" {
-		built := filepath.Join(b.dir, "daas")
-		if err := errors.Join(os.Remove(built), os.Symlink(o.Binary, built)); err != nil {
+	if o.Rival != "" {
+		if err := os.Symlink(o.Rival, filepath.Join(b.dir, rivalProgram)); err != nil {
 			return err
 		}
 	}
@@ -144,6 +143,15 @@ func (b *bench) hold(ctx context.Context) {
 	}
 }
 
+// release closes sites that have been measured, unless they are to be held. It passes over nil.
+func (b *bench) release(sites ...*site) {
+	for _, s := range sites {
+		if s != nil && b.Hold == 0 {
+			s.close()
+		}
+	}
+}
+
 func (b *bench) close() {
 	for _, s := range b.sites {
 		s.close()
@@ -154,7 +162,7 @@ func (b *bench) close() {
 // newSite returns a site that is not yet open, and the directory for it.
 func (b *bench) newSite(name string, posts int) (*site, string) {
 	fmt.Fprintln(os.Stderr, "Setting up", name)
-	s := &site{name: name, posts: posts, programs: b.dir, poolSize: b.PoolSize}
+	s := &site{name: name, posts: posts, programs: b.dir, program: "daas", poolSize: b.PoolSize}
 	b.sites = append(b.sites, s)
 	return s, filepath.Join(b.dir, fmt.Sprint("site", len(b.sites)))
 }

@@ -69,9 +69,7 @@ func (b *bench) growth(ctx context.Context) error {
 		t.add(row...)
 	}
 	t.print(b.out)
-	if b.Hold == 0 {
-		crowded.close()
-	}
+	b.release(crowded)
 	return nil
 }
 
@@ -135,5 +133,7 @@ func (b *bench) chinook(ctx context.Context) error {
 		t.add(append([]string{w.title}, figures(c)...)...)
 	}
 	t.print(b.out)
-	return nil
+	rival, err := b.againstRival(ctx, s, chinookReads, func(rival *site, dir string) error { return rival.openChinook(ctx, dir, b.Chinook) })
+	b.release(s, rival)
+	return err
 }

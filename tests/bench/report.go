@@ -50,7 +50,7 @@ func thousands(n int) string {
 func megabytes(bytes int64) string { return fmt.Sprintf("%.0f", float64(bytes)/1e6) }
 
 // ratio is the median of the rounds' ratios, with their range.
-func ratio(c, other *contender) string { return spread(c.ratios(other)) }
+func ratio(c, other *contender) string { return spread(quotients(c.rates, other.rates)) }
 
 func spread(ratios []float64) string {
 	return fmt.Sprintf("%.2f (%.2f–%.2f)", median(ratios), slices.Min(ratios), slices.Max(ratios))

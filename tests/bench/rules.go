@@ -100,6 +100,17 @@ var comparisons = []comparison{
 
 var comparisonNames = []string{"indexes", "search", "accounts", "counts"}
 
+// unchanged are the workloads that the ways round a rule's cost must not slow down.
+func (b *bench) unchanged() (all []workload) {
+	for _, c := range comparisons {
+		small, counts := strings.HasPrefix(c.title, "small"), strings.HasSuffix(c.title, "exact count") || strings.HasSuffix(c.title, "capped")
+		if b.wants(c.name) && (small || counts) {
+			all = append(all, workload{title: c.title, draw: c.measured.draw})
+		}
+	}
+	return all
+}
+
 // underRules measures what a rule adds on large data, at each size.
 func (b *bench) underRules(ctx context.Context) error {
 	if !slices.ContainsFunc(comparisonNames, b.wants) {
@@ -125,12 +136,14 @@ func (b *bench) underRules(ctx context.Context) error {
 			t.add(append([]string{c.title, c.against, ratio(base, measured)}, figures(measured, base)...)...)
 		}
 		t.print(b.out)
-		if err := b.loginScans(ctx, s); err != nil {
+		rival, err := b.againstRival(ctx, s, b.unchanged(), func(rival *site, dir string) error { return rival.openRules(ctx, dir, false) })
+		if err == nil {
+			err = b.loginScans(ctx, s, rival)
+		}
+		if err != nil {
 			return err
 		}
-		if b.Hold == 0 {
-			s.close()
-		}
+		b.release(s, rival)
 	}
 	return nil
 }
@@ -169,39 +182,51 @@ func findsItems(c *contender) error {
 	return err
 }
 
-// loginScans times a SQL login's scan of lines against the owner's, who gathers the same keys by hand.
-func (b *bench) loginScans(ctx context.Context, s *site) error {
+// loginScans times a SQL login's scan of lines against the owner's, who gathers the same keys by hand, and
+// against that of a login of the rival's, which may be nil.
+func (b *bench) loginScans(ctx context.Context, s, rival *site) error {
 	if !b.wants("accounts") {
 		return nil
 	}
-	t := &table{title: "A SQL login's scan on " + s.name, columns: []string{"Account", "Times as long as by hand", "ms"}}
+	t := &table{title: "A SQL login's scan on " + s.name, columns: []string{"Account", "ms", "Times as long as by hand"}}
+	sites := []*site{s}
+	if rival != nil {
+		sites, t.columns = append(sites, rival), append(t.columns, "Times as long as the rival's")
+	}
 	for i, u := range []user{largeAccount, smallAccount} {
 		id := idOf("user", int(u))
-		answer, err := ask(s.daas, request{user: admin, method: "POST", body: "{}", daasPath: "/api/users/" + id + "/sql-login"}.wire(s.daas))
+		scans := []func() error{func() error { return s.exec(ctx, rulesData["scan_by_hand"], pgx.QueryExecModeSimpleProtocol, id) }}
+		for _, s := range sites {
+			login, err := s.login(ctx, id)
+			if err != nil {
+				return err
+			}
+			defer login.Close(ctx)
+			scans = append(scans, func() error {
+				_, err := login.Exec(ctx, rulesData["scan"])
+				return err
+			})
+		}
+		times, err := timeInTurns(b.Rounds, scans)
 		if err != nil {
 			return err
 		}
-		login, err := pgx.Connect(ctx, answer.Get("data.url").String())
-		if err != nil {
-			return err
+		own := times[1]
+		row := []string{[]string{"large", "small"}[i], fmt.Sprintf("%.1f", median(own))}
+		for _, other := range slices.Delete(times, 1, 2) {
+			row = append(row, spread(quotients(own, other)))
 		}
-		var ratios, times []float64
-		for round := 0; round <= b.Rounds && err == nil; round++ {
-			start := time.Now()
-			_, err = login.Exec(ctx, rulesData["scan"])
-			took := time.Since(start)
-			if start = time.Now(); err == nil {
-				err = s.exec(ctx, rulesData["scan_by_hand"], pgx.QueryExecModeSimpleProtocol, id)
-			}
-			if round > 0 {
-				ratios, times = append(ratios, float64(took)/float64(time.Since(start))), append(times, took.Seconds()*1000)
-			}
-		}
-		if _ = login.Close(ctx); err != nil {
-			return err
-		}
-		t.add([]string{"large", "small"}[i], spread(ratios), fmt.Sprintf("%.1f", median(times)))
+		t.add(row...)
 	}
 	t.print(b.out)
 	return nil
+}
+
+// login makes a SQL login for a user, and connects as it.
+func (s *site) login(ctx context.Context, id string) (*pgx.Conn, error) {
+	answer, err := ask(s.daas, request{user: admin, method: "POST", body: "{}", daasPath: "/api/users/" + id + "/sql-login"}.wire(s.daas))
+	if err != nil {
+		return nil, err
+	}
+	return pgx.Connect(ctx, answer.Get("data.url").String())
 }

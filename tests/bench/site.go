@@ -35,12 +35,13 @@ type site struct {
 	name  string
 	posts int
 
-	programs    string
-	poolSize    int
-	cluster     *localpg.Cluster
-	postmaster  int
-	owner       *pgx.Conn
-	daas, floor *process
+	// programs is the directory of the programs, and program the name of this site's DaaS in it.
+	programs, program string
+	poolSize          int
+	cluster           *localpg.Cluster
+	postmaster        int
+	owner             *pgx.Conn
+	daas, floor       *process
 }
 
 // open starts the cluster, with DaaS's tables in it, has `fill` add the rest, and starts DaaS.
@@ -65,7 +66,7 @@ func (s *site) open(ctx context.Context, dir string, fill func() error) (err err
 	if err := s.exec(ctx, "VACUUM (FREEZE, ANALYZE)"); err != nil {
 		return err
 	}
-	s.daas, err = start(s.command(ctx, "daas", "serve", "--listen=127.0.0.1:0"))
+	s.daas, err = start(s.command(ctx, s.program, "serve", "--listen=127.0.0.1:0"))
 	return err
 }
 
@@ -74,7 +75,7 @@ func (s *site) exec(ctx context.Context, sql string, args ...any) error {
 	return err
 }
 
-// command runs one of the two programs, with none of this machine's DAAS_ settings.
+// command runs one of the programs, with none of this machine's DAAS_ settings.
 func (s *site) command(ctx context.Context, program string, args ...string) *exec.Cmd {
 	command := exec.CommandContext(ctx, filepath.Join(s.programs, program), args...)
 	for _, setting := range os.Environ() {
@@ -87,7 +88,7 @@ func (s *site) command(ctx context.Context, program string, args ...string) *exe
 }
 
 func (s *site) daasCommand(ctx context.Context, name string) error {
-	if output, err := s.command(ctx, "daas", name).CombinedOutput(); err != nil {
+	if output, err := s.command(ctx, s.program, name).CombinedOutput(); err != nil {
 		return fmt.Errorf("daas %s: %w: %s", name, err, output)
 	}
 	return nil

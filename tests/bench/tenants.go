@@ -93,10 +93,7 @@ func (b *bench) tenants(ctx context.Context) error {
 	t.print(b.out)
 	fmt.Fprintf(b.out, "\nA new tenant and its first member: %.1f ms, at most %.1f, and no DDL. Database roles: %d with %d tenants, %d with all.\n",
 		median(took), slices.Max(took), roles[0], few, roles[1])
-	if b.Hold == 0 {
-		scoped.close()
-		plain.close()
-	}
+	b.release(scoped, plain)
 	return nil
 }
 
