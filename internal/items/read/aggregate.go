@@ -22,19 +22,19 @@ type grouping struct {
 	// sortable are the values before they were made fit for the encoder.
 	sortable []string
 	members  []Member
-	shape    shape
+	pieces   []string
 	// closing ends the object that the last value is in.
 	closing string
 }
 
 func (g *grouping) add(name, value string, t *catalog.Type, opening string) {
 	separator := ","
-	if g.shape == nil {
+	if g.pieces == nil {
 		separator = "{"
 	}
 	g.names, g.sortable = append(g.names, name), append(g.sortable, value)
 	g.values = append(g.values, forEncoder(value, t))
-	g.shape, g.closing = append(g.shape, g.closing+separator+opening), ""
+	g.pieces, g.closing = append(g.pieces, g.closing+separator+opening), ""
 }
 
 func (b *Builder) aggregate(c *catalog.Collection, q *query.Query) (*List, error) {
@@ -104,7 +104,7 @@ func (b *Builder) aggregate(c *catalog.Collection, q *query.Query) (*List, error
 	}
 	l.limit, l.offset = q.Window(defaultLimit)
 	l.sql = "SELECT " + strings.Join(g.values, ", ") + from + clause(" GROUP BY ", groups) + order + b.window(l.fetch(), l.offset)
-	l.args, l.shape, l.Members = b.Args, slices.Concat(g.shape, shape{g.closing + "}"}), g.members
+	l.args, l.shape, l.Members = b.Args, shape{pieces: append(g.pieces, g.closing+"}")}, g.members
 	return l, nil
 }
 

@@ -69,7 +69,7 @@ func (p *Planner) Changes(c *catalog.Collection, q *query.Query) (*Changes, erro
 	for i := range values {
 		values[i] += " AS v" + strconv.Itoa(i)
 	}
-	sql := "SELECT item.*, c.n, " + matches("c.before") + ", " + matches("c.after") + ", c.before IS DISTINCT FROM c.after, to_json(" + keyValue(c, "k") + ")" +
+	sql := "SELECT item.*, c.n, " + matches("c.before") + ", " + matches("c.after") + ", c.before IS DISTINCT FROM c.after, to_json(" + keyValue(c, "k", forJSON) + ")" +
 		" FROM daas.seen_changes(" + quote.Literal(c.Name) + ", " + quote.Literal(c.SQL()) + ", " + images + ") c" +
 		" CROSS JOIN LATERAL " + b.sql.Image(c.Key, "coalesce(c.after, c.before)") + " k" +
 		" LEFT JOIN LATERAL (SELECT " + strings.Join(values, ", ") + " FROM " + b.Access.Source(c) + " " + Row +
@@ -84,7 +84,7 @@ func (p *Planner) Changes(c *catalog.Collection, q *query.Query) (*Changes, erro
 func (p *Changes) Run(ctx context.Context, session *db.Session, befores, afters []int64, most int) (seen []Sighting, settled int, err error) {
 	settled = len(befores)
 	err = session.Run(ctx, &db.Statement{SQL: p.SQL, Args: append([][]byte{integers(befores), integers(afters)}, p.args...), Row: func(r db.Row) error {
-		rest := r.Values[len(p.shape)-1:]
+		rest := r.Values[len(p.shape.pieces)-1:]
 		found, number, was, is, differs, key := rest[0], rest[1], rest[2], rest[3], rest[4], rest[5]
 		n, err := strconv.Atoi(string(number))
 		if most <= 0 {

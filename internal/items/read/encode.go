@@ -11,29 +11,45 @@ import (
 	"github.com/daas-project/daas/internal/postgres/db"
 )
 
-// shape is the JSON around the leading values of a row: a piece before each, and one after the last.
-type shape []string
+// shape turns the leading values of a row into an item.
+type shape struct {
+	// pieces are the JSON around the values: one before each, and one after the last.
+	pieces []string
+	// related is set for each value that holds related items. It is nil if none does.
+	related []*related
+}
 
 func (s *selection) shape() shape {
-	pieces, separator := shape{}, "{"
-	for _, e := range s.entries {
-		pieces, separator = append(pieces, separator+member(e.name)), ","
+	made, separator := shape{}, "{"
+	for i, e := range s.entries {
+		if made.pieces, separator = append(made.pieces, separator+member(e.name)), ","; !e.relational() {
+			continue
+		}
+		if made.related == nil {
+			made.related = make([]*related, len(s.entries))
+		}
+		made.related[i] = e.related()
 	}
-	if len(pieces) == 0 {
-		return shape{"{}"}
+	if made.pieces == nil {
+		return shape{pieces: []string{"{}"}}
 	}
-	return append(pieces, "}")
+	made.pieces = append(made.pieces, "}")
+	return made
 }
 
 func member(name string) string { return string(jsonv.AppendString(nil, name)) + ":" }
 
 // appendRow writes a row as JSON, straight from the bytes that PostgreSQL sent.
 func (s shape) appendRow(out []byte, r db.Row) []byte {
-	last := len(s) - 1
-	for i, piece := range s[:last] {
-		out = appendValue(append(out, piece...), r.Values[i], r.Fields[i].DataTypeOID)
+	last := len(s.pieces) - 1
+	for i, piece := range s.pieces[:last] {
+		if out = append(out, piece...); s.related != nil && s.related[i] != nil {
+			out, _ = s.related[i].appendAll(out, r.Values[i])
+		} else {
+			out = appendValue(out, r.Values[i], r.Fields[i].DataTypeOID)
+		}
 	}
-	return append(out, s[last]...)
+	return append(out, s.pieces[last]...)
 }
 
 // appendValue goes by the type of the result, not by the catalog, so that the answer is sound even if a

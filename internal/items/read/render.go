@@ -8,33 +8,23 @@ import (
 	"github.com/daas-project/daas/internal/items/query"
 	"github.com/daas-project/daas/internal/model/catalog"
 	"github.com/daas-project/daas/internal/model/filter"
-	"github.com/daas-project/daas/internal/postgres/quote"
 )
 
-// values renders the members of the request's own items, which Go turns into JSON.
+// values renders the members of the request's own items.
 func (b *Builder) values(s *selection) []string {
 	values := make([]string, len(s.entries))
 	for i, e := range s.entries {
-		values[i] = b.value(e, Row, forEncoder)
+		values[i] = b.value(e, Row)
 	}
 	return values
 }
 
-// object renders the members of a related item, which PostgreSQL turns into JSON.
-func (b *Builder) object(s *selection, row string) string {
-	members := make([]string, len(s.entries))
-	for i, e := range s.entries {
-		members[i] = b.value(e, row, forJSON) + " AS " + quote.Ident(e.name)
-	}
-	return strings.Join(members, ", ")
-}
-
-func (b *Builder) value(e *entry, parent string, represent func(string, *catalog.Type) string) string {
+func (b *Builder) value(e *entry, parent string) string {
 	switch {
 	case e.computed != nil:
 		return e.computed.SQL(parent)
 	case !e.relational():
-		return represent(e.shown(b.sql.Operand(e.operand, parent)))
+		return forEncoder(e.shown(b.sql.Operand(e.operand, parent)))
 	}
 	f, alias := e.operand.Field, b.sql.Alias()
 	other, _, _ := f.Related()
@@ -44,14 +34,10 @@ func (b *Builder) value(e *entry, parent string, represent func(string, *catalog
 		from += " AND " + b.sql.Condition(e.scope.where, alias)
 	}
 	if f.ToOne != nil {
-		return "(SELECT row_to_json(j.*) FROM (SELECT " + b.object(e.nested, alias) + from + ") j)"
+		return "(SELECT " + b.record(e, alias) + from + ")"
 	}
 
 	b.nests = true
-	element, members := "j.key", keyValue(other, alias)+" AS key"
-	if e.nested != nil {
-		element, members = "j.*", b.object(e.nested, alias)
-	}
 	// One row past the limit is enough for daas.spend() to refuse.
 	most := b.Limits.MaxNestedRows + 1
 	if e.scope.limit != query.All {
@@ -61,8 +47,29 @@ func (b *Builder) value(e *entry, parent string, represent func(string, *catalog
 	if parent == Row && b.uncounted > 0 {
 		within = "count(*) <= " + strconv.Itoa(b.uncounted) + " OR " + within
 	}
-	return "(SELECT coalesce(array_to_json(array_agg(" + element + ")), '[]') FROM (SELECT " + members + from +
+	return "(SELECT string_agg(j.item::text, '') FROM (SELECT " + b.record(e, alias) + " AS item" + from +
 		b.orderBy(e.scope.order, alias) + b.window(most, e.scope.offset) + ") j HAVING " + within + ")"
+}
+
+// record renders an item behind an entry's relation, in the form that type related reads.
+func (b *Builder) record(e *entry, row string) string {
+	if e.nested == nil {
+		other, _, _ := e.operand.Field.Related()
+		return "ROW(" + keyValue(other, row, forEncoder) + ")"
+	}
+	var own []string
+	further := ""
+	for _, member := range e.nested.entries {
+		if value := b.value(member, row); member.relational() {
+			further += " || concat(" + value + ", '" + string(endOfRelation) + "')"
+		} else {
+			own = append(own, value)
+		}
+	}
+	if further == "" {
+		return "ROW(" + strings.Join(own, ", ") + ")"
+	}
+	return "ROW(" + strings.Join(own, ", ") + ")::text" + further
 }
 
 // spareShortLists lets the short lists of a page's own items go uncounted, which saves a sixth of such
@@ -92,10 +99,10 @@ func (b *Builder) window(limit, offset int) string {
 	return sql
 }
 
-// keyValue renders an item's key as an answer shows it.
-func keyValue(c *catalog.Collection, row string) string {
+// keyValue renders an item's key as an answer shows it. `represent` is forEncoder or forJSON.
+func keyValue(c *catalog.Collection, row string, represent func(string, *catalog.Type) string) string {
 	if len(c.Key) == 1 {
-		return forJSON(row+"."+c.Key[0].SQL(), c.Key[0].Type)
+		return represent(row+"."+c.Key[0].SQL(), c.Key[0].Type)
 	}
 	parts := make([]string, len(c.Key))
 	for i, f := range c.Key {
