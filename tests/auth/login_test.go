@@ -53,6 +53,7 @@ func cookieOf(t *testing.T, answer *harness.Response) *http.Cookie {
 }
 
 func TestLogins(t *testing.T) {
+	t.Parallel()
 	one := harness.Start(t, "")
 	two := harness.Serve(t, one.DB)
 	ann := importUser(one, "ann", userPolicy)
@@ -150,6 +151,7 @@ func TestLogins(t *testing.T) {
 }
 
 func TestThrottleAndReset(t *testing.T) {
+	t.Parallel()
 	strict := func(c *server.Config) { c.SignIn.LoginAttempts, c.SignIn.LoginAddressAttempts = 2, 3 }
 	direct := harness.Start(t, "", strict)
 	proxied := harness.Serve(t, direct.DB, strict, func(c *server.Config) { c.SignIn.TrustedProxies = []string{"127.0.0.0/8", "::1"} })
@@ -194,6 +196,7 @@ func TestThrottleAndReset(t *testing.T) {
 }
 
 func TestOutsideUsersObeyTheSameRules(t *testing.T) {
+	t.Parallel()
 	const issuer, secret = "https://issuer.invalid", "a secret that the issuer shares with us"
 	app := harness.Start(t, "CREATE TABLE notes (id serial PRIMARY KEY, owner uuid, body text)", func(c *server.Config) {
 		outside := &c.SignIn.Outside

@@ -12,6 +12,7 @@ import (
 )
 
 func TestOwnAccount(t *testing.T) {
+	t.Parallel()
 	app := harness.Start(t, "")
 	app.SQL("ALTER TABLE daas_users ADD COLUMN salary integer")
 	// A narrow permission on users must not take away what everyone may do.
@@ -65,6 +66,7 @@ func TestOwnAccount(t *testing.T) {
 }
 
 func TestOwnAccess(t *testing.T) {
+	t.Parallel()
 	app := harness.Start(t, "CREATE TABLE posts (id serial PRIMARY KEY, title text, status text, secret text); CREATE TABLE closed (id int)")
 	published := app.Policy("Published",
 		`{"collection":"posts","action":"read","fields":["title"],"permissions":{"status":{"_eq":"published"}}}`,

@@ -10,6 +10,7 @@ import (
 )
 
 func TestCORS(t *testing.T) {
+	t.Parallel()
 	const origin, allowOrigin = "https://app.example.com", "Access-Control-Allow-Origin"
 	closed := harness.Start(t, "")
 	app := harness.Serve(t, closed.DB, func(c *server.Config) { c.CORSOrigins = []string{"HTTPS://App.example.com:443/"} })

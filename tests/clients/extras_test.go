@@ -25,6 +25,7 @@ func allow(collection, action string) string {
 }
 
 func TestListsOfTheAccessCollections(t *testing.T) {
+	t.Parallel()
 	app := harness.Start(t, posts)
 	reading := app.Policy("Reading", allow("posts", "read"))
 	browsing := app.Policy("Browsing", allow("daas_roles", "read"), allow("daas_policies", "read"), allow("daas_users", "read"))
@@ -97,6 +98,7 @@ func TestListsOfTheAccessCollections(t *testing.T) {
 }
 
 func TestLinkingRolesAndPolicies(t *testing.T) {
+	t.Parallel()
 	app := harness.Start(t, posts)
 	reading := app.Policy("Reading", allow("posts", "read"))
 	a, b, c := app.Role("a"), app.Role("b"), app.Role("c")

@@ -14,6 +14,7 @@ import (
 )
 
 func TestRealtimeAndMCPClients(t *testing.T) {
+	t.Parallel()
 	node := pgtest.Tool(t, "node")
 	for _, name := range []string{"@directus/sdk", "@modelcontextprotocol/sdk", "ws"} {
 		harness.NodeModule(t, name)

@@ -65,6 +65,7 @@ func requireDescribed(t *testing.T, user *harness.Client, calls ...string) gjson
 }
 
 func TestOpenAPI(t *testing.T) {
+	t.Parallel()
 	harness.NodeModule(t, "@seriousme/openapi-schema-validator")
 	app := startShop(t)
 	requireDescribed(t, app.Admin,
@@ -95,6 +96,7 @@ func TestOpenAPI(t *testing.T) {
 }
 
 func TestTypeScriptTypes(t *testing.T) {
+	t.Parallel()
 	typescript := harness.NodeModule(t, "typescript")
 	types, stderr, code := harness.Run(t, "types", "--database-url", startShop(t).DB.URL)
 	require.Zero(t, code, stderr)

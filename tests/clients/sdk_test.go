@@ -12,6 +12,7 @@ import (
 )
 
 func TestDirectusSDK(t *testing.T) {
+	t.Parallel()
 	node := pgtest.Tool(t, "node")
 	harness.NodeModule(t, "@directus/sdk")
 

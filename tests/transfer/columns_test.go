@@ -11,6 +11,7 @@ import (
 )
 
 func TestImportAsPeopleWriteIt(t *testing.T) {
+	t.Parallel()
 	app := harness.Start(t, `
 		CREATE TABLE authors (id serial PRIMARY KEY, email text UNIQUE, code int UNIQUE, name text, public boolean DEFAULT true);
 		INSERT INTO authors (email, code, name, public) VALUES ('ada@x', 7, 'Ada', true), ('bob@x', 8, 'Bob', false);

@@ -12,6 +12,7 @@ import (
 )
 
 func TestCommands(t *testing.T) {
+	t.Parallel()
 	app, dir := harness.Start(t, ""), t.TempDir()
 	prices, book := filepath.Join(dir, "Price List.csv"), filepath.Join(dir, "out.xlsx")
 	require.NoError(t, os.WriteFile(prices, []byte("Name,Price (€),Junk\na,1.50,x\nb,2.50,y\nTotal,4.00,\n"), 0o600))

@@ -14,6 +14,7 @@ import (
 )
 
 func TestExportImportsIntoATwin(t *testing.T) {
+	t.Parallel()
 	app := harness.Start(t, `
 		CREATE TYPE mood AS ENUM ('-', 'null', 'fine');
 		CREATE TABLE source (
@@ -50,6 +51,7 @@ func TestExportImportsIntoATwin(t *testing.T) {
 }
 
 func TestExport(t *testing.T) {
+	t.Parallel()
 	app := harness.Start(t, `
 		CREATE TABLE authors (id int PRIMARY KEY, name text, salary int);
 		CREATE TABLE posts (id int PRIMARY KEY, title text, author int REFERENCES authors, views int, secret text);
@@ -82,6 +84,7 @@ func TestExport(t *testing.T) {
 }
 
 func TestLargeExport(t *testing.T) {
+	t.Parallel()
 	app := harness.Start(t, `
 		CREATE TABLE pages (id int PRIMARY KEY, size int);
 		INSERT INTO pages SELECT i, 10000 FROM generate_series(1, 2000) i;

@@ -13,6 +13,7 @@ import (
 )
 
 func TestFieldsThatFileManagersSend(t *testing.T) {
+	t.Parallel()
 	const theirs = "?fields=location,focal_point_x,focal_point_y"
 
 	t.Run("in a new database", func(t *testing.T) {

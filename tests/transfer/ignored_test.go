@@ -9,6 +9,7 @@ import (
 )
 
 func TestIgnoredInputAndStamps(t *testing.T) {
+	t.Parallel()
 	app := harness.Start(t, "")
 	admin := app.Admin
 	ada := app.User("ada", app.Policy("files", `{"collection":"daas_files","action":"create"}`, `{"collection":"daas_files","action":"read"}`))

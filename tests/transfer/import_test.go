@@ -47,6 +47,7 @@ const shop = `
 	CREATE TABLE nodes (id int PRIMARY KEY, parent int REFERENCES nodes)`
 
 func TestImport(t *testing.T) {
+	t.Parallel()
 	app := harness.Start(t, shop, func(c *server.Config) { c.Limits.MaxImport = 1 << 20 })
 	run := func(name string, test func(*testing.T, *harness.Client)) {
 		app.SQL("TRUNCATE products, pairs, nodes RESTART IDENTITY")
@@ -134,6 +135,7 @@ func TestImport(t *testing.T) {
 }
 
 func TestImportRules(t *testing.T) {
+	t.Parallel()
 	app := harness.Start(t, `CREATE TABLE notes (
 		id serial PRIMARY KEY, title text, status text DEFAULT 'draft', owner uuid, secret_score int);
 		INSERT INTO notes (id, title) VALUES (100, 'not hers')`)

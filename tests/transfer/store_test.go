@@ -142,6 +142,7 @@ func (s *objectStore) holdsJustTheFiles(t *testing.T, app *harness.App) {
 const anHourLater = "UPDATE daas.loose_objects SET since = since - interval '61 minutes'"
 
 func TestStoreThatFails(t *testing.T) {
+	t.Parallel()
 	plain, store := harness.Start(t, ""), newObjectStore(t)
 	old := upload(plain.Admin, file("old.txt", "", "from before the store")).ID()
 	app := harness.Serve(t, plain.DB, store.use)
@@ -215,6 +216,7 @@ func TestStoreThatFails(t *testing.T) {
 }
 
 func TestMove(t *testing.T) {
+	t.Parallel()
 	plain, store := harness.Start(t, ""), newObjectStore(t)
 	contents := map[string]string{}
 	for _, size := range []int{0, 5, chunk + 1, 2 * chunk, 3*chunk + 7} {
