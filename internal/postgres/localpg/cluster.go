@@ -36,6 +36,8 @@ type Options struct {
 	Settings map[string]string
 	// Bin is the directory of PostgreSQL's programs. If empty, it is found as [Bin] describes.
 	Bin string
+	// Env holds further variables for those programs, as NAME=value. It has no effect on Windows.
+	Env []string
 }
 
 // Cluster is a running PostgreSQL. Should the server die, it is started again on the same port.
@@ -68,7 +70,7 @@ func Start(ctx context.Context, opts Options) (_ *Cluster, err error) {
 			unlock(c.lock)
 		}
 	}()
-	if err := c.prepare(ctx, opts.Bin); err != nil {
+	if err := c.prepare(ctx, opts); err != nil {
 		return nil, err
 	}
 	if err := c.listen(ctx, opts.Port); err != nil {
@@ -82,14 +84,15 @@ func Start(ctx context.Context, opts Options) (_ *Cluster, err error) {
 }
 
 // prepare leaves a complete data directory that no process is using.
-func (c *Cluster) prepare(ctx context.Context, bin string) error {
+func (c *Cluster) prepare(ctx context.Context, opts Options) error {
 	major, err := c.dir.major()
 	if err != nil {
 		return err
 	}
-	if c.programs, err = findPrograms(ctx, bin, major); err != nil {
+	if c.programs, err = findPrograms(ctx, opts.Bin, major); err != nil {
 		return err
 	}
+	c.programs.env = opts.Env
 	if major == 0 {
 		return c.create(ctx)
 	}

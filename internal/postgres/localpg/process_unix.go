@@ -57,6 +57,7 @@ func (p programs) spawn(data string, input io.Reader, output io.Writer, name str
 	// After a crash, the id in postmaster.pid may belong to a zombie or a stranger. PG_GRANDPARENT_PID has PostgreSQL
 	// ignore it; its check of shared memory still refuses a second server.
 	cmd.Env = append(environment(), "PGDATA="+path, "PG_GRANDPARENT_PID="+strconv.Itoa(readPIDFile(data).pid))
+	cmd.Env = append(cmd.Env, p.env...)
 
 	child := &process{data: data, exited: make(chan struct{})}
 	started := make(chan error)
@@ -176,7 +177,7 @@ func unlock(file *os.File) {
 // environment keeps our secrets, and the PG variables that would redirect it, from PostgreSQL.
 func environment() []string {
 	env := []string{"LC_ALL=C"}
-	for _, name := range []string{"PATH", "TZ", "LD_LIBRARY_PATH", "DYLD_LIBRARY_PATH", "LOCALE_ARCHIVE", "GLIBC_TUNABLES"} {
+	for _, name := range []string{"PATH", "TZ", "LD_LIBRARY_PATH", "DYLD_LIBRARY_PATH", "LOCALE_ARCHIVE"} {
 		if value, ok := os.LookupEnv(name); ok {
 			env = append(env, name+"="+value)
 		}

@@ -39,6 +39,7 @@ type Installation struct {
 type programs struct {
 	bin     string
 	account *account // nil for our own
+	env     []string
 }
 
 // Bin returns the directory of the PostgreSQL programs that a new cluster would use: DAAS_PG_BIN if it is set,

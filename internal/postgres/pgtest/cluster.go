@@ -27,8 +27,9 @@ var throwaway = map[string]string{
 }
 
 // keepMemory has glibc take memory in large pages and keep it. Tests open thousands of connections, which would
-// otherwise spend a tenth of their time on page faults.
-const keepMemory = "glibc.malloc.hugetlb=1:glibc.malloc.top_pad=4194304:glibc.malloc.trim_threshold=67108864:glibc.malloc.mmap_threshold=33554432"
+// otherwise spend much of their time on page faults.
+const keepMemory = "GLIBC_TUNABLES=glibc.malloc.hugetlb=1:glibc.malloc.top_pad=4194304:" +
+	"glibc.malloc.trim_threshold=67108864:glibc.malloc.mmap_threshold=33554432"
 
 // Server is a throwaway cluster. Database may be called from several goroutines; the other methods may not.
 type Server struct {
@@ -89,7 +90,7 @@ func newServer(bin string, settings map[string]string, fill func(dir string) err
 	if err != nil {
 		return nil, err
 	}
-	s := &Server{options: localpg.Options{Dir: dir, Bin: bin, Settings: maps.Clone(throwaway)}}
+	s := &Server{options: localpg.Options{Dir: dir, Bin: bin, Settings: maps.Clone(throwaway), Env: []string{keepMemory}}}
 	maps.Copy(s.options.Settings, settings)
 	if fill != nil {
 		err = fill(dir)

@@ -26,9 +26,6 @@ var shared struct {
 func Main(m *testing.M) int {
 	shared.inMain = true
 	sweep()
-	if _, set := os.LookupEnv("GLIBC_TUNABLES"); !set {
-		_ = os.Setenv("GLIBC_TUNABLES", keepMemory)
-	}
 	code := m.Run()
 	if shared.server != nil {
 		if err := shared.server.remove(); err != nil {
