@@ -2,13 +2,16 @@ package unruly_test
 
 import (
 	"context"
+	"log/slog"
 	"os"
 	"path/filepath"
+	"sync"
 	"testing"
 
 	"github.com/stretchr/testify/require"
 	"golang.org/x/sync/errgroup"
 
+	"github.com/daas-project/daas/internal/postgres/blockers"
 	"github.com/daas-project/daas/internal/postgres/pgtest"
 	"github.com/daas-project/daas/server"
 	"github.com/daas-project/daas/tests/internal/harness"
@@ -133,7 +136,18 @@ func TestNoLoginHoldsUpARuleOrACommand(t *testing.T) {
 		return stderr
 	}
 
-	login := harness.Dial(t, url)
+	// Whoever was waiting stops the watcher the moment that it has its lock, and the login is still logged.
+	login, log := harness.Dial(t, url), &journal{}
+	login.Must("SELECT pg_advisory_lock(1)")
+	waiting, stop := context.WithCancel(t.Context())
+	var watcher sync.WaitGroup
+	watcher.Go(func() { blockers.Watch(waiting, owner.Conn.Config(), slog.New(slog.NewTextHandler(log, nil))) })
+	owner.Must("SELECT pg_advisory_lock(1)")
+	stop()
+	watcher.Wait()
+	require.Equal(t, 1, log.count("its connections were ended"))
+
+	login = harness.Dial(t, url)
 	login.Must("BEGIN; TABLE posts")
 	owner.Must("DELETE FROM daas_permissions")
 	require.Contains(t, succeeds("sync"), "its connections were ended")
