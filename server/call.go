@@ -1,12 +1,12 @@
 package server
 
 import (
-	"bytes"
 	"context"
 	"errors"
 	"io"
 	"net/http"
 	"net/url"
+	"slices"
 	"strings"
 
 	"github.com/julienschmidt/httprouter"
@@ -193,16 +193,8 @@ func (c *call) body() (jsonv.Value, error) {
 	if c.r.ContentLength > most {
 		return jsonv.Value{}, tooLarge()
 	}
-	// The announced length is believed only once some of it has come: announcing costs a client nothing.
-	const earnest = 1 << 20
-	buffer := bytes.NewBuffer(make([]byte, 0, min(max(c.r.ContentLength, 0), 256<<10)+bytes.MinRead))
 	c.consumed = true
-	body := http.MaxBytesReader(c.w, c.r.Body, most)
-	n, err := buffer.ReadFrom(io.LimitReader(body, earnest))
-	if err == nil && n == earnest {
-		buffer.Grow(int(max(c.r.ContentLength-n, 0)) + bytes.MinRead)
-		_, err = buffer.ReadFrom(body)
-	}
+	sent, err := readText(http.MaxBytesReader(c.w, c.r.Body, most), c.r.ContentLength)
 	if err != nil {
 		if _, over := errors.AsType[*http.MaxBytesError](err); over {
 			return jsonv.Value{}, tooLarge()
@@ -210,13 +202,37 @@ func (c *call) body() (jsonv.Value, error) {
 		return jsonv.Value{}, &fault.Error{Code: fault.InvalidPayload, Message: "The body did not arrive whole.", Cause: err}
 	}
 	var value jsonv.Value
-	if text := strings.TrimPrefix(buffer.String(), "\ufeff"); strings.TrimSpace(text) != "" {
+	if text := strings.TrimPrefix(sent, "\ufeff"); strings.TrimSpace(text) != "" {
 		if value, err = jsonv.Parse(text); err != nil {
 			return value, fault.New(fault.InvalidPayload, "The body is not valid JSON: %v.", err)
 		}
 	}
 	c.payload, c.consumed = &value, false
 	return value, nil
+}
+
+// readText reads a body whose length has been announced, or is -1. That is believed only once some of it has
+// come, since announcing costs a client nothing.
+func readText(body io.Reader, announced int64) (string, error) {
+	const earnest = 1 << 20
+	var text strings.Builder
+	text.Grow(int(min(max(announced, 0), earnest/4)))
+	err := withBuffer(func(part []byte) ([]byte, error) {
+		part = slices.Grow(part, 32<<10)
+		for {
+			n, err := body.Read(part[:cap(part)])
+			if text.Write(part[:n]); err != nil {
+				return part, err
+			}
+			if text.Len() >= earnest {
+				text.Grow(max(int(announced)-text.Len(), 0))
+			}
+		}
+	})
+	if err == io.EOF { //nolint:errorlint // A reader returns it as it is.
+		err = nil
+	}
+	return text.String(), err
 }
 
 // upload returns a body that is to be streamed, once the caller is confirmed. The handler will not run again.

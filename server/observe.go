@@ -58,7 +58,7 @@ func (s *Server) observe(w http.ResponseWriter, r *http.Request) {
 		} else if thrown != nil {
 			failure := &panicError{thrown, debug.Stack()}
 			if x.failure = failure; !broken {
-				(&call{Server: s, w: x, r: r, ctx: r.Context()}).fail(failure)
+				s.refuse(x, r, failure)
 			}
 		}
 		s.record(x, r, time.Since(start), broken)

@@ -100,9 +100,9 @@ func (s *Server) dispatch(w *exchange, r *http.Request) {
 	// Still encoded, so that a key or a name may hold a slash.
 	path := strings.TrimSuffix(r.URL.EscapedPath(), "/")
 	handle, params := s.router.find(r.Method, path)
-	switch c := (&call{Server: s, w: w, r: r, ctx: r.Context()}); {
+	switch {
 	case len(path)+len(r.URL.RawQuery) > s.config.Limits.MaxURL:
-		c.fail(fault.New(fault.TooLarge, "The URL is longer than %d bytes (--max-url).", s.config.Limits.MaxURL))
+		s.refuse(w, r, fault.New(fault.TooLarge, "The URL is longer than %d bytes (--max-url).", s.config.Limits.MaxURL))
 	case handle != nil:
 		handle(w, r, params)
 	case strings.HasPrefix(r.URL.Path, "/studio/"):
@@ -111,8 +111,13 @@ func (s *Server) dispatch(w *exchange, r *http.Request) {
 	case path == "" || path == "/studio":
 		http.Redirect(w, r, "/studio/", http.StatusFound)
 	default:
-		c.fail(s.router.miss(w, r.Method, path))
+		s.refuse(w, r, s.router.miss(w, r.Method, path))
 	}
+}
+
+// refuse answers a request that no handler has answered.
+func (s *Server) refuse(w *exchange, r *http.Request, err error) {
+	(&call{Server: s, w: w, r: r, ctx: r.Context()}).fail(err)
 }
 
 func (r *router) miss(w http.ResponseWriter, method, path string) error {

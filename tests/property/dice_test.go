@@ -25,7 +25,7 @@ func newDice(source *rand.Rand, seed uint64) dice {
 
 var (
 	numbers  = []any{1, 2, 3, 4}
-	texts    = []any{"", "a", "Ab", "b%", "it's"}
+	texts    = []any{"", "a", "Ab", "b%", "it's", `("b\\", a);`}
 	writable = []string{"owner", "team", "text", "n"}
 )
 

@@ -69,7 +69,8 @@ func grow(admin *harness.Client, d dice) (scopes []any) {
 
 func agree(t *testing.T, tenants bool) {
 	t.Parallel()
-	app := start(t, "")
+	app := start(t, lookedUp)
+	openRelations(app)
 	outcomes := map[string]int{}
 	for seed := range uint64(*seeds) {
 		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
@@ -227,12 +228,14 @@ func (u *user) reads(d dice) {
 	}
 	require.JSONEq(u.t, encode(visible), u.sql.Rows("SELECT * FROM docs ORDER BY id"), u.context("SQL"))
 
-	for range 4 {
+	u.readsInEveryForm(d, visible)
+
+	for range 8 {
 		f := d.comparison()
 		field := slices.Collect(maps.Keys(f))[0]
 		answer := u.api.Get("/items/docs?filter=" + url.QueryEscape(encode(f)))
 		// The user cannot read their own rank.
-		if !slices.ContainsFunc(u.of("read"), func(p permission) bool { return p.lists(field) }) || strings.Contains(encode(f), "rank") {
+		if !u.lists(field) || strings.Contains(encode(f), "rank") {
 			answer.Refused(403, "FORBIDDEN")
 		} else {
 			answer.Gives(encode(slices.DeleteFunc(slices.Clone(visible), func(doc item) bool { return !u.matches(f, doc) })))

@@ -10,21 +10,7 @@ import (
 	"github.com/daas-project/daas/internal/items/query"
 	"github.com/daas-project/daas/internal/items/read"
 	"github.com/daas-project/daas/internal/model/catalog"
-	"github.com/daas-project/daas/internal/model/filter"
 )
-
-// SQL renders the digest, a number, of the row with the alias `row`.
-func SQL(access *catalog.Access, c *catalog.Collection, row string) string {
-	renderer := &filter.Renderer{AsCaller: true}
-	var values []string
-	for _, f := range c.Columns() {
-		// A user who merely works would get in the way of whoever edits them.
-		if access.Reads(f) && (c.Name != catalog.Users || f.Name != "last_access") {
-			values = append(values, renderer.Operand(filter.Operand{Field: f}, row))
-		}
-	}
-	return "hashtextextended(ROW(" + strings.Join(values, ", ") + `)::text COLLATE "C", 0)`
-}
 
 // Of spells a digest as the value of the header ETag.
 func Of(digest []byte) string { return `"` + strings.Replace(string(digest), "-", "0", 1) + `"` }
@@ -45,7 +31,7 @@ const member = "daas:etag"
 // Select makes the digest the first member of the item that a query reads, so that both come from one snapshot.
 func Select(p *read.Planner, c *catalog.Collection, q *query.Query) {
 	access := p.Access
-	p.Computed = append(slices.Clip(p.Computed), read.Computed{Name: member, SQL: func(row string) string { return SQL(access, c, row) }})
+	p.Computed = append(slices.Clip(p.Computed), read.Computed{Name: member, SQL: func(row string) string { return read.Digest(access, c, row) }})
 	if len(q.Fields) == 0 {
 		q.Fields = []string{"*"}
 	}

@@ -15,6 +15,9 @@ import (
 // A cursor is the values by which the last item of a page was sorted, as a JSON array in base64, led by a
 // mark of the sort. It needs no signature: it says nothing that a filter could not.
 
+// amidTies goes before the mark where all items of the page had one value for the first sort key. No mark is so long.
+const amidTies = "10000000000"
+
 func sortMark(c *catalog.Collection, sort []string) string {
 	return strconv.FormatUint(uint64(crc32.ChecksumIEEE([]byte(c.Name+"\x00"+strings.Join(sort, "\x00")))), 10)
 }
@@ -36,20 +39,23 @@ var (
 	errCursorAndOffset = invalidQuery("A cursor cannot be combined with page or offset.")
 )
 
-func decodeCursor(cursor, mark string, keys int) ([]jsonv.Value, error) {
+func decodeCursor(cursor, mark string, keys int) (values []jsonv.Value, tied bool, err error) {
 	text, err := base64.RawURLEncoding.DecodeString(cursor)
 	if err != nil {
-		return nil, errCursor
+		return nil, false, errCursor
 	}
 	list, err := jsonv.Parse(string(text))
-	if err != nil || list.Len() != keys+1 || !list.IsArray() {
-		return nil, errCursor
+	if err != nil || !list.IsArray() {
+		return nil, false, errCursor
 	}
-	values := slices.Collect(list.Elements())
-	if values[0].Raw() != mark || slices.ContainsFunc(values[1:], func(v jsonv.Value) bool { return !v.IsNull() && !v.IsString() }) {
-		return nil, errCursor
+	if values = slices.AppendSeq(make([]jsonv.Value, 0, keys+1), list.Elements()); len(values) != keys+1 {
+		return nil, false, errCursor
 	}
-	return values[1:], nil
+	given, tied := strings.CutPrefix(values[0].Raw(), amidTies)
+	if given != mark || slices.ContainsFunc(values[1:], func(v jsonv.Value) bool { return !v.IsNull() && !v.IsString() }) {
+		return nil, false, errCursor
+	}
+	return values[1:], tied, nil
 }
 
 // byPosition plans a list whose rows have no key to break ties. Its cursor holds an offset.
@@ -59,7 +65,7 @@ func byPosition(c *catalog.Collection, q *query.Query, plan func(*catalog.Collec
 		if _, offset := q.Window(defaultLimit); offset > 0 {
 			return nil, errCursorAndOffset
 		}
-		values, err := decodeCursor(q.Cursor, mark, 1)
+		values, _, err := decodeCursor(q.Cursor, mark, 1)
 		if err != nil {
 			return nil, err
 		}
@@ -86,8 +92,11 @@ type sorted struct {
 // after returns conditions that together match the rows after a cursor. Each is one range of an index on
 // the sort keys; joined by OR they would make PostgreSQL read from the start of the index. It also
 // returns where each value is among the parameters.
-func (b *Builder) after(keys []sorted, values []jsonv.Value) (ranges []string, positions []int) {
-	tied, indexable := "", true
+//
+// Unless the cursor is amid many ties, one range from the first key's value is cheaper. It reads again only the
+// few rows of the last page that had that value.
+func (b *Builder) after(keys []sorted, values []jsonv.Value, manyTies bool) (ranges []string, positions []int) {
+	tied, start, indexable := "", "", true
 	for i, k := range keys {
 		column := k.column()
 		indexable = indexable && column != nil
@@ -106,22 +115,25 @@ func (b *Builder) after(keys []sorted, values []jsonv.Value) (ranges []string, p
 		} else if column == nil || column.Nullable || b.Access.Masks(column) {
 			ranges = append(ranges, tied+k.NullTest(k.sql, true))
 		}
+		if ranges == nil && i == 0 && !manyTies {
+			start = k.sql + " " + k.Operator(beyond+"=") + " " + value + " AND "
+		}
 		ranges = append(ranges, tied+k.sql+" "+k.Operator(beyond)+" "+value)
 		tied += k.sql + " " + k.Operator("=") + " " + value + " AND "
 	}
 	switch {
 	case ranges == nil:
 		return []string{"false"}, positions
-	case !indexable:
-		return []string{"(" + strings.Join(ranges, " OR ") + ")"}, positions
+	case !indexable || start != "" && len(ranges) > 1:
+		return []string{start + "(" + strings.Join(ranges, " OR ") + ")"}, positions
 	}
 	return ranges, positions
 }
 
 // At returns the plan of the same list from another cursor, or nil if that needs a statement of its own.
 func (l *List) At(cursor string) *List {
-	values, err := decodeCursor(cursor, l.mark, len(l.cursorArgs))
-	if err != nil || !l.resumed {
+	values, tied, err := decodeCursor(cursor, l.mark, len(l.cursorArgs))
+	if err != nil || !l.resumed || tied != l.amidTies {
 		return nil
 	}
 	moved := *l

@@ -16,6 +16,8 @@ type Echo struct {
 	shape     shape
 	// Omitted are the fields that were asked for but cannot be read, and Ignored the parameters that have no effect.
 	Omitted, Ignored []string
+	// Digest is that of an item of a readable answer.
+	Digest string
 	// clause is the RETURNING clause, unless it has parameters, whose numbers depend on the statement.
 	clause string
 	masked bool
@@ -34,7 +36,7 @@ func (p *Planner) Echo(c *catalog.Collection, q *query.Query) (*Echo, error) {
 	}
 	clause := b.returning(s)
 	e := &Echo{selection: s, shape: s.shape(), Omitted: b.omitted, Ignored: slices.Clip(b.ignored), size: planSize(clause, b.Args)}
-	e.masked = p.Access.MasksAny(c)
+	e.Digest, e.masked = Digest(p.Access, c, Row), p.Access.MasksAny(c)
 	if b.Args == nil {
 		e.clause = clause
 	}
@@ -42,7 +44,7 @@ func (p *Planner) Echo(c *catalog.Collection, q *query.Query) (*Echo, error) {
 }
 
 // Size is about how many bytes the plan holds.
-func (e *Echo) Size() int { return e.size }
+func (e *Echo) Size() int { return e.size + len(e.Digest) }
 
 func (b *Builder) returning(s *selection) string {
 	// A list of columns cannot be empty.

@@ -1,6 +1,7 @@
 package read
 
 import (
+	"bytes"
 	"context"
 	"slices"
 	"strconv"
@@ -41,9 +42,9 @@ type List struct {
 
 	limit, offset int
 	// resumed is whether the page starts at a cursor. The next one is made of the values at cursorAt.
-	resumed  bool
-	cursorAt []int
-	mark     string
+	resumed, amidTies bool
+	cursorAt          []int
+	mark              string
 	// following is the next cursor of a list that is paged by position.
 	following string
 	// cursorArgs are the positions in args of the values of the cursor, or -1 where it has a NULL.
@@ -175,20 +176,24 @@ func (l *List) planPage(b *Builder, s *selection, order []sortKey, from, cursor 
 	head, tail := "SELECT "+strings.Join(columns, ", ")+from, clause(" ORDER BY ", terms)+b.window(l.fetch(), l.offset)
 	page := head + tail
 	if l.resumed {
-		after, err := decodeCursor(cursor, l.mark, len(keys))
+		after, tied, err := decodeCursor(cursor, l.mark, len(keys))
 		if err != nil {
 			return err
 		}
 		var ranges []string
-		ranges, l.cursorArgs = b.after(keys, after)
+		ranges, l.cursorArgs = b.after(keys, after, tied)
+		l.amidTies = tied
 		if page = head + " AND " + strings.Join(ranges, tail+") UNION ALL ("+head+" AND ") + tail; len(ranges) > 1 {
 			page = "(" + page + ")" + tail
 		}
 	}
 
-	// PostgreSQL runs the subquery only when it gets to that row, so a short page is never counted.
+	// PostgreSQL runs the subquery only when it gets to that row, so a short page is never counted. A statement
+	// that is planned for each run would still pay for it, and leaves the count to a second one.
 	switch countAt := l.fetch(); {
 	case l.countSQL == "":
+	case b.sql.ValuesMatter:
+		values = append(values, "NULL")
 	case l.resumed:
 		values = append(values, "CASE row_number() OVER () WHEN 1 THEN ("+l.countSQL+") END")
 	case countAt == query.All:
@@ -203,17 +208,25 @@ func (l *List) planPage(b *Builder, s *selection, order []sortKey, from, cursor 
 // Run reads the list and gives each item to emit, as JSON that is valid only during the call.
 func (l *List) Run(ctx context.Context, session *db.Session, emit func(item []byte) error) (*Page, error) {
 	page := &Page{Limit: l.limit, Offset: l.offset, Total: -1, Omitted: l.Omitted, Ignored: slices.Clip(l.Ignored)}
-	item, last := make([]byte, 0, 512), l.following
+	item, last, more := make([]byte, 0, 512), l.following, false
+	var first []byte
 	err := l.forms.run(ctx, session, &db.Statement{SQL: l.sql, Args: l.args, Once: l.once, Row: func(r db.Row) error {
 		if l.countSQL != "" && r.Values[len(r.Values)-1] != nil {
 			page.Total, _ = strconv.Atoi(string(r.Values[len(r.Values)-1]))
 		}
 		if page.Count == l.limit {
-			page.NextCursor = last
+			page.NextCursor, more = last, true
 			return nil
 		}
-		if page.Count++; page.Count == l.limit && l.cursorAt != nil {
-			last = encodeCursor(l.mark, r.Values, l.cursorAt)
+		if page.Count++; page.Count == 1 && len(l.cursorAt) > 1 {
+			first = slices.Clone(r.Values[l.cursorAt[0]])
+		}
+		if page.Count == l.limit && l.cursorAt != nil {
+			mark := l.mark
+			if first != nil && bytes.Equal(first, r.Values[l.cursorAt[0]]) {
+				mark = amidTies + mark
+			}
+			last = encodeCursor(mark, r.Values, l.cursorAt)
 		}
 		item = l.shape.appendRow(item[:0], r)
 		return emit(item)
@@ -224,15 +237,16 @@ func (l *List) Run(ctx context.Context, session *db.Session, emit func(item []by
 		}
 		return nil, err
 	}
-	return page, l.total(ctx, session, page)
+	return page, l.total(ctx, session, page, more)
 }
 
-func (l *List) total(ctx context.Context, session *db.Session, page *Page) error {
+// total sets the page's. `more` is whether a row follows the page.
+func (l *List) total(ctx context.Context, session *db.Session, page *Page, more bool) error {
 	switch {
 	case l.countSQL == "":
 		return nil
 	case page.Total >= 0:
-	case !l.resumed && (page.Count > 0 || l.offset == 0):
+	case !l.resumed && !more && (page.Count > 0 || l.offset == 0):
 		page.Total = l.offset + page.Count
 	default:
 		err := session.Run(ctx, &db.Statement{SQL: l.countSQL, Args: l.args[:l.countArgs], Once: l.once, Row: func(r db.Row) (err error) {
@@ -241,6 +255,10 @@ func (l *List) total(ctx context.Context, session *db.Session, page *Page) error
 		}})
 		if err != nil {
 			return err
+		}
+		if page.Count > 0 {
+			// Items may have gone since the page was read.
+			page.Total = max(page.Total, l.offset+page.Count)
 		}
 	}
 	if page.Exact = l.most == 0 || page.Total <= l.most; page.Exact {

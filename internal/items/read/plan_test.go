@@ -57,7 +57,10 @@ func TestStatements(t *testing.T) {
 		{"groupBy=views&aggregate[sum]=id&sort=-sum.id&count=none",
 			"SELECT t.views, sum(t.id) FROM posts t WHERE true GROUP BY 1 ORDER BY 2 DESC, 1 LIMIT 26", ""},
 		{"aggregate[countDistinct]=title", "count(DISTINCT t.title)", ""},
-		{"sort=-views&cursor=" + cursorAfter("-views", []byte("7"), []byte("3")), "t.views = $1::integer AND t.id > $2::integer", "7 3"},
+		{"sort=-views&cursor=" + cursorAfter("-views", []byte("7"), []byte("3")),
+			"t.views <= $1::integer AND (t.views < $1::integer OR t.views = $1::integer AND t.id > $2::integer)", "7 3"},
+		{"sort=-views&cursor=" + encodeCursor(amidTies+sortMark(blog.Collection("posts"), []string{"-views"}), [][]byte{[]byte("7"), []byte("3")}, []int{0, 1}),
+			"UNION ALL", "7 3"},
 		{"sort=views&cursor=" + cursorAfter("views", nil, []byte("3")), "t.views IS NULL AND t.id > $1::integer", "3"},
 	} {
 		l := mustPlan(t, admin, c.parameters)

@@ -42,11 +42,12 @@ func (e *echo) add(r db.Row) error {
 
 // returning makes a write answer with its own rows.
 func (e *echo) returning(b *read.Builder, c *catalog.Collection, statement *db.Statement) *db.Statement {
-	if e.Readable() {
+	switch {
+	case !e.Readable():
+	case e.list || c.Key == nil:
 		statement.SQL, statement.Row = statement.SQL+e.Returning(b), e.add
-	}
-	if e.Readable() && !e.list && c.Key != nil {
-		statement.SQL += ", " + etag.SQL(b.Access, c, read.Row)
+	default:
+		statement.SQL += e.Returning(b) + ", " + e.Digest
 		statement.Row = func(r db.Row) error {
 			e.tag = etag.Of(r.Values[len(r.Values)-1])
 			return e.add(r)

@@ -39,7 +39,7 @@ func (w *Writer) Expect(ctx context.Context, c *catalog.Collection, key Key, ifM
 // tagging is the statement that reads an item's tag.
 func (w *Writer) tagging(c *catalog.Collection, key Key, tag *string) *db.Statement {
 	b := w.Builder()
-	sql := "SELECT " + etag.SQL(w.Access, c, read.Row) + " FROM " + w.Access.Source(c) + " " + read.Row + " WHERE " + b.Equal(c.Key, key) + " LIMIT 1"
+	sql := "SELECT " + read.Digest(w.Access, c, read.Row) + " FROM " + w.Access.Source(c) + " " + read.Row + " WHERE " + b.Equal(c.Key, key) + " LIMIT 1"
 	return &db.Statement{SQL: sql, Args: b.Args, Row: func(r db.Row) error {
 		*tag = etag.Of(r.Values[0])
 		return nil

@@ -1,0 +1,27 @@
+package read
+
+import (
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+
+	"github.com/daas-project/daas/internal/model/catalog"
+)
+
+func TestAValueThatIsNotOfItsKindStaysText(t *testing.T) {
+	for kind := catalog.Other; kind <= catalog.Array; kind++ {
+		assert.Equal(t, `"1,\"admin\":true"`, string(appendOfKind(nil, []byte(`1,"admin":true`), kind)), kind)
+		assert.Equal(t, `""`, string(appendOfKind(nil, []byte{}, kind)), kind)
+	}
+}
+
+func TestRecordsAreCutAsPostgreSQLWritesThem(t *testing.T) {
+	values, rest := cutRecord(nil, []byte(`(7,,"","a, (b)","""\\"""," ;")(next)`), 6)
+	assert.Equal(t, [][]byte{[]byte("7"), nil, {}, []byte("a, (b)"), []byte(`"\"`), []byte(" ;")}, values)
+	assert.Equal(t, "(next)", string(rest))
+	for n := range 2 {
+		values, rest = cutRecord(nil, []byte("();"), n)
+		assert.Len(t, values, n)
+		assert.Equal(t, ";", string(rest))
+	}
+}
