@@ -177,7 +177,9 @@ func configure(admin *harness.Client, w *world) {
 func (u *user) reset() {
 	script := "DELETE FROM comments; DELETE FROM docs; DELETE FROM teams;"
 	for i, table := range []string{"teams", "docs", "comments"} {
-		rows := [][]item{u.teams, u.docs, u.comments}[i]
+		// The order in which rows are stored must not show.
+		rows := slices.Clone([][]item{u.teams, u.docs, u.comments}[i])
+		slices.Reverse(rows[:len(rows)/2+1])
 		columns, _ := spell(rows[0])
 		script += fmt.Sprintf("INSERT INTO %s (%s) SELECT %[2]s FROM json_populate_recordset(NULL::%[1]s, %[3]s);", table, columns, literal(encode(rows)))
 	}

@@ -53,7 +53,7 @@ func TestStatements(t *testing.T) {
 		{"fields=year(at)", "date_part('year', t.at AT TIME ZONE 'UTC')", ""},
 		{"fields=comments.body&deep[comments][_filter][place]=1&deep[comments][_sort]=-place&deep[comments][_limit]=3",
 			"FROM comments r1 WHERE r1.post = t.id AND r1.place = $1::integer ORDER BY r1.place DESC, r1.id LIMIT 3", "1"},
-		{"fields=comments", "ORDER BY r1.id LIMIT 100001", ""},
+		{"fields=comments&deep[comments][_sort]=-id", "ORDER BY r1.id DESC LIMIT 100001", ""},
 		{"groupBy=views&aggregate[sum]=id&sort=-sum.id&count=none",
 			"SELECT t.views, sum(t.id) FROM posts t WHERE true GROUP BY 1 ORDER BY 2 DESC, 1 LIMIT 26", ""},
 		{"aggregate[countDistinct]=title", "count(DISTINCT t.title)", ""},

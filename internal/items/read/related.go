@@ -22,10 +22,13 @@ type related struct {
 	// kinds has one for each of the shape's values, and own counts those that are in the record.
 	kinds []catalog.Kind
 	own   int
+	// sorts is whether the items come in any order, and keyAt the place in the record of what to sort them by.
+	sorts bool
+	keyAt int
 }
 
 func (e *entry) related() *related {
-	r := &related{many: e.operand.Field.ToMany != nil}
+	r := &related{many: e.operand.Field.ToMany != nil, sorts: e.sortedHere() != nil}
 	if e.nested == nil {
 		r.pieces, r.kinds, r.own = []string{"", ""}, []catalog.Kind{catalog.Text}, 1
 		if other, _, _ := e.operand.Field.Related(); len(other.Key) == 1 {
@@ -41,6 +44,10 @@ func (e *entry) related() *related {
 			r.own++
 		}
 	}
+	if r.sorts {
+		r.keyAt = e.nested.ownPlace(e.sortedHere())
+		r.own = max(r.own, r.keyAt+1)
+	}
 	return r
 }
 
@@ -50,22 +57,33 @@ func (r *related) appendAll(out, text []byte) (_, rest []byte) {
 	switch {
 	case r.many:
 		out = append(out, '[')
-		for first := true; more(); first = false {
-			if !first {
+		items := make([]placed, 0, 16)
+		for more() {
+			if len(items) > 0 {
 				out = append(out, ',')
 			}
-			out, text = r.appendItem(out, text)
+			item := placed{start: len(out)}
+			out, text, item.key = r.appendItem(out, text)
+			item.end = len(out)
+			items = append(items, item)
+		}
+		if r.sorts {
+			sortByKey(out, items)
 		}
 		return append(out, ']'), text
 	case more():
-		return r.appendItem(out, text)
+		out, text, _ = r.appendItem(out, text)
+		return out, text
 	}
 	return append(out, "null"...), text
 }
 
-func (r *related) appendItem(out, text []byte) (_, rest []byte) {
+func (r *related) appendItem(out, text []byte) (_, rest, key []byte) {
 	var room [16][]byte
 	values, text := cutRecord(room[:0], text, r.own)
+	if r.sorts {
+		key = values[r.keyAt]
+	}
 	for i, kind := range r.kinds {
 		if out = append(out, r.pieces[i]...); r.related != nil && r.related[i] != nil {
 			out, text = r.related[i].appendAll(out, text)
@@ -74,7 +92,7 @@ func (r *related) appendItem(out, text []byte) (_, rest []byte) {
 			out, values = appendOfKind(out, values[0], kind), values[1:]
 		}
 	}
-	return append(out, r.pieces[len(r.kinds)]...), text
+	return append(out, r.pieces[len(r.kinds)]...), text, key
 }
 
 // cutRecord adds the n values of the record at the start of the text, with nil for NULL.

@@ -15,6 +15,12 @@ func TestAValueThatIsNotOfItsKindStaysText(t *testing.T) {
 	}
 }
 
+func TestItemsAreSortedByTheirKeys(t *testing.T) {
+	keys := &related{shape: shape{pieces: []string{"", ""}}, many: true, kinds: []catalog.Kind{catalog.Integer}, own: 1, sorts: true}
+	out, _ := keys.appendAll([]byte("before"), []byte("(10)(-3)(9)(0)(-20)(-9223372036854775808)(100)(-4)"))
+	assert.Equal(t, "before[-9223372036854775808,-20,-4,-3,0,9,10,100]", string(out))
+}
+
 func TestRecordsAreCutAsPostgreSQLWritesThem(t *testing.T) {
 	values, rest := cutRecord(nil, []byte(`(7,,"","a, (b)","""\\"""," ;")(next)`), 6)
 	assert.Equal(t, [][]byte{[]byte("7"), nil, {}, []byte("a, (b)"), []byte(`"\"`), []byte(" ;")}, values)

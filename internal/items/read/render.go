@@ -47,8 +47,11 @@ func (b *Builder) value(e *entry, parent string) string {
 	if parent == Row && b.uncounted > 0 {
 		within = "count(*) <= " + strconv.Itoa(b.uncounted) + " OR " + within
 	}
-	return "(SELECT string_agg(j.item::text, '') FROM (SELECT " + b.record(e, alias) + " AS item" + from +
-		b.orderBy(e.scope.order, alias) + b.window(most, e.scope.offset) + ") j HAVING " + within + ")"
+	list := "SELECT " + b.record(e, alias) + " AS item" + from
+	if e.sortedHere() == nil {
+		list += b.orderBy(e.scope.order, alias)
+	}
+	return "(SELECT string_agg(j.item::text, '') FROM (" + list + b.window(most, e.scope.offset) + ") j HAVING " + within + ")"
 }
 
 // record renders an item behind an entry's relation, in the form that type related reads.
@@ -65,6 +68,9 @@ func (b *Builder) record(e *entry, row string) string {
 		} else {
 			own = append(own, value)
 		}
+	}
+	if key := e.sortedHere(); key != nil && e.nested.ownPlace(key) == len(own) {
+		own = append(own, row+"."+key.SQL())
 	}
 	if further == "" {
 		return "ROW(" + strings.Join(own, ", ") + ")"
