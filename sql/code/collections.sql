@@ -117,8 +117,10 @@ WHERE n.nspname !~ '^(pg_|daas$|daas_|public$)'
       END;
 
 -- A digest of the shape of the collections. Event triggers need a superuser, so servers poll this.
+-- Planning it takes longer than running it, and PL/pgSQL keeps the plan.
 CREATE OR REPLACE FUNCTION daas.schema_print() RETURNS text
-LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp SET jit = off AS $$
+LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp SET jit = off AS $$
+BEGIN RETURN (
     WITH candidates AS MATERIALIZED (SELECT * FROM daas.candidates), t AS MATERIALIZED (SELECT * FROM candidates WHERE adopted)
     SELECT coalesce(sum(hashtextextended(part, 0)), 0)::text
     FROM (
@@ -179,7 +181,7 @@ LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp SET jit = off AS $$
         UNION ALL
         SELECT 'open ' || oid FROM t WHERE NOT relrowsecurity AND collection IN (SELECT collection FROM daas.secured)
     ) parts (part)
-$$;
+); END $$;
 
 -- Carries field lists and metadata along with columns that were renamed, and takes dropped columns
 -- out of them, so that a new column of an old name starts with no access.

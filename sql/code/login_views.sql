@@ -84,10 +84,17 @@ $$;
 CREATE OR REPLACE PROCEDURE daas.refresh_login_views()
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp SET lock_timeout = '50ms' SET client_min_messages = error AS $$
 DECLARE
+    changes   text[] := '{}';
     statement text;
     stale     boolean := false;
 BEGIN
-    FOREACH statement IN ARRAY ARRAY(SELECT daas.login_view_changes()) LOOP
+    -- Most databases have no login, and that query is slow to plan.
+    IF EXISTS (SELECT FROM daas.sql_logins) OR EXISTS (
+        SELECT FROM pg_namespace n JOIN pg_description d ON (d.objoid, d.classoid) = (n.oid, n.tableoid)
+        WHERE description = 'DaaS: the views of a SQL login') THEN
+        changes := ARRAY(SELECT daas.login_view_changes());
+    END IF;
+    FOREACH statement IN ARRAY changes LOOP
         BEGIN
             EXECUTE statement;
         EXCEPTION WHEN lock_not_available OR duplicate_table THEN

@@ -6,10 +6,7 @@ import (
 	"github.com/daas-project/daas/internal/postgres/quote"
 )
 
-const (
-	narrowPathSQL = "SELECT pg_catalog.set_config('search_path', '" + quote.NarrowPath + "', true)"
-	widenPathSQL  = "SELECT daas.widen_path()"
-)
+const widenPathSQL = "SELECT daas.widen_path()"
 
 // underNarrowPath has each statement parsed where no user's code can stand in for a built-in. The one before
 // it may have widened the path for an application's triggers; see sql/code/search_path.sql.
@@ -20,9 +17,9 @@ func underNarrowPath(statements []*Statement) []*Statement {
 		case "BEGIN", "SAVEPOINT", "RELEASE", "ROLLBACK":
 		case "SET":
 			// SET CONSTRAINTS fires deferred triggers.
-			all = append(all, &Statement{SQL: narrowPathSQL, anyRole: true}, &Statement{SQL: widenPathSQL})
+			all = append(all, &Statement{SQL: quote.NarrowPathSQL, anyRole: true}, &Statement{SQL: widenPathSQL})
 		default:
-			all = append(all, &Statement{SQL: narrowPathSQL, anyRole: true})
+			all = append(all, &Statement{SQL: quote.NarrowPathSQL, anyRole: true})
 		}
 		all = append(all, statement)
 	}
