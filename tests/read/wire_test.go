@@ -18,7 +18,22 @@ import (
 )
 
 // wire stands between the server and PostgreSQL, and counts what the API login sends.
-type wire struct{ trips, parses atomic.Int64 }
+type wire struct {
+	trips, parses atomic.Int64
+	// shared counts the transactions that were sent together with the one before.
+	shared atomic.Int64
+}
+
+// arrivals counts the reads from a connection.
+type arrivals struct {
+	io.Reader
+	count int
+}
+
+func (a *arrivals) Read(p []byte) (int, error) {
+	a.count++
+	return a.Reader.Read(p)
+}
 
 func (w *wire) relay(client net.Conn, target, owner string) {
 	defer client.Close()
@@ -27,9 +42,13 @@ func (w *wire) relay(client net.Conn, target, owner string) {
 		return
 	}
 	defer database.Close()
-	go func() { _, _ = io.Copy(client, database) }()
+	go func() {
+		_, _ = io.Copy(client, database)
+		_ = client.Close()
+	}()
 	// The bytes go on only after they have been counted.
-	backend, frontend := pgproto3.NewBackend(client, io.Discard), pgproto3.NewFrontend(nil, database)
+	arrived, lastTrip := &arrivals{Reader: client}, 0
+	backend, frontend := pgproto3.NewBackend(arrived, io.Discard), pgproto3.NewFrontend(nil, database)
 	message, err := backend.ReceiveStartupMessage()
 	startup, ok := message.(*pgproto3.StartupMessage)
 	counted := ok && startup.Parameters["user"] != owner
@@ -39,6 +58,10 @@ func (w *wire) relay(client net.Conn, target, owner string) {
 			if counted {
 				w.trips.Add(1)
 			}
+			if counted && lastTrip == arrived.count {
+				w.shared.Add(1)
+			}
+			lastTrip = arrived.count
 		case *pgproto3.Parse:
 			if counted {
 				w.parses.Add(1)
@@ -52,14 +75,13 @@ func (w *wire) relay(client net.Conn, target, owner string) {
 	}
 }
 
-func TestAWarmReadIsOneRoundTrip(t *testing.T) {
-	t.Parallel()
+func serveOnWire(t *testing.T, poolSize int) (*harness.App, *wire) {
 	database := pgtest.Database(t)
 	address, err := url.Parse(database.URL)
 	require.NoError(t, err)
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	require.NoError(t, err)
-	defer listener.Close()
+	t.Cleanup(func() { _ = listener.Close() })
 	w, target := &wire{}, address.Host
 	go func() {
 		for client, err := listener.Accept(); err == nil; client, err = listener.Accept() {
@@ -67,7 +89,12 @@ func TestAWarmReadIsOneRoundTrip(t *testing.T) {
 		}
 	}()
 	address.Host, address.RawQuery = listener.Addr().String(), "sslmode=disable"
-	app := harness.Serve(t, database, func(c *server.Config) { c.DatabaseURL, c.PoolSize = address.String(), 1 })
+	return harness.Serve(t, database, func(c *server.Config) { c.DatabaseURL, c.PoolSize = address.String(), poolSize }), w
+}
+
+func TestAWarmReadIsOneRoundTrip(t *testing.T) {
+	t.Parallel()
+	app, w := serveOnWire(t, 1)
 	app.SQL(hiddenSchema + `; INSERT INTO daas.relations VALUES ('staff', 'team', '{"one_field":"members"}')`)
 	user := app.User("ada", app.Policy("directory", reading("teams", `{}`), reading("staff", `{"team":{"open":{"_eq":true}}}`)))
 

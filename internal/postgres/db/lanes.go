@@ -2,6 +2,7 @@ package db
 
 import (
 	"context"
+	"runtime"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -15,10 +16,25 @@ import (
 type lanes struct {
 	// Each channel holds a token for each connection in use.
 	common, reserve chan struct{}
-	// turns holds, by lane, the channel of its one token for the reserve.
-	turns sync.Map
+	// byName holds each *lane.
+	byName sync.Map
 	// moved is when a connection was last taken or given back, in Unix nanoseconds.
 	moved atomic.Int64
+}
+
+type lane struct {
+	// turn is the channel of the lane's one token for the reserve.
+	turn chan struct{}
+	stop
+}
+
+func (l *lanes) named(name string) *lane {
+	known, ok := l.byName.Load(name)
+	if !ok {
+		known, _ = l.byName.LoadOrStore(name, &lane{turn: make(chan struct{}, 1), stop: stop{cores: make(chan struct{}, runtime.NumCPU())}})
+	}
+	found, _ := known.(*lane)
+	return found
 }
 
 func newLanes(size int) *lanes {
@@ -34,6 +50,8 @@ type lease struct {
 	conn   *pgxpool.Conn
 	lanes  *lanes
 	tokens [2]chan struct{}
+	// core is set if the connection also holds one of a stop's cores.
+	core chan struct{}
 }
 
 func (l *lease) pg() *pgconn.PgConn { return l.conn.Conn().PgConn() }
@@ -44,7 +62,7 @@ func (l *lease) Release() {
 		l.conn.Release()
 		l.lanes.moved.Store(time.Now().UnixNano())
 	}
-	for _, token := range l.tokens {
+	for _, token := range [...]chan struct{}{l.tokens[0], l.tokens[1], l.core} {
 		if token != nil {
 			<-token
 		}
@@ -71,11 +89,7 @@ func (l *lanes) admit(ctx context.Context, lane string) (tokens [2]chan struct{}
 		return common, nil
 	default:
 	}
-	known, ok := l.turns.Load(lane)
-	if !ok {
-		known, _ = l.turns.LoadOrStore(lane, make(chan struct{}, 1))
-	}
-	turn, _ := known.(chan struct{})
+	turn := l.named(lane).turn
 	select {
 	case l.common <- struct{}{}:
 		return common, nil

@@ -6,8 +6,10 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"net"
 	"runtime"
 	"strconv"
+	"sync/atomic"
 	"time"
 
 	"github.com/jackc/pgx/v5"
@@ -31,6 +33,9 @@ type Pool struct {
 	pool    *pgxpool.Pool
 	options Options
 	lanes   *lanes
+	// direct is whether the newest connection leads to PostgreSQL itself, and not to a pooler, and local
+	// whether it stays on this machine.
+	direct, local atomic.Bool
 }
 
 // settingsSQL makes the settings that answers depend on, for the session or the transaction. A pooler
@@ -51,19 +56,23 @@ func NewPool(ctx context.Context, config *pgxpool.Config, options Options) (*Poo
 	if options.Wait == 0 {
 		options.Wait = 5 * time.Second
 	}
+	p := &Pool{options: options, lanes: newLanes(int(config.MaxConns))}
 	config.AfterConnect = func(ctx context.Context, conn *pgx.Conn) error {
 		pg := conn.PgConn()
-		if pooled, err := settle(ctx, pg); err != nil || pooled {
+		pooled, err := settle(ctx, pg)
+		address, _ := pg.Conn().RemoteAddr().(*net.TCPAddr)
+		p.local.Store(address == nil || address.IP.IsLoopback())
+		if p.direct.Store(!pooled); err != nil || pooled {
 			return err
 		}
 		pg.CustomData()[preparedKey] = newPrepared()
 		return pg.Exec(ctx, settingsSQL(options.StatementTimeout, false)).Close()
 	}
-	pool, err := pgxpool.NewWithConfig(ctx, config)
-	if err != nil {
+	var err error
+	if p.pool, err = pgxpool.NewWithConfig(ctx, config); err != nil {
 		return nil, err
 	}
-	return &Pool{pool, options, newLanes(int(config.MaxConns))}, nil
+	return p, nil
 }
 
 // behindPooler tells a pooler by its process id, which is of its own making.

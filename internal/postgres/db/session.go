@@ -90,6 +90,12 @@ func (s *Session) repeatable(err error, statements []*Statement) bool {
 }
 
 func (s *Session) run(ctx context.Context, statements []*Statement) error {
+	sociable := s.reading && !s.atomic
+	if sociable && s.pool.direct.Load() {
+		if served, err := s.ride(ctx, statements); served {
+			return err
+		}
+	}
 	conn := s.borrowed
 	if conn == nil {
 		if s.held == nil {
@@ -101,6 +107,9 @@ func (s *Session) run(ctx context.Context, statements []*Statement) error {
 		if conn = s.held.pg(); !s.atomic {
 			defer s.release()
 		}
+	}
+	if sociable {
+		defer s.noteIfSlow(time.Now())
 	}
 	if s.begun {
 		return s.pipeline(ctx, conn, preparedOn(conn), statements)
@@ -114,18 +123,27 @@ func (s *Session) run(ctx context.Context, statements []*Statement) error {
 
 // guarded starts a transaction: `first` if it is not nil, the guard, and the statements.
 func (s *Session) guarded(ctx context.Context, conn *pgconn.PgConn, first *Statement, statements []*Statement) error {
-	cache, all := preparedOn(conn), make([]*Statement, 0, len(statements)+3)
-	if first != nil {
+	cache := preparedOn(conn)
+	all, guard := s.withGuard(cache, first, statements)
+	defer s.hear(guard)
+	return s.pipeline(ctx, conn, cache, all)
+}
+
+func (s *Session) withGuard(cache *prepared, first *Statement, statements []*Statement) (all []*Statement, guard *Statement) {
+	if all = make([]*Statement, 0, len(statements)+3); first != nil {
 		all = append(all, first)
 	}
 	if cache == nil {
 		all = append(all, &Statement{SQL: settingsSQL(s.pool.options.StatementTimeout, true)})
 	}
-	guard := s.identity.guard(cache != nil)
-	err := s.pipeline(ctx, conn, cache, append(append(all, guard), statements...))
+	guard = s.identity.guard(cache != nil)
+	return append(append(all, guard), statements...), guard
+}
+
+// hear notes whether a guard has passed.
+func (s *Session) hear(guard *Statement) {
 	s.heard = guard.Affected == 1
 	s.admitted = s.admitted || s.heard
-	return err
 }
 
 func (s *Session) release() {

@@ -2,7 +2,6 @@ package db
 
 import (
 	"context"
-	"errors"
 
 	"github.com/jackc/pgx/v5/pgconn"
 )
@@ -57,75 +56,6 @@ func (s *Session) Value(ctx context.Context, sql string, args ...string) ([]byte
 		return nil
 	}})
 	return value, err
-}
-
-func (s *Session) preparedName(statement *Statement) preparedName {
-	if statement.anyRole {
-		return preparedName{sql: statement.SQL}
-	}
-	return preparedName{s.identity.Role, statement.SQL}
-}
-
-// pipeline sends the statements and reads their results. `cache` is nil where nothing may be prepared.
-func (s *Session) pipeline(ctx context.Context, conn *pgconn.PgConn, cache *prepared, statements []*Statement) error {
-	if s.identity.NarrowPath {
-		statements = underNarrowPath(statements)
-	}
-	p := conn.StartPipeline(ctx)
-	var preparing []string
-	if cache != nil {
-		cache.follow(s.identity.Generation)
-		for _, name := range cache.closing {
-			p.SendDeallocate(name)
-		}
-		cache.closing = nil
-	}
-	for _, statement := range statements {
-		var formats []int16
-		if statement.Binary {
-			formats = []int16{1}
-		}
-		if cache == nil || statement.Once || len(statement.SQL) > longestPreparedSQL {
-			p.SendQueryParams(statement.SQL, statement.Args, nil, formats, formats)
-		} else if known, ok := cache.statements.Get(s.preparedName(statement)); ok {
-			p.SendQueryStatement(known, statement.Args, formats, formats)
-		} else {
-			name := cache.newName()
-			preparing = append(preparing, name)
-			p.SendPrepare(name, statement.SQL, nil)
-			p.SendQueryPrepared(name, statement.Args, formats, formats)
-		}
-	}
-
-	err := p.Sync()
-	for done := false; err == nil && !done; {
-		var result any
-		result, err = p.GetResults()
-		switch result := result.(type) {
-		case *pgconn.StatementDescription:
-			result.Name, preparing = preparing[0], preparing[1:]
-			name := s.preparedName(statements[0])
-			cache.statements.Remove(name)
-			cache.statements.Add(name, result)
-		case *pgconn.ResultReader:
-			if err = statements[0].read(conn, result); err == nil {
-				statements = statements[1:]
-			}
-		case *pgconn.PipelineSync, nil:
-			done = true
-		}
-	}
-	if closing := p.Close(); err == nil {
-		err = closing
-	}
-	if e, ok := errors.AsType[*pgconn.PgError](err); ok && cache != nil {
-		cache.closing = append(cache.closing, preparing...)
-		// "cached plan must not change result type"
-		if e.Code == featureNotSupported && len(statements) > 0 {
-			cache.statements.Remove(s.preparedName(statements[0]))
-		}
-	}
-	return err
 }
 
 func (s *Statement) read(conn *pgconn.PgConn, result *pgconn.ResultReader) error {
