@@ -69,6 +69,7 @@ type contender struct {
 	// script is the requests, drawn beforehand. They are sent in turn, and next is the first not yet sent.
 	script [][]byte
 	next   int
+	scans  bool
 
 	// rates are the requests a second of each round.
 	rates                  []float64
@@ -85,7 +86,7 @@ func newContender(s *site, server *process, w workload) *contender {
 	if s.posts > 0 && s.posts < 10_000 {
 		mostRequests = 500
 	}
-	c, random := &contender{site: s, server: server}, rand.New(rand.NewPCG(1, 2))
+	c, random := &contender{site: s, server: server, scans: w.scans}, rand.New(rand.NewPCG(1, 2))
 	if server.floor {
 		// Or it would find in the cache the very rows that DaaS has just read, or leave them there.
 		random = rand.New(rand.NewPCG(3, 4))
@@ -126,8 +127,12 @@ func (c *contender) drive(ctx context.Context, connections int, more func(sent i
 }
 
 func (c *contender) round(ctx context.Context, o *options, recorded bool) error {
+	connections := o.Connections
+	if c.scans {
+		connections = min(connections, 2)
+	}
 	server, postgres, start := cpuTime(c.server.pid()), cpuTime(c.site.postmaster), time.Now()
-	latencies, err := c.drive(ctx, o.Connections, func(sent int) bool { return sent == 0 || time.Since(start) < o.Round })
+	latencies, err := c.drive(ctx, connections, func(sent int) bool { return sent == 0 || time.Since(start) < o.Round })
 	if recorded {
 		c.rates = append(c.rates, float64(len(latencies))/time.Since(start).Seconds())
 		c.latencies = append(c.latencies, latencies...)

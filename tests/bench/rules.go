@@ -65,7 +65,6 @@ var (
 	smallLine  = question(func(r *rand.Rand, posts int) string { return fmt.Sprint("lines/", 2+6*r.IntN(100)*(posts/100)) })
 	firstPage  = always("lines?count=none")
 	nestedPage = always("orders?count=none&fields=id,lines.id,lines.quantity")
-	exactCount = always("lines?count=exact")
 )
 
 // comparison is a request whose time is given in times that of another.
@@ -76,6 +75,12 @@ type comparison struct {
 
 func againstAdmin(name, title string, q question, u user) comparison {
 	return comparison{name, title, "an admin", q.by(u), q.by(admin)}
+}
+
+func exactCountBy(title string, u user) comparison {
+	c := againstAdmin("accounts", title, always("lines?count=exact"), u)
+	c.measured.scans, c.base.scans = true, true
+	return c
 }
 
 var comparisons = []comparison{
@@ -89,11 +94,11 @@ var comparisons = []comparison{
 	againstAdmin("accounts", "large account: by key", largeLine, largeAccount),
 	againstAdmin("accounts", "large account: first page", firstPage, largeAccount),
 	againstAdmin("accounts", "large account: nested page", nestedPage, largeAccount),
-	againstAdmin("accounts", "large account: exact count", exactCount, largeAccount),
+	exactCountBy("large account: exact count", largeAccount),
 	againstAdmin("accounts", "small account: by key", smallLine, smallAccount),
 	againstAdmin("accounts", "small account: first page", firstPage, smallAccount),
 	againstAdmin("accounts", "small account: nested page", nestedPage, smallAccount),
-	againstAdmin("accounts", "small account: exact count", exactCount, smallAccount),
+	exactCountBy("small account: exact count", smallAccount),
 	{"counts", "an admin's page, count=capped", "count=none", always("lines").by(admin), firstPage.by(admin)},
 	{"counts", "an admin's page, count=estimate", "count=none", always("lines?count=estimate").by(admin), firstPage.by(admin)},
 }
@@ -103,9 +108,9 @@ var comparisonNames = []string{"indexes", "search", "accounts", "counts"}
 // unchanged are the workloads that the ways round a rule's cost must not slow down.
 func (b *bench) unchanged() (all []workload) {
 	for _, c := range comparisons {
-		small, counts := strings.HasPrefix(c.title, "small"), strings.HasSuffix(c.title, "exact count") || strings.HasSuffix(c.title, "capped")
-		if b.wants(c.name) && (small || counts) {
-			all = append(all, workload{title: c.title, draw: c.measured.draw})
+		if w := c.measured; b.wants(c.name) && (w.scans || strings.HasPrefix(c.title, "small") || strings.HasSuffix(c.title, "capped")) {
+			w.title = c.title
+			all = append(all, w)
 		}
 	}
 	return all

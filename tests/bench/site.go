@@ -34,6 +34,8 @@ var settings = map[string]string{
 type site struct {
 	name  string
 	posts int
+	// unlogged is whether the activity log of posts is off.
+	unlogged bool
 
 	// programs is the directory of the programs, and program the name of this site's DaaS in it.
 	programs, program string
@@ -134,6 +136,10 @@ func (s *site) openChinook(ctx context.Context, dir, source string) error {
 
 // logActivity turns the activity log of posts on or off.
 func (s *site) logActivity(ctx context.Context, on bool) error {
+	if s.unlogged != on {
+		return nil
+	}
+	s.unlogged = !on
 	err := s.exec(ctx, `
 		INSERT INTO daas.collections VALUES ('posts', jsonb_build_object('accountability', CASE WHEN $1 THEN 'all' END))
 		ON CONFLICT (collection) DO UPDATE SET meta = excluded.meta`, on)

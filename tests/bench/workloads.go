@@ -53,6 +53,8 @@ type workload struct {
 	draw func(r *rand.Rand, posts int) request
 	// logged is whether the activity log is on.
 	logged bool
+	// scans is whether a request can read a whole table, so that a round of many would take too long.
+	scans bool
 }
 
 const (
