@@ -3,7 +3,6 @@ package read
 import (
 	"fmt"
 	"math/rand/v2"
-	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -38,10 +37,6 @@ func (l *large) accounts(t *testing.T) {
 		{small, "lines?count=exact", "lines ORDER BY id LIMIT 25", 300},
 	} {
 		answer, pages := l.cost(t, c.user.Client, "/items/"+c.path)
-		// A run that a busy machine holds up counts as slow, and sends its statement back to gathering.
-		for again := 0; pages >= c.most && strings.Contains(c.path, "?") && again < 5; again++ {
-			_, pages = l.cost(t, c.user.Client, "/items/"+c.path+fmt.Sprint("&limit=", 24-again))
-		}
 		assert.Less(t, pages, c.most, c.path)
 		if c.sql != "" {
 			assert.Equal(t, c.user.ids("SELECT id FROM "+c.sql), ids(answer), c.path)

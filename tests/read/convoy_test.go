@@ -91,8 +91,11 @@ func passesTheBlocked(t *testing.T, app *harness.App, w *wire, hangsUp bool) boo
 			return len(gjson.Parse(holder.Rows("SELECT FROM pg_locks WHERE locktype = 'advisory' AND NOT granted AND database = daas.database()")).Array()) == n
 		})
 	}
-	// After a slow read, nothing is shared for a second.
+	// After a convoy was held up, none forms for a second, and then only of statements that have been brief.
 	time.Sleep(1100 * time.Millisecond)
+	for range 10 {
+		require.NoError(t, <-ask(t.Context(), 3))
+	}
 	first := ask(t.Context(), 1)
 	waiting(1)
 	second := ask(t.Context(), 1)

@@ -28,6 +28,8 @@ const (
 	reachLasts = 5 * time.Minute
 	// slowProbing is the least time that shows a statement to have probed far more rows than it wanted.
 	slowProbing = 100 * time.Millisecond
+	// slowRuns such runs, one after the other, send it back to gathering. One may only have met a busy moment.
+	slowRuns = 3
 )
 
 // Reaches remembers how many keys the rules gather for recent callers.
@@ -45,8 +47,11 @@ type reachKey struct{ role, user, subject string }
 type reach struct {
 	keys, tableRows float64
 	// took is how long it took to gather the keys.
-	took  time.Duration
-	until time.Time
+	took time.Duration
+	// strikes counts a statement's slow runs, of which the last ended at struck.
+	strikes int
+	struck  time.Time
+	until   time.Time
 }
 
 func (r *Reaches) get(key reachKey) (reach, bool) {
@@ -148,7 +153,7 @@ func (f forms) run(ctx context.Context, session *db.Session, statement *db.State
 			continue
 		}
 		if g.wanted > 0 {
-			if _, was := f.reaches.get(slow); was {
+			if record, was := f.reaches.get(slow); was && record.strikes >= slowRuns {
 				continue
 			}
 			patience = max(slowProbing, 5*known.took)
@@ -157,10 +162,23 @@ func (f forms) run(ctx context.Context, session *db.Session, statement *db.State
 	}
 	start := time.Now()
 	err := session.Run(ctx, statement)
-	if patience > 0 && time.Since(start) > patience {
-		f.reaches.keep(slow, reach{})
+	if patience > 0 {
+		f.reaches.judge(slow, start, session.Took() > patience)
 	}
 	return err
+}
+
+// judge keeps the record of a statement that has probed. Runs that overlap count as one.
+func (r *Reaches) judge(statement reachKey, start time.Time, slow bool) {
+	record, struck := r.get(statement)
+	switch {
+	case !struck && slow:
+		r.keep(statement, reach{strikes: 1, struck: time.Now()})
+	case struck && !slow:
+		r.known.Remove(statement)
+	case struck && start.After(record.struck):
+		r.keep(statement, reach{strikes: record.strikes + 1, struck: time.Now()})
+	}
 }
 
 func (f forms) reach(ctx context.Context, session *db.Session, key reachKey, g gathering) (reach, error) {
@@ -168,7 +186,6 @@ func (f forms) reach(ctx context.Context, session *db.Session, key reachKey, g g
 	if ok {
 		return known, nil
 	}
-	start := time.Now()
 	err := session.Run(ctx, &db.Statement{
 		SQL:  "SELECT daas.count_keys($1::text[]), greatest(reltuples, 0) FROM pg_catalog.pg_class WHERE oid = $2::oid",
 		Args: db.Args(g.views, strconv.FormatUint(uint64(g.collection.OID), 10)),
@@ -179,7 +196,7 @@ func (f forms) reach(ctx context.Context, session *db.Session, key reachKey, g g
 			return err
 		},
 	})
-	if known.took = time.Since(start); err == nil {
+	if known.took = session.Took(); err == nil {
 		f.reaches.keep(key, known)
 	}
 	return known, err

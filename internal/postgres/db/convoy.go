@@ -12,7 +12,7 @@ import (
 // every connection is busy, and for a moment when PostgreSQL is on this machine and runs one of them on each core.
 //
 // No read depends on another for long. One that has not had its turn in time leaves and runs alone, which a read
-// can do. A lane whose reads are not brief gains nothing, and forms no convoy for a while.
+// can do. Only statements that have been brief ride at all, and a lane whose convoys are not forms none for a while.
 
 const (
 	mostRiders = 8
@@ -120,6 +120,7 @@ func (c *convoy) receive(ctx context.Context, r *rider, leads bool) (err error) 
 	c.unread = c.unread[1:]
 	defer func() {
 		r.session.hear(r.guard)
+		r.session.took = time.Since(c.departed)
 		c.passOn(stayed() && inStep)
 	}()
 	if leads {

@@ -2,13 +2,17 @@ package db
 
 import (
 	"context"
+	"hash/maphash"
 	"sync"
 	"time"
 )
 
 const (
-	// A convoy pays if its reads take no longer than briefRead each.
+	// A statement may ride once it has taken no more than briefAlone, and a convoy pays if its reads take no
+	// longer than briefRead each.
+	briefAlone  = 5 * time.Millisecond
 	briefRead   = time.Millisecond
+	mostBrief   = 128
 	convoyPause = time.Second
 	coreWait    = 2 * time.Millisecond
 )
@@ -21,20 +25,42 @@ type stop struct {
 	mutex       sync.Mutex
 	boarding    *convoy
 	closedUntil time.Time
+	// brief holds the digests of the statements that may ride.
+	brief map[uint64]bool
 	// trust grows with each convoy whose reads were brief, and lets the next one take more.
 	trust int
 }
 
-func (s *Session) noteIfSlow(start time.Time) {
-	if time.Since(start) > ridersPatience {
-		s.pool.lanes.named(s.lane).pause()
+var digestSeed = maphash.MakeSeed()
+
+func digestOf(statements []*Statement) (digest uint64) {
+	for _, statement := range statements {
+		digest = 31*digest + maphash.String(digestSeed, statement.SQL)
+	}
+	return digest
+}
+
+// noteAlone learns from statements that have run outside a convoy.
+func (s *stop) noteAlone(statements []*Statement, took time.Duration) {
+	digest := digestOf(statements)
+	s.mutex.Lock()
+	defer s.mutex.Unlock()
+	switch {
+	case took > ridersPatience:
+		delete(s.brief, digest)
+	case took <= briefAlone && !s.brief[digest]:
+		if s.brief == nil || len(s.brief) == mostBrief {
+			s.brief = map[uint64]bool{}
+		}
+		s.brief[digest] = true
 	}
 }
 
+// pause follows a convoy that was held up, by no telling which of its statements.
 func (s *stop) pause() {
 	s.mutex.Lock()
 	defer s.mutex.Unlock()
-	s.trust, s.closedUntil = 0, time.Now().Add(convoyPause)
+	s.brief, s.trust, s.closedUntil = nil, 0, time.Now().Add(convoyPause)
 }
 
 func (s *stop) notePace(each time.Duration) {
@@ -47,12 +73,13 @@ func (s *stop) notePace(each time.Duration) {
 	}
 }
 
-// board returns no convoy during a pause. Whoever leads one has to get it a connection.
+// board returns no convoy during a pause, nor for statements that may be slow.
+// Whoever leads one has to get it a connection.
 func (s *stop) board(r *rider) (c *convoy, leads bool) {
-	now := time.Now()
+	now, digest := time.Now(), digestOf(r.statements)
 	s.mutex.Lock()
 	defer s.mutex.Unlock()
-	if now.Before(s.closedUntil) {
+	if now.Before(s.closedUntil) || !s.brief[digest] {
 		return nil, false
 	}
 	if c = s.boarding; c != nil && len(c.riders) < min(max(s.trust, 1), mostRiders-1) && now.Sub(c.formed) < ridersPatience {

@@ -27,6 +27,7 @@ type Session struct {
 	admitted bool
 	// reading is whether the statements change nothing, and heard whether the last guard answered.
 	reading, heard bool
+	took           time.Duration
 }
 
 // Session returns a session; it takes no connection yet.
@@ -44,6 +45,9 @@ func (s *Session) ReadFrom(replicas *Replicas) { s.replicas, s.reading = replica
 // Admitted reports whether the guard has passed, so that the session's picture of the caller and of the
 // rules is known to be current.
 func (s *Session) Admitted() bool { return s.admitted }
+
+// Took is how long the last statements ran, without the wait for a connection.
+func (s *Session) Took() time.Duration { return s.took }
 
 // InTransaction reports whether an error would also undo earlier calls of Run.
 func (s *Session) InTransaction() bool { return s.atomic }
@@ -108,9 +112,11 @@ func (s *Session) run(ctx context.Context, statements []*Statement) error {
 			defer s.release()
 		}
 	}
-	if sociable {
-		defer s.noteIfSlow(time.Now())
-	}
+	defer func(start time.Time) {
+		if s.took = time.Since(start); sociable {
+			s.pool.lanes.named(s.lane).noteAlone(statements, s.took)
+		}
+	}(time.Now())
 	if s.begun {
 		return s.pipeline(ctx, conn, preparedOn(conn), statements)
 	}
