@@ -163,5 +163,8 @@ func (r *Renderer) withContainers(c *Compare, row, test string) string {
 	if documents == nil {
 		return test
 	}
-	return "(" + row + "." + c.Operand.Field.SQL() + " @> ANY (" + r.Value(quote.Array(documents), "jsonb[]") + ") AND " + test + ")"
+	// On a table with RLS the planner may not use statistics for @>, and expects a hundredth of the rows. From some
+	// millions it would rather walk the index of the sort. Said twice, the condition is taken for as rare as it tends to be.
+	contains := row + "." + c.Operand.Field.SQL() + " @> ANY (" + r.Value(quote.Array(documents), "jsonb[]") + ") AND "
+	return "(" + contains + contains + test + ")"
 }
