@@ -72,6 +72,7 @@ func TestAFullPoolRefusesAndRecovers(t *testing.T) {
 	answer := s.Admin.Get("/items/notes")
 	requireUnavailable(t, answer)
 	require.Contains(t, answer.Message(), "--pool-size")
+	require.Greater(t, s.metric("daas_pool_wait_seconds_total"), 0.9, "the refused request has waited")
 	s.Client("").Get("/health").OK()
 	open()
 	require.NoError(t, <-first)

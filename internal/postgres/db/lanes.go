@@ -20,6 +20,8 @@ type lanes struct {
 	byName sync.Map
 	// moved is when a connection was last taken or given back, in Unix nanoseconds.
 	moved atomic.Int64
+	// waited is the nanoseconds that requests have waited for tokens.
+	waited atomic.Int64
 }
 
 type lane struct {
@@ -89,6 +91,7 @@ func (l *lanes) admit(ctx context.Context, lane string) (tokens [2]chan struct{}
 		return common, nil
 	default:
 	}
+	defer func(start time.Time) { l.waited.Add(int64(time.Since(start))) }(time.Now())
 	turn := l.named(lane).turn
 	select {
 	case l.common <- struct{}{}:

@@ -114,6 +114,11 @@ func (p *Pool) Ping(ctx context.Context) error { return p.pool.Ping(ctx) }
 // Stat describes the pool's use.
 func (p *Pool) Stat() *pgxpool.Stat { return p.pool.Stat() }
 
+// Waited is how long requests have waited for connections, all together. A convoy counts once.
+func (p *Pool) Waited() time.Duration {
+	return time.Duration(p.lanes.waited.Load()) + p.pool.Stat().EmptyAcquireWaitTime()
+}
+
 // Stuck reports whether requests have held every connection for this long, without one of them ending.
 func (p *Pool) Stuck(longest time.Duration) bool { return p.Full() && p.lanes.still() > longest }
 
