@@ -59,7 +59,7 @@ func TestAClientThatHangsUpCancelsItsQuery(t *testing.T) {
 	s := start(t, "--statement-timeout", "10m")
 	s.shut()
 	read := s.begin("GET /api/items/gate", "\r\n")
-	write := s.begin("POST /api/batch", fmt.Sprintf("Content-Length: %d\r\n\r\n%s", len(halfDone), halfDone))
+	write := s.begin("POST /api/batch", fmt.Sprintf("Content-Length: %d\r\n\r\n%s", len(halfDone("gate")), halfDone("gate")))
 	awaitBackends(t, s.DB, 2, atTheGate)
 	require.NoError(t, errors.Join(read.Close(), write.Close()))
 	awaitBackends(t, s.DB, 0, atTheGate)

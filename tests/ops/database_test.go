@@ -12,8 +12,10 @@ import (
 	"github.com/daas-project/daas/tests/internal/harness"
 )
 
-// halfDone is a batch that has written a note when it reaches the gate.
-const halfDone = `{"requests": [{"method": "POST", "path": "/items/notes", "body": {"text": "half"}}, {"method": "GET", "path": "/items/gate"}]}`
+// halfDone is a batch that has written a note when it reads the view.
+func halfDone(view string) string {
+	return `{"requests": [{"method": "POST", "path": "/items/notes", "body": {"text": "half"}}, {"method": "GET", "path": "/items/` + view + `"}]}`
+}
 
 func (s site) awaitHealth() {
 	harness.Eventually(s.T, "the server is ready", func() bool { return s.Client("").Get("/health").Status == 200 })
@@ -25,9 +27,9 @@ func TestPostgreSQLIsKilledAndRestarted(t *testing.T) {
 	s := serve(t, prepared(t, cluster.Database(t)))
 	for i, end := range []func(testing.TB){cluster.Kill, cluster.Stop} {
 		s.Admin.Post("/items/notes", `{"text": "acknowledged"}`).OK()
-		s.shut()
-		running := later(s.Admin, "POST", "/batch", halfDone)
-		awaitBackends(t, s.DB, 1, atTheGate)
+		// The gate would open if a shutdown reached its holder first.
+		running := later(s.Admin, "POST", "/batch", halfDone("sleep"))
+		awaitBackends(t, s.DB, 1, "wait_event = 'PgSleep'")
 
 		end(t)
 		requireUnavailable(t, refusal(t, <-running))

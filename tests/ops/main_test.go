@@ -17,11 +17,12 @@ import (
 
 func TestMain(m *testing.M) { harness.Main(m) }
 
-// A read of "gate" waits while the test holds advisory lock 1, and one of "flood" does so after 20 MB.
+// A read of "gate" waits while the test holds advisory lock 1, and one of "flood" does so after 20 MB. One of "sleep" just waits.
 const schema = `
 	CREATE TABLE notes (id serial PRIMARY KEY, owner uuid, parent int REFERENCES notes, text text, n int);
 	CREATE INDEX ON notes (owner);
 	CREATE VIEW gate AS SELECT pg_advisory_xact_lock_shared(1)::text AS passed;
+	CREATE VIEW sleep AS SELECT pg_sleep(600)::text AS slept;
 	CREATE VIEW flood AS SELECT repeat('x', 1000) || CASE WHEN n = 20000 THEN pg_advisory_xact_lock_shared(1)::text ELSE '' END AS text
 		FROM generate_series(1, 40000) n`
 

@@ -26,7 +26,7 @@ func TestTheServerIsKilledDuringAWriteAndASync(t *testing.T) {
 	superuser.Must("CREATE FUNCTION stall() RETURNS event_trigger LANGUAGE plpgsql AS 'BEGIN PERFORM pg_sleep(600); END'")
 	superuser.Must("CREATE EVENT TRIGGER stall ON ddl_command_end WHEN TAG IN ('CREATE POLICY') EXECUTE FUNCTION stall()")
 
-	write := later(s.Admin, "POST", "/batch", halfDone)
+	write := later(s.Admin, "POST", "/batch", halfDone("gate"))
 	change := later(s.Admin, "POST", "/access", `{"policy": {"name": "half", "permissions": [{"collection": "daas_roles", "action": "read"}]}}`)
 	const stalled = "wait_event IN ('advisory', 'PgSleep')"
 	awaitBackends(t, s.DB, 2, stalled)
@@ -67,7 +67,7 @@ func TestSIGTERMDrains(t *testing.T) {
 	t.Parallel()
 	s := start(t)
 	open := s.shut()
-	running := later(s.Admin, "POST", "/batch", halfDone)
+	running := later(s.Admin, "POST", "/batch", halfDone("gate"))
 	awaitBackends(t, s.DB, 1, atTheGate)
 	require.NoError(t, s.process.Cmd.Process.Signal(syscall.SIGTERM))
 	harness.Eventually(t, "new requests are turned away", func() bool { return <-later(s.Admin, "GET", "/health", "") != nil })
