@@ -46,9 +46,9 @@ type rider struct {
 
 // ride runs the statements in a convoy, unless it reports that they are to run alone. The session may then hold a
 // connection.
-func (s *Session) ride(ctx context.Context, statements []*Statement) (served bool, err error) {
+func (s *Session) ride(ctx context.Context, at *stop, digest uint64, statements []*Statement) (served bool, err error) {
 	r := &rider{session: s, statements: statements}
-	c, leads := s.pool.lanes.named(s.lane).board(r)
+	c, leads := at.board(r, digest)
 	switch {
 	case c == nil:
 		return false, nil

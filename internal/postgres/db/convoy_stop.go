@@ -41,14 +41,13 @@ func digestOf(statements []*Statement) (digest uint64) {
 }
 
 // noteAlone learns from statements that have run outside a convoy.
-func (s *stop) noteAlone(statements []*Statement, took time.Duration) {
-	digest := digestOf(statements)
+func (s *stop) noteAlone(digest uint64, took time.Duration) {
 	s.mutex.Lock()
 	defer s.mutex.Unlock()
 	switch {
 	case took > ridersPatience:
 		delete(s.brief, digest)
-	case took <= briefAlone && !s.brief[digest]:
+	case took > 0 && took <= briefAlone && !s.brief[digest]:
 		if s.brief == nil || len(s.brief) == mostBrief {
 			s.brief = map[uint64]bool{}
 		}
@@ -75,8 +74,8 @@ func (s *stop) notePace(each time.Duration) {
 
 // board returns no convoy during a pause, nor for statements that may be slow.
 // Whoever leads one has to get it a connection.
-func (s *stop) board(r *rider) (c *convoy, leads bool) {
-	now, digest := time.Now(), digestOf(r.statements)
+func (s *stop) board(r *rider, digest uint64) (c *convoy, leads bool) {
+	now := time.Now()
 	s.mutex.Lock()
 	defer s.mutex.Unlock()
 	if now.Before(s.closedUntil) || !s.brief[digest] {

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"time"
 
 	"github.com/jackc/pgx/v5/pgconn"
 )
@@ -27,6 +28,7 @@ func (s *Session) preparedName(statement *Statement) preparedName {
 
 // pipeline sends the statements and reads their results.
 func (s *Session) pipeline(ctx context.Context, conn *pgconn.PgConn, cache *prepared, statements []*Statement) error {
+	defer func(start time.Time) { s.took = time.Since(start) }(time.Now())
 	p := conn.StartPipeline(ctx)
 	l := s.queue(p, cache, statements)
 	err := p.Flush()

@@ -163,9 +163,7 @@ func (r *Replicas) read(ctx context.Context, s *Session, statements []*Statement
 	conn, err := one.reads.acquire(reading, s.lane)
 	if err == nil {
 		defer conn.Release()
-		start := time.Now()
 		err = s.guarded(reading, conn.pg(), await, statements)
-		s.took = time.Since(start)
 	}
 	delivered, refused := false, false
 	for _, statement := range statements {

@@ -46,7 +46,7 @@ func (s *Session) ReadFrom(replicas *Replicas) { s.replicas, s.reading = replica
 // rules is known to be current.
 func (s *Session) Admitted() bool { return s.admitted }
 
-// Took is how long the last statements ran, without the wait for a connection.
+// Took is how long the last statements ran, without the wait for a connection. It is 0 if they got none.
 func (s *Session) Took() time.Duration { return s.took }
 
 // InTransaction reports whether an error would also undo earlier calls of Run.
@@ -94,12 +94,20 @@ func (s *Session) repeatable(err error, statements []*Statement) bool {
 }
 
 func (s *Session) run(ctx context.Context, statements []*Statement) error {
-	sociable := s.reading && !s.atomic
-	if sociable && s.pool.direct.Load() {
-		if served, err := s.ride(ctx, statements); served {
-			return err
-		}
+	if !s.reading || s.atomic || !s.pool.direct.Load() {
+		return s.runAlone(ctx, statements)
 	}
+	stop, digest := &s.pool.lanes.named(s.lane).stop, digestOf(statements)
+	if served, err := s.ride(ctx, stop, digest, statements); served {
+		return err
+	}
+	err := s.runAlone(ctx, statements)
+	stop.noteAlone(digest, s.took)
+	return err
+}
+
+func (s *Session) runAlone(ctx context.Context, statements []*Statement) error {
+	s.took = 0
 	conn := s.borrowed
 	if conn == nil {
 		if s.held == nil {
@@ -112,11 +120,6 @@ func (s *Session) run(ctx context.Context, statements []*Statement) error {
 			defer s.release()
 		}
 	}
-	defer func(start time.Time) {
-		if s.took = time.Since(start); sociable {
-			s.pool.lanes.named(s.lane).noteAlone(statements, s.took)
-		}
-	}(time.Now())
 	if s.begun {
 		return s.pipeline(ctx, conn, preparedOn(conn), statements)
 	}
