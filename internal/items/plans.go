@@ -32,6 +32,12 @@ type planKey struct {
 	collection *catalog.Collection
 	query      string
 	kind       planKind
+	// template is whether the values of comparisons have been cut from the query of a list.
+	template bool
+}
+
+func (c Caller) planKey(op *Operation, kind planKind) planKey {
+	return planKey{access: c.Access, resource: op.Resource, collection: op.Collection, query: op.Parameters, kind: kind}
 }
 
 type planKind int
@@ -39,11 +45,9 @@ type planKind int
 const (
 	getPlan planKind = iota
 	listPlan
-	// resumedPlan is a list from whose query a cursor has been cut.
+	// resumedPlan is a list from whose query a cursor has been cut, and tiedPlan one whose cursor was amid ties.
 	resumedPlan
-	// listTemplate and resumedTemplate are those two, with the values of comparisons cut as well.
-	listTemplate
-	resumedTemplate
+	tiedPlan
 	echoPlan
 )
 
@@ -66,15 +70,16 @@ func (s *Service) SetDefaultCount(name string) error {
 type planning[P any] func(*read.Planner, *catalog.Collection, *query.Query) (P, error)
 
 func (c Caller) plannedGet(op *Operation) (*read.Get, error) {
-	return kept(c, op, planKey{c.Access, op.Resource, op.Collection, op.Parameters, getPlan}, (*read.Planner).Get)
+	return kept(c, op, c.planKey(op, getPlan), (*read.Planner).Get)
 }
 
 // List returns the plan of a read of many items. It keeps one plan for all requests that differ only in their
 // cursor, or in the values that their filter compares with.
 func (c Caller) List(op *Operation) (*read.List, error) {
-	rest, cursor := query.CutCursor(op.Parameters)
-	key := planKey{c.Access, op.Resource, op.Collection, rest, listPlan}
-	if cursor != "" {
+	key, cursor := c.planKey(op, listPlan), ""
+	if key.query, cursor = query.CutCursor(op.Parameters); read.AmidTies(cursor) {
+		key.kind = tiedPlan
+	} else if cursor != "" {
 		key.kind = resumedPlan
 	}
 	list, err := c.keptList(op, key)
@@ -94,9 +99,7 @@ func (c Caller) keptList(op *Operation, key planKey) (*read.List, error) {
 		return kept(c, op, key, (*read.Planner).List)
 	}
 	shapeKey := key
-	if shapeKey.query, shapeKey.kind = shape, listTemplate; key.kind == resumedPlan {
-		shapeKey.kind = resumedTemplate
-	}
+	shapeKey.query, shapeKey.template = shape, true
 	template, known := c.service.plans.cache.Get(shapeKey)
 	if known {
 		if list := template.(*read.List).With(values); list != nil {
@@ -117,7 +120,7 @@ func (c Caller) plannedEcho(op *Operation) *read.Echo {
 	if op.Resource.Extend != nil || op.Verb == Delete || !op.HasKey && op.Verb != Create {
 		return nil
 	}
-	echo, _ := kept(c, op, planKey{c.Access, op.Resource, op.Collection, op.Parameters, echoPlan}, (*read.Planner).Echo)
+	echo, _ := kept(c, op, c.planKey(op, echoPlan), (*read.Planner).Echo)
 	return echo
 }
 

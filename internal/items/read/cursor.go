@@ -18,6 +18,12 @@ import (
 // amidTies goes before the mark where all items of the page had one value for the first sort key. No mark is so long.
 const amidTies = "10000000000"
 
+// tiedStart is how such a cursor starts. Its bytes are a multiple of three, so what follows does not change it.
+var tiedStart = base64.RawURLEncoding.EncodeToString([]byte("[" + amidTies))
+
+// AmidTies tells the two kinds of cursor apart, which have different plans.
+func AmidTies(cursor string) bool { return strings.HasPrefix(cursor, tiedStart) }
+
 func sortMark(c *catalog.Collection, sort []string) string {
 	return strconv.FormatUint(uint64(crc32.ChecksumIEEE([]byte(c.Name+"\x00"+strings.Join(sort, "\x00")))), 10)
 }

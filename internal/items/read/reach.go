@@ -2,12 +2,9 @@ package read
 
 import (
 	"context"
-	"math/rand/v2"
 	"slices"
 	"strconv"
 	"time"
-
-	lru "github.com/hashicorp/golang-lru/v2"
 
 	"github.com/daas-project/daas/internal/items/query"
 	"github.com/daas-project/daas/internal/model/catalog"
@@ -24,46 +21,9 @@ import (
 const (
 	// fewKeys are gathered about as fast as a few rows are probed.
 	fewKeys = 250
-	// reachLasts is about how long a count of keys is believed.
-	reachLasts = 5 * time.Minute
 	// slowProbing is the least time that shows a statement to have probed far more rows than it wanted.
 	slowProbing = 100 * time.Millisecond
-	// slowRuns such runs, one after the other, send it back to gathering. One may only have met a busy moment.
-	slowRuns = 3
 )
-
-// Reaches remembers how many keys the rules gather for recent callers.
-type Reaches struct{ known *lru.Cache[reachKey, reach] }
-
-// NewReaches returns one for a server to share.
-func NewReaches() *Reaches {
-	known, _ := lru.New[reachKey, reach](8192)
-	return &Reaches{known}
-}
-
-// reachKey has as its subject the mark of a collection, or a statement that was slow.
-type reachKey struct{ role, user, subject string }
-
-type reach struct {
-	keys, tableRows float64
-	// took is how long it took to gather the keys.
-	took time.Duration
-	// strikes counts a statement's slow runs, of which the last ended at struck.
-	strikes int
-	struck  time.Time
-	until   time.Time
-}
-
-func (r *Reaches) get(key reachKey) (reach, bool) {
-	known, ok := r.known.Get(key)
-	return known, ok && time.Now().Before(known.until)
-}
-
-func (r *Reaches) keep(key reachKey, known reach) {
-	// Callers who came together are not all counted again together.
-	known.until = time.Now().Add(reachLasts/2 + rand.N(reachLasts))
-	r.known.Add(key, known)
-}
 
 // gathering is a collection of a statement whose rules gather keys.
 type gathering struct {
@@ -153,7 +113,7 @@ func (f forms) run(ctx context.Context, session *db.Session, statement *db.State
 			continue
 		}
 		if g.wanted > 0 {
-			if record, was := f.reaches.get(slow); was && record.strikes >= slowRuns {
+			if f.reaches.struckOut(slow) {
 				continue
 			}
 			patience = max(slowProbing, 5*known.took)
@@ -168,21 +128,8 @@ func (f forms) run(ctx context.Context, session *db.Session, statement *db.State
 	return err
 }
 
-// judge keeps the record of a statement that has probed. Runs that overlap count as one.
-func (r *Reaches) judge(statement reachKey, start time.Time, slow bool) {
-	record, struck := r.get(statement)
-	switch {
-	case !struck && slow:
-		r.keep(statement, reach{strikes: 1, struck: time.Now()})
-	case struck && !slow:
-		r.known.Remove(statement)
-	case struck && start.After(record.struck):
-		r.keep(statement, reach{strikes: record.strikes + 1, struck: time.Now()})
-	}
-}
-
 func (f forms) reach(ctx context.Context, session *db.Session, key reachKey, g gathering) (reach, error) {
-	known, ok := f.reaches.get(key)
+	known, ok := f.reaches.counted.get(key)
 	if ok {
 		return known, nil
 	}
@@ -197,7 +144,7 @@ func (f forms) reach(ctx context.Context, session *db.Session, key reachKey, g g
 		},
 	})
 	if known.took = session.Took(); err == nil {
-		f.reaches.keep(key, known)
+		f.reaches.counted.keep(key, known)
 	}
 	return known, err
 }
