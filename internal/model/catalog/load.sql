@@ -5,8 +5,10 @@ SELECT set_config('jit', 'off', true),
        set_config('bytea_output', 'hex', true), set_config('standard_conforming_strings', 'on', true);
 
 -- name: state
+-- Without the CASE this is a join, for which PostgreSQL may read all tables once for each collection.
 SELECT generation, daas.role_name(''), schemas, daas.lifted(), daas.path_is_open(), EXISTS (SELECT FROM public.daas_scope_items),
-       ARRAY(SELECT collection FROM daas.candidates WHERE NOT adopted AND collection IN (SELECT collection FROM public.daas_permissions))
+       ARRAY(SELECT collection FROM daas.candidates
+             WHERE CASE WHEN NOT adopted THEN collection IN (SELECT collection FROM public.daas_permissions) END)
 FROM daas.state, daas.adoption;
 
 -- name: collections
