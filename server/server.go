@@ -131,7 +131,7 @@ func New(ctx context.Context, config Config) (_ *Server, err error) {
 	if s.fileStore, err = files.NewStore(s.owner, config.Files, s.log); err != nil {
 		return nil, err
 	}
-	if err := migrate.Adopting(ctx, s.owner, config.Adoption); err != nil {
+	if err := migrate.Adopting(blockers.LogTo(ctx, s.log), s.owner, config.Adoption); err != nil {
 		return nil, err
 	}
 	running, stop := context.WithCancel(context.WithoutCancel(ctx))
@@ -143,7 +143,7 @@ func New(ctx context.Context, config Config) (_ *Server, err error) {
 	if err := s.undoKilledImports(ctx); err != nil {
 		return nil, err
 	}
-	if s.auth, err = auth.New(ctx, s.owner, config.SignIn); err != nil {
+	if s.auth, err = auth.New(ctx, s.owner, config.SignIn, s.log); err != nil {
 		return nil, err
 	}
 	if s.firstAdmin, err = s.auth.FirstAdmin(ctx, config.AdminEmail, config.AdminPassword, config.AdminToken); err != nil {

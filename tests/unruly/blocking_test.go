@@ -122,13 +122,15 @@ func TestNoLoginHoldsUpARuleOrACommand(t *testing.T) {
 	owner.Must(posts)
 	var url string
 	require.True(t, t.Run("with a server", func(t *testing.T) {
-		app := harness.Serve(t, db)
+		log := &journal{}
+		app := harness.Serve(t, db, log.keep)
 		policy := app.Policy("Titles", readTitles, deletes)
 		login := app.User("eve", policy).Login()
 		url = login.URL
 		login.Must("BEGIN; TABLE posts")
 		app.Admin.Delete("/permissions?filter[action]=delete").OK()
 		requireEnded(login)
+		require.Positive(t, log.count("its connections were ended"))
 	}))
 	succeeds := func(args ...string) string {
 		stdout, stderr, code := harness.Run(t, append(args, "--database-url", db.URL)...)

@@ -63,6 +63,8 @@ func (j *journal) Write(text []byte) (int, error) {
 	return j.lines.Write(text)
 }
 
+func (j *journal) keep(c *server.Config) { c.Logger = slog.New(slog.NewTextHandler(j, nil)) }
+
 func (j *journal) count(text string) int {
 	j.Lock()
 	defer j.Unlock()
@@ -72,7 +74,7 @@ func (j *journal) count(text string) int {
 func TestARunningServerPutsBackWhatIsAltered(t *testing.T) {
 	t.Parallel()
 	log := &journal{}
-	app := harness.Start(t, posts, func(c *server.Config) { c.Logger = slog.New(slog.NewTextHandler(log, nil)) })
+	app := harness.Start(t, posts, log.keep)
 	login := app.User("ada", app.Policy("Drafts", readTitles, drafts)).Login()
 	const said = "has been put back"
 	app.Admin.Post("/collections", `{"collection":"more","fields":[{"field":"id","type":"integer"}]}`).OK()
@@ -113,7 +115,7 @@ func TestARunningServerPutsBackWhatIsAltered(t *testing.T) {
 func TestAVersionWithAHoleIsNamed(t *testing.T) {
 	t.Parallel()
 	log := &journal{}
-	app := harness.Start(t, "", func(c *server.Config) { c.Logger = slog.New(slog.NewTextHandler(log, nil)) })
+	app := harness.Start(t, "", log.keep)
 	affected := value(app, `SELECT v < (ARRAY[150020, 160016, 170012, 180007])[v / 10000 - 14] FROM CAST(current_setting('server_version_num') AS int) v`) == "true"
 	const advice = "Install PostgreSQL"
 	require.Equal(t, affected, log.count(advice) == 1)

@@ -12,6 +12,7 @@ import (
 	"crypto/sha256"
 	_ "embed"
 	"fmt"
+	"log/slog"
 	"sync/atomic"
 	"time"
 
@@ -75,6 +76,7 @@ func (c Config) withDefaults() (Config, error) {
 type Service struct {
 	owner   db.Owner
 	cfg     Config
+	log     *slog.Logger
 	secret  []byte
 	proxies proxies
 	// outside is nil unless an outside issuer's tokens are accepted, and openID unless the Studio signs in there.
@@ -92,19 +94,19 @@ type Service struct {
 }
 
 // New returns a service on a migrated database. It keeps no state in the pool's connections.
-func New(ctx context.Context, owner *pgxpool.Pool, cfg Config) (*Service, error) {
+func New(ctx context.Context, owner *pgxpool.Pool, cfg Config, log *slog.Logger) (*Service, error) {
 	cfg, err := cfg.withDefaults()
 	if err != nil {
 		return nil, err
 	}
-	s := &Service{owner: db.Owner{Pool: owner}, cfg: cfg, touches: rate.NewLimiter(10, 50), seen: make(chan string, 4096)}
+	s := &Service{owner: db.Owner{Pool: owner}, cfg: cfg, log: log, touches: rate.NewLimiter(10, 50), seen: make(chan string, 4096)}
 	if s.proxies, err = parseProxies(cfg.TrustedProxies); err != nil {
 		return nil, err
 	}
-	if s.outside, err = newIssuer(cfg.Outside); err != nil {
+	if s.outside, err = newIssuer(cfg.Outside, log); err != nil {
 		return nil, err
 	}
-	if s.openID, err = newRelyingParty(cfg.Outside); err != nil {
+	if s.openID, err = newRelyingParty(cfg.Outside, log); err != nil {
 		return nil, err
 	}
 	secret := cfg.Secret

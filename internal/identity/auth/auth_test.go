@@ -2,6 +2,7 @@ package auth
 
 import (
 	"cmp"
+	"log/slog"
 	"net/netip"
 	"os"
 	"sync"
@@ -45,7 +46,7 @@ func newDatabase(t testing.TB) database {
 func (d database) service(cfg Config) *Service {
 	d.Helper()
 	cfg.LoginStall = cmp.Or(cfg.LoginStall, time.Nanosecond)
-	s, err := New(d.Context(), d.pool, cfg)
+	s, err := New(d.Context(), d.pool, cfg, slog.Default())
 	require.NoError(d, err)
 	return s
 }
@@ -168,7 +169,7 @@ func TestBadSettingsAreNamed(t *testing.T) {
 		{Config{Outside: Outside{Issuer: "idp", Audience: "app", Secret: secret, Role: "User"}}, "--outside-create-users"},
 		{Config{Outside: Outside{Issuer: "idp", Audience: "app", JWKS: "http://idp.invalid/keys"}}, "https"},
 	} {
-		_, err := New(t.Context(), nil, c.cfg)
+		_, err := New(t.Context(), nil, c.cfg, slog.Default())
 		assert.ErrorContains(t, err, c.want)
 	}
 }

@@ -32,6 +32,7 @@ const (
 // away and a new key works with the first token that it signs.
 type keySet struct {
 	address string
+	log     *slog.Logger
 	client  http.Client
 	fetches singleflight.Group
 	last    atomic.Pointer[fetched]
@@ -44,11 +45,11 @@ type fetched struct {
 	err  error
 }
 
-func newKeySet(address string) (*keySet, error) {
+func newKeySet(address string, log *slog.Logger) (*keySet, error) {
 	if u, err := url.Parse(address); err != nil || !tamperProof(u) {
 		return nil, errors.New("--outside-jwks must be an https address, or an http one on loopback")
 	}
-	k := &keySet{address: address}
+	k := &keySet{address: address, log: log}
 	k.client.Timeout = fetchPatience
 	k.client.CheckRedirect = func(next *http.Request, before []*http.Request) error {
 		if first := before[0].URL; next.URL.Scheme != first.Scheme || next.URL.Host != first.Host || len(before) > 3 {
@@ -105,7 +106,7 @@ func (k *keySet) refresh() (any, error) {
 	time.Sleep(time.Until(last.at.Add(fetchGap)))
 	keys, err := k.fetch()
 	if err != nil {
-		slog.Warn("the outside issuer's keys could not be fetched", "error", err)
+		k.log.Warn("the outside issuer's keys could not be fetched", "error", err)
 		keys = last.keys
 	}
 	k.last.Store(&fetched{keys, time.Now(), err})
@@ -134,7 +135,7 @@ func (k *keySet) fetch() ([]jwkset.JWK, error) {
 		published.X5C, published.X5T, published.X5TS256, published.X5U = nil, "", "", ""
 		key, err := jwkset.NewJWKFromMarshal(published, jwkset.JWKMarshalOptions{}, jwkset.JWKValidateOptions{SkipAll: true})
 		if err != nil {
-			slog.Warn("a key of the outside issuer is not usable", "kid", published.KID, "error", err)
+			k.log.Warn("a key of the outside issuer is not usable", "kid", published.KID, "error", err)
 			continue
 		}
 		keys = append(keys, key)

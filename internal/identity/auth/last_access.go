@@ -2,7 +2,6 @@ package auth
 
 import (
 	"context"
-	"log/slog"
 	"time"
 )
 
@@ -45,6 +44,6 @@ func (s *Service) RecordAccess(ctx context.Context) {
 // not lock everyone out.
 func (s *Service) touch(ctx context.Context, userIDs ...string) {
 	if _, err := s.owner.Exec(ctx, statements["touch"], userIDs); err != nil && ctx.Err() == nil {
-		slog.WarnContext(ctx, "last_access was not recorded", "users", len(userIDs), "error", err)
+		s.log.WarnContext(ctx, "last_access was not recorded", "users", len(userIDs), "error", err)
 	}
 }

@@ -4,7 +4,6 @@ import (
 	"context"
 	"crypto/rand"
 	"errors"
-	"log/slog"
 	"net/netip"
 	"strings"
 	"time"
@@ -146,6 +145,6 @@ func (s *Service) sweep(ctx context.Context) {
 		return
 	}
 	if _, err := s.owner.Exec(ctx, statements["sweep"], s.cfg.LoginWindow.Seconds()); err != nil && ctx.Err() == nil {
-		slog.WarnContext(ctx, "expired logins were not deleted", "error", err)
+		s.log.WarnContext(ctx, "expired logins were not deleted", "error", err)
 	}
 }

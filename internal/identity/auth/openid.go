@@ -28,11 +28,12 @@ type relyingParty struct {
 	Outside
 	name   string
 	client *http.Client
+	log    *slog.Logger
 	// provider is discovered on first use, so that the server starts while the provider is away.
 	provider atomic.Pointer[oidc.Provider]
 }
 
-func newRelyingParty(cfg Outside) (*relyingParty, error) {
+func newRelyingParty(cfg Outside, log *slog.Logger) (*relyingParty, error) {
 	if cfg.ClientID == "" {
 		if cfg.ClientSecret+cfg.RedirectURL+cfg.Name != "" {
 			return nil, errors.New("--outside-client-secret, --outside-redirect-url and --outside-name have no effect without --outside-client-id")
@@ -47,7 +48,7 @@ func newRelyingParty(cfg Outside) (*relyingParty, error) {
 		return nil, fmt.Errorf("--outside-redirect-url must be this server's public address followed by %s", CallbackPath)
 	}
 	client := &http.Client{Timeout: fetchPatience, Transport: tamperProofTransport{}}
-	return &relyingParty{Outside: cfg, name: cmp.Or(cfg.Name, issuer.Hostname()), client: client}, nil
+	return &relyingParty{Outside: cfg, name: cmp.Or(cfg.Name, issuer.Hostname()), client: client, log: log}, nil
 }
 
 // CallbackPath is where the provider sends the browser back.
@@ -69,7 +70,7 @@ func (p *relyingParty) discover(ctx context.Context) (*oidc.Provider, error) {
 	}
 	found, err := oidc.NewProvider(oidc.ClientContext(ctx, p.client), p.Issuer)
 	if err != nil {
-		slog.WarnContext(ctx, "the outside provider's configuration was not read", "error", err)
+		p.log.WarnContext(ctx, "the outside provider's configuration was not read", "error", err)
 		return nil, fault.New(fault.Unavailable, "%s cannot be reached, or is not the provider that --outside-issuer names.", p.name)
 	}
 	p.provider.Store(found)
@@ -168,7 +169,7 @@ func (p *relyingParty) redeem(ctx context.Context, provider *oidc.Provider, f fl
 		// Its text may repeat the request, with the client's secret.
 		return nil, fault.New(fault.Unauthorized, "%s refused to finish the sign-in: %s.", p.name, fault.Excerpt(cmp.Or(refusal.ErrorCode, refusal.Response.Status)))
 	} else if err != nil {
-		slog.WarnContext(ctx, "the outside provider gave no token", "error", err)
+		p.log.WarnContext(ctx, "the outside provider gave no token", "error", err)
 		return nil, fault.New(fault.Unavailable, "%s cannot be reached.", p.name)
 	}
 	signed, _ := token.Extra("id_token").(string)
@@ -181,7 +182,7 @@ func (p *relyingParty) redeem(ctx context.Context, provider *oidc.Provider, f fl
 		err = errors.New("it was issued for another sign-in")
 	}
 	if err != nil {
-		slog.WarnContext(ctx, "the outside provider's ID token was refused", "error", err)
+		p.log.WarnContext(ctx, "the outside provider's ID token was refused", "error", err)
 		return nil, fault.New(fault.Unauthorized, "The ID token from %s is not valid. The server's log says why.", p.name)
 	}
 	if claims["email"] == nil && p.CreateUsers && provider.UserInfoEndpoint() != "" {

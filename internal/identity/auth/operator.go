@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"log/slog"
 	"time"
 
 	"github.com/jackc/pgx/v5"
@@ -31,7 +32,7 @@ func OperatorLogin(ctx context.Context, owner *pgxpool.Pool, email string) (toke
 	if a.id == "" || !a.active {
 		return "", nil, fmt.Errorf("no active user has the e-mail %q", email)
 	}
-	s, err := New(ctx, owner, Config{RefreshTokenTTL: 24 * time.Hour})
+	s, err := New(ctx, owner, Config{RefreshTokenTTL: 24 * time.Hour}, slog.Default())
 	if err != nil {
 		return "", nil, err
 	}

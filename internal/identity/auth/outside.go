@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"log/slog"
 	"regexp"
 	"strings"
 	"time"
@@ -53,7 +54,7 @@ type issuer struct {
 	keys   *keySet
 }
 
-func newIssuer(cfg Outside) (*issuer, error) {
+func newIssuer(cfg Outside, log *slog.Logger) (*issuer, error) {
 	studioOnly := cfg.ClientID != "" && cfg.Audience+cfg.JWKS+cfg.Secret == ""
 	switch {
 	case cfg == Outside{}:
@@ -79,7 +80,7 @@ func newIssuer(cfg Outside) (*issuer, error) {
 	if cfg.JWKS != "" {
 		methods = append(methods, "RS256", "RS384", "RS512", "PS256", "PS384", "PS512", "ES256", "ES384", "ES512", "EdDSA")
 		var err error
-		if i.keys, err = newKeySet(cfg.JWKS); err != nil {
+		if i.keys, err = newKeySet(cfg.JWKS, log); err != nil {
 			return nil, err
 		}
 	}

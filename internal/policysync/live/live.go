@@ -17,6 +17,7 @@ import (
 	"github.com/daas-project/daas/internal/base/fault"
 	"github.com/daas-project/daas/internal/model/catalog"
 	"github.com/daas-project/daas/internal/policysync/reconcile"
+	"github.com/daas-project/daas/internal/postgres/blockers"
 )
 
 // Snapshot is a catalog, with what has been worked out from it.
@@ -126,7 +127,7 @@ func (r *Rules) transact(ctx context.Context, run transactor, fn func(pgx.Tx) (*
 	}
 	defer func() { <-r.syncing }()
 	var cat *catalog.Catalog
-	err := run(ctx, r.owner, func(tx pgx.Tx) (err error) {
+	err := run(blockers.LogTo(ctx, r.log), r.owner, func(tx pgx.Tx) (err error) {
 		cat, err = fn(tx)
 		return err
 	})

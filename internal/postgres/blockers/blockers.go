@@ -3,6 +3,7 @@
 package blockers
 
 import (
+	"cmp"
 	"context"
 	_ "embed"
 	"log/slog"
@@ -36,15 +37,23 @@ func Watch(ctx context.Context, owner *pgx.ConnConfig, log *slog.Logger) {
 	(&watcher{config: owner, log: log, sparesReaders: &atomic.Bool{}}).run(ctx, Patience/8, Patience)
 }
 
+type logKey struct{}
+
+// LogTo has a ClearWay under the returned context use this log, and not the default one.
+func LogTo(ctx context.Context, log *slog.Logger) context.Context {
+	return context.WithValue(ctx, logKey{}, log)
+}
+
 // ClearWay is for work that waits for its locks only briefly, and tries again. Once Patience has passed, and
 // until stop is called, it ends any login for which the owner waits more than a moment: even one that has only read, unless
 // sparesReaders is set.
 func ClearWay(ctx context.Context, owner *pgx.ConnConfig, sparesReaders *atomic.Bool) (stop func()) {
+	log, _ := ctx.Value(logKey{}).(*slog.Logger)
 	ctx, cancel := context.WithCancel(ctx)
 	done := make(chan struct{})
 	timer := time.AfterFunc(Patience, func() {
 		defer close(done)
-		(&watcher{config: owner, log: slog.Default(), sparesReaders: sparesReaders}).run(ctx, 15*time.Millisecond, 40*time.Millisecond)
+		(&watcher{config: owner, log: cmp.Or(log, slog.Default()), sparesReaders: sparesReaders}).run(ctx, 15*time.Millisecond, 40*time.Millisecond)
 	})
 	return func() {
 		// A command may exit right after this, and what was ended must be in the log by then.
