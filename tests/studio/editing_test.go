@@ -145,6 +145,15 @@ func TestEditing(t *testing.T) {
 		b.submit("Save these choices")
 		assert.JSONEq(b.t, `[{"port":"Wick","berths":9,"moored":null},{"port":"Leith","berths":9,"moored":true},{"port":"Leith","berths":9,"moored":false}]`,
 			app.Stored("SELECT port, berths, moored FROM boats WHERE id IN (1, 2, 4) ORDER BY id"))
+
+		b.until("probe.idle() && probe.column('Berths').join() === '9,9,6,9'")
+		b.click("Select Coot", "Select Dunlin", "Delete selected")
+		app.SQL("UPDATE boats SET port = 'Stornoway' WHERE id = 4")
+		b.click("Delete")
+		b.sees("Someone has just changed “Dunlin”.")
+		b.click("Cancel")
+		b.sees("Stornoway")
+		assert.JSONEq(b.t, `[{"count":4}]`, app.Stored("SELECT count(*) FROM boats"))
 		b.until("window.EventSource = Feed")
 	})
 	b.run("who may", func(b *tab) {

@@ -1,9 +1,11 @@
 // A browser as the body of a page, where selected items can be edited or deleted together.
 import { send } from '../data/api.js';
 import { counted, plural } from '../data/format.js';
-import { itemLink, itemsRoute, keyOf } from '../data/item.js';
+import { itemLink, itemsRoute, keyOf, shownValues } from '../data/item.js';
+import { same } from '../data/json.js';
 import { labelOf } from '../data/naming.js';
 import { collectionLabel, offers } from '../data/schema.js';
+import { readVersions } from '../data/version.js';
 import { button, linkButton } from '../ui/controls.js';
 import { confirm } from '../ui/dialog.js';
 import { fill, h } from '../ui/dom.js';
@@ -18,6 +20,20 @@ import { itemBrowser } from './browser.js';
 /** @import { BrowserOptions } from './browser.js' */
 
 /**
+ * The items of a list in which a stored field no longer has the value that the list shows.
+ * @param {Collection} collection
+ * @param {Item[]} items
+ */
+async function changedSinceShown(collection, items) {
+  const versions = await readVersions(collection, items.map((item) => keyOf(collection, item)));
+  return items.filter((item, i) => {
+    const shown = shownValues(collection, item);
+    const stored = shownValues(collection, versions[i].item);
+    return collection.fields.some(({ field, type }) => type !== 'alias' && field in shown && field in stored && !same(shown[field], stored[field]));
+  });
+}
+
+/**
  * @param {Collection} collection
  * @param {BrowserOptions} options
  */
@@ -29,6 +45,11 @@ export function itemList(collection, options) {
   async function remove(items) {
     const what = counted(items.length, noun);
     if (!(await confirm(`Delete ${what}?`, items.length > 1 ? 'They are deleted together, or not at all.' : `“${labelOf(collection, items[0])}” will be deleted.`, 'Delete'))) return;
+    const changed = await changedSinceShown(collection, items);
+    if (changed.length) {
+      const others = changed.length > 1 ? ` and ${counted(changed.length - 1, `other ${noun}`)}` : '';
+      if (!(await confirm('Delete all the same?', `Someone has just changed “${labelOf(collection, changed[0])}”${others}.`, 'Delete all the same'))) return browser.reload();
+    }
     await send('DELETE', itemsRoute(collection), items.map((item) => keyOf(collection, item)));
     browser.reload();
     toast(`Deleted ${what}`);
