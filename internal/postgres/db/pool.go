@@ -39,11 +39,13 @@ type Pool struct {
 }
 
 // settingsSQL makes the settings that answers depend on, for the session or the transaction. A pooler
-// refuses most of them as connection parameters.
+// refuses most of them as connection parameters. PostgreSQL 18 up to 18.6 would merge a look-up of keys
+// into the scan under RLS that it is there to spare; older ones lack that setting.
 func settingsSQL(timeout time.Duration, local bool) string {
 	return fmt.Sprintf(`SELECT pg_catalog.set_config(name, value, %t) FROM (VALUES ('TimeZone', 'UTC'), ('DateStyle', 'ISO'),
 		('extra_float_digits', '1'), ('bytea_output', 'hex'), ('jit', 'off'), ('default_transaction_isolation', 'read committed'),
-		('statement_timeout', '%d')) s (name, value)`, local, timeout.Milliseconds())
+		('enable_self_join_elimination', 'off'), ('statement_timeout', '%d')) s (name, value)
+		WHERE pg_catalog.current_setting(name, true) IS NOT NULL`, local, timeout.Milliseconds())
 }
 
 // NewPool makes a pool, which connects on first use.
