@@ -48,11 +48,12 @@ var drifts = []struct {
 
 func TestCheckNamesDriftAndSyncMendsItOrSaysWhyNot(t *testing.T) {
 	t.Parallel()
-	// The server is gone by the end, or it would mend things first.
-	db := pgtest.Database(t)
+	// Roles are the cluster's, so other databases would rightly report a login that reads all.
+	db := pgtest.Cluster(t, nil).Database(t)
 	owner := harness.Dial(t, db.URL)
 	owner.Must(desk)
 	var login, address string
+	// The server is gone by the end, or it would mend things first.
 	require.True(t, t.Run("rules", func(t *testing.T) {
 		app := harness.Serve(t, db)
 		ada := app.UserWith(map[string]any{"email": "ada@example.com", "roles": []string{writers(app)}})
