@@ -19,13 +19,17 @@ func TestAnAdminsTools(t *testing.T) {
 		CREATE TABLE shelves (id serial PRIMARY KEY, room text);
 		CREATE TABLE books (id serial PRIMARY KEY, title text, pages int, keeper uuid, shelf int REFERENCES shelves)`)
 	app.Role("Keeper", app.Policy("Own books", `{"collection":"books","action":"read","permissions":{"keeper":"$CURRENT_USER"}}`, `{"collection":"books","action":"create"}`))
+	app.Admin.Post("/fields/daas_users", `{"field":"badge","type":"string"}`).OK()
 	b := adminTab(t, app, "/studio/model")
 
 	b.run("system collections are folded away", func(b *tab) {
 		b.isNotOffered("daas_users")
 		b.click("System collections", "daas_users")
 		b.at("daas_users")
-		b.isNotOffered("More")
+		b.isNotOffered("More", "email", "Rename email", "Delete email", "daas_users.avatar")
+		b.click("Delete badge")
+		b.submit("Delete")
+		b.isNotOffered("badge")
 		b.click("Data model")
 	})
 	b.run("the diagram, and renaming", func(b *tab) {

@@ -80,7 +80,7 @@ func missing(a *catalog.Access, what string, c *catalog.Collection, name string)
 }
 
 func describeField(a *catalog.Access, f *catalog.Field) Field {
-	d := Field{Collection: f.Collection.Name, Field: f.Name, Type: f.TypeName(), Meta: fieldDefaults.with(metaOf(f.Meta))}
+	d := Field{Collection: f.Collection.Name, Field: f.Name, Type: f.TypeName(), Meta: fieldDefaults.with(metaOf(f.Meta)), Builtin: Builtin(f)}
 	if f.ToMany != nil {
 		markToMany(d.Meta, f.ToMany)
 	} else {

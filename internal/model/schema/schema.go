@@ -41,6 +41,8 @@ type Field struct {
 	Schema     *Column `json:"schema"`
 	// AddIndex is another way to set Schema.IsIndexed.
 	AddIndex bool `json:"add_index,omitempty"`
+	// Builtin is told of a field that cannot be changed, and ignored in a request.
+	Builtin bool `json:"builtin,omitempty"`
 }
 
 // Column is what PostgreSQL knows of a field.

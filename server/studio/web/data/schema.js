@@ -22,7 +22,7 @@ import { systemFields } from './system-fields.js';
  * @property {Item | null} [validation]
  * @property {string | null} [validation_message]
  */
-/** @typedef {{collection: string, field: string, type: string, meta: FieldMeta, schema: Item | null, paired?: boolean}} Field */
+/** @typedef {{collection: string, field: string, type: string, meta: FieldMeta, schema: Item | null, builtin?: boolean, paired?: boolean}} Field */
 /** @typedef {{name: string, meta: Item, kind: string, key: string[], fields: Field[]}} Collection */
 /** @typedef {{collection: string, field: string, related_collection: string, meta: Item | null, schema: Item | null}} Relation */
 

@@ -24,10 +24,17 @@ export function relationsSection({ name }) {
   return section({ title: 'Relations' }, !relations.length
     ? h('p', 'muted', 'None yet. A file, many-to-one, one-to-many or many-to-many field makes one.')
     : table(['Foreign key', 'Points at', 'Listed there as', 'When that item is deleted'], relations.map((relation) => tableRow(
-      button(`${relation.collection}.${relation.field}`, () => editRelation(relation), { kind: 'bare row-link mono' }),
+      foreignKey(relation),
       h('a', { class: 'mono', href: path`/studio/model/${relation.related_collection}` }, relation.related_collection),
       relation.meta?.one_field ? h('span', 'mono', relation.meta.one_field) : h('span', 'faint', '—'),
       onDelete.find(({ value }) => value === relation.schema?.on_delete)?.text))));
+}
+
+/** @param {Relation} relation */
+function foreignKey(relation) {
+  const name = `${relation.collection}.${relation.field}`;
+  const builtin = schema.collections.get(relation.collection)?.fields.find(({ field }) => field === relation.field)?.builtin;
+  return builtin ? h('span', 'mono', name) : button(name, () => editRelation(relation), { kind: 'bare row-link mono' });
 }
 
 /** @param {Field} field */

@@ -76,17 +76,17 @@ function fieldTable(name) {
     fill(element, table(['Field', 'Interface', 'Type', '', ''], fields.map((field, i) => {
       const { icon: symbol, label } = interfaceOf(field);
       return tableRow(
-        button(field.field, () => editField(collection, field), { kind: 'bare row-link mono' }),
+        field.builtin ? h('span', 'mono', field.field) : button(field.field, () => editField(collection, field), { kind: 'bare row-link mono' }),
         h('span', 'related', icon(isAutomatic(field) ? 'key' : symbol), isAutomatic(field) ? 'Automatic' : label),
         h('span', 'muted', field.type, relatedName(field) && ` → ${relatedName(field)}`),
         traits(field),
         h('td', 'actions', !isSystem(collection) && [
           iconButton('up', `Move ${field.field} up`, () => move(i, i - 1), { disabled: i === 0, 'data-focus': `up ${field.field}` }),
           iconButton('down', `Move ${field.field} down`, () => move(i, i + 1), { disabled: i === fields.length - 1, 'data-focus': `down ${field.field}` }),
-        ], (!isSystem(collection) || name === 'daas_users') && iconButton('edit', `Rename ${field.field}`, () => renameDialog(name, field.field)),
-        iconButton('trash', `Delete ${field.field}`, () => deleteField(field), {
-          disabled: Boolean(field.schema?.is_primary_key) || collection.kind !== 'table' || (isSystem(collection) && name !== 'daas_users'),
-        })));
+        ], field.builtin ? h('span', 'faint', 'Built in') : [
+          iconButton('edit', `Rename ${field.field}`, () => renameDialog(name, field.field)),
+          iconButton('trash', `Delete ${field.field}`, () => deleteField(field), { disabled: Boolean(field.schema?.is_primary_key) || collection.kind !== 'table' }),
+        ]));
     })));
   }
   draw();
