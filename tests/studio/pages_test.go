@@ -20,6 +20,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/daas-project/daas/internal/demo"
+	"github.com/daas-project/daas/server"
 	"github.com/daas-project/daas/tests/internal/harness"
 )
 
@@ -135,7 +136,7 @@ func gradient(t *testing.T, width, height int) []byte {
 func TestEveryOtherPageOfTheDemo(t *testing.T) {
 	t.Parallel()
 	provider := harness.NewProvider(t)
-	app := harness.Start(t, "", provider.Configure)
+	app := harness.Start(t, "", provider.Configure, func(c *server.Config) { c.Limits.MaxFile = 100_000 })
 	require.NoError(t, demo.Install(t.Context(), app.Owner))
 	first := func(path string) string { return app.Admin.Get(path).OK().At("data.0.id").String() }
 	post := first("/items/posts?sort=-count(comments)")
@@ -147,6 +148,10 @@ func TestEveryOtherPageOfTheDemo(t *testing.T) {
 	b.sees("Sign in with Acme")
 	b.audit("sign-in")
 	b.signIn(harness.AdminEmail, harness.AdminPassword)
+	b.attach("input[type=file]", "film.mp4", make([]byte, 100_001))
+	b.sees("0 of 1 file added", "--max-file")
+	b.audit("refused-upload")
+	b.click("Done")
 	b.attach("input[type=file]", "dawn.png", gradient(t, 800, 600))
 	b.until("document.querySelector('.file-grid img')?.naturalWidth === 400")
 	b.tour(
@@ -162,6 +167,7 @@ func TestEveryOtherPageOfTheDemo(t *testing.T) {
 		stop{"account", "/studio/account", nil},
 		stop{"go-to", "", []string{"Go to…"}},
 		stop{"field", "/studio/model/posts", []string{"status"}},
+		stop{"system-fields", "/studio/model/daas_users", nil},
 		stop{"demo-diagram", "/studio/model?view=diagram", nil},
 		stop{"users", "/studio/users", nil},
 		stop{"user", "", []string{"author@example.com"}},

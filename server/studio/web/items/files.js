@@ -74,6 +74,7 @@ export async function uploadFiles(files, folder) {
     }
   }
   if (stored.length === files.length) dialog.close();
+  else dialog.conclude(`${stored.length} of ${counted(files.length, 'file')} added`);
   await dialog.closed;
   return stored;
 }

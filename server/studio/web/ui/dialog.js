@@ -18,8 +18,9 @@ export function openDialog({ title, body, actions, size = 'medium', dismiss = 'C
   const id = uniqueId();
   const content = h('div', 'dialog-body', body);
   const cancel = button(dismiss, leave);
+  const heading = h('h2', { id }, title);
   const element = h('dialog', { class: size, 'aria-labelledby': id },
-    h('header', null, h('h2', { id }, title), iconButton('close', 'Close', leave)),
+    h('header', null, heading, iconButton('close', 'Close', leave)),
     content,
     h('footer', null, cancel, actions));
   const { promise: closed, resolve } = /** @type {PromiseWithResolvers<void>} */ (Promise.withResolvers());
@@ -32,6 +33,10 @@ export function openDialog({ title, body, actions, size = 'medium', dismiss = 'C
   async function leave() {
     if (!isDirty?.() || (await confirmDiscard())) close();
   }
+  /** @param {string} outcome the title, now that nothing is left to cancel */
+  function conclude(outcome) {
+    [heading.textContent, cancel.textContent] = [outcome, 'Done'];
+  }
   // Browsers let a page veto "cancel" only once in a row, so Escape is taken earlier.
   element.addEventListener('keydown', (event) => {
     if (event.key !== 'Escape' || element.querySelector(':popover-open')) return;
@@ -42,7 +47,7 @@ export function openDialog({ title, body, actions, size = 'medium', dismiss = 'C
   document.body.append(element);
   element.showModal();
   (controlsIn(content)[0] ?? cancel).focus();
-  return { close, closed };
+  return { close, closed, conclude };
 }
 
 /**
