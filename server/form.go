@@ -12,6 +12,7 @@ import (
 	"unicode/utf8"
 
 	"github.com/daas-project/daas/internal/base/fault"
+	"github.com/daas-project/daas/internal/base/limit"
 	"github.com/daas-project/daas/internal/base/spool"
 )
 
@@ -35,7 +36,7 @@ func (c *call) receive(most int64, flag string) (*form, error) {
 	if c.form != nil {
 		return c.form, nil
 	}
-	tooLarge := fault.New(fault.TooLarge, "The file is larger than %d bytes (--%s).", most, flag)
+	tooLarge := limit.TooLarge("file", most, flag)
 	whole := most
 	if c.multipart() {
 		whole += c.config.Limits.MaxBody

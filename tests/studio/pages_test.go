@@ -149,7 +149,7 @@ func TestEveryOtherPageOfTheDemo(t *testing.T) {
 	b.audit("sign-in")
 	b.signIn(harness.AdminEmail, harness.AdminPassword)
 	b.attach("input[type=file]", "film.mp4", make([]byte, 100_001))
-	b.sees("0 of 1 file added", "--max-file")
+	b.sees("0 of 1 file added", "100000 bytes (--max-file)")
 	b.audit("refused-upload")
 	b.click("Done")
 	b.attach("input[type=file]", "dawn.png", gradient(t, 800, 600))
