@@ -1,9 +1,11 @@
 -- Digests by which a server notices, each second, that something of DaaS's has been dropped or altered.
--- A catalog row gets a new xmin whenever it is written.
+-- A catalog row gets a new xmin whenever it is written. PL/pgSQL keeps the plans, which have no nested loops,
+-- so that one made for a few tables stays good for many.
 
 -- Of the generated objects, the system's code, and the privileges on collections.
 CREATE OR REPLACE FUNCTION daas.objects_print() RETURNS text
-LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp SET jit = off AS $$
+LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp SET jit = off SET enable_nestloop = off AS $$
+BEGIN RETURN (
     WITH ours AS MATERIALIZED (
         SELECT oid FROM pg_namespace WHERE nspname IN ('daas', 'daas_rules', 'daas_views')
     ), relations AS MATERIALIZED (
@@ -37,15 +39,16 @@ LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp SET jit = off AS $$
         SELECT concat(roleid, ' ', member) FROM pg_auth_members
         WHERE roleid IN (SELECT oid FROM pg_roles WHERE starts_with(rolname, (SELECT daas.role_name('field_'))))
     ) parts (part)
-$$;
+); END $$;
 
 -- Of the database roles. These also change with users and their access, between syncs.
 CREATE OR REPLACE FUNCTION daas.roles_print() RETURNS text
-LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp SET jit = off AS $$
+LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp SET jit = off SET enable_nestloop = off AS $$
+BEGIN RETURN (
     WITH ours AS MATERIALIZED (SELECT r.* FROM pg_roles r JOIN daas.users_roles USING (oid))
     SELECT concat_ws(' ',
         (SELECT sum(hashtextextended(concat(oid, rolsuper, rolinherit, rolcreaterole, rolcreatedb, rolcanlogin, rolreplication,
                                             rolbypassrls, rolconnlimit, rolvaliduntil), 0)) FROM ours),
         (SELECT sum(hashtextextended(xmin::text, roleid::int8 * 65599 + member::int8)) FROM pg_auth_members
          WHERE roleid IN (SELECT oid FROM ours) OR member IN (SELECT oid FROM ours)))
-$$;
+); END $$;
