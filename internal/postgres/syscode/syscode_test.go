@@ -76,7 +76,8 @@ func TestTheTernCLIGivesTheSameDatabase(t *testing.T) {
 	ours, theirs := database(t), database(t)
 	require.NoError(t, migrate.System(t.Context(), ours))
 	for _, args := range [][]string{{"migrate", "--migrations", "sql"}, {"code", "install", "sql"}} {
-		command := exec.Command("go", append([]string{"tool", "tern"}, args...)...)
+		// `go tool` ignores GOFLAGS, and so may compile every dependency a second time.
+		command := exec.Command("go", append([]string{"run", "github.com/jackc/tern/v2"}, args...)...)
 		command.Dir = filepath.Join("..", "..", "..")
 		command.Env = append(os.Environ(), "DAAS_DATABASE_URL="+theirs.Config().ConnString())
 		output, err := command.CombinedOutput()
