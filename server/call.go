@@ -13,7 +13,6 @@ import (
 
 	"github.com/daas-project/daas/internal/base/fault"
 	"github.com/daas-project/daas/internal/base/jsonv"
-	"github.com/daas-project/daas/internal/base/limit"
 	"github.com/daas-project/daas/internal/base/spool"
 	"github.com/daas-project/daas/internal/identity/auth"
 	"github.com/daas-project/daas/internal/items/query"
@@ -190,7 +189,7 @@ func (c *call) body() (jsonv.Value, error) {
 		return *c.payload, nil
 	}
 	most := c.config.Limits.MaxBody
-	tooLarge := func() error { return limit.TooLarge("body", most, "max-body") }
+	tooLarge := func() error { return fault.New(fault.TooLarge, "The body is larger than %d bytes (--max-body).", most) }
 	if c.r.ContentLength > most {
 		return jsonv.Value{}, tooLarge()
 	}

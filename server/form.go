@@ -12,7 +12,6 @@ import (
 	"unicode/utf8"
 
 	"github.com/daas-project/daas/internal/base/fault"
-	"github.com/daas-project/daas/internal/base/limit"
 	"github.com/daas-project/daas/internal/base/spool"
 )
 
@@ -36,7 +35,7 @@ func (c *call) receive(most int64, flag string) (*form, error) {
 	if c.form != nil {
 		return c.form, nil
 	}
-	tooLarge := limit.TooLarge("file", most, flag)
+	tooLarge := fault.New(fault.TooLarge, "The file is larger than %d bytes (--%s).", most, flag)
 	whole := most
 	if c.multipart() {
 		whole += c.config.Limits.MaxBody

@@ -119,7 +119,7 @@ func testFiles(t *testing.T, store *objectStore) {
 		admin := app.Admin.In(t)
 		const all = "SELECT (SELECT count(*) FROM daas_files) AS files, count(*) FROM daas.file_chunks"
 		before, small := app.Stored(all), file("a.txt", "", "abc")
-		assert.Contains(t, upload(admin, file("a", "", noise(6*chunk+1))).Refused(413, "CONTENT_TOO_LARGE").Message(), "larger than 1536 KiB (--max-file)")
+		assert.Contains(t, upload(admin, file("a", "", noise(6*chunk+1))).Refused(413, "CONTENT_TOO_LARGE").Message(), "larger than 1572864 bytes (--max-file)")
 		upload(admin, text("title", "no file")).Refused(400, "INVALID_PAYLOAD")
 		upload(admin, small, small).Refused(400, "INVALID_PAYLOAD")
 		upload(admin, small, text("colour", "red")).Refused(400, "INVALID_PAYLOAD")

@@ -51,17 +51,6 @@ func Exceeded(what string, most int, flag string) error {
 	return fault.New(fault.LimitExceeded, "The limit is %d %s (--%s).", most, what, flag)
 }
 
-// TooLarge is the refusal of something that has more than `most` bytes.
-func TooLarge(what string, most int64, flag string) error {
-	size, unit := most, "bytes"
-	for _, larger := range []string{"KiB", "MiB", "GiB"} {
-		if size%1024 == 0 {
-			size, unit = size/1024, larger
-		}
-	}
-	return fault.New(fault.TooLarge, "The %s is larger than %d %s (--%s).", what, size, unit, flag)
-}
-
 // Budget counts the relations that one request follows, in all of its parameters.
 type Budget struct {
 	Limits
