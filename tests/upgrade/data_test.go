@@ -60,6 +60,10 @@ func upgrade(t *testing.T, r release, ownerURL func() string, database ...string
 	draft := author.Post("/items/posts", `{"title":"Written before"}`).ID()
 	share := author.Post("/shares", map[string]string{"collection": "posts", "item": draft}).ID()
 	login := author.Login()
+	var scoped *tenants
+	if r.hasScopes {
+		scoped = addTenants(t, app)
+	}
 	snapshot = filepath.Join(t.TempDir(), "snapshot.yaml")
 	require.NoError(t, os.WriteFile(snapshot, []byte(output(t, r.command(t, append([]string{"snapshot"}, database...)...))), 0o600))
 
@@ -100,6 +104,9 @@ func upgrade(t *testing.T, r release, ownerURL func() string, database ...string
 	assertHolds(t, itemsBefore, ask(items), false)
 	assertHolds(t, descriptionsBefore, ask(descriptions), true)
 	assert.True(t, fileContent == admin.Get("/assets/"+file).OK().Body, "the file's bytes differ")
+	if r.hasScopes {
+		scoped.requireKept(t)
+	}
 
 	login = harness.Dial(t, login.URL)
 	assert.JSONEq(t, postsBefore, login.Rows(posts))

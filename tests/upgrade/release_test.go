@@ -23,19 +23,25 @@ import (
 )
 
 // releases are the released commits, one a line.
-var releases = []string{
-	"81a19ec",
+var releases = []release{
+	{commit: "81a19ec"},
+	{commit: "7f38f70", hasScopes: true},
 }
 
 func TestMain(m *testing.M) { harness.Main(m) }
 
-// release is the source of a released commit, and its binary.
-type release struct{ source, binary string }
+// release is a released commit. Once it is built it has its source and its binary.
+type release struct {
+	commit string
+	// hasScopes is whether it has scopes, fields per row, read-only logins and the change feed.
+	hasScopes      bool
+	source, binary string
+}
 
 func eachRelease(t *testing.T, test func(*testing.T, release)) {
 	t.Parallel()
-	for _, commit := range releases {
-		t.Run(commit, func(t *testing.T) { test(t, build(t, commit)) })
+	for _, r := range releases {
+		t.Run(r.commit, func(t *testing.T) { test(t, build(t, r)) })
 	}
 }
 
@@ -63,15 +69,15 @@ var building sync.Mutex
 
 // build keeps its work in the user's cache, since a release never changes. Each part is renamed into place, so
 // that a run which is killed, or one beside this, finds it whole or not at all.
-func build(t *testing.T, commit string) release {
+func build(t *testing.T, r release) release {
 	building.Lock()
 	defer building.Unlock()
 	cache, err := os.UserCacheDir()
 	if err != nil {
 		cache = os.TempDir()
 	}
-	dir := filepath.Join(cache, "daas-releases", commit+"-"+runtime.Version())
-	r := release{source: filepath.Join(dir, "source"), binary: filepath.Join(dir, "daas.exe")}
+	dir := filepath.Join(cache, "daas-releases", r.commit+"-"+runtime.Version())
+	r.source, r.binary = filepath.Join(dir, "source"), filepath.Join(dir, "daas.exe")
 	if exists(r.binary) {
 		return r
 	}
@@ -81,7 +87,7 @@ func build(t *testing.T, commit string) release {
 	defer os.RemoveAll(scratch)
 
 	source, binary := filepath.Join(scratch, "source"), filepath.Join(scratch, "daas.exe")
-	extract(t, commit, source)
+	extract(t, r.commit, source)
 	if err := os.Rename(source, r.source); !exists(r.source) {
 		require.NoError(t, err)
 	}
