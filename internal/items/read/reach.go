@@ -74,7 +74,7 @@ func (l *List) wanted(s scope) int {
 			return query.All
 		}
 		f := c.Operand.Field
-		ofParent = ofParent || c.Operator == filter.Operator{Test: filter.Equal} && f.Indexed && (f.Unique || f.ToOne != nil)
+		ofParent = ofParent || c.Operator == filter.Operator{Test: filter.Equal} && (f.Indexed && (f.Unique || f.ToOne != nil) || f.UniqueInScope())
 	}
 	switch {
 	case ofParent:

@@ -14,8 +14,17 @@ import (
 	"github.com/daas-project/daas/internal/postgres/quote"
 )
 
-// related gives, for the values in a file's columns such as author.email, what their relations must hold.
-type related map[tabular.Link]map[string]jsonv.Value
+// related gives, for the values in a file's columns such as author.email, the items that have them. A field that is
+// unique only within a scope may have several.
+type related map[tabular.Link]map[string][]match
+
+// match is a related item.
+type match struct {
+	// key is what the relation must hold.
+	key jsonv.Value
+	// scope is "" if the item has none, or the caller cannot read it.
+	scope string
+}
 
 // findRelated looks the items up as the caller, so one that they may not read is one that does not exist.
 func findRelated(ctx context.Context, session *db.Session, access *catalog.Access, items []tabular.Item) (related, error) {
@@ -26,10 +35,10 @@ func findRelated(ctx context.Context, session *db.Session, access *catalog.Acces
 				continue
 			}
 			if found[cell.Link] == nil {
-				found[cell.Link] = map[string]jsonv.Value{}
+				found[cell.Link] = map[string][]match{}
 			}
 			if !cell.Value.IsNull() {
-				found[cell.Link][viaText(cell)] = jsonv.Value{}
+				found[cell.Link][viaText(cell)] = nil
 			}
 		}
 	}
@@ -38,7 +47,7 @@ func findRelated(ctx context.Context, session *db.Session, access *catalog.Acces
 		err := session.Run(ctx, &db.Statement{SQL: lookUpSQL(access, link), Args: db.Args(quote.Array(values)), Once: true, Row: func(r db.Row) error {
 			n, err := strconv.Atoi(string(r.Values[0]))
 			if err == nil {
-				keys[values[n-1]] = jsonv.Trusted(string(r.Values[1]))
+				keys[values[n-1]] = append(keys[values[n-1]], match{jsonv.Trusted(string(r.Values[1])), string(r.Values[2])})
 			}
 			return err
 		}})
@@ -62,7 +71,11 @@ func lookUpSQL(access *catalog.Access, link tabular.Link) string {
 	if isEmail(link.Via) {
 		stored, given = "lower("+stored+")", "lower("+given+")"
 	}
-	return "SELECT k.n, to_json(t." + far[0].SQL() + ") FROM unnest($1::text[]) WITH ORDINALITY k (v, n) JOIN " +
+	scope := "NULL"
+	if link.Via.UniqueInScope() && access.Reads(other.Scoping.Field) {
+		scope = "t." + other.Scoping.Field.SQL()
+	}
+	return "SELECT k.n, to_json(t." + far[0].SQL() + "), " + scope + " FROM unnest($1::text[]) WITH ORDINALITY k (v, n) JOIN " +
 		access.Source(other) + " t ON " + stored + " " + t.Operator("=") + " " + given
 }
 
@@ -83,13 +96,19 @@ func (found related) link(cells []tabular.Cell) ([]tabular.Cell, *unlinked) {
 	for _, cell := range cells {
 		f, via := cell.Field, ""
 		if cell.Via != nil && !cell.Value.IsNull() {
-			key := found[cell.Link][viaText(cell)]
-			if via = cell.Via.Name; key.IsNull() {
+			via = cell.Via.Name
+			matches := found.matches(cell, cells)
+			switch {
+			case len(matches) > 1:
+				e := fault.New(fault.InvalidForeignKey, "%q has several items whose %q is %s. Import within the scope of the one that is meant, or give its key.",
+					cell.Via.Collection.Name, via, fault.Excerpt(cell.Value.Text()))
+				return nil, &unlinked{fault: e.On(f.Name), via: via}
+			case len(matches) == 0 || matches[0].key.IsNull():
 				e := fault.New(fault.InvalidForeignKey, "%q has no item whose %q is %s, or you may not see it.",
 					cell.Via.Collection.Name, via, fault.Excerpt(cell.Value.Text()))
 				return nil, &unlinked{e.On(f.Name), via, cell.Via.Collection == f.Collection}
 			}
-			cell.Value = key
+			cell.Value = matches[0].key
 		}
 		switch i := slices.IndexFunc(linked, func(other tabular.Cell) bool { return other.Field == f }); {
 		case i < 0:
@@ -97,13 +116,47 @@ func (found related) link(cells []tabular.Cell) ([]tabular.Cell, *unlinked) {
 		case linked[i].Value.IsNull():
 			linked[i] = cell
 		case !cell.Value.IsNull():
-			one, _ := f.Parse(linked[i].Value)
-			if other, _ := f.Parse(cell.Value); !f.Type.Same(one, other) {
+			if !sameValue(f, linked[i].Value, cell.Value) {
 				return nil, &unlinked{fault: fault.New(fault.InvalidPayload, "The columns for %q name different items.", f.Name).On(f.Name), via: via}
 			}
 		}
 	}
 	return linked, nil
+}
+
+// matches returns the items that a cell may mean. If there are several, it keeps those that fit the rest of the
+// row: another column for the same relation, or else the row's own scope.
+func (found related) matches(cell tabular.Cell, row []tabular.Cell) []match {
+	matches := found[cell.Link][viaText(cell)]
+	keep := func(fits func(match) bool) {
+		if len(matches) > 1 && slices.ContainsFunc(matches, fits) {
+			matches = slices.DeleteFunc(slices.Clone(matches), func(m match) bool { return !fits(m) })
+		}
+	}
+	for _, other := range row {
+		if other.Field != cell.Field || other.Via == cell.Via || other.Value.IsNull() {
+			continue
+		}
+		named := []match{{key: other.Value}}
+		if other.Via != nil {
+			named = found[other.Link][viaText(other)]
+		}
+		keep(func(m match) bool {
+			return slices.ContainsFunc(named, func(n match) bool { return sameValue(cell.Field, m.key, n.key) })
+		})
+	}
+	for _, other := range row {
+		if other.Field.HoldsScope() && other.Via == nil && !other.Value.IsNull() {
+			keep(func(m match) bool { return m.scope == other.Value.Text() })
+		}
+	}
+	return matches
+}
+
+func sameValue(f *catalog.Field, a, b jsonv.Value) bool {
+	one, _ := f.Parse(a)
+	other, _ := f.Parse(b)
+	return f.Type.Same(one, other)
 }
 
 // holdBack parts off the items that name another of these items by a unique field.
@@ -116,7 +169,7 @@ func holdBack(items []tabular.Item) (free, held []tabular.Item) {
 	offered := map[offer]int{}
 	for _, item := range items {
 		for _, c := range item.Cells {
-			if c.Via == nil && (c.Field.Unique || isEmail(c.Field)) {
+			if c.Via == nil && namesItem(c.Field) {
 				offered[offer{c.Field.Name, c.Value.Text()}] = item.Row
 			}
 		}

@@ -48,13 +48,16 @@ func addLinks(target *tabular.Target, access *catalog.Access, f *catalog.Field) 
 	for _, via := range other.Columns() {
 		switch link := (tabular.Link{Field: f, Via: via}); {
 		case !access.Reads(via):
-		case via.Unique || via.InKey() && len(other.Key) == 1 || isEmail(via):
+		case namesItem(via) || via.InKey() && len(other.Key) == 1:
 			target.Links = append(target.Links, link)
 		default:
 			target.Descriptions = append(target.Descriptions, link)
 		}
 	}
 }
+
+// namesItem reports whether a value of the field stands for one item, at least within a scope.
+func namesItem(f *catalog.Field) bool { return f.Unique || f.UniqueInScope() || isEmail(f) }
 
 // isEmail recognises a user's e-mail, which is unique without regard to case.
 func isEmail(f *catalog.Field) bool { return f.Collection.Name == catalog.Users && f.Name == "email" }

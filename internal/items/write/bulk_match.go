@@ -1,39 +1,17 @@
 package write
 
 import (
-	"cmp"
 	"context"
 	"slices"
 	"strconv"
 	"strings"
 
+	"github.com/daas-project/daas/internal/base/fault"
 	"github.com/daas-project/daas/internal/items/read"
 	"github.com/daas-project/daas/internal/model/catalog"
 	"github.com/daas-project/daas/internal/postgres/db"
 	"github.com/daas-project/daas/internal/postgres/quote"
 )
-
-// Identifies reports whether a bulk write may recognise an item by the field.
-func Identifies(access *catalog.Access, f *catalog.Field) bool {
-	return f.InKey() || slices.ContainsFunc(identities(access, f.Collection), func(fields []*catalog.Field) bool {
-		return slices.Contains(fields, f)
-	})
-}
-
-// identities are the key, and then the unique sets of fields that the caller can read, single ones first.
-func identities(access *catalog.Access, c *catalog.Collection) [][]*catalog.Field {
-	if c.Key == nil {
-		return nil
-	}
-	unreadable := func(f *catalog.Field) bool { return !access.Lists(f, catalog.Read) }
-	uniques := slices.DeleteFunc(slices.Clone(c.Uniques), func(fields []*catalog.Field) bool {
-		return slices.Equal(fields, c.Key) || slices.ContainsFunc(fields, unreadable)
-	})
-	slices.SortStableFunc(uniques, func(a, b []*catalog.Field) int {
-		return cmp.Or(len(a)-len(b), slices.Index(c.Fields, a[0])-slices.Index(c.Fields, b[0]))
-	})
-	return slices.Insert(uniques, 0, c.Key)
-}
 
 // match tells new rows from those whose items exist, and returns the latter as updates. A row is
 // recognised by its key or, if it has none, by the first unique set of fields that it has.
@@ -43,15 +21,15 @@ func (k *Bulk) match(ctx context.Context, drafts []*draft) (fresh, present []*dr
 		return drafts, nil, nil
 	}
 	updates, asked := make([]*draft, len(drafts)), make([]bool, len(drafts))
-	for n, fields := range identities(k.w.Access, c) {
+	for n, id := range identities(k.w.Access, c) {
 		values := make([]Key, len(drafts))
 		for i, d := range drafts {
 			if !asked[i] {
-				values[i] = d.known(fields)
+				values[i] = d.known(id.fields)
 				asked[i] = values[i] != nil
 			}
 		}
-		keys, err := k.keysOf(ctx, fields, values)
+		keys, err := k.keysOf(ctx, id, values)
 		if err == nil && n == 0 && k.onDuplicate == Overwrite {
 			err = k.addHidden(ctx, values, keys)
 		}
@@ -61,9 +39,15 @@ func (k *Bulk) match(ctx context.Context, drafts []*draft) (fresh, present []*dr
 		for i, key := range keys {
 			if key != nil {
 				updates[i] = &draft{key: key, repeatsKey: true, fields: slices.Clone(drafts[i].fields), values: slices.Clone(drafts[i].values)}
-				for _, f := range slices.Concat(fields, c.Key) {
+				for _, f := range slices.Concat(id.fields, c.Key) {
 					updates[i].unset(f)
 				}
+				if id.inScope {
+					updates[i].unset(c.Scoping.Field)
+				}
+			} else if values[i] != nil && !k.w.seesAll() && slices.ContainsFunc(id.fields, (*catalog.Field).HoldsScope) {
+				// The row would be created in the active scope, whatever it says, and may have an item there.
+				asked[i] = false
 			}
 		}
 	}
@@ -77,18 +61,32 @@ func (k *Bulk) match(ctx context.Context, drafts []*draft) (fresh, present []*dr
 	return fresh, present, nil
 }
 
-// keysOf returns, for each of the values, the key of the readable item that has it in these fields.
-func (k *Bulk) keysOf(ctx context.Context, fields []*catalog.Field, values []Key) ([]Key, error) {
+// keysOf returns, for each of the values, the key of the readable item that has it in the identity's fields.
+func (k *Bulk) keysOf(ctx context.Context, id identity, values []Key) ([]Key, error) {
 	c, keys := k.collection, make([]Key, len(values))
 	if !k.w.Access.Can(c, catalog.Read) {
 		return keys, nil
 	}
-	return keys, k.ask(ctx, values, func(t *table, columns []string) string {
-		// LIMIT keeps the lookup to one probe of the index a value. The table may have been empty when
-		// the statement was planned, and a join would go on scanning it as it grows.
+	// LIMIT keeps the lookup to one probe of the index a value. The table may have been empty when
+	// the statement was planned, and a join would go on scanning it as it grows.
+	rest := " LIMIT 1"
+	if id.inScope {
+		// A unique key lets any number of items with no scope share a value.
+		rest = andOwnScope(k.w.Access, c) + " LIMIT 2"
+	}
+	ambiguous := false
+	err := k.ask(ctx, values, func(t *table, columns []string) string {
 		return "SELECT k.n, found.* FROM " + t.sql() + ", LATERAL (SELECT " + strings.Join(read.Qualified(c.Key), ", ") + " FROM " +
-			k.w.Access.Source(c) + " " + read.Row + " WHERE " + read.Matches(fields, func(i int) string { return columns[i] }) + " LIMIT 1) found"
-	}, func(i int, found [][]byte) { keys[i] = keyOf(found) })
+			k.w.Access.Source(c) + " " + read.Row + " WHERE " + read.Matches(id.fields, func(i int) string { return columns[i] }) + rest + ") found"
+	}, func(i int, found [][]byte) {
+		ambiguous = ambiguous || keys[i] != nil
+		keys[i] = keyOf(found)
+	})
+	if err == nil && ambiguous {
+		name := id.fields[0].Name
+		return nil, fault.New(fault.NotUnique, "Several items have this value of %q. Give the key of the one that is meant.", name).On(name)
+	}
+	return keys, err
 }
 
 // addHidden finds the keys of items that the caller might update without being able to read them.
@@ -152,7 +150,7 @@ func (k *Bulk) Ready(ctx context.Context, rows []*Row) ([]*Row, error) {
 				offered[own.String()] = i
 			}
 		}
-		existing, err := k.keysOf(ctx, far, wanted)
+		existing, err := k.keysOf(ctx, identity{fields: far}, wanted)
 		if err != nil {
 			return nil, err
 		}

@@ -221,7 +221,12 @@ func constrained(e *pgconn.PgError, cat *catalog.Catalog) []string {
 		return nil
 	}
 	if c := cat.Collection(tableOf(e)); c != nil {
-		return c.Constraints[e.ConstraintName]
+		columns := c.Constraints[e.ConstraintName]
+		// The writer does not choose the scope, so in a key that starts with it the other fields are at fault.
+		if len(columns) > 1 && c.Scoping != nil && c.Scoping.Field != nil && columns[0] == c.Scoping.Field.Name {
+			return columns[1:]
+		}
+		return columns
 	}
 	// A partition has a name of its own.
 	for _, c := range cat.Collections {
