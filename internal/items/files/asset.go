@@ -30,7 +30,7 @@ func Find(ctx context.Context, session *db.Session, access *catalog.Access, id s
 	var a *Asset
 	err := session.Run(ctx, &db.Statement{
 		SQL: "SELECT " + readable("filename_download") + ", " + readable("type") + `, c.sha256, c.size
-			FROM public.daas_files f JOIN daas.file_contents c ON c.file = f.id WHERE f.id = $1`,
+			FROM ` + access.Source(c) + ` f JOIN daas.file_contents c ON c.file = f.id WHERE f.id = $1`,
 		Args: db.Args(id),
 		Row: func(r db.Row) (err error) {
 			a = &Asset{ID: id, Name: string(r.Values[0]), Type: string(r.Values[1]), SHA256: string(r.Values[2])}
