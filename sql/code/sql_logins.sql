@@ -137,6 +137,70 @@ CREATE OR REPLACE TRIGGER login_changed AFTER INSERT OR UPDATE OF verifier, conn
     ON daas.sql_logins
     FOR EACH ROW EXECUTE FUNCTION daas.login_changed();
 
+-- Removes the large objects of a login, which PostgreSQL lets any role create. One that a column of a table refers
+-- to is data, and goes to the owner. Each takes a lock and its time, so a login cannot be made hard to remove by
+-- having many: those beyond the limits stay.
+CREATE OR REPLACE PROCEDURE daas.remove_large_objects(login regrole)
+LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+    objects  oid[] := ARRAY(SELECT oid FROM pg_largeobject_metadata WHERE lomowner = login LIMIT 1000);
+    deadline timestamptz := clock_timestamp() + interval '2 seconds';
+    used     oid[] := '{}';
+    source   record;
+    object   oid;
+BEGIN
+    IF objects = '{}' THEN
+        RETURN;
+    END IF;
+    FOR source IN
+        SELECT c.oid::regclass AS relation, a.attname
+        FROM pg_attribute a JOIN pg_class c ON c.oid = a.attrelid JOIN pg_type t ON t.oid = a.atttypid
+        WHERE 'oid'::regtype IN (t.oid, t.typbasetype) AND a.attnum > 0 AND c.relkind = 'r' AND c.relpersistence <> 't'
+          AND c.relnamespace NOT IN ('pg_catalog'::regnamespace, 'daas'::regnamespace)
+          AND has_schema_privilege(c.relnamespace, 'USAGE') AND has_column_privilege(c.oid, a.attnum, 'SELECT')
+          AND c.relowner NOT IN (SELECT oid FROM daas.users_roles)
+    LOOP
+        EXECUTE format('SELECT $1 || ARRAY(SELECT DISTINCT %1$I::oid FROM %2$s WHERE %1$I = ANY ($2))', source.attname, source.relation)
+        INTO used USING used, objects;
+    END LOOP;
+    FOREACH object IN ARRAY objects LOOP
+        EXIT WHEN clock_timestamp() > deadline;
+        IF object = ANY (used) THEN
+            EXECUTE format('ALTER LARGE OBJECT %s OWNER TO CURRENT_USER', object);
+        ELSE
+            PERFORM lo_unlink(object);
+        END IF;
+    END LOOP;
+END $$;
+
+-- Removes what would keep a login's role from being dropped: its large objects, its default privileges and what was
+-- granted to it. A table or a function that it made may be in use, and stays. The check names a role that is left.
+CREATE OR REPLACE PROCEDURE daas.clean_up_login(login name)
+LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp SET lock_timeout = '200ms' AS $$
+DECLARE
+    role regrole := to_regrole(quote_ident(login));
+BEGIN
+    IF NOT EXISTS (SELECT FROM pg_shdepend WHERE refclassid = 'pg_authid'::regclass AND refobjid = role AND dbid = daas.database()) THEN
+        RETURN;
+    END IF;
+    EXECUTE format('GRANT %s TO %I%s', role, current_user,
+                   CASE WHEN current_setting('server_version_num')::int >= 160000 THEN ' WITH INHERIT TRUE' END);
+    CALL daas.remove_large_objects(role);
+    IF NOT EXISTS (SELECT FROM pg_shdepend WHERE refclassid = 'pg_authid'::regclass AND refobjid = role AND dbid = daas.database()
+                   AND deptype = 'o' AND classid NOT IN ('pg_default_acl'::regclass, 'pg_user_mapping'::regclass)) THEN
+        BEGIN
+            EXECUTE format('DROP OWNED BY %s', role);
+        EXCEPTION WHEN insufficient_privilege THEN
+            -- Only the role that granted it something can take that back.
+            NULL;
+        END;
+    END IF;
+    EXECUTE format('REVOKE %s FROM %I', role, current_user);
+EXCEPTION WHEN OTHERS THEN
+    -- Nothing that a login has left behind may keep it from losing its access.
+    RAISE LOG 'the objects of the database role % were not removed: %', login, SQLERRM;
+END $$;
+
 -- Runs at commit for the same reason as daas.evict_login().
 CREATE OR REPLACE FUNCTION daas.login_removed() RETURNS trigger
 LANGUAGE plpgsql SECURITY DEFINER
@@ -150,6 +214,7 @@ BEGIN
     CALL daas.disconnect(OLD.role_name, 'infinity');
     CALL daas.refresh_login_views();
     IF OLD.verifier IS NOT NULL THEN
+        CALL daas.clean_up_login(OLD.role_name);
         BEGIN
             CALL daas.alter_login(OLD.role_name, format('DROP ROLE IF EXISTS %I', OLD.role_name));
         EXCEPTION WHEN dependent_objects_still_exist THEN

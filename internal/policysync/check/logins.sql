@@ -16,6 +16,19 @@ WHERE n.nspname !~ '^pg_' AND has_schema_privilege(to_regrole(daas.role_name('me
   AND (owner IN (SELECT oid FROM daas.users_roles) OR pg_get_userbyid(owner) IN (SELECT role_name FROM daas.sql_logins))
 ORDER BY 4;
 
+-- name: leftover_roles
+SELECT 'warning', 'leftover_login', '',
+       format('The database role %I of a removed SQL login still exists, because it owned or was granted something that DaaS does not drop. '
+              'Nobody can connect as it.', r.rolname),
+       concat((SELECT format('DROP OWNED BY %I; -- as a superuser, in %s; this drops all that it owns there', r.rolname,
+                             string_agg(DISTINCT quote_ident(coalesce(b.datname, current_database())), ' and in ')) || E'\n'
+               FROM pg_shdepend d LEFT JOIN pg_database b ON b.oid = d.dbid
+               WHERE d.refclassid = 'pg_authid'::regclass AND d.refobjid = r.oid HAVING count(*) > 0),
+              format('DROP ROLE %I;', r.rolname))
+FROM daas.users_roles u JOIN pg_roles r USING (oid)
+WHERE NOT r.rolcanlogin AND NOT starts_with(r.rolname, daas.role_name('')) AND r.rolname NOT IN (SELECT role_name FROM daas.sql_logins)
+ORDER BY r.rolname;
+
 -- name: key_actions
 -- A foreign key's own action runs as the table's owner, to whom PostgreSQL shows the row that it cannot store.
 WITH RECURSIVE reached (oid, deleted) AS (
