@@ -21,7 +21,7 @@ func (s *Server) explainRoutes() {
 func explainAccess(c *call) error {
 	c.takes("user", "collection", "item")
 	parameters := c.r.URL.Query()
-	question := explain.Question{User: parameters.Get("user"), Collection: parameters.Get("collection"), Item: parameters.Get("item"), Scope: c.askedScope()}
+	question := explain.Question{User: parameters.Get("user"), Collection: parameters.Get("collection"), Item: parameters.Get("item"), Scope: c.questionScope()}
 	if question.User == "" || question.Collection == "" {
 		return fault.New(fault.InvalidQuery, "Give user (an id or e-mail) and collection, and item if it is about one.")
 	}
@@ -30,6 +30,16 @@ func explainAccess(c *call) error {
 		return err
 	}
 	return c.sendData(http.StatusOK, answer)
+}
+
+// questionScope is nil if the request names no scope. An empty resource_uri asks about having none.
+func (c *call) questionScope() *string {
+	c.takes("resource_uri")
+	scope := c.askedScope()
+	if scope == "" && !c.r.URL.Query().Has("resource_uri") {
+		return nil
+	}
+	return &scope
 }
 
 func checkRules(c *call) error {

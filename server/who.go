@@ -24,7 +24,7 @@ func whoMay(c *call) error {
 	c.takes("collection", "item", "action", "limit", "page", "offset", "cursor")
 	parameters := c.r.URL.Query()
 	search := explain.Search{
-		Scope:      c.askedScope(),
+		Scope:      c.questionScope(),
 		Collection: parameters.Get("collection"), Item: parameters.Get("item"), After: q.Cursor, Limit: usualHolders,
 		Action: cmp.Or(catalog.Action(parameters.Get("action")), catalog.Read),
 	}
@@ -51,6 +51,9 @@ func whoMay(c *call) error {
 	meta := map[string]any{"limit": search.Limit, "next_cursor": nil}
 	if holders.Next != "" {
 		meta["next_cursor"] = holders.Next
+	}
+	if holders.Scope != "" {
+		meta["resource_uri"] = holders.Scope
 	}
 	body, err := json.Marshal(map[string]any{"data": holders.Users, "meta": meta})
 	if err != nil {

@@ -26,8 +26,12 @@ var file string
 
 var queries = sqlfile.Statements(file)
 
-// Question names a user, by id or e-mail, a collection and perhaps the key of an item and the path of a scope.
-type Question struct{ User, Collection, Item, Scope string }
+// Question names a user, by id or e-mail, a collection and perhaps the key of an item.
+type Question struct {
+	User, Collection, Item string
+	// Scope is the path of a scope, or "" for none. If it is nil, the item's scope is used.
+	Scope *string
+}
 
 // Answer has a verdict for each action.
 type Answer struct {
@@ -36,6 +40,8 @@ type Answer struct {
 	Item       *string   `json:"item"`
 	Scope      string    `json:"resource_uri,omitempty"`
 	Actions    []Verdict `json:"actions"`
+
+	inScope bool
 }
 
 // User is the one who was asked about.
@@ -120,20 +126,24 @@ func Ask(ctx context.Context, owner *pgxpool.Pool, question Question) (answer *A
 }
 
 // inquire runs an inquiry about a collection, in a transaction that is rolled back.
-func inquire(ctx context.Context, owner *pgxpool.Pool, collection, scope string, ask func(*inquiry) error) error {
+func inquire(ctx context.Context, owner *pgxpool.Pool, collection string, scope *string, ask func(*inquiry) error) error {
 	tx, err := db.Owner{Pool: owner}.BeginTx(ctx, pgx.TxOptions{})
 	if err != nil {
 		return err
 	}
 	defer tx.Rollback(ctx)
-	q := &inquiry{tx: tx, scope: scope, ways: map[string][]Way{}}
+	q := &inquiry{tx: tx}
 	if q.cat, err = catalog.Load(ctx, tx); err != nil {
 		return err
 	}
-	if q.collection, err = q.cat.Access(nil, true).Collection(collection); err != nil {
+	q.access = q.cat.Access(nil, true)
+	if q.collection, err = q.access.Collection(collection); err != nil {
 		return err
 	}
-	if err = q.findScope(ctx); err == nil {
+	if scope != nil {
+		err = q.findScope(ctx, *scope)
+	}
+	if err == nil {
 		err = ask(q)
 	}
 	if e, ok := errors.AsType[*pgconn.PgError](err); ok && e.Code == "55P03" {
@@ -145,38 +155,63 @@ func inquire(ctx context.Context, owner *pgxpool.Pool, collection, scope string,
 	return err
 }
 
+// answer asks in each scope that is to be tried, and returns the first of the answers that allow the most.
 func (q *inquiry) answer(ctx context.Context, question Question) (*Answer, error) {
 	if err := q.findUser(ctx, question.User); err != nil {
 		return nil, err
 	}
-	answer := &Answer{User: q.user, Collection: question.Collection, Scope: q.scope}
+	var item *string
 	if question.Item != "" {
 		if err := q.findItem(ctx, question.Item); err != nil {
 			return nil, err
 		}
-		answer.Item = &question.Item
+		item = &question.Item
 	}
+	scopes, err := q.scopesToTry(ctx, question.Scope)
+	if err != nil {
+		return nil, err
+	}
+	var best *Answer
+	for _, scope := range scopes {
+		if err := q.setScope(ctx, scope); err != nil {
+			return nil, err
+		}
+		if err := q.findUser(ctx, q.user.ID); err != nil {
+			return nil, err
+		}
+		answer := &Answer{User: q.user, Collection: question.Collection, Item: item, Scope: scope, inScope: q.inScope && scope != ""}
+		if answer.Actions, err = q.verdicts(ctx); err != nil {
+			return nil, err
+		}
+		if best == nil || answer.rank() > best.rank() {
+			best = answer
+		}
+	}
+	return best, nil
+}
+
+// rank orders answers by how many actions they allow, and then by whether the user has a role in the scope.
+func (a *Answer) rank() (rank int) {
+	for _, v := range a.Actions {
+		if v.Allowed {
+			rank += 2
+		}
+	}
+	if a.inScope {
+		rank++
+	}
+	return rank
+}
+
+func (q *inquiry) verdicts(ctx context.Context) (verdicts []Verdict, err error) {
 	for _, action := range catalog.Actions {
 		verdict, err := q.verdict(ctx, action)
 		if err != nil {
 			return nil, fmt.Errorf("ask about %s: %w", action, err)
 		}
-		answer.Actions = append(answer.Actions, verdict)
+		verdicts = append(verdicts, verdict)
 	}
-	return answer, nil
-}
-
-func (q *inquiry) findScope(ctx context.Context) error {
-	exists := q.scope == ""
-	if _, err := catalog.TextType.ParseText(q.scope); err == nil && !exists {
-		if err := q.tx.QueryRow(ctx, queries["scope"], q.scope).Scan(&exists); err != nil {
-			return err
-		}
-	}
-	if !exists {
-		return fault.New(fault.InvalidScope, "There is no scope %s.", fault.Excerpt(q.scope))
-	}
-	return nil
+	return verdicts, nil
 }
 
 func (q *inquiry) findUser(ctx context.Context, name string) error {
@@ -204,6 +239,7 @@ func (q *inquiry) findUser(ctx context.Context, name string) error {
 		}
 	}
 
+	q.ways, q.adminBy = map[string][]Way{}, nil
 	var policy, role Named
 	var admin bool
 	var kind string

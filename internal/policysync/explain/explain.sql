@@ -5,7 +5,13 @@ FROM public.daas_users u JOIN daas.user_profiles p ON p.user_id = u.id, daas.pro
 WHERE u.id = $1::uuid OR lower(u.email) = lower($2);
 
 -- name: scope
-SELECT EXISTS (SELECT FROM public.daas_scope_items WHERE uri_path = $1 AND set_config('daas.scope', $1, true) <> '');
+SELECT EXISTS (SELECT FROM public.daas_scope_items WHERE uri_path = $1);
+
+-- name: set_scope
+SELECT set_config('daas.scope', $1, true);
+
+-- name: existing_scopes
+SELECT ARRAY(SELECT uri_path FROM public.daas_scope_items WHERE uri_path = ANY ($1::text[]) ORDER BY uri_path COLLATE "C");
 
 -- name: ways
 -- Each way in which the user holds a policy.

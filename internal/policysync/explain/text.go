@@ -24,6 +24,9 @@ func (a *Answer) Text(withSQL bool) string {
 	if a.Item != nil {
 		fmt.Fprintf(&out, ", item %s", *a.Item)
 	}
+	if a.Scope != "" {
+		fmt.Fprintf(&out, ", in the scope %s", a.Scope)
+	}
 	out.WriteString("\n")
 	for _, v := range a.Actions {
 		fmt.Fprintf(&out, "\n%s: %s\n  %s\n", v.Action, map[bool]string{true: "allowed", false: "denied"}[v.Allowed], v.Reason)

@@ -1,7 +1,6 @@
 package explain
 
 import (
-	"cmp"
 	"context"
 	"fmt"
 	"slices"
@@ -157,27 +156,6 @@ func (q *inquiry) reason(v Verdict, o outcome) string {
 		return "The user's permissions for it do not compile, and so grant nothing."
 	}
 	return "The item matches none of the user's permissions."
-}
-
-// outOfScope says how the active scope keeps the user from the collection or the item, if it does.
-func (q *inquiry) outOfScope() string {
-	s := q.collection.Scoping
-	switch {
-	case s == nil || s.Field == nil || q.scope == "" && q.user.Admin:
-		return ""
-	case q.scope == "" && s.Reject:
-		return "The collection is served only within a scope."
-	case q.key == nil:
-		return ""
-	}
-	path := ""
-	if value := q.values[slices.Index(q.collection.Columns(), s.Field)]; value != nil {
-		path = *value
-	}
-	if path == q.scope || s.Down && strings.HasPrefix(path+"/", q.scope+"/") {
-		return ""
-	}
-	return "The item belongs to another scope: " + cmp.Or(path, "the root") + "."
 }
 
 // proviso ends the sentence that allows an action with what still depends on the item or the values.

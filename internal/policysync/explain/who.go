@@ -23,8 +23,10 @@ const candidatesAtOnce = 200
 
 // Search asks who may do an action to an item or, without one, to at least some items.
 type Search struct {
-	Collection, Item, Scope string
-	Action                  catalog.Action
+	Collection, Item string
+	Action           catalog.Action
+	// Scope is as in a Question.
+	Scope *string
 	// After is the Next of the page before. Skip passes over that many holders first.
 	After       string
 	Skip, Limit int
@@ -40,6 +42,8 @@ type Holder struct {
 	LastName  string   `json:"last_name"`
 	Admin     bool     `json:"admin"`
 	Policies  []Source `json:"policies"`
+	// Scope is the one in which they were allowed, if any.
+	Scope string `json:"resource_uri,omitempty"`
 }
 
 // Source is a policy and the ways in which a user holds it.
@@ -52,6 +56,8 @@ type Source struct {
 type Holders struct {
 	Users []Holder
 	Next  string
+	// Scope is the one that was named, or else the item's if it has exactly one.
+	Scope string
 }
 
 // Who puts the question of Ask to the database for one user after another.
@@ -69,14 +75,21 @@ func Who(ctx context.Context, owner *pgxpool.Pool, search Search) (*Holders, err
 				return err
 			}
 		}
+		scopes, err := q.scopesToTry(ctx, search.Scope)
+		if err != nil {
+			return err
+		}
+		if len(scopes) == 1 || scopes[1] == "" {
+			page.Scope = scopes[0]
+		}
 		if !q.collection.Allows(search.Action) {
 			return nil
 		}
-		return q.gather(ctx, search, page)
+		return q.gather(ctx, search, scopes, page)
 	})
 }
 
-func (q *inquiry) gather(ctx context.Context, search Search, page *Holders) error {
+func (q *inquiry) gather(ctx context.Context, search Search, scopes []string, page *Holders) error {
 	rows, _ := q.tx.Query(ctx, whoQueries["admin_policies"])
 	adminPolicies, err := pgx.CollectRows(rows, pgx.RowToStructByPos[Named])
 	if err != nil {
@@ -84,7 +97,7 @@ func (q *inquiry) gather(ctx context.Context, search Search, page *Holders) erro
 	}
 	began, tried := time.Now(), search.After
 	for {
-		candidates, err := q.candidates(ctx, search.Action, tried)
+		candidates, err := q.candidates(ctx, search.Action, scopes, tried)
 		if err != nil || len(candidates) == 0 {
 			return err
 		}
@@ -93,7 +106,7 @@ func (q *inquiry) gather(ctx context.Context, search Search, page *Holders) erro
 				page.Next = tried
 				return nil
 			}
-			switch allowed, err := q.allows(ctx, user.ID, search.Action); {
+			switch allowed, err := q.allows(ctx, user.ID, search.Action, scopes); {
 			case err != nil:
 				return err
 			case !allowed:
@@ -103,7 +116,7 @@ func (q *inquiry) gather(ctx context.Context, search Search, page *Holders) erro
 				page.Next = tried
 				return nil
 			default:
-				user.Email, user.Admin = q.user.Email, q.user.Admin
+				user.Email, user.Admin, user.Scope = q.user.Email, q.user.Admin, q.scope
 				if user.Policies, err = q.sources(ctx, search.Action, adminPolicies); err != nil {
 					return err
 				}
@@ -114,7 +127,7 @@ func (q *inquiry) gather(ctx context.Context, search Search, page *Holders) erro
 	}
 }
 
-func (q *inquiry) candidates(ctx context.Context, action catalog.Action, after string) ([]Holder, error) {
+func (q *inquiry) candidates(ctx context.Context, action catalog.Action, scopes []string, after string) ([]Holder, error) {
 	privilege := privilegeNames[action]
 	if action == catalog.Delete {
 		privilege = "DELETE"
@@ -123,23 +136,33 @@ func (q *inquiry) candidates(ctx context.Context, action catalog.Action, after s
 	if after != "" {
 		start = &after
 	}
-	rows, _ := q.tx.Query(ctx, whoQueries["candidates"], q.collection.Entry(), privilege, start, candidatesAtOnce, q.scope)
+	rows, _ := q.tx.Query(ctx, whoQueries["candidates"], q.collection.Entry(), privilege, start, candidatesAtOnce, scopes)
 	return pgx.CollectRows(rows, func(row pgx.CollectableRow) (user Holder, err error) {
 		err = row.Scan(&user.ID, &user.FirstName, &user.LastName)
 		return user, err
 	})
 }
 
-// allows turns the inquiry to another user, and tries the action as them.
-func (q *inquiry) allows(ctx context.Context, user string, action catalog.Action) (bool, error) {
-	q.ways, q.adminBy = map[string][]Way{}, nil
-	if err := q.findUser(ctx, user); fault.CodeOf(err) == fault.NotFound {
-		return false, nil // deleted meanwhile
-	} else if err != nil || !q.active {
-		return false, err
+// allows turns the inquiry to another user, and tries the action as them in one scope after another. It stays in
+// the first that allows it.
+func (q *inquiry) allows(ctx context.Context, user string, action catalog.Action, scopes []string) (bool, error) {
+	for _, scope := range scopes {
+		if err := q.setScope(ctx, scope); err != nil {
+			return false, err
+		}
+		if err := q.findUser(ctx, user); fault.CodeOf(err) == fault.NotFound {
+			return false, nil // deleted meanwhile
+		} else if err != nil || !q.active {
+			return false, err
+		}
+		if !q.inScope {
+			continue
+		}
+		if o, err := q.try(ctx, action); err != nil || o.allowed {
+			return o.allowed, err
+		}
 	}
-	o, err := q.try(ctx, action)
-	return o.allowed, err
+	return false, nil
 }
 
 // sources names the policies to which the user owes the action. A built-in permission has none.

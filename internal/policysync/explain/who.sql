@@ -1,14 +1,15 @@
 -- name: candidates
 -- The next active users whose database role has some privilege $2 on the relation $1. No privilege stands for sharing.
--- In the scope $5 they are all who have a role there.
+-- $5 lists the scopes to try, with '' for none. In a scope the candidates are all who have a role there.
 SELECT p.user_id::text, coalesce(u.first_name, ''), coalesce(u.last_name, '')
 FROM daas.user_profiles p JOIN public.daas_users u ON u.id = p.user_id
 WHERE p.active AND ($3::uuid IS NULL OR p.user_id > $3::uuid)
-  AND CASE WHEN $5::text <> '' THEN p.admin OR daas.has_role_in(p.user_id, $5) ELSE p.profile = ANY (ARRAY(
+  AND (EXISTS (SELECT FROM unnest($5::text[]) scope WHERE scope <> '' AND (p.admin OR daas.has_role_in(p.user_id, scope)))
+       OR '' = ANY ($5) AND p.profile = ANY (ARRAY(
     SELECT id FROM daas.profiles JOIN pg_roles r ON r.rolname = daas.role_name('profile_' || id)
     WHERE CASE $2::text WHEN '' THEN true
                         WHEN 'DELETE' THEN has_table_privilege(r.oid, to_regclass($1), $2)
-                        ELSE has_any_column_privilege(r.oid, to_regclass($1), $2) END)) END
+                        ELSE has_any_column_privilege(r.oid, to_regclass($1), $2) END)))
 ORDER BY p.user_id
 LIMIT $4;
 
