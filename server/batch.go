@@ -45,7 +45,10 @@ func batch(c *call) error {
 		return limit.Exceeded("requests in a batch", c.config.Limits.MaxBatch, "max-batch")
 	}
 	c.takes("dry_run")
-	c.ignoreOthers(body, "", "requests")
+	c.ignoreOthers(body, "", "requests", scopeParameter)
+	if err := c.checkBodyScope(body.Get(scopeParameter)); err != nil {
+		return err
+	}
 	var out []byte
 	err = c.items().Atomic(c.ctx, q.DryRun, func(w *write.Writer) error {
 		out = append(out[:0], `{"data":[`...)
@@ -54,7 +57,7 @@ func batch(c *call) error {
 			if position++; position > 1 {
 				out = append(out, ',')
 			}
-			c.ignoreOthers(request, "requests."+strconv.Itoa(position-1)+".", "method", "path", "body", "if_match")
+			c.ignoreOthers(request, "requests."+strconv.Itoa(position-1)+".", "method", "path", "body", "if_match", scopeParameter)
 			var err error
 			if out, err = c.part(c.items().Within(w), request, out); err != nil {
 				return &partError{position, err}
@@ -102,6 +105,12 @@ func (c *call) parsePart(request jsonv.Value) (op *items.Operation, err error) {
 	}
 	var path, name string
 	path, op.Parameters, _ = strings.Cut(request.Get("path").Text(), "?")
+	if op.Parameters, err = c.cutPartScope(op.Parameters); err != nil {
+		return nil, err
+	}
+	if err := c.checkBodyScope(request.Get(scopeParameter)); err != nil {
+		return nil, err
+	}
 	segments := strings.Split(strings.TrimPrefix(strings.Trim(path, "/"), "api/"), "/")
 	if segments[0] == "scope" && len(segments) > 1 {
 		segments = append([]string{"scope/" + segments[1]}, segments[2:]...)
@@ -122,4 +131,17 @@ func (c *call) parsePart(request jsonv.Value) (op *items.Operation, err error) {
 		op.Verb, err = verbOf(strings.ToUpper(request.Get("method").Text()), op.HasKey)
 	}
 	return op, err
+}
+
+// cutPartScope returns the parameters of a request of the batch without resource_uri, which must be the batch's own.
+func (c *call) cutPartScope(parameters string) (string, error) {
+	rest, pairs := cutScope(parameters)
+	if pairs == nil || !c.snapshot.HasScopes {
+		return parameters, nil
+	}
+	named, err := parseScopePairs(pairs)
+	if err != nil {
+		return "", err
+	}
+	return rest, c.requireActiveScope(named)
 }

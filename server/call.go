@@ -38,6 +38,10 @@ type call struct {
 
 	// scope, if set, stands in for the one that the request names.
 	scope *string
+	// scopePairs are the parameters resource_uri, which have been cut from the URL.
+	scopePairs []string
+	// fileLink, if set, stands in for the request's credential, scope and X-On-Behalf-Of.
+	fileLink *auth.FileLink
 
 	payload *jsonv.Value
 	form    *form
@@ -100,11 +104,7 @@ func (c *call) reconsider(err error, attempt int) (again bool, final error) {
 
 func (c *call) identify(fresh bool) (err error) {
 	c.session = nil
-	credential, err := c.credential()
-	if err != nil {
-		return err
-	}
-	if c.caller, err = c.auth.Identify(c.ctx, credential, fresh); err != nil {
+	if c.caller, err = c.findCaller(fresh); err != nil {
 		return err
 	}
 	c.user, c.snapshot = &c.caller.User, c.rules.Snapshot()
@@ -119,8 +119,8 @@ func (c *call) identify(fresh bool) (err error) {
 		return err
 	}
 	identity.ScopeProfile = c.user.Profile
-	if named := c.r.Header["X-On-Behalf-Of"]; named != nil {
-		other, err := c.auth.OnBehalf(c.ctx, c.user, strings.Join(named, ","), fresh)
+	if named, delegated := c.onBehalfOf(); delegated {
+		other, err := c.auth.OnBehalf(c.ctx, c.user, named, fresh)
 		if err == nil {
 			other, err = c.within(identity.Scope, other, fresh)
 		}
@@ -142,6 +142,17 @@ func (c *call) identify(fresh bool) (err error) {
 	return nil
 }
 
+func (c *call) findCaller(fresh bool) (*auth.Caller, error) {
+	if c.fileLink != nil {
+		return c.auth.IdentifyLink(c.ctx, c.fileLink, fresh)
+	}
+	credential, err := c.credential()
+	if err != nil {
+		return nil, err
+	}
+	return c.auth.Identify(c.ctx, credential, fresh)
+}
+
 // lane is the collection that the call is about, or else its route. There are only so many of either.
 func (c *call) lane() string {
 	if collection := c.snapshot.Collection(c.param("collection")); collection != nil {
@@ -151,7 +162,19 @@ func (c *call) lane() string {
 }
 
 // delegated reports whether the call is made on behalf of another user.
-func (c *call) delegated() bool { return c.r.Header["X-On-Behalf-Of"] != nil }
+func (c *call) delegated() bool {
+	_, delegated := c.onBehalfOf()
+	return delegated
+}
+
+// onBehalfOf returns the id of that user, as it was given.
+func (c *call) onBehalfOf() (user string, delegated bool) {
+	if c.fileLink != nil {
+		return c.fileLink.OnBehalfOf, c.fileLink.OnBehalfOf != ""
+	}
+	named := c.r.Header["X-On-Behalf-Of"]
+	return strings.Join(named, ","), named != nil
+}
 
 func (c *call) credential() (string, error) {
 	header := c.r.Header.Get("Authorization")

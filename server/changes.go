@@ -55,9 +55,10 @@ func (f *changes) lasting(ctx context.Context) (context.Context, context.CancelF
 	}
 }
 
-// again runs a handler, which must not answer, for a call that has long begun its answer. `r` has the credential.
-func (c *call) again(ctx context.Context, r *http.Request, h handler) error {
-	return (&call{Server: c.Server, w: c.w, r: r, ctx: ctx, params: c.params}).asCaller(h)
+// again runs a handler, which must not answer, for a call that has long begun its answer. `r` has the credential,
+// and `scope`, unless it is nil, replaces the one that the call names.
+func (c *call) again(ctx context.Context, r *http.Request, scope *string, h handler) error {
+	return (&call{Server: c.Server, w: c.w, r: r, ctx: ctx, params: c.params, scope: scope, scopePairs: c.scopePairs}).asCaller(h)
 }
 
 func (c *call) subscriber() feed.Subscriber {
@@ -81,7 +82,7 @@ func (f *changes) stream(c *call) error {
 		request.After = q.Parameters.Get("last_event_id").Text()
 	}
 	request.As = func(ctx context.Context, fn func(feed.Subscriber) error) error {
-		return c.again(ctx, c.r, func(c *call) error { return fn(c.subscriber()) })
+		return c.again(ctx, c.r, nil, func(c *call) error { return fn(c.subscriber()) })
 	}
 	subscription, err := f.hub.Subscribe(c.ctx, request)
 	if err != nil {

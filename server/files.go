@@ -17,8 +17,9 @@ type Files = files.Settings
 
 // Files and folders are ordinary resources, of which a multipart POST or PATCH comes to uploadFile.
 func (s *Server) fileRoutes() {
-	s.route("GET", "/api/assets/:id", asset)
-	s.route("GET", "/api/assets/:id/:name", asset)
+	s.open("GET", "/api/assets/:id", assetByLinkOrCredential)
+	s.open("GET", "/api/assets/:id/:name", assetByLinkOrCredential)
+	s.route("POST", "/api/files/:id/url", createFileLink)
 }
 
 // uploadFile creates a file, or replaces the bytes of one.

@@ -51,6 +51,10 @@ func (c *call) idle() []string {
 			}
 		}
 	}
+	if c.scopePairs != nil && c.snapshot == nil && !c.rules.Snapshot().HasScopes {
+		// The route has no caller, and so has not looked for the active scope.
+		c.ignore(scopeParameter)
+	}
 	if c.r.Header[ifMatch] != nil && c.r.Method != http.MethodGet && !slices.Contains(c.taken, ifMatch) {
 		c.ignore(ifMatch)
 	}

@@ -112,6 +112,9 @@ func (im *importCall) readRequest() error {
 	if err != nil {
 		return err
 	}
+	if err := im.checkBodyScope(q.Take(scopeParameter)); err != nil {
+		return err
+	}
 	im.job.DryRun, im.job.KeepStamps = q.DryRun, q.KeepStamps
 	im.job.OnDuplicate = cmp.Or(write.OnDuplicate(q.Take("onDuplicate").Text()), write.Refuse)
 	if on := im.job.OnDuplicate; on != write.Refuse && on != write.Skip && on != write.Overwrite {

@@ -16,7 +16,7 @@ func (s *Server) mcpRoutes(settings MCP) {
 			return err
 		}
 		c.w.Header()["Cache-Control"], c.w.Header()["X-Content-Type-Options"] = noStore, noSniff
-		service.Serve(c.w, c.r, tools.Caller{User: c.caller.ID, Access: c.access, RequestID: c.w.id[0]})
+		service.Serve(c.w, c.withScopeHeader(), tools.Caller{User: c.caller.ID, Access: c.access, RequestID: c.w.id[0]})
 		return nil
 	})
 }

@@ -52,6 +52,7 @@ func (s *Server) open(method, path string, h handler) {
 		x, _ := w.(*exchange)
 		c := &call{Server: s, w: x, r: r, ctx: r.Context(), params: params}
 		x.route, x.call = name, c
+		c.takeScopeParameter()
 		if err := h(c); err != nil {
 			c.fail(err)
 		}

@@ -2,6 +2,7 @@ package server
 
 import (
 	"net/url"
+	"slices"
 	"strings"
 
 	"github.com/daas-project/daas/internal/base/fault"
@@ -23,22 +24,46 @@ func (s *Server) scopeRoutes() {
 	})
 }
 
-// activeScope returns the path of the scope that the call names, or "" for none.
-func (c *call) activeScope() (scope string, err error) {
-	if named := c.r.Header[scopeHeader]; c.scope != nil {
-		scope = *c.scope
-	} else if named != nil {
-		scope = strings.Join(named, ",")
-	} else if !c.snapshot.HasScopes {
-		return "", nil
-	} else if cookie, absent := c.r.Cookie(scopeCookie); absent == nil {
-		if scope, err = url.PathUnescape(cookie.Value); err != nil {
-			return "", fault.New(fault.InvalidScope, "The cookie %s is not percent-encoded.", scopeCookie)
-		}
+// activeScope returns the path of the scope that the call names, or "" for none. The parameter comes before the
+// header, and that before the cookie.
+func (c *call) activeScope() (string, error) {
+	if c.fileLink != nil {
+		return c.fileLink.Scope, nil
 	}
-	if scope != "" && !c.snapshot.HasScopes {
-		c.ignore(scopeHeader)
+	if c.snapshot.HasScopes {
+		// An earlier attempt may not have known of the first scope.
+		c.ignored = slices.DeleteFunc(c.ignored, func(name string) bool {
+			return name == scopeHeader || name == scopeParameter && c.scopePairs != nil
+		})
+	}
+	header, hasHeader := strings.Join(c.r.Header[scopeHeader], ","), c.r.Header[scopeHeader] != nil
+	switch {
+	case !c.snapshot.HasScopes:
+		if c.scopePairs != nil {
+			c.ignore(scopeParameter)
+		}
+		if header != "" && c.scope == nil {
+			c.ignore(scopeHeader)
+		}
 		return "", nil
+	case c.scope != nil:
+		return *c.scope, nil
+	case c.scopePairs != nil:
+		scope, err := parseScopePairs(c.scopePairs)
+		if header != "" && header != scope {
+			c.ignore(scopeHeader)
+		}
+		return scope, err
+	case hasHeader:
+		return header, nil
+	}
+	cookie, absent := c.r.Cookie(scopeCookie)
+	if absent != nil {
+		return "", nil
+	}
+	scope, err := url.PathUnescape(cookie.Value)
+	if err != nil {
+		return "", fault.New(fault.InvalidScope, "The cookie %s is not percent-encoded.", scopeCookie)
 	}
 	return scope, nil
 }

@@ -64,6 +64,8 @@ type Config struct {
 
 	CORSOrigins []string `name:"cors-origins" placeholder:"ORIGIN" help:"Origins whose pages may call the API, such as https://app.example.com. By default none."`
 
+	FileLinkTTL time.Duration `name:"file-link-ttl" default:"5m" group:"Files" help:"How long a link from POST /files/:id/url lasts."`
+
 	Files         Files              `embed:"" group:"Files"`
 	SignIn        SignIn             `embed:"" group:"Sign-in"`
 	Limits        Limits             `embed:"" group:"Limits"`
@@ -108,6 +110,10 @@ func New(ctx context.Context, config Config) (_ *Server, err error) {
 	config.DatabaseTimeout, config.ClientTimeout = cmp.Or(config.DatabaseTimeout, 10*time.Second), cmp.Or(config.ClientTimeout, 30*time.Second)
 	if min(config.DatabaseTimeout, config.ClientTimeout, config.PoolWait) < 0 {
 		return nil, errors.New("--database-timeout, --client-timeout and --pool-wait cannot be negative")
+	}
+	config.FileLinkTTL = cmp.Or(config.FileLinkTTL, 5*time.Minute)
+	if config.FileLinkTTL < time.Second {
+		return nil, errors.New("--file-link-ttl must be a second or more")
 	}
 	if _, _, err := net.SplitHostPort(config.SQLAddress); err != nil && config.SQLAddress != "" {
 		return nil, errors.New("--sql-address must be a host and a port, such as db.example.com:5432")

@@ -1,6 +1,7 @@
 package server
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -46,7 +47,9 @@ type socket struct {
 // socketLogin is the credential of a socket, until another replaces it.
 type socketLogin struct {
 	// request is the upgrade's, with that credential.
-	request  *http.Request
+	request *http.Request
+	// scope is the one that an auth message has named. If it is nil, the upgrade's applies.
+	scope    *string
 	replaced chan struct{}
 	lapsed   sync.Once
 }
@@ -84,7 +87,7 @@ func (f *changes) socket(c *call) error {
 	}
 	explicit := request.Header.Get("Authorization") != ""
 	if explicit || sessionCookie.value(c) != "" {
-		user, err := k.confirm(c.ctx, request)
+		user, err := k.confirm(c.ctx, request, nil)
 		// A cookie that has run out may be followed by a handshake. One from another origin is forbidden.
 		if k.user = user; err != nil && (explicit || !signedOut(err)) {
 			return err
@@ -123,8 +126,8 @@ func signedOut(err error) bool {
 }
 
 // confirm returns the user of a request, once the guard has let them in.
-func (k *socket) confirm(ctx context.Context, r *http.Request) (user string, err error) {
-	err = k.upgrade.again(ctx, r, func(c *call) error {
+func (k *socket) confirm(ctx context.Context, r *http.Request, scope *string) (user string, err error) {
+	err = k.upgrade.again(ctx, r, scope, func(c *call) error {
 		if err := c.session.Verify(ctx); err != nil {
 			return err
 		}
@@ -188,7 +191,11 @@ func (k *socket) answer(kind string, message jsonv.Value) error {
 }
 
 // signIn takes a token, an e-mail and password, or a refresh token.
-func (k *socket) signIn(message jsonv.Value) (err error) {
+func (k *socket) signIn(message jsonv.Value) error {
+	named, err := messageScope(message)
+	if err != nil {
+		return err
+	}
 	old, tokens := k.login.Load(), &auth.Tokens{Access: message.Get("access_token").Text()}
 	switch {
 	case tokens.Access != "":
@@ -202,8 +209,14 @@ func (k *socket) signIn(message jsonv.Value) (err error) {
 	if err != nil {
 		return err
 	}
-	request := withToken(old.request, tokens.Access)
-	user, err := k.confirm(k.ctx, request)
+	request, scope := withToken(old.request, tokens.Access), cmp.Or(named, old.scope)
+	user, err := k.confirm(k.ctx, request, scope)
+	if scopeRefused(err) && named == nil && k.user != "" {
+		// Losing the socket's scope must not keep its user from renewing the token for their other subscriptions.
+		if renewed, _ := k.confirm(k.ctx, request, new("")); renewed == k.user {
+			user, err = renewed, nil
+		}
+	}
 	if err != nil {
 		return err
 	}
@@ -218,7 +231,7 @@ func (k *socket) signIn(message jsonv.Value) (err error) {
 	old.lapsed.Do(func() {})
 	k.unsigned.Stop()
 	k.send(socketMessage{Type: "auth", Status: "ok", RefreshToken: tokens.Refresh}, message.Get("uid"))
-	k.login.Store(&socketLogin{request: request, replaced: make(chan struct{})})
+	k.login.Store(&socketLogin{request: request, scope: scope, replaced: make(chan struct{})})
 	close(old.replaced)
 	return nil
 }
@@ -232,7 +245,7 @@ func (k *socket) watch() {
 		return
 	}
 	if login := k.login.Load(); k.followed.Load() == 0 {
-		if _, err := k.confirm(ctx, login.request); signedOut(err) {
+		if _, err := k.confirm(ctx, login.request, login.scope); signedOut(err) {
 			k.lapse(login, err)
 		}
 	}

@@ -2,6 +2,7 @@ package server
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"encoding/json"
 	"slices"
@@ -21,6 +22,8 @@ type socketSubscription struct {
 	uid        jsonv.Value
 	collection string
 	query      *query.Query
+	// scope is its own, or else the socket's at the time that it began.
+	scope *string
 	// only is the one kind of event that is wanted, or "". item is the one item that is, if any.
 	only feed.Kind
 	item jsonv.Value
@@ -39,7 +42,12 @@ func (k *socket) subscribe(message jsonv.Value) (err error) {
 	if !slices.Contains([]feed.Kind{"", feed.Create, feed.Update, feed.Delete}, s.only) {
 		return fault.New(fault.InvalidPayload, "The event is create, update or delete, not %s.", fault.Excerpt(string(s.only)))
 	}
-	if s.query, err = query.FromJSON(message.Get("query")); err != nil {
+	named, parameters, err := subscriptionScope(message)
+	if err != nil {
+		return err
+	}
+	s.scope = cmp.Or(named, k.login.Load().scope)
+	if s.query, err = query.FromJSON(parameters); err != nil {
 		return err
 	}
 	if !s.item.IsNull() {
@@ -93,7 +101,7 @@ func (s *socketSubscription) ended() bool {
 }
 
 func (s *socketSubscription) as(ctx context.Context, fn func(feed.Subscriber) error) error {
-	return s.upgrade.again(ctx, s.login.Load().request, func(c *call) error {
+	return s.upgrade.again(ctx, s.login.Load().request, s.scope, func(c *call) error {
 		if c.snapshot.Collection(s.collection) != nil {
 			c.session.InLane(s.collection)
 		}

@@ -54,6 +54,9 @@ func exportItems(c *call) error {
 	if err != nil {
 		return err
 	}
+	if err := c.checkBodyScope(q.Take(scopeParameter)); err != nil {
+		return err
+	}
 	if q.Count = query.CountNone; !q.HasLimit {
 		q.Limit, q.HasLimit = query.All, true
 	}

@@ -10,6 +10,7 @@ import (
 	"net/http"
 	"net/url"
 	"os"
+	"slices"
 	"strings"
 
 	"github.com/jackc/pgx/v5/pgxpool"
@@ -23,16 +24,19 @@ import (
 type api struct {
 	Database database `embed:""`
 	As       string   `placeholder:"EMAIL" env:"-" help:"Act as this user. By default as an admin."`
+	Scope    string   `placeholder:"PATH" env:"-" help:"Work in this scope, given by its uri_path."`
 	URL      string   `name:"url" placeholder:"ORIGIN" help:"Call this running server in place of the database."`
 	Token    string   `help:"The bearer token for --url."`
 
 	Limits server.Limits `embed:"" group:"Limits"`
 }
 
-// client makes calls as one user.
+const scopeHeader = "X-Resource-Uri"
+
+// client makes calls as one user, in one scope.
 type client struct {
-	http          *http.Client
-	origin, token string
+	http                 *http.Client
+	origin, token, scope string
 }
 
 func (a api) connect(ctx context.Context, fn func(client) error) error {
@@ -40,7 +44,7 @@ func (a api) connect(ctx context.Context, fn func(client) error) error {
 	case a.URL != "" && (a.Token == "" || a.As != ""):
 		return errors.New("--url needs --token, which also says who acts")
 	case a.URL != "":
-		return fn(client{&http.Client{}, strings.TrimSuffix(strings.TrimRight(a.URL, "/"), "/api"), a.Token})
+		return client{&http.Client{}, strings.TrimSuffix(strings.TrimRight(a.URL, "/"), "/api"), a.Token, a.Scope}.run(ctx, fn)
 	case a.Token != "":
 		return errors.New("--token is for --url")
 	}
@@ -58,8 +62,27 @@ func (a api) connect(ctx context.Context, fn func(client) error) error {
 			return err
 		}
 		defer s.Close()
-		return fn(client{&http.Client{Transport: inProcess{s}}, "http://localhost", token})
+		return client{&http.Client{Transport: inProcess{s}}, "http://localhost", token, a.Scope}.run(ctx, fn)
 	})
+}
+
+// run calls fn once the scope is known to apply. A server that has no scopes would ignore it, and give every item.
+func (c client) run(ctx context.Context, fn func(client) error) error {
+	if c.scope == "" {
+		return fn(c)
+	}
+	body, err := c.call(ctx, http.MethodGet, "/policies/me", nil, nil)
+	if err != nil {
+		return err
+	}
+	var answer struct{ Meta struct{ Ignored []string } }
+	if err := errors.Join(json.NewDecoder(body).Decode(&answer), body.Close()); err != nil {
+		return err
+	}
+	if slices.Contains(answer.Meta.Ignored, scopeHeader) {
+		return errors.New("--scope names a scope, but the database has none")
+	}
+	return fn(c)
 }
 
 // call returns the body of a success, and a refusal as an error with a line for each of its messages.
@@ -69,6 +92,9 @@ func (c client) call(ctx context.Context, method, path string, query url.Values,
 		return nil, err
 	}
 	request.Header.Set("Authorization", "Bearer "+c.token)
+	if c.scope != "" {
+		request.Header.Set(scopeHeader, c.scope)
+	}
 	response, err := c.http.Do(request)
 	if err != nil {
 		return nil, err
