@@ -97,6 +97,9 @@ func (c *call) parse(arguments []byte, known []string) (err error) {
 			return invalid("The tool %s needs the argument %s.", c.tool.Name, name)
 		}
 	}
+	if inQuery := c.structure("query").Get("resource_uri"); !inQuery.IsNull() && c.activeScope() != "" && inQuery.Text() != c.activeScope() {
+		return invalid("resource_uri and query.resource_uri differ. A call works in one scope.")
+	}
 	if action := c.text("action"); slices.Contains(c.tool.Actions, action) {
 		c.action = action
 	} else if c.tool.Actions != nil {

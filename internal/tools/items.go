@@ -15,14 +15,13 @@ import (
 
 // itemCall is an action on the items of a collection.
 type itemCall struct {
-	action, scope         string
+	action                string
 	id, keys, data, query jsonv.Value
 }
 
 func (c *call) itemCall() itemCall {
 	return itemCall{
-		action: c.action, scope: c.text("resource_uri"),
-		id: c.arguments.Get("id"), keys: c.structure("keys"), data: c.structure("data"), query: c.structure("query"),
+		action: c.action, id: c.arguments.Get("id"), keys: c.structure("keys"), data: c.structure("data"), query: c.structure("query"),
 	}
 }
 
@@ -86,7 +85,7 @@ func (c *call) items(collection string, i itemCall) (string, error) {
 	default:
 		r = c.write(http.MethodPatch, path, i.data)
 	}
-	r.with(i.query).scope = i.scope
+	r.with(i.query)
 	switch {
 	case r.method != http.MethodGet:
 		return c.written(r)
@@ -102,11 +101,12 @@ func (c *call) items(collection string, i itemCall) (string, error) {
 
 // narrow makes a filter of the keys of a read.
 func (c *call) narrow(parameters url.Values, collection string, i itemCall) error {
-	found, err := c.Access.Collection(collection)
-	if err != nil {
-		return err
-	}
-	if len(found.Key) != 1 {
+	// c.Access is not that of the call's scope, so it is for a route to say whether the collection may be seen.
+	found := c.Access.Catalog.Collection(collection)
+	if found == nil || len(found.Key) != 1 {
+		if _, err := c.fetch(c.get(pathOf("collections", collection))); err != nil {
+			return err
+		}
 		return invalid("%q has no key of one field; read its items by id or query.filter.", collection)
 	}
 	q, err := query.FromJSON(i.query)
@@ -120,7 +120,7 @@ func (c *call) narrow(parameters url.Values, collection string, i itemCall) erro
 func (c *call) asset() (mcp.Content, error) {
 	id := c.text("id")
 	r := c.get(pathOf("assets", id))
-	r.scope, r.most = c.text("resource_uri"), mostRead
+	r.most = mostRead
 	for _, side := range []string{"width", "height"} {
 		if c.text(side) != "" {
 			r.parameters.Set(side, c.text(side))

@@ -20,8 +20,6 @@ type request struct {
 	method, path string
 	parameters   url.Values
 	body         jsonv.Value
-	// scope, if set, replaces that of the MCP request.
-	scope string
 	// most, if set, is how many bytes of the answer are worth having.
 	most int
 }
@@ -109,8 +107,8 @@ func (c *call) send(r *request) (*answer, error) {
 	}
 	inner.Header.Set("Content-Type", "application/json")
 	inner.Header.Set("X-Request-Id", c.RequestID)
-	if r.scope != "" {
-		inner.Header.Set("X-Resource-Uri", r.scope)
+	if scope := c.activeScope(); scope != "" {
+		inner.Header.Set("X-Resource-Uri", scope)
 	}
 
 	a := &answer{header: http.Header{}, most: r.most, abandon: cancel}

@@ -26,7 +26,7 @@ var scopeSubjects = map[string]scopeSubject{
 func (c *call) scope() (string, error) {
 	verb, noun, _ := strings.Cut(c.action, "_")
 	subject, i := scopeSubjects[strings.TrimSuffix(noun, "s")], c.itemCall()
-	i.action, i.scope = verb, ""
+	i.action = verb
 	if i.data.IsNull() {
 		i.data = c.structure("config_data")
 	}
@@ -75,4 +75,13 @@ func matching(values map[string]jsonv.Value) jsonv.Value {
 		filter[field] = map[string]any{"_eq": value}
 	}
 	return jsonv.Of(map[string]any{"filter": filter})
+}
+
+// activeScope is the scope that the call works in, or "" for that of the MCP request. Two tools give resource_uri a
+// meaning of their own: the scope that is asked about, and the one in which a role is held.
+func (c *call) activeScope() string {
+	if c.tool.Name == "explain" || strings.HasSuffix(c.action, "_user_role") {
+		return ""
+	}
+	return c.text("resource_uri")
 }

@@ -35,7 +35,7 @@ type definition struct {
 	// Collection is the one that the tool is for, under its short path.
 	Collection string
 	Actions    []string
-	// Arguments name shared ones, and Own describes the others.
+	// Arguments name shared ones, and Own describes the others. Every tool takes resource_uri.
 	Arguments, Required []string
 	Own                 map[string]any
 }
@@ -103,7 +103,7 @@ func (s *Service) server(admin bool) *mcp.Server {
 		if d.Admin && !admin {
 			continue
 		}
-		properties := map[string]any{}
+		properties := map[string]any{"resource_uri": file.Arguments["resource_uri"]}
 		for _, name := range d.Arguments {
 			properties[name] = file.Arguments[name]
 		}

@@ -62,7 +62,7 @@ tools:
       A relational field takes a key, or the related item itself; a list in a to-many field replaces the whole set.
       Example: {"action": "read", "collection": "posts", "query": {"fields": ["id", "title"], "filter": {"status": {"_eq": "draft"}}}}
     actions: [read, aggregate, create, update, delete]
-    arguments: [collection, id, keys, data, query, dry_run, resource_uri]
+    arguments: [collection, id, keys, data, query, dry_run]
     required: [collection]
 
   - name: files
@@ -71,7 +71,7 @@ tools:
       It works like `items`. `assets` gives a file's bytes; a new file is uploaded over HTTP, with POST /api/files.
     collection: daas_files
     actions: &all [read, create, update, delete]
-    arguments: &scoped [id, keys, data, query, dry_run, resource_uri]
+    arguments: &plain [id, keys, data, query, dry_run]
 
   - name: folders
     description: >-
@@ -79,7 +79,7 @@ tools:
       Example: {"action": "create", "data": {"name": "Invoices"}}
     collection: daas_folders
     actions: *all
-    arguments: *scoped
+    arguments: *plain
 
   - name: users
     description: >-
@@ -88,13 +88,12 @@ tools:
       `roles`, a list of role ids, replaces their roles. Example: {"action": "create", "data": {"email": "ann@example.com", "roles": ["<role id>"]}}
     collection: daas_users
     actions: *all
-    arguments: *scoped
+    arguments: *plain
 
   - name: assets
     description: >-
       Gives the bytes of a file of up to 4 MB, as the resource daas://files/<id>. Find the id with `files`. `width` and
       `height` give a smaller copy of an image.
-    arguments: [resource_uri]
     own:
       id: {type: string, description: The file's id.}
       width: {type: integer, minimum: 1}
@@ -140,7 +139,7 @@ tools:
       Give it to users with `users`. Example: {"action": "create", "data": {"name": "Staff", "policies": [{"policy": "<policy id>"}]}}
     collection: daas_roles
     actions: *all
-    arguments: &plain [id, keys, data, query, dry_run]
+    arguments: *plain
 
   - name: policies
     admin: true
@@ -197,15 +196,20 @@ tools:
           or down to see the nodes below too. With no active scope, strict takes the root and reject refuses.
       user_id: {type: string}
       role_id: {type: string}
-      resource_uri: {type: string, description: The uri_path at which the role is held; without it everywhere.}
+      resource_uri:
+        type: string
+        description: >-
+          In assign_user_role and remove_user_role, the uri_path at which the role is held; without it everywhere. In the other
+          actions, the scope to work in.
 
   - name: explain
     admin: true
     description: >-
       Says what one user may do with a collection, or with one item: for each action and field, whether it is allowed, by which
       permission, policy and role, or which condition fails. The database is asked as that user, and nothing is changed.
-    arguments: [collection, resource_uri]
+    arguments: [collection]
     own:
+      resource_uri: {type: string, description: The uri_path of the scope to ask about.}
       user: {type: string, description: The user's id or e-mail.}
       item: {anyOf: [{type: string}, {type: integer}], description: An item's key.}
     required: [user, collection]
