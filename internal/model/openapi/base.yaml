@@ -12,6 +12,7 @@ components:
     bearer: {type: http, scheme: bearer, description: An access token or a static token.}
   parameters:
     scope: {name: X-Resource-Uri, in: header, description: The path of the active scope., schema: {type: string}}
+    resource_uri: {name: resource_uri, in: query, description: "The path of the active scope, in place of the header.", schema: {type: string}}
     key: &key {name: key, in: path, required: true, schema: {type: string}, description: "A composite key is its parts, joined by commas."}
     collection: &collection {name: collection, in: path, required: true, schema: {type: string}}
     field: &field {name: field, in: path, required: true, schema: {type: string}}
@@ -230,6 +231,7 @@ paths:
       x-needs: read daas_files
       parameters:
         - *key
+        - {name: link, in: query, schema: {type: string}, description: "From POST /files/{key}/url. It stands in for the token and the scope."}
         - {name: download, in: query, schema: {type: string}}
         - {name: width, in: query, schema: &side {type: integer, minimum: 1, maximum: 4096}}
         - {name: height, in: query, schema: *side}
@@ -238,6 +240,29 @@ paths:
         - {name: format, in: query, schema: {enum: [jpg, png, webp, auto]}}
         - {name: withoutEnlargement, in: query, schema: {type: boolean}}
       responses: {"200": *Bytes, default: *Refusal}
+  /files/{key}/url:
+    post:
+      operationId: fileLink
+      summary: A short-lived link to a file, which needs no header or cookie
+      tags: [daas_files]
+      x-needs: read daas_files
+      parameters: [*key]
+      responses:
+        "200":
+          description: Done.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [data]
+                properties:
+                  data:
+                    type: object
+                    required: [url, expires_at]
+                    properties:
+                      url: {type: string, description: "A path and a query, on the API's origin."}
+                      expires_at: {type: string, format: date-time}
+        default: *Refusal
   /shares/{key}/item:
     get:
       operationId: sharedItem

@@ -27,9 +27,6 @@ func (c calls) operation(verb, summary, query string, body, answer object, statu
 	for _, status := range statuses {
 		responses[status] = object{"description": "Done.", "content": asJSON(answer)}
 	}
-	if c.collection.Scoping != nil {
-		query += " scope"
-	}
 	operation := object{
 		"operationId": verb + "_" + c.names[c.collection], "summary": summary, "tags": []string{c.collection.Name},
 		"parameters": parameters(query), "responses": responses,

@@ -54,6 +54,9 @@ func Document(access *catalog.Access, shortPaths map[string]string) ([]byte, err
 			document.Paths[path+"/{key}"] = one
 		}
 	}
+	if access.Catalog.HasScopes || len(access.Catalog.Scopings) > 0 {
+		addScopeParameters(document.Paths)
+	}
 	return json.Marshal(document)
 }
 
