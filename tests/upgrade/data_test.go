@@ -144,6 +144,8 @@ func storedRows(t *testing.T, url string) map[string]gjson.Result {
 		name := table.Get("name").String()
 		rows[name] = gjson.Parse(owner.Rows("SELECT * FROM " + name))
 	}
+	// The digest of sql/code changes with any function.
+	rows["daas.settings"] = gjson.Parse(owner.Rows("SELECT * FROM daas.settings WHERE name <> 'code'"))
 	require.NoError(t, owner.Conn.Close(t.Context()))
 	return rows
 }
