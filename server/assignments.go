@@ -47,10 +47,14 @@ func (c *call) link(w *write.Writer, junction, near string, nears []string, far 
 	if err != nil {
 		return nil, err
 	}
-	linked := map[[2]string]bool{}
+	// What is held in one scope is not yet held in another, or in all.
+	linked, scope := map[[2]string]bool{}, ""
+	if f := collection.ScopeField(); f != nil && f == collection.GivenIn {
+		// It has been read before, for the guard.
+		scope, _ = c.activeScope()
+	}
 	for _, row := range rows {
-		// What is held in one scope is not yet held in all.
-		if row.Get("resource_uri").IsNull() {
+		if held := row.Get("resource_uri"); held.IsNull() && scope == "" || held.IsString() && held.Text() == scope {
 			linked[[2]string{row.Get(near).Text(), row.Get(far).Text()}] = true
 		}
 	}

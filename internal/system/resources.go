@@ -31,7 +31,7 @@ var Resources = map[string]*items.Resource{
 
 	"scope/types":             {Collection: catalog.ScopeTypes},
 	"scope/items":             {Collection: catalog.ScopeItems},
-	"scope/collection-config": {Collection: catalog.ScopeConfig},
+	"scope/collection-config": {Collection: catalog.ScopeConfig, Extend: extendScopeConfig},
 }
 
 func extendUsers(access *catalog.Access, q *query.Query, one bool) ([]read.Computed, error) {
@@ -84,6 +84,16 @@ func extendPermissions(_ *catalog.Access, q *query.Query, one bool) ([]read.Comp
 		return nil, nil
 	}
 	return nil, narrowBy(q, "policy", `{"policy":{"_in":%s}}`)
+}
+
+// extendScopeConfig tells an admin how many items the setting hides from every tenant.
+func extendScopeConfig(access *catalog.Access, _ *query.Query, one bool) ([]read.Computed, error) {
+	if !one || !access.Admin {
+		return nil, nil
+	}
+	return []read.Computed{{Name: "items_without_scope", SQL: func(row string) string {
+		return fmt.Sprintf("(SELECT unset + unknown FROM daas.items_without_scope(%[1]s.collection, %[1]s.field_name, %[1]s.by_membership))", row)
+	}}}, nil
 }
 
 func extendFiles(_ *catalog.Access, q *query.Query, one bool) ([]read.Computed, error) {

@@ -55,7 +55,8 @@ END $$;
 CREATE OR REPLACE TRIGGER refuse_edit BEFORE UPDATE ON public.daas_activity EXECUTE FUNCTION daas.refuse_edit();
 
 -- Whether the caller may see that an item exists. It runs with the caller's rights, so their own
--- rules answer. Who may read every row of a table may also know of its deleted ones.
+-- rules answer. Who may read every row of a table may also know of its deleted ones, unless the table is scoped
+-- otherwise than by a field: only that tells the scope of a row that is gone. compile.scopeDependency writes the pattern.
 CREATE OR REPLACE FUNCTION daas.sees(collection text, item text) RETURNS boolean
 LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
@@ -68,7 +69,7 @@ BEGIN
     END IF;
     IF EXISTS (SELECT FROM pg_policy
                WHERE polrelid = tab AND polname LIKE 'daas\_read\_%' AND pg_has_role(polroles[1], 'USAGE')
-                 AND pg_get_expr(polqual, polrelid) = 'true') THEN
+                 AND pg_get_expr(polqual, polrelid) ~ '^(true|\(true OR \([^()]* IS NULL\)\))$') THEN
         RETURN true;
     END IF;
     condition := daas.key_condition(tab, item);

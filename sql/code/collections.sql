@@ -116,6 +116,30 @@ WHERE n.nspname !~ '^(pg_|daas$|daas_|public$)'
                      AND EXISTS (SELECT FROM pg_depend WHERE classid = 'pg_class'::regclass AND objid = c.oid AND deptype = 'e')))
       END;
 
+-- The views and functions of the application, through which the rows of a scoped table may be reached.
+CREATE OR REPLACE VIEW daas.application_code AS
+SELECT class, o.oid, name, version FROM (
+    SELECT c.tableoid, c.oid, c.relname, c.relnamespace, c.relowner, concat(w.xmin, c.reloptions)
+    FROM pg_class c JOIN pg_rewrite w ON w.ev_class = c.oid AND w.ev_type = '1' WHERE c.oid >= 16384
+    UNION ALL
+    SELECT tableoid, oid, proname, pronamespace, proowner, xmin::text FROM pg_proc WHERE oid >= 16384 AND prorettype <> 'trigger'::regtype
+) o (class, oid, name, schema, owner, version)
+JOIN pg_namespace n ON n.oid = o.schema
+WHERE n.nspname !~ '^(pg_|daas$|daas_rules$|daas_views$)' AND owner NOT IN (SELECT oid FROM daas.users_roles)
+  AND n.oid NOT IN (SELECT objoid FROM pg_description WHERE classoid = 'pg_namespace'::regclass AND description = 'DaaS: the views of a SQL login')
+  AND (class, o.oid) NOT IN (SELECT classid, objid FROM pg_depend WHERE refclassid = 'pg_extension'::regclass AND deptype = 'e');
+
+-- What else the rules depend on once a collection is scoped: that code, what vouches for it, and all foreign keys.
+CREATE OR REPLACE FUNCTION daas.scope_print() RETURNS SETOF text
+LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp SET jit = off SET enable_nestloop = off AS $$
+BEGIN RETURN QUERY
+    SELECT concat_ws(' ', c.oid, name, version, strpos(d.description, 'daas:reviewed') > 0) COLLATE "default"
+    FROM daas.application_code c LEFT JOIN pg_description d ON (d.classoid, d.objoid, d.objsubid) = (c.class, c.oid, 0)
+    UNION ALL
+    SELECT concat_ws(' ', k.oid, k.xmin, c.relname, c.relnamespace) COLLATE "default" FROM pg_constraint k JOIN pg_class c ON c.oid = k.conrelid
+    WHERE contype = 'f' AND conparentid = 0 AND relpersistence <> 't' AND relowner NOT IN (SELECT oid FROM daas.users_roles);
+END $$;
+
 -- A digest of the shape of the collections. Event triggers need a superuser, so servers poll this.
 -- Planning it takes longer than running it, and PL/pgSQL keeps the plan.
 CREATE OR REPLACE FUNCTION daas.schema_print() RETURNS text
@@ -142,7 +166,9 @@ BEGIN RETURN (
         UNION ALL
         SELECT 'default ' || oid FROM pg_attrdef WHERE adrelid IN (SELECT oid FROM t)
         UNION ALL
-        SELECT concat_ws(' ', oid, conname) FROM pg_constraint WHERE conrelid IN (SELECT oid FROM t)
+        SELECT concat_ws(' ', oid, conname) FROM pg_constraint WHERE conrelid IN (SELECT oid FROM t) AND contype <> 't'
+        UNION ALL
+        SELECT part FROM daas.scope_print() part WHERE EXISTS (SELECT FROM public.daas_scope_collection_config)
         UNION ALL
         SELECT concat_ws(' ', oid, tgname, tgenabled) FROM pg_trigger
         WHERE NOT tgisinternal AND tgname !~ '^(0\d|zz)_daas_'
@@ -204,7 +230,18 @@ BEGIN
     ON CONFLICT (collection) DO UPDATE SET adopted = excluded.adopted, made = excluded.made;
     UPDATE daas.choices SET relation = daas.relation(collection) WHERE relation IS DISTINCT FROM daas.relation(collection);
 
-    -- A renamed table takes a copy of its metadata, so that a hash field stays one. Permissions keep to the name.
+    -- A renamed table stays scoped, and so does a new one of its old name, which would get its permissions.
+    FOR moved IN
+        SELECT DISTINCT t.collection AS new_name, c.*
+        FROM daas.known_columns k JOIN daas.tables t ON t.oid = k.relation AND t.collection <> k.collection
+        JOIN public.daas_scope_collection_config c ON c.collection = k.collection
+    LOOP
+        INSERT INTO public.daas_scope_collection_config (collection, field_name, inheritance_mode, missing_uri_mode)
+        VALUES (moved.new_name, moved.field_name, moved.inheritance_mode, moved.missing_uri_mode) ON CONFLICT DO NOTHING;
+        INSERT INTO daas.former_names VALUES (moved.collection) ON CONFLICT DO NOTHING;
+    END LOOP;
+
+    -- It takes a copy of its metadata too, so that a hash field stays one. Permissions keep to the name.
     WITH renamed AS (
         UPDATE daas.known_columns k SET collection = t.collection
         FROM daas.tables t, daas.known_columns was
@@ -270,6 +307,18 @@ BEGIN
     ON CONFLICT (relation, attnum) DO UPDATE SET collection = excluded.collection, field = excluded.field;
 END $$;
 
+-- Takes the scoping off a renamed table's old name, once neither a table nor a permission has that name.
+CREATE OR REPLACE PROCEDURE daas.forget_former_names()
+LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+    former text;
+BEGIN
+    DELETE FROM daas.former_names WHERE daas.relation(collection) IS NOT NULL;
+    FOR former IN SELECT collection FROM daas.former_names EXCEPT SELECT collection FROM public.daas_permissions LOOP
+        DELETE FROM public.daas_scope_collection_config WHERE collection = former;
+    END LOOP;
+END $$;
+
 -- Drops the generated objects that depend on a table or view, so that its columns can be retyped or
 -- dropped. Row-level security stays on and the rules that are gone grant nothing until the next sync.
 -- It is for the role that owns the table, which need not be DaaS's.
@@ -305,7 +354,7 @@ BEGIN
         -- These name columns in their bodies, and would fail on the migration's own writes.
         SELECT format('DROP TRIGGER IF EXISTS %I ON %s', tgname, tgrelid::regclass) FROM pg_trigger
         WHERE tgparentid = 0 AND tgfoid IN (
-            SELECT tgfoid FROM pg_trigger WHERE tgrelid = tab AND tgname IN ('01_daas_stamp', '04_daas_validate'))
+            SELECT tgfoid FROM pg_trigger WHERE tgrelid = tab AND tgname IN ('01_daas_stamp', '04_daas_validate', 'zz_daas_move'))
     LOOP
         EXECUTE statement;
     END LOOP;

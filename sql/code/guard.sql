@@ -7,7 +7,8 @@ CREATE OR REPLACE FUNCTION daas.admit(who uuid, kind text, proof text, held text
 LANGUAGE plpgsql SECURITY DEFINER
 SET search_path = pg_catalog, pg_temp SET client_min_messages = error SET debug_print_plan = off AS $$
 DECLARE
-    setting text;
+    setting  text;
+    confined text := daas.confinement(who, kind);
 BEGIN
     IF kind = 'token' THEN
         PERFORM FROM daas.user_profiles p, public.daas_users u, daas.state
@@ -22,10 +23,10 @@ BEGIN
         WHERE p.user_id = who AND p.active AND p.profile = held AND generation = known_generation
           AND u.id = who AND u.provider || ' ' || u.external_identifier = proof;
     END IF;
-    IF NOT FOUND THEN
+    IF NOT FOUND OR confined = 'none' THEN
         RAISE 'the caller or the rules have changed' USING ERRCODE = 'DA001';
     END IF;
-    setting := set_config('daas.user_id', who::text, true);
+    setting := set_config('daas.user_id', who::text, true) || set_config('daas.confined_to', coalesce(confined, ''), true);
     RETURN true;
 END $$;
 
@@ -34,7 +35,7 @@ CREATE OR REPLACE FUNCTION daas.enter_scope(scope text, held text) RETURNS boole
 LANGUAGE plpgsql SECURITY DEFINER
 SET search_path = pg_catalog, pg_temp SET client_min_messages = error SET debug_print_plan = off AS $$
 BEGIN
-    IF (daas.profile_in(daas.user_id(), scope)).profile IS DISTINCT FROM held THEN
+    IF (daas.profile_in(daas.user_id(), scope)).profile IS DISTINCT FROM held OR NOT daas.covers(daas.claim('daas.confined_to'), scope) THEN
         RAISE 'the caller or the rules have changed' USING ERRCODE = 'DA001';
     END IF;
     PERFORM set_config('daas.scope', scope, true);
@@ -50,6 +51,11 @@ BEGIN
     WHERE (delegate.admin OR delegate.delegate AND NOT p.admin) AND p.active AND p.profile = held;
     IF NOT FOUND THEN
         RAISE 'the caller or the rules have changed' USING ERRCODE = 'DA001';
+    END IF;
+    -- What someone holds above the delegate's own scope, as staff do, is not for a tenant to use.
+    IF EXISTS (SELECT FROM daas.assignments a, daas.holding(daas.user_id(), a.scope) mine
+               WHERE a.user_id = who AND daas.covers(a.scope, daas.scope()) AND NOT (mine.admin OR mine.delegate)) THEN
+        CALL daas.refuse('You cannot act on behalf of a user who holds something above your scope.');
     END IF;
     PERFORM set_config('daas.delegate_id', daas.user_id()::text, true);
     PERFORM set_config(CASE WHEN attribute_only THEN 'daas.author_id' ELSE 'daas.user_id' END, who::text, true);

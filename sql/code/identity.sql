@@ -102,6 +102,16 @@ CREATE OR REPLACE FUNCTION daas.covers(above text, below text) RETURNS boolean
 LANGUAGE sql IMMUTABLE PARALLEL SAFE
 RETURN above IS NULL OR starts_with(below || '/', above || '/') IS TRUE;
 
+-- Whether one of two scopes covers the other.
+CREATE OR REPLACE FUNCTION daas.in_line(one text, other text) RETURNS boolean
+LANGUAGE sql IMMUTABLE PARALLEL SAFE
+RETURN daas.covers(one, other) OR daas.covers(other, one);
+
+-- The active scope, for code that also runs for other applications: they are in none.
+CREATE OR REPLACE FUNCTION daas.user_scope() RETURNS text
+LANGUAGE sql STABLE
+RETURN CASE WHEN daas.trusted() OR daas.login_session() THEN daas.scope() END;
+
 -- An admin policy that is held only within a scope makes no admin. This policy, which has no row, stands in
 -- for it: catalog.Load gives it every permission on the scoped collections.
 CREATE OR REPLACE FUNCTION daas.scope_admin() RETURNS uuid

@@ -8,11 +8,13 @@ SET LOCAL client_min_messages = error;
 {{ template "code/search_path.sql" }}
 {{ template "code/collections.sql" }}
 {{ template "code/drift.sql" }}
+{{ template "code/accounts.sql" }}
 {{ template "code/guard.sql" }}
 {{ template "code/roles.sql" }}
 {{ template "code/login_views.sql" }}
 {{ template "code/sql_logins.sql" }}
 {{ template "code/no_way_up.sql" }}
+{{ template "code/grantable_roles.sql" }}
 {{ template "code/scopes.sql" }}
 {{ template "code/own_account.sql" }}
 {{ template "code/items.sql" }}

@@ -108,7 +108,8 @@ END $$;
 
 -- The last trigger on a view in daas_views: does the write on the view behind it, naming only the columns
 -- that it sets, so that the defaults of the others apply. Its arguments are the key columns, the
--- collection, and whether users can put code on the search path.
+-- collection, and whether users can put code on the search path. Those of a scoped view go on with the column that
+-- holds the scope, and the condition that the active scope has the row `item`: a key may repeat in another.
 CREATE OR REPLACE FUNCTION daas.write_through() RETURNS trigger
 LANGUAGE plpgsql SECURITY DEFINER
 SET search_path = pg_catalog, pg_temp SET client_min_messages = error SET debug_print_plan = off AS $$
@@ -121,6 +122,10 @@ DECLARE
     command text;
     has_result boolean;
     written bigint;
+    -- The scope in which the row must end up, if the writer cannot move it.
+    confined boolean := TG_NARGS > 3 AND TG_OP <> 'DELETE' AND daas.restricted();
+    scope    text := daas.scope();
+    stays    boolean;
 BEGIN
     SELECT string_agg(quote_ident(key), ', '), string_agg('($1).' || quote_ident(key), ', ') INTO columns, sources
     FROM jsonb_each(to_jsonb(NEW))
@@ -129,6 +134,7 @@ BEGIN
     IF TG_OP = 'UPDATE' AND columns IS NULL THEN
         RETURN NEW;
     END IF;
+    matches := matches || coalesce(' AND ' || TG_ARGV[4], '');
     command := CASE TG_OP
         WHEN 'INSERT' THEN format('INSERT INTO %s %s', target, coalesce('(' || columns || ') VALUES (' || sources || ')', 'DEFAULT VALUES'))
         WHEN 'UPDATE' THEN format('UPDATE %s SET (%s) = ROW(%s) WHERE %s', target, columns, sources, matches)
@@ -139,8 +145,11 @@ BEGIN
     WHERE ev_class = daas.relation(TG_ARGV[1]) AND is_instead
       AND ev_type::text = CASE TG_OP WHEN 'UPDATE' THEN '2' WHEN 'INSERT' THEN '3' ELSE '4' END;
     -- An application's triggers seldom name the schema. Where users can create objects in it, they must.
-    IF TG_ARGV[2] IS NULL AND NOT has_schema_privilege(daas.role_name('member'), 'public', 'CREATE') THEN
+    IF TG_ARGV[2] IS DISTINCT FROM 'open' AND NOT has_schema_privilege(daas.role_name('member'), 'public', 'CREATE') THEN
         SET LOCAL search_path = pg_catalog, public, pg_temp;
+    END IF;
+    IF confined AND TG_OP = 'UPDATE' THEN
+        EXECUTE format('SELECT item.%I FROM %s WHERE %s', TG_ARGV[3], target, matches) INTO scope USING NEW, OLD;
     END IF;
     IF has_result THEN
         EXECUTE command || ' RETURNING *' INTO NEW USING NEW, OLD;
@@ -155,6 +164,16 @@ BEGIN
         CALL daas.refuse(format('The key of "%s" matches several rows.', TG_ARGV[1]), code => 'restrict_violation');
     ELSIF TG_OP = 'DELETE' THEN
         RETURN OLD;
+    ELSIF confined THEN
+        -- The view may compute the scope from other columns. What a trigger behind it returns need not be what
+        -- it stored, and a row that is no longer in the view can be judged by nothing else.
+        EXECUTE format('SELECT coalesce(($1).%1$I = $2, true) AND coalesce(bool_or(item.%1$I IS NOT DISTINCT FROM $2), ($1).%1$I IS NULL OR $2 IS NOT NULL) '
+                       'FROM %2$s WHERE %3$s', TG_ARGV[3], target,
+                       coalesce((SELECT string_agg(format('item.%1$I = ($1).%1$I', c), ' AND ') FROM unnest(TG_ARGV[0]::text[]) c), 'false'))
+        INTO stays USING NEW, scope;
+        IF NOT stays THEN
+            CALL daas.refuse('Only an admin can put an item into another scope.', TG_ARGV[3]);
+        END IF;
     END IF;
     RETURN NEW;
 {{ template "code/pass_on.sql" }}

@@ -23,6 +23,42 @@ LANGUAGE sql STABLE
 RETURN daas.covers(daas.scope(), scope)
     AND (daas.has_role_in(daas.user_id(), scope) OR NOT EXISTS (SELECT FROM public.daas_scope_items));
 
+-- The roles that the caller's own roles let them give.
+CREATE OR REPLACE FUNCTION daas.grantable_roles() RETURNS uuid[]
+LANGUAGE sql STABLE
+RETURN ARRAY(SELECT unnest(grantable_roles) FROM public.daas_roles WHERE id = ANY (daas.roles_of(daas.user_id())));
+
+-- Whether a role that is held in a scope gives more than the caller holds or may give. The right to give other
+-- roles is part of what a role gives.
+CREATE OR REPLACE FUNCTION daas.role_exceeds_caller(given uuid, scope text) RETURNS boolean
+LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+    grantable uuid[] := daas.grantable_roles();
+    policies  uuid[] := ARRAY(SELECT policy FROM public.daas_access WHERE role = given AND daas.in_line(resource_uri, scope));
+BEGIN
+    IF given = ANY (grantable) THEN
+        RETURN EXISTS (SELECT FROM public.daas_policies WHERE id = ANY (policies) AND admin_access);
+    END IF;
+    RETURN daas.exceeds_caller(policies) OR EXISTS (SELECT FROM public.daas_roles WHERE id = given AND NOT grantable_roles <@ grantable);
+END $$;
+
+-- Whether an account is among those to which the caller may give more: it holds something within their reach, or
+-- did until this transaction, or holds nothing and is at home there.
+CREATE OR REPLACE FUNCTION daas.reaches_account(who uuid) RETURNS boolean
+LANGUAGE sql STABLE
+RETURN EXISTS (SELECT FROM daas.assignments WHERE user_id = who AND daas.reaches(scope))
+    OR EXISTS (SELECT FROM daas.account_scopes WHERE user_id = who AND event = 'removed' AND at = now() AND daas.reaches(scope))
+    OR NOT EXISTS (SELECT FROM daas.assignments WHERE user_id = who)
+       AND (daas.reaches(daas.home_of(who)) OR daas.scope() IS NULL AND daas.holds_at_root(daas.user_id()));
+
+CREATE OR REPLACE PROCEDURE daas.require_own_account(who uuid, field text)
+LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
+BEGIN
+    IF who IS NOT NULL AND who IS DISTINCT FROM daas.user_id() AND NOT daas.reaches_account(who) THEN
+        CALL daas.refuse('There is no such account in your scope. Only an admin can bring in one that exists elsewhere.', field);
+    END IF;
+END $$;
+
 CREATE OR REPLACE FUNCTION daas.is_admin(who uuid) RETURNS boolean
 LANGUAGE sql STABLE
 RETURN coalesce((SELECT admin FROM daas.user_profiles WHERE user_id = who), false);
@@ -66,12 +102,14 @@ BEGIN
         END IF;
         IF OLD.id IS NOT DISTINCT FROM daas.user_id() THEN
             RETURN coalesce(NEW, OLD);
-        ELSIF EXISTS (SELECT FROM public.daas_user_roles WHERE user_id = OLD.id AND NOT daas.reaches(resource_uri))
-           OR EXISTS (SELECT FROM public.daas_access WHERE "user" = OLD.id AND NOT daas.reaches(resource_uri)) THEN
+        ELSIF EXISTS (SELECT FROM daas.assignments WHERE user_id = OLD.id AND NOT daas.reaches(scope)) THEN
             CALL daas.refuse('You cannot change a user who holds something outside your scope.');
-        ELSIF credential IS NOT NULL AND daas.exceeds_caller(ARRAY(
-            SELECT policy FROM daas.links_of(OLD.id)
-            WHERE daas.covers(link_scope, daas.scope()) OR daas.covers(daas.scope(), link_scope))) THEN
+        END IF;
+        CALL daas.require_own_account(OLD.id, '');
+        IF credential IS NOT NULL AND (
+            EXISTS (SELECT FROM public.daas_user_roles WHERE user_id = OLD.id AND daas.role_exceeds_caller(role_id, daas.scope()))
+            OR daas.exceeds_caller(ARRAY(SELECT policy FROM public.daas_access
+                                         WHERE role IS NULL AND coalesce("user" = OLD.id, true) AND daas.in_line(resource_uri, daas.scope())))) THEN
             CALL daas.refuse(format('You cannot set the %s of a user who holds more than you do.', credential), credential);
         END IF;
     END IF;
@@ -93,11 +131,10 @@ BEGIN
             CALL daas.refuse('You can give and take roles only within your active scope.', 'resource_uri');
         END IF;
         IF TG_OP <> 'DELETE' AND (NEW.user_id, NEW.role_id, NEW.resource_uri) IS DISTINCT FROM (OLD.user_id, OLD.role_id, OLD.resource_uri)
-           AND daas.exceeds_caller(ARRAY(
-               SELECT policy FROM public.daas_access
-               WHERE role = NEW.role_id AND (daas.covers(resource_uri, NEW.resource_uri) OR daas.covers(NEW.resource_uri, resource_uri)))) THEN
+           AND daas.role_exceeds_caller(NEW.role_id, NEW.resource_uri) THEN
             CALL daas.refuse('You cannot hand out a role with a policy that you do not hold.', 'role_id');
         END IF;
+        CALL daas.require_own_account(NEW.user_id, 'user_id');
     END IF;
     RETURN coalesce(NEW, OLD);
 END $$;
@@ -121,6 +158,7 @@ BEGIN
            AND (NEW.policy, NEW.role, NEW."user", NEW.resource_uri) IS DISTINCT FROM (OLD.policy, OLD.role, OLD."user", OLD.resource_uri) THEN
             CALL daas.refuse('You cannot hand out a policy that you do not hold.', 'policy');
         END IF;
+        CALL daas.require_own_account(NEW."user", 'user');
     END IF;
     RETURN coalesce(NEW, OLD);
 END $$;

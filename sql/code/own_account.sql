@@ -8,7 +8,11 @@ SET search_path = pg_catalog, pg_temp SET client_min_messages = error SET debug_
                u.avatar, u.language, u.theme,
                (to_json(u.last_access AT TIME ZONE 'UTC') #>> '{}') || 'Z' AS last_access,
                array_to_json(ARRAY(
-                   SELECT r FROM public.daas_user_roles r WHERE r.user_id = u.id ORDER BY r.sort, r.role_id)) AS roles,
+                   SELECT r FROM public.daas_user_roles r
+                   -- Their roles in other scopes are for the user's own eyes.
+                   WHERE r.user_id = u.id AND daas.in_line(r.resource_uri, coalesce(
+                       CASE WHEN daas.delegate_id() IS NOT NULL THEN daas.scope() END, daas.claim('daas.confined_to')))
+                   ORDER BY r.sort, r.role_id)) AS roles,
                p.admin AS admin_access, p.app AS app_access
         FROM public.daas_users u JOIN daas.user_profiles p ON p.user_id = u.id
         WHERE u.id = daas.user_id()

@@ -44,21 +44,29 @@ BEGIN
 END $$;
 
 -- PostgreSQL moves a row to another partition by inserting it there, and no trigger can tell that from a
--- create. The item would get new created stamps, and whoever moved it would become its maker.
+-- create. The item would get new created stamps, and whoever moved it would become its maker. With an argument,
+-- the column that holds its scope, it is refused only where it would get another scope.
 CREATE OR REPLACE FUNCTION daas.keep_partition() RETURNS trigger
 LANGUAGE plpgsql SECURITY DEFINER
 SET search_path = pg_catalog, pg_temp SET client_min_messages = error SET debug_print_plan = off AS $$
 DECLARE
     stays boolean;
+    scope text;
 BEGIN
     IF daas.author_id() IS NULL AND NOT daas.login_session() THEN
         RETURN NEW;
+    ELSIF TG_NARGS > 0 THEN
+        EXECUTE format('SELECT ($1).%I', TG_ARGV[0]) INTO scope USING NEW;
+        IF scope IS NOT DISTINCT FROM daas.scope() OR daas.scope() IS NULL AND NOT daas.restricted() THEN
+            RETURN NEW;
+        END IF;
     END IF;
     EXECUTE format('SELECT %s FROM (SELECT ($1).*) item', coalesce(pg_get_partition_constraintdef(TG_RELID), 'true'))
     INTO stays USING NEW;
     IF NOT stays THEN
-        CALL daas.refuse('This change would move the item to another partition, and so lose who created it and when.',
-                         code => 'restrict_violation');
+        CALL daas.refuse('This change would move the item to another partition, and so ' || CASE TG_NARGS
+            WHEN 0 THEN 'lose who created it and when.' ELSE 'into the active scope. Make it in the item''s own scope.' END,
+            code => 'restrict_violation');
     END IF;
     RETURN NEW;
 END $$;

@@ -47,7 +47,7 @@ BEGIN
             SELECT c.collection, c.field_name, a.attrelid::regclass AS relation
             FROM public.daas_scope_collection_config c
             JOIN pg_attribute a ON a.attrelid = daas.relation(c.collection) AND a.attname = c.field_name
-            WHERE c.collection NOT IN ('daas_user_roles', 'daas_access')
+            WHERE c.collection NOT IN ('daas_user_roles', 'daas_access') AND NOT c.by_membership
         LOOP
             EXECUTE format('SELECT EXISTS (SELECT FROM %s WHERE %I = ANY ($1))', config.relation, config.field_name)
             INTO used USING ARRAY(SELECT uri_path FROM changed);
@@ -89,7 +89,57 @@ END $$;
 
 CREATE OR REPLACE TRIGGER scoping_added AFTER INSERT ON public.daas_scope_collection_config EXECUTE FUNCTION daas.scoping_added();
 
--- A role's scope_config may say in which scopes it is given. A pattern that is none matches nothing.
+-- A system collection that is being scoped gets the field, unless it has a column or an alias of that name.
+CREATE OR REPLACE FUNCTION daas.provide_scope_field() RETURNS trigger
+LANGUAGE plpgsql SECURITY DEFINER
+SET search_path = pg_catalog, pg_temp SET client_min_messages = error SET debug_print_plan = off AS $$
+BEGIN
+    IF (NEW.collection, NEW.field_name, NEW.by_membership) IS DISTINCT FROM (OLD.collection, OLD.field_name, OLD.by_membership)
+       AND NEW.field_name ~ '^[[:alpha:]][[:alnum:]_]*$'
+       AND NOT EXISTS (SELECT FROM pg_attribute WHERE attrelid = daas.relation(NEW.collection) AND attname = NEW.field_name::name)
+       AND NOT EXISTS (SELECT FROM daas.relations r JOIN pg_constraint k ON k.conrelid = daas.relation(r.collection)
+                       WHERE k.confrelid = daas.relation(NEW.collection) AND r.meta ->> 'one_field' = NEW.field_name) THEN
+        EXECUTE format('ALTER TABLE public.%1$I ADD %2$I text; CREATE INDEX ON public.%1$I (%2$I, id)', NEW.collection, NEW.field_name);
+    END IF;
+    RETURN NEW;
+END $$;
+
+CREATE OR REPLACE TRIGGER provide_scope_field BEFORE INSERT OR UPDATE ON public.daas_scope_collection_config
+    FOR EACH ROW WHEN (NEW.collection IN ('daas_files', 'daas_folders', 'daas_users') AND NOT NEW.by_membership)
+    EXECUTE FUNCTION daas.provide_scope_field();
+
+-- How many items of a scoped collection no tenant sees: `unset` have no scope, and `unknown` a value that is none.
+-- Both are NULL for anyone but an admin, and where the items cannot be read.
+CREATE OR REPLACE FUNCTION daas.items_without_scope(collection text, field text, by_membership boolean, OUT unset bigint, OUT unknown bigint)
+LANGUAGE plpgsql STABLE SECURITY DEFINER
+SET search_path = pg_catalog, pg_temp SET client_min_messages = error SET debug_print_plan = off AS $$
+BEGIN
+    IF daas.restricted() THEN
+        RETURN;
+    ELSIF by_membership THEN
+        SELECT count(*), 0 INTO unset, unknown FROM daas.memberships WHERE scope = 'none';
+        RETURN;
+    END IF;
+    EXECUTE format('SELECT count(*) FILTER (WHERE item.%1$I IS NULL), count(item.%1$I) FROM %2$s item '
+                   'WHERE NOT EXISTS (SELECT FROM public.daas_scope_items WHERE uri_path = item.%1$I::text COLLATE "default")',
+                   field, daas.relation(collection))
+    INTO unset, unknown;
+EXCEPTION WHEN data_exception OR syntax_error_or_access_rule_violation OR fdw_error OR connection_exception OR SQLSTATE '55000' THEN
+    IF SQLSTATE = '55P03' THEN
+        RAISE;
+    END IF;
+END $$;
+
+-- Whether the caller's statement may, through a foreign key's action, change a row of this scope. With no active
+-- scope it takes a role there, or being the user who is deleted.
+CREATE OR REPLACE FUNCTION daas.may_cascade(scope text) RETURNS boolean
+LANGUAGE sql STABLE
+RETURN CASE WHEN daas.scope() IS NOT NULL OR scope IS NULL THEN daas.in_line(daas.scope(), scope)
+            ELSE daas.holds_at_root(daas.user_id()) OR daas.has_role_in(daas.user_id(), scope)
+                 OR NOT EXISTS (SELECT FROM public.daas_users WHERE id = daas.user_id()) END;
+
+-- A role's scope_config may say in which scopes it is given. With no scope it is given in all, which takes a pattern
+-- that matches the empty string. A pattern that is none matches nothing.
 CREATE OR REPLACE FUNCTION daas.fit_role_to_scope() RETURNS trigger
 LANGUAGE plpgsql SECURITY DEFINER
 SET search_path = pg_catalog, pg_temp SET client_min_messages = error SET debug_print_plan = off AS $$
@@ -97,23 +147,26 @@ DECLARE
     config  jsonb := (SELECT scope_config FROM public.daas_roles WHERE id = NEW.role_id);
     pattern text;
 BEGIN
-    IF coalesce(config -> 'allowed_scopes', 'null') = 'null' OR (NEW.role_id, NEW.resource_uri) = (OLD.role_id, OLD.resource_uri) THEN
+    IF coalesce(config -> 'allowed_scopes', 'null') = 'null'
+       OR (NEW.role_id, NEW.resource_uri) IS NOT DISTINCT FROM (OLD.role_id, OLD.resource_uri) THEN
         RETURN NULL;
     END IF;
     FOR pattern IN SELECT jsonb_path_query(config, '$.allowed_scopes[*] ? (@.type() == "string")') #>> '{}' LOOP
         BEGIN
-            IF NEW.resource_uri ~ pattern THEN
+            IF coalesce(NEW.resource_uri, '') ~ pattern THEN
                 RETURN NULL;
             END IF;
         EXCEPTION WHEN invalid_regular_expression THEN
             NULL;
         END;
     END LOOP;
-    CALL daas.refuse(coalesce(nullif(config ->> 'validation_message', ''), 'This role cannot be given in this scope.'), 'resource_uri', 'DA005');
+    CALL daas.refuse(coalesce(nullif(config ->> 'validation_message', ''), CASE
+        WHEN NEW.resource_uri IS NULL THEN 'This role can be given only within a scope; name one in "resource_uri".'
+        ELSE 'This role cannot be given in this scope.' END), 'resource_uri', 'DA005');
 END $$;
 
 CREATE OR REPLACE TRIGGER fit_role_to_scope AFTER INSERT OR UPDATE OF role_id, resource_uri ON public.daas_user_roles
-    FOR EACH ROW WHEN (NEW.resource_uri IS NOT NULL) EXECUTE FUNCTION daas.fit_role_to_scope();
+    FOR EACH ROW EXECUTE FUNCTION daas.fit_role_to_scope();
 
 -- Roles are common to all scopes, so it takes a role in all of them to say where one may be given.
 CREATE OR REPLACE FUNCTION daas.guard_scope_config() RETURNS trigger
@@ -134,9 +187,12 @@ CREATE OR REPLACE FUNCTION daas.available_scopes() RETURNS json
 LANGUAGE sql STABLE SECURITY DEFINER
 SET search_path = pg_catalog, pg_temp SET client_min_messages = error SET debug_print_plan = off AS $$
     WITH RECURSIVE held AS (
-        SELECT resource_uri AS path FROM public.daas_user_roles WHERE user_id = daas.user_id() AND resource_uri IS NOT NULL
+        SELECT greatest(resource_uri COLLATE "C", confined) COLLATE "default" AS path
+        FROM public.daas_user_roles, daas.claim('daas.confined_to') confined
+        WHERE user_id = daas.user_id() AND daas.in_line(resource_uri, confined)
     ), selectable AS (
-        SELECT uri_path FROM public.daas_scope_items WHERE (SELECT daas.is_admin(daas.user_id()))
+        SELECT uri_path FROM public.daas_scope_items
+        WHERE (SELECT daas.is_admin(daas.user_id()) OR EXISTS (SELECT FROM held WHERE path IS NULL))
         UNION
         SELECT uri_path FROM held JOIN public.daas_scope_items ON uri_path ~>=~ path AND uri_path ~<~ (path || '0')
     ), listed (path) AS (

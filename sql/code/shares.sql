@@ -47,6 +47,7 @@ BEGIN
     IF daas.user_id() IS NOT NULL OR daas.restricted() THEN
         NEW.created_by := daas.user_id();
         NEW.created_at := coalesce(OLD.created_at, daas.now());
+        NEW.resource_uri := CASE TG_OP WHEN 'INSERT' THEN daas.scope() ELSE OLD.resource_uri END;
         IF daas.shareable(NEW.created_by, NEW.collection, NEW.item) IS NULL THEN
             CALL daas.refuse('This item does not exist, or you have no permission to share it.');
         END IF;
@@ -64,6 +65,6 @@ LANGUAGE sql STABLE SECURITY DEFINER
 SET search_path = pg_catalog, pg_temp SET client_min_messages = error SET debug_print_plan = off AS $$
     SELECT s.collection, shown FROM public.daas_shares s, daas.shareable(s.created_by, s.collection, s.item) shown
     WHERE id = share AND (expires_at IS NULL OR expires_at > daas.now()) AND shown IS NOT NULL
-      AND daas.user_id() IS NOT NULL
+      AND daas.user_id() IS NOT NULL AND daas.in_line(resource_uri, daas.scope())
       AND (daas.user_id() IN (created_by, "user") OR role = ANY (daas.role_ids()) OR "user" IS NULL AND role IS NULL)
 $$;

@@ -122,7 +122,7 @@ func TestWritesStayInTheScope(t *testing.T) {
 	boss.Post("/items/tasks", `{"project":`+a2+`}`).OK()
 
 	f.Admin.Patch("/items/tasks/"+a1, `{"tenant":"/nowhere"}`).Refused(400, "INVALID_SCOPE")
-	f.Admin.Patch("/items/tasks/"+a1, map[string]string{"tenant": f.a2}).OK()
+	f.Admin.Patch("/items/tasks/"+a1, map[string]any{"tenant": f.a2, "project": nil}).OK()
 	in(f.Admin, f.a2).Patch("/items/tasks/"+a1, map[string]string{"tenant": f.b}).OK()
 	in(f.Admin, f.b).Get("/items/tasks/" + a1).OK()
 }

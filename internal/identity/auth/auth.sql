@@ -5,24 +5,27 @@ ON CONFLICT (name) DO UPDATE SET value = s.value
 RETURNING value;
 
 -- name: user
-SELECT p.user_id::text, p.profile, p.policies::text[], p.admin, p.app, p.delegate, p.active, p.xmin::text
+SELECT p.user_id::text, p.profile, p.policies::text[], p.admin, p.app, p.delegate, p.active, p.xmin::text, ''
 FROM daas.user_profiles p
 WHERE p.user_id = $1::uuid;
 
 -- name: user_by_token
-SELECT p.user_id::text, p.profile, p.policies::text[], p.admin, p.app, p.delegate, p.active, p.xmin::text
+SELECT p.user_id::text, p.profile, p.policies::text[], p.admin, p.app, p.delegate, p.active, p.xmin::text,
+       coalesce(daas.confinement(p.user_id, 'token'), '')
 FROM public.daas_users u JOIN daas.user_profiles p ON p.user_id = u.id
 WHERE u.token = $1;
 
 -- name: user_by_session
 -- No row has version 0. A login that may run out while it is cached, for $2 seconds, gets no short cut.
 SELECT p.user_id::text, p.profile, p.policies::text[], p.admin, p.app, p.delegate, p.active,
-       CASE WHEN s.expires_at > now() + make_interval(secs => $2) THEN p.xmin::text ELSE '0' END
+       CASE WHEN s.expires_at > now() + make_interval(secs => $2) THEN p.xmin::text ELSE '0' END,
+       coalesce(daas.confinement(p.user_id, 'session'), '')
 FROM daas.sessions s JOIN daas.user_profiles p ON p.user_id = s.user_id
 WHERE s.id = $1::uuid AND s.expires_at > now() AND (p.app OR NOT s.studio);
 
 -- name: user_by_subject
-SELECT p.user_id::text, p.profile, p.policies::text[], p.admin, p.app, p.delegate, p.active, p.xmin::text
+SELECT p.user_id::text, p.profile, p.policies::text[], p.admin, p.app, p.delegate, p.active, p.xmin::text,
+       coalesce(daas.confinement(p.user_id, 'external'), '')
 FROM public.daas_users u JOIN daas.user_profiles p ON p.user_id = u.id
 WHERE u.provider = $1 AND u.external_identifier = $2;
 

@@ -34,6 +34,8 @@ type User struct {
 	Admin, App, Delegate bool
 	// Version is that of the user's profile row, for daas.unchanged.
 	Version string
+	// ConfinedTo is the scope outside which the credential that found the user opens nothing, if there is one.
+	ConfinedTo string
 }
 
 // Caller is a user and how they proved it. Kind and Proof are arguments of daas.admit.
@@ -121,12 +123,17 @@ func (s *Service) user(ctx context.Context, statement string, args ...any) (User
 	var u User
 	var active bool
 	err := s.owner.QueryRow(ctx, statements[statement], args...).
-		Scan(&u.ID, &u.Profile, &u.Policies, &u.Admin, &u.App, &u.Delegate, &active, &u.Version)
+		Scan(&u.ID, &u.Profile, &u.Policies, &u.Admin, &u.App, &u.Delegate, &active, &u.Version, &u.ConfinedTo)
 	switch {
 	case errors.Is(err, pgx.ErrNoRows):
 		return u, errNoUser
 	case err == nil && !active:
 		return u, errInactive
+	case u.ConfinedTo == noScope:
+		return u, fault.New(fault.Unauthorized, "This credential was set from within a scope, and the account now holds more. "+setAnew)
+	case u.ConfinedTo != "":
+		// No row has version 0, so the whole guard runs and keeps the request to that scope.
+		u.Version = "0"
 	}
 	return u, err
 }

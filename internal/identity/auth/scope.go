@@ -3,11 +3,17 @@ package auth
 import (
 	"context"
 	"regexp"
+	"strings"
 
 	"github.com/daas-project/daas/internal/base/fault"
 )
 
 var scopePattern = regexp.MustCompile(`^(/[0-9a-f-]{36}:[0-9a-f-]{36})+$`)
+
+// noScope is what daas.confinement gives for a credential that opens nothing.
+const noScope = "none"
+
+const setAnew = "An admin has to set the password or token anew."
 
 // holder is a user in a scope, for as long as neither their profile row nor the generation changes.
 type holder struct {
@@ -23,6 +29,9 @@ const scopeSQL = `
 // InScope returns a user with what they hold in a scope. The answer may be stale unless fresh is set; the
 // guard checks it again. `generation` is that of the caller's catalog.
 func (s *Service) InScope(ctx context.Context, user *User, scope string, generation int64, fresh bool) (*User, error) {
+	if user.ConfinedTo != "" && !strings.HasPrefix(scope+"/", user.ConfinedTo+"/") && scopePattern.MatchString(scope) {
+		return nil, fault.New(fault.ForbiddenScope, "This credential was set from within another scope, and works only there. "+setAnew)
+	}
 	key := holder{user.ID, user.Version, scope, generation}
 	if held, ok := s.holders.Get(key); ok && !fresh {
 		return held, nil

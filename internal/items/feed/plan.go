@@ -73,11 +73,13 @@ func newPlan(caller items.Caller, collection string, q *query.Query) (*plan, err
 		both, p.demands = append(both, rules), []demand{ruleTickets(rules, access.InScope)}
 	}
 	p.columns, p.demands = filter.Columns(both), append(p.demands, filterDemands(changes.Where)...)
-	if s := c.Scoping; s != nil && s.Field != nil {
-		p.columns = append(slices.DeleteFunc(p.columns, (*catalog.Field).HoldsScope), s.Field)
-		if access.InScope && spelledOneWay(s.Field.Type) {
-			p.demands = append(p.demands, scopeDemand(s))
+	for _, f := range c.ScopeColumns() {
+		if !slices.Contains(p.columns, f) {
+			p.columns = append(p.columns, f)
 		}
+	}
+	if f := c.ScopeField(); f != nil && access.InScope && spelledOneWay(f.Type) {
+		p.demands = append(p.demands, scopeDemand(c.Scoping))
 	}
 
 	var values []string
@@ -85,7 +87,7 @@ func newPlan(caller items.Caller, collection string, q *query.Query) (*plan, err
 		if access.InScope && ofRoles(v) {
 			values = append(values, holdingsSQL)
 		} else if !v.IsUser() {
-			values = append(values, (&filter.Renderer{User: subscriberID}).Variable(v))
+			values = append(values, (&filter.Renderer{User: subscriberID, Scope: subscriberScope}).Variable(v))
 		}
 	}
 	if values != nil {
@@ -145,6 +147,9 @@ func (p *plan) digest(rules filter.Node) [sha256.Size]byte {
 		}
 		if s := c.Scoping; s != nil {
 			parts = append(parts, c.Name, fmt.Sprint(s.FieldName, s.Down, s.Reject))
+			if s.Field == nil {
+				parts = append(parts, catalog.Names(c.ScopeColumns())...)
+			}
 		}
 		if !p.access.Admin {
 			for _, permission := range p.access.Permissions(c, catalog.Read) {

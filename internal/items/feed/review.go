@@ -25,9 +25,10 @@ func (t *table) omits(f *catalog.Field) bool {
 // standingSQL changes with every revocation, as the guard's short cut relies on too.
 const standingSQL = "(SELECT xmin::text FROM daas.user_profiles WHERE user_id = " + subscriberID + ")"
 
-// holdingsSQL stands in for a user's roles and policies in a scope: it is what they hold in all of them.
-const holdingsSQL = "ARRAY(SELECT (role_id, sort, resource_uri) FROM public.daas_user_roles WHERE user_id = " + subscriberID + " ORDER BY 1), " +
-	"ARRAY(SELECT l FROM daas.links_of(" + subscriberID + ") l ORDER BY 1)"
+// holdingsSQL stands in for a user's roles and policies in their active scope.
+const holdingsSQL = "ARRAY(SELECT (role_id, sort, resource_uri) FROM public.daas_user_roles WHERE user_id = " + subscriberID +
+	" AND daas.covers(resource_uri, " + subscriberScope + ") ORDER BY 1), ARRAY(SELECT l FROM daas.links_of(" + subscriberID + ") l" +
+	" WHERE daas.covers(role_scope, " + subscriberScope + ") AND daas.covers(link_scope, " + subscriberScope + ") ORDER BY 1)"
 
 // review looks at what bears on subscriptions and is not in their collections' logs. A new seat learns
 // how things stand, and any other whether they have changed. It takes a few statements however many there are.
@@ -45,7 +46,7 @@ func (h *Hub) review(ctx context.Context, seats []*seat) error {
 			if byVariables[sql] == nil {
 				byVariables[sql] = map[string]bool{}
 			}
-			byVariables[sql][s.user] = true
+			byVariables[sql][s.user+s.scope] = true
 		}
 	}
 	tables, err := h.readTables(ctx, keys(oids))
@@ -66,7 +67,7 @@ func (h *Hub) review(ctx context.Context, seats []*seat) error {
 
 	for _, s := range seats {
 		t, standing := tables[s.plan.collection.OID], [2]string{versions[s.user], versions[s.caller]}
-		values, known := variables[s.plan.variables][s.user]
+		values, known := variables[s.plan.variables][s.user+s.scope]
 		switch {
 		case s.table == nil:
 			s.table, s.cipher, s.variables = t, h.cipher, values
@@ -102,11 +103,12 @@ func (h *Hub) readTables(ctx context.Context, oids []uint32) (map[uint32]*table,
 	})
 }
 
-// readOfUsers returns the value of an expression for each user.
+// readOfUsers returns the value of an expression for each user, whose id may be followed by the path of a scope.
 func (h *Hub) readOfUsers(ctx context.Context, sql string, users []string) (map[string]string, error) {
 	var user, value string
 	values := make(map[string]string, len(users))
-	sql = "SELECT " + subscriberID + "::text, coalesce(" + sql + ", '') FROM unnest($1::uuid[]) subscriber (id)"
+	sql = "SELECT subscriber.key, coalesce(" + sql + ", '') FROM (SELECT key, left(key, 36)::uuid, nullif(substr(key, 37), '')" +
+		" FROM unnest($1::text[]) key) subscriber (key, id, scope)"
 	return values, h.readCollections(ctx, sql, []any{users}, []any{&user, &value}, func() { values[user] = value })
 }
 

@@ -23,7 +23,10 @@ type route struct {
 	perUser bool
 }
 
-const subscriberID = "subscriber.id"
+const (
+	subscriberID    = "subscriber.id"
+	subscriberScope = "subscriber.scope"
+)
 
 // ticket is an address on a route.
 type ticket struct {
@@ -49,8 +52,10 @@ func ruleTickets(rule filter.Node, inScope bool) (tickets demand) {
 		}
 	}
 	if inScope {
-		// Roles and policies depend on the scope, and one statement routes for all scopes.
-		parts = slices.DeleteFunc(parts, func(n filter.Node) bool { return slices.ContainsFunc(filter.Variables(n), ofRoles) })
+		// Roles, policies and what a relation leads to depend on the scope, and one statement routes for all scopes.
+		parts = slices.DeleteFunc(parts, func(n filter.Node) bool {
+			return filter.NeedsScope(n) || slices.ContainsFunc(filter.Variables(n), ofRoles)
+		})
 		rule = filter.All(parts)
 	}
 	r, personal := route{address: "''"}, filter.Variables(rule) != nil
@@ -67,7 +72,9 @@ func ruleTickets(rule filter.Node, inScope bool) (tickets demand) {
 	return demand{{route: unique.Make(r), mine: personal}}
 }
 
-func ofRoles(v *filter.Variable) bool { return v.Root != filter.CurrentUser }
+func ofRoles(v *filter.Variable) bool {
+	return v.Root != filter.CurrentUser && v.Root != filter.CurrentScope
+}
 
 // scopeDemand is met by the items of the subscriber's active scope.
 func scopeDemand(s *catalog.Scoping) demand {

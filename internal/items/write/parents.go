@@ -22,7 +22,9 @@ func (w *Writer) writeParents(ctx context.Context, d *draft) error {
 		parent.madeFor = r
 		switch key := parent.known(r.One.Key); {
 		case key == nil:
-			err = w.create(ctx, r.One, []*draft{parent}, true)
+			if err = w.passScopeUp(ctx, r, d, parent); err == nil {
+				err = w.create(ctx, r.One, []*draft{parent}, true)
+			}
 		case len(parent.fields) > len(key) || !parent.flat():
 			_, err = w.upsert(ctx, r.One, parent, key)
 		default:

@@ -14,7 +14,9 @@ type Access struct {
 	// InScope is whether a scope is active.
 	InScope bool
 	held    map[subject][]*Permission
-	masked  []*Field
+	// closed are the collections on which a permission is held that would reach across scopes.
+	closed map[string]bool
+	masked []*Field
 }
 
 type subject struct {
@@ -24,13 +26,17 @@ type subject struct {
 
 // Access returns the view of the holder of these policies.
 func (c *Catalog) Access(policies []string, admin bool) *Access {
-	a := &Access{Catalog: c, Admin: admin, held: map[subject][]*Permission{}}
+	a := &Access{Catalog: c, Admin: admin, held: map[subject][]*Permission{}, closed: map[string]bool{}}
 	broken := map[string]bool{}
 	for _, problem := range c.Problems {
 		broken[problem.Permission] = true
 	}
 	for _, p := range c.Permissions {
-		if !broken[p.ID] && (p.Policy == "" || slices.Contains(policies, p.Policy)) {
+		switch collection := c.Collection(p.Collection); {
+		case broken[p.ID] || p.Policy != "" && !slices.Contains(policies, p.Policy):
+		case collection != nil && collection.Closes(p.Action):
+			a.closed[p.Collection] = true
+		default:
 			key := subject{p.Collection, p.Action}
 			a.held[key] = append(a.held[key], p)
 		}
@@ -102,10 +108,12 @@ func (a *Access) Collection(name string) (*Collection, error) {
 	case c == nil && a.Admin:
 		return nil, fault.New(fault.CollectionNotFound, "There is no collection %s.", fault.Excerpt(name))
 	case c != nil && a.needsScope(c) && (len(a.Permissions(c, Read)) > 0 || len(a.Permissions(c, Create)) > 0):
-		return nil, fault.New(fault.Forbidden, "%q is served only within a scope; name one in the header X-Resource-Uri.", c.Name)
+		return nil, fault.New(fault.Forbidden, "%q is served only within a scope; %s", c.Name, nameAScope)
+	case a.closed[name] && !a.Any(c):
+		return nil, fault.New(fault.Forbidden, "%q is closed, because it would show the items of all scopes. An admin finds the fix with `daas check`.", name)
 	case c == nil || !a.Any(c):
-		return nil, fault.New(fault.Forbidden, "You have no permission on the collection %s, or it does not exist.",
-			fault.Excerpt(name))
+		return nil, fault.New(fault.Forbidden, "You have no permission on the collection %s, or it does not exist.%s",
+			fault.Excerpt(name), a.scopeHint())
 	case c.Lifted:
 		return nil, &fault.Error{Code: fault.Unavailable, RetryAfter: 5, Message: "The collection is closed while a migration runs (daas lift)."}
 	}
@@ -122,7 +130,7 @@ func (a *Access) Require(c *Collection, action Action) error {
 	case !c.Allows(action):
 		return fault.New(fault.Forbidden, "Nobody can %s items of %q: it is read-only.", action, c.Name)
 	}
-	return fault.New(fault.Forbidden, "You have no permission to %s items of %q.", action, c.Name)
+	return fault.New(fault.Forbidden, "You have no permission to %s items of %q.%s", action, c.Name, a.scopeHint())
 }
 
 // ReadableField finds a field that the caller may read. An unknown field is told apart from a hidden

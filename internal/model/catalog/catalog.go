@@ -106,6 +106,12 @@ type Collection struct {
 	Partitioned bool
 	// Scoping is nil unless its rows belong to scopes.
 	Scoping *Scoping
+	// GivenIn, once any collection is scoped, is the column that says in which scope a role, a policy or a share was given.
+	GivenIn *Field
+	// Exposure is set if it reaches scoped rows without keeping to their scope.
+	Exposure *Exposure
+	// KeysOut are the foreign keys of its rows, and KeysIn those that refer to them.
+	KeysOut, KeysIn []*ForeignKey
 	// Heirs are the tables that inherit from it. AsHeir is set if it inherits from a collection itself.
 	Heirs  []*Heir
 	AsHeir *Heir
@@ -153,7 +159,8 @@ func (c *Collection) Logged() bool {
 func (c *Collection) LogsOnlyUsers() bool { return c.Meta.Get("accountability").Raw() == `"users"` }
 
 // Logged reports whether the field's values go to the activity log of a collection that has one.
-func (f *Field) Logged() bool { return !f.Hash() && accountable(f.Meta) }
+// An entry always says in which scope it belongs.
+func (f *Field) Logged() bool { return !f.Hash() && (accountable(f.Meta) || f.HoldsScope()) }
 
 func accountable(meta jsonv.Value) bool {
 	accountability := meta.Get("accountability")

@@ -21,11 +21,15 @@ var loadFile string
 //go:embed load_type.sql
 var loadTypeFile string
 
-var loadSQL = sqlfile.Statements(loadFile + loadTypeFile + loadHooksFile)
+//go:embed load_scope.sql
+var loadScopeFile string
+
+var loadSQL = sqlfile.Statements(loadFile + loadTypeFile + loadHooksFile + loadScopeFile)
 
 // loader holds what is needed only while a catalog is being put together.
 type loader struct {
 	*Catalog
+	lineage
 	types   map[uint32]*pgType
 	byOID   map[uint32]*Collection
 	columns map[column]*Field
@@ -63,8 +67,29 @@ func Load(ctx context.Context, tx pgx.Tx) (*Catalog, error) {
 			c.Supports = slices.DeleteFunc(c.Supports, func(a Action) bool { return a != Create && c.Key == nil })
 		}
 	}
+	if l.Scopings != nil {
+		if err := l.loadScopes(ctx, tx); err != nil {
+			return nil, err
+		}
+	}
 	l.addScopeAdmin()
 	return l.Catalog, nil
+}
+
+// loadScopes reads all that leads to the scoped collections.
+func (l *loader) loadScopes(ctx context.Context, tx pgx.Tx) error {
+	l.deriveScopings()
+	l.lineage = lineage{
+		parents: map[uint32][]uint32{}, children: map[uint32][]uint32{}, scoped: map[uint32]string{},
+		code: map[objectID]*code{}, named: map[string][]objectID{},
+	}
+	err := read(ctx, tx, nil, []step{
+		{"parents", l.scanParent}, {"relation_names", l.scanRelationName}, {"code", l.scanCode}, {"foreign_keys", l.scanForeignKey},
+	})
+	if err == nil {
+		l.findExposures()
+	}
+	return err
 }
 
 // ReloadPermissions is Load for a database in which nothing but permissions has changed since c was read.

@@ -60,7 +60,8 @@ WHERE conrelid = ANY ($1::oid[]) AND contype IN ('c', 'f') AND conparentid = 0
 ORDER BY cardinality(conkey), conrelid, conname;
 
 -- name: scopings
-SELECT collection, field_name, inheritance_mode = 'down', missing_uri_mode = 'reject'
+SELECT collection, field_name, inheritance_mode = 'down', missing_uri_mode = 'reject', by_membership,
+       collection IN (SELECT collection FROM daas.former_names)
 FROM public.daas_scope_collection_config ORDER BY collection COLLATE "C";
 
 -- name: heirs

@@ -12,15 +12,20 @@ import (
 // every permission on the scoped collections.
 const ScopeAdmin = "00000000-0000-0000-0000-0000000000ff"
 
-// Scoping says that the rows of a collection each belong to a scope.
+// Scoping says how the rows of a collection belong to scopes. One of Field, ByMembership, Through and Fault is set.
 type Scoping struct {
 	Collection, FieldName string
 	// Down is whether a scope has the rows of those below it too.
 	Down bool
 	// Reject is whether the collection is closed to all but admins while no scope is active.
 	Reject bool
-	// Field holds the path of a row's scope. It is nil if there is a Fault, and the collection is then closed.
+	// Field holds the path of a row's scope.
 	Field *Field
+	// ByMembership puts a user into each scope in which they hold a role or a policy.
+	ByMembership bool
+	// Through are the scoped ends of a junction that has no setting of its own. A link is where all its ends are.
+	Through []*Relation
+	// Fault says why the setting is not understood. The collection is then closed.
 	Fault string
 }
 
@@ -29,11 +34,15 @@ var scopable = []string{Files, Folders, Users, UserRoles, AccessLinks}
 
 func (l *loader) scanScoping(rows pgx.Rows) error {
 	s := &Scoping{}
-	if err := rows.Scan(&s.Collection, &s.FieldName, &s.Down, &s.Reject); err != nil {
+	var renamed bool
+	if err := rows.Scan(&s.Collection, &s.FieldName, &s.Down, &s.Reject, &s.ByMembership, &renamed); err != nil {
 		return err
 	}
-	l.Scopings = append(l.Scopings, s)
 	c := l.byName[s.Collection]
+	if c == nil && renamed {
+		return nil
+	}
+	l.Scopings = append(l.Scopings, s)
 	switch {
 	case c == nil:
 		s.Fault = fmt.Sprintf("there is no collection %q", s.Collection)
@@ -43,6 +52,7 @@ func (l *loader) scanScoping(rows pgx.Rows) error {
 		return nil
 	}
 	switch f := c.Field(s.FieldName); {
+	case s.ByMembership:
 	case f == nil:
 		s.Fault = fmt.Sprintf("%q has no field %q to hold the scope", c.Name, s.FieldName)
 	case f.Type.Kind != Text || f.Hash() || f.Stamped() || f.Generated != "":
@@ -54,14 +64,95 @@ func (l *loader) scanScoping(rows pgx.Rows) error {
 	return nil
 }
 
-// HoldsScope reports whether the field says to which scope its row belongs.
-func (f *Field) HoldsScope() bool {
-	return f.Collection.Scoping != nil && f.Collection.Scoping.Field == f
+// deriveScopings scopes the collections whose rows say nothing but how scoped rows are tied together.
+func (l *loader) deriveScopings() {
+	for _, name := range []string{UserRoles, AccessLinks, Shares} {
+		c, users := l.byName[name], l.byName[Users].Scoping
+		c.GivenIn = c.Field("resource_uri")
+		if name != Shares && c.Scoping == nil && users != nil && users.ByMembership {
+			// A manager gives roles below their scope too.
+			c.Scoping = &Scoping{Collection: name, FieldName: c.GivenIn.Name, Field: c.GivenIn, Down: true, Reject: users.Reject || !users.Down}
+		}
+	}
+	// An end may be a junction itself.
+	for found := true; found; {
+		found = false
+		for _, c := range l.Collections {
+			if c.Scoping == nil && c.Storage == Table && !c.System() && !c.Reviewed() {
+				c.Scoping = junctionScoping(c)
+				found = found || c.Scoping != nil
+			}
+		}
+	}
 }
+
+func junctionScoping(c *Collection) *Scoping {
+	ends := slices.DeleteFunc(c.junctionEnds(), func(r *Relation) bool { return r.One.Scoping == nil })
+	// A user may be in several scopes, or have left, so any other end says more.
+	if slices.ContainsFunc(ends, func(r *Relation) bool { return r.One.Name != Users }) {
+		ends = slices.DeleteFunc(ends, func(r *Relation) bool { return r.One.Name == Users })
+	}
+	for _, r := range ends {
+		if fault := r.One.Scoping.Fault; fault != "" {
+			return &Scoping{Collection: c.Name, Fault: fault}
+		}
+	}
+	if len(ends) == 0 {
+		return nil
+	}
+	return &Scoping{Collection: c.Name, Through: ends}
+}
+
+// junctionEnds returns the relations that a junction joins: those that are declared as a many-to-many, or else
+// all of a table that holds nothing but a key and two or more foreign keys.
+func (c *Collection) junctionEnds() []*Relation {
+	var all, declared []*Relation
+	rest := slices.DeleteFunc(slices.Clone(c.Columns()), (*Field).InKey)
+	for _, f := range c.Columns() {
+		if r := f.ToOne; r != nil {
+			all = append(all, r)
+			rest = slices.DeleteFunc(rest, func(f *Field) bool { return slices.Contains(r.Columns, f) })
+			if other := c.Field(r.Meta.Get("junction_field").Text()); other != nil && other.ToOne != nil {
+				declared = append(declared, r, other.ToOne)
+			}
+		}
+	}
+	if declared == nil && len(all) > 1 && len(rest) == 0 {
+		return all
+	}
+	return slices.DeleteFunc(all, func(r *Relation) bool { return !slices.Contains(declared, r) })
+}
+
+// ScopeColumns returns the columns of a row from which its scope follows.
+func (c *Collection) ScopeColumns() (columns []*Field) {
+	switch s := c.Scoping; {
+	case s == nil:
+	case s.Field != nil:
+		return []*Field{s.Field}
+	case s.ByMembership:
+		return slices.Clone(c.Key)
+	default:
+		return slices.DeleteFunc(slices.Clone(c.Columns()), func(f *Field) bool {
+			return !slices.ContainsFunc(s.Through, func(r *Relation) bool { return slices.Contains(r.Columns, f) })
+		})
+	}
+	return nil
+}
+
+// ScopeField returns the field that holds the scope of each row, or nil.
+func (c *Collection) ScopeField() *Field {
+	if c == nil || c.Scoping == nil {
+		return nil
+	}
+	return c.Scoping.Field
+}
+
+// HoldsScope reports whether the field says to which scope its row belongs.
+func (f *Field) HoldsScope() bool { return f.Collection.ScopeField() == f }
 
 func (l *loader) addScopeAdmin() {
 	for _, c := range l.Collections {
-		if c.Scoping == nil || c.Scoping.Field == nil {
+		if c.Scoping == nil || c.Scoping.Fault != "" {
 			continue
 		}
 		for _, action := range Actions {
@@ -89,4 +180,14 @@ func (c *Catalog) SessionRole(profile string, inScope bool) string {
 // needsScope reports whether the collection is closed to the caller for want of an active scope.
 func (a *Access) needsScope(c *Collection) bool {
 	return c.Scoping != nil && c.Scoping.Reject && !a.InScope && !a.Admin
+}
+
+const nameAScope = "name one in the header X-Resource-Uri. GET /api/scope/available lists yours."
+
+// scopeHint ends a refusal that may be down to the request naming no scope. It is the same for every collection.
+func (a *Access) scopeHint() string {
+	if !a.Catalog.HasScopes || a.InScope || a.Admin {
+		return ""
+	}
+	return " If your roles are held within a scope, a scope is needed: " + nameAScope
 }

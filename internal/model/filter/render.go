@@ -10,7 +10,7 @@ import (
 )
 
 // Renderer writes SQL. The zero Renderer suits a function that runs as the owner: values are literals,
-// and relations are read directly.
+// and relations are read directly, as far as the active scope reaches.
 type Renderer struct {
 	// Bind, if set, turns a value into a parameter and returns its placeholder.
 	Bind func(text string) string
@@ -23,6 +23,8 @@ type Renderer struct {
 	Hide func(query string) string
 	// User, if set, is the SQL for the user that variables refer to, in place of the caller.
 	User string
+	// Scope, if set, is the SQL for the active scope, in place of the caller's.
+	Scope string
 	// Gather, if set, is told each hidden view from which keys are gathered. It returns the conditions under which
 	// the view is probed for each row instead, and under which the keys go into a hash table and not an array.
 	Gather func(view string) (probes, hashes string)
@@ -132,15 +134,19 @@ func joinCollation(f *catalog.Field, i int, lookedUp *catalog.Field) string {
 
 // direct returns a renderer for the inside of a hidden query, where nothing more needs hiding. Its
 // aliases start afresh, so that equal conditions give equal views.
-func (r *Renderer) direct() *Renderer { return &Renderer{User: r.User} }
+func (r *Renderer) direct() *Renderer { return &Renderer{User: r.User, Scope: r.Scope} }
 
 // hideKeys hides the far ends of the relation among the rows that match.
-func (r *Renderer) hideKeys(f *catalog.Field, where Node) string {
+func (r *Renderer) hideKeys(f *catalog.Field, where func(r *Renderer, row string) string) string {
 	other, _, far := f.Related()
 	inner := r.direct()
 	alias := inner.Alias()
-	return r.Hide("SELECT " + quote.Idents(catalog.Names(far)) + " FROM " + other.SQL() + " " + alias +
-		" WHERE " + inner.Condition(where, alias))
+	return r.Hide("SELECT " + quote.Idents(catalog.Names(far)) + " FROM " + other.SQL() + " " + alias + " WHERE " + where(inner, alias))
+}
+
+// matching picks the rows of a collection that a rule sees and that meet a condition, for hideKeys.
+func matching(c *catalog.Collection, n Node) func(*Renderer, string) string {
+	return func(r *Renderer, row string) string { return r.Condition(n, row) + r.andReaches(c, row) }
 }
 
 func (r *Renderer) related(n *Related, row string) string {
@@ -150,8 +156,10 @@ func (r *Renderer) related(n *Related, row string) string {
 	if r.Hide == nil && !Always(n.Where) {
 		where = " AND " + r.Where(other, n.Where, alias)
 	}
-	if r.Hide != nil {
-		from = r.hideKeys(n.Field, n.Where)
+	if r.Hide == nil {
+		where += r.andReaches(other, alias)
+	} else {
+		from = r.hideKeys(n.Field, matching(other, n.Where))
 		// A policy's subquery is never turned into a join. Few matching rows are best gathered once and
 		// looked up by index; many are best probed row by row.
 		if len(near) == 1 && near[0].Type.Kind != catalog.Enum && near[0].Type.Kind != catalog.Array && tiedToCaller(n) {
@@ -180,9 +188,9 @@ func (r *Renderer) gathered(f *catalog.Field, row, view, alias string) string {
 }
 
 func (r *Renderer) count(f *catalog.Field, row string) string {
-	from, alias := r.Source(f.ToMany.Many), r.Alias()
+	many, alias := f.ToMany.Many, r.Alias()
 	if r.Hide != nil {
-		from = r.hideKeys(f, All{})
+		return "(SELECT count(*) FROM " + r.hideKeys(f, matching(many, All{})) + " " + alias + " WHERE " + Join(f, row, alias) + ")"
 	}
-	return "(SELECT count(*) FROM " + from + " " + alias + " WHERE " + Join(f, row, alias) + ")"
+	return "(SELECT count(*) FROM " + r.Source(many) + " " + alias + " WHERE " + Join(f, row, alias) + r.andReaches(many, alias) + ")"
 }

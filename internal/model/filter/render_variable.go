@@ -28,12 +28,14 @@ func (r *Renderer) variable(v *Variable, test Test) string {
 	from, where := r.Source(v.Path[0].Collection)+" "+alias, alias+".id = "+r.root(v.Root)
 	if v.Root == CurrentRoles || v.Root == CurrentPolicies {
 		where = alias + ".id = ANY (" + r.root(v.Root) + "::uuid[])"
+	} else if v.Root == CurrentScope {
+		where = alias + ".uri_path = " + r.root(v.Root)
 	}
 	last := len(v.Path) - 1
-	for _, f := range v.Path[:last] {
+	for _, f := range v.relations() {
 		other, _, _ := f.Related()
 		next := r.Alias()
-		from += " JOIN " + r.Source(other) + " " + next + " ON " + Join(f, alias, next)
+		from += " JOIN " + r.Source(other) + " " + next + " ON " + Join(f, alias, next) + r.andReaches(other, next)
 		alias = next
 	}
 	value, rest := alias+"."+v.Path[last].SQL(), " FROM "+from+" WHERE "+where
@@ -55,6 +57,8 @@ func (r *Renderer) root(root Root) string {
 		user, roles, policies = r.User, "daas.roles_of("+r.User+")", "daas.policies_of("+r.User+")"
 	}
 	switch {
+	case root == CurrentScope:
+		return r.activeScope()
 	case root == CurrentUser && r.User != "":
 		// Without a subquery PL/pgSQL evaluates the condition itself, which is many times faster.
 		return user

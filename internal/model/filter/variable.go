@@ -20,11 +20,13 @@ const (
 	CurrentRole     Root = "$CURRENT_ROLE"
 	CurrentRoles    Root = "$CURRENT_ROLES"
 	CurrentPolicies Root = "$CURRENT_POLICIES"
+	CurrentScope    Root = "$CURRENT_SCOPE"
 	Now             Root = "$NOW"
 )
 
 var rootCollections = map[Root]string{
 	CurrentUser: catalog.Users, CurrentRole: catalog.Roles, CurrentRoles: catalog.Roles, CurrentPolicies: catalog.Policies,
+	CurrentScope: catalog.ScopeItems,
 }
 
 // Variable is a value that depends on who asks, or when.
@@ -44,10 +46,20 @@ func (v *Variable) leaf() *catalog.Type {
 	switch {
 	case v.Root == Now:
 		return catalog.InstantType
+	case len(v.Path) == 0 && v.Root == CurrentScope:
+		return catalog.TextType
 	case len(v.Path) == 0:
 		return catalog.UUIDType
 	}
 	return v.Path[len(v.Path)-1].Type
+}
+
+// relations returns the fields that the variable follows. It takes nil for an ordinary value.
+func (v *Variable) relations() []*catalog.Field {
+	if v == nil || len(v.Path) == 0 {
+		return nil
+	}
+	return v.Path[:len(v.Path)-1]
 }
 
 // list reports whether the variable stands for several values. A json field does when it follows _in.
@@ -85,7 +97,11 @@ func (p *Parser) Variable(v jsonv.Value) (*Variable, error) {
 	if c == nil {
 		return nil, invalid("There is no variable %s.", fault.Excerpt(root))
 	}
-	if !more || path == "id" {
+	itself := "id"
+	if variable.Root == CurrentScope {
+		itself = "uri_path"
+	}
+	if !more || path == itself {
 		return variable, nil
 	}
 	for more {

@@ -79,7 +79,7 @@ func (e *Editor) createM2M(ctx context.Context, f Field, related string) error {
 	onDelete := ""
 	if junction == nil {
 		near.Schema.IsNullable, far.Schema.IsNullable, onDelete = new(false), new(false), cascade
-		err := e.CreateCollections(ctx, Collection{Collection: name, Meta: Meta{"hidden": yes}, Fields: []Field{near, far}})
+		err := e.createJunction(ctx, name, near, far)
 		if err != nil {
 			return err
 		}
@@ -99,6 +99,33 @@ func (e *Editor) createM2M(ctx context.Context, f Field, related string) error {
 		return err
 	}
 	return e.relate(ctx, junction, far, Meta{"junction_field": jsonv.String(near.Field), "one_deselect_action": deselect}, onDelete)
+}
+
+// createJunction makes the table. It is scoped if either end is, and shows a link no more widely than they show their items.
+func (e *Editor) createJunction(ctx context.Context, name string, near, far Field) error {
+	junction := Collection{Collection: name, Meta: Meta{"hidden": yes}, Fields: []Field{near, far}}
+	scoped, inheritance, missing := false, "down", "strict"
+	for _, end := range junction.Fields {
+		s := e.cat.Collection(end.Schema.ForeignKeyTable.Value).Scoping
+		if s == nil {
+			continue
+		}
+		scoped = true
+		if !s.Down {
+			inheritance = "exact"
+		}
+		if s.Reject {
+			missing = "reject"
+		}
+	}
+	if !scoped {
+		return e.CreateCollections(ctx, junction)
+	}
+	junction.Fields = append(junction.Fields, Field{Field: "resource_uri", Type: "text", Meta: Meta{"hidden": yes}, Schema: &Column{IsIndexed: new(true)}})
+	if err := e.CreateCollections(ctx, junction); err != nil {
+		return err
+	}
+	return e.exec(ctx, statements["scope_collection"], name, inheritance, missing)
 }
 
 // keyTo returns the junction's foreign key to a collection, preferring one whose to-many side is unnamed.

@@ -28,6 +28,9 @@ INSERT INTO daas.fields VALUES ($1, $2, $3::jsonb) ON CONFLICT (collection, fiel
 -- name: save_relation
 INSERT INTO daas.relations VALUES ($1, $2, $3::jsonb) ON CONFLICT (collection, field) DO UPDATE SET meta = excluded.meta;
 
+-- name: scope_collection
+INSERT INTO public.daas_scope_collection_config (collection, inheritance_mode, missing_uri_mode) VALUES ($1, $2, $3);
+
 -- name: forget_collection
 WITH permissions AS (DELETE FROM public.daas_permissions WHERE collection = $1),
      scoping AS (DELETE FROM public.daas_scope_collection_config WHERE collection = $1),

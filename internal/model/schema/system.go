@@ -15,7 +15,7 @@ const reservedPrefix = "daas_"
 var builtinFields = map[string]string{
 	catalog.Users: "id email password token status first_name last_name title description location tags avatar " +
 		"language theme last_access provider external_identifier roles policies",
-	catalog.Roles:    "id name icon description parent scope_config users policies",
+	catalog.Roles:    "id name icon description parent scope_config grantable_roles users policies",
 	catalog.Policies: "id name icon description admin_access app_access delegate_access module_access permissions",
 	catalog.Files: "id filename_download title description type filesize width height folder tags " +
 		"uploaded_by uploaded_on modified_on",

@@ -66,8 +66,12 @@ func Run(ctx context.Context, owner *pgxpool.Pool) ([]Finding, error) {
 		if err != nil {
 			return err
 		}
+		tenants, err := tenantHazards(ctx, tx, cat)
+		if err != nil {
+			return err
+		}
 		merged, err := mergedFields(ctx, tx, cat)
-		findings = slices.Concat(findings, ways, drift(pending.Steps), others, resting(cat), merged, missingIndexes(cat), scopeGaps(cat))
+		findings = slices.Concat(findings, ways, drift(pending.Steps), others, resting(cat), merged, missingIndexes(cat), scopeGaps(cat), tenants)
 		return err
 	})
 	slices.SortStableFunc(findings, func(a, b Finding) int { return cmp.Compare(a.Level, b.Level) })

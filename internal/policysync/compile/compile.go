@@ -133,7 +133,7 @@ func (u *unit) compile(permissions []*catalog.Permission) {
 		switch {
 		case err != nil:
 			u.result.reject(p, err)
-		case c.Allows(p.Action) && !u.lifted(r):
+		case c.Allows(p.Action) && !c.Closes(p.Action) && !u.lifted(r):
 			u.rules = append(u.rules, r)
 		}
 	}
@@ -156,6 +156,7 @@ func (u *unit) compile(permissions []*catalog.Permission) {
 	u.requirePresent()
 	u.widenPath()
 	u.plumbing()
+	u.maskReturned()
 	u.sight()
 	u.hooks()
 	u.settleGrants()

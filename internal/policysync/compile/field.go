@@ -116,7 +116,10 @@ func fieldCheck(f *catalog.Field, n filter.Node) check {
 		}
 	}
 	k.Changed = strings.Join(changes, " OR ")
-	k.Fails = "(" + ownersRenderer().Condition(n, "item") + ") IS NOT TRUE"
+	renderer := ownersRenderer()
+	// A field's validation holds for other applications too.
+	renderer.Scope = "(SELECT daas.user_scope())"
+	k.Fails = "(" + renderer.Condition(n, "item") + ") IS NOT TRUE"
 
 	// An optional field may stay empty, unless its validation speaks of that.
 	aboutNull := false

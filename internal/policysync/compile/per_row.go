@@ -8,15 +8,19 @@ import (
 
 	"github.com/daas-project/daas/internal/model/catalog"
 	"github.com/daas-project/daas/internal/model/filter"
+	"github.com/daas-project/daas/internal/postgres/quote"
 )
 
 // readable renders the test of whether some read permission that `picked` picks is held and matches `item`.
-func (u *unit) readable(picked func(*rule) bool) string {
+func (u *unit) readable(picked func(*rule) bool) string { return u.readableBy("", picked) }
+
+// readableBy is readable for the database role `who`.
+func (u *unit) readableBy(who string, picked func(*rule) bool) string {
 	cat, renderer := u.in.Catalog, &filter.Renderer{}
-	alternatives := []string{"(SELECT " + holds("", cat.AdminRole()) + ")"}
+	alternatives := []string{"(SELECT " + holds(who, cat.AdminRole()) + ")"}
 	for _, r := range u.of(catalog.Read) {
 		if picked(r) {
-			alternatives = append(alternatives, "(SELECT "+holds("", cat.PolicyRole(r.Policy))+") AND "+renderer.Condition(r.filter, "item"))
+			alternatives = append(alternatives, "(SELECT "+holds(who, cat.PolicyRole(r.Policy))+") AND "+renderer.Condition(r.filter, "item"))
 		}
 	}
 	return strings.Join(alternatives, "\n       OR ")
@@ -40,8 +44,46 @@ func (u *unit) withholds(r *rule, f *catalog.Field) bool {
 		(slices.Contains(u.perRow, f) || f.Name == "" && u.Collection.FieldsPerRow())
 }
 
-// fieldsView gives, by key, the fields of a table that depend on the row. Users can name it, so it applies the
-// item filters and the scope itself.
+// maskedField is the data of the template "mask", for one field.
+type maskedField struct{ Column, Readable string }
+
+// maskReturned keeps what a write to a view returns to what a read would give.
+func (u *unit) maskReturned() {
+	events := u.events(catalog.Create, catalog.Update)
+	if u.perRow == nil || u.Collection.Storage == catalog.Table || events == "" {
+		return
+	}
+	var fields []maskedField
+	for _, f := range u.perRow {
+		fields = append(fields, maskedField{f.SQL(), u.readableBy("daas.caller()", func(r *rule) bool { return r.Lists(f) })})
+	}
+	const comment = "hides the fields that the caller may not read of a row that was written"
+	u.trigger("zz_daas_mask", "", events, "", u.function("mask", triggerSignature, comment, "mask", fields)+"()", comment)
+}
+
+// visibleKeys adds a view of the keys that the caller gets from the table itself. It keeps the caller's rights also
+// inside a view of the owner's, so every RLS policy counts: the scope's, the log's and an application's own.
+func (u *unit) visibleKeys() Ref {
+	c := u.Collection
+	ref := Ref{Kind: View, Schema: "daas_rules", Name: "visible_" + digest(c.Name)}
+	u.Objects = append(u.Objects, &Object{
+		Ref: ref, Comment: "the keys of " + c.Name + " that the caller may read",
+		SQL: "CREATE VIEW " + Qualified(ref.Schema, ref.Name) + " WITH (security_invoker) AS\n    SELECT " + quote.Idents(catalog.Names(c.Key)) + " FROM " + c.SQL(),
+	})
+	return ref
+}
+
+// sameKey renders the condition that two rows of a collection are one item.
+func sameKey(c *catalog.Collection, a, b string) string {
+	parts := make([]string, len(c.Key))
+	for i, f := range c.Key {
+		parts[i] = a + "." + f.SQL() + " " + f.Type.Operator("=") + " " + b + "." + f.SQL()
+	}
+	return strings.Join(parts, " AND ")
+}
+
+// fieldsView gives, by key, the fields of a table that depend on the row. Users can name it, so it hides all that
+// the table does.
 func (u *unit) fieldsView() {
 	c := u.Collection
 	if u.perRow == nil || c.Storage != catalog.Table || c.Key == nil || len(u.of(catalog.Read)) == 0 {
@@ -50,10 +92,12 @@ func (u *unit) fieldsView() {
 	ref := Ref{Kind: View, Schema: "daas_views", Name: c.FieldsView()}
 	name, columns := Qualified(ref.Schema, ref.Name), slices.Concat(c.Key, u.perRow)
 	gives := func(r *rule) bool { return slices.ContainsFunc(u.perRow, r.Lists) }
+	visible := u.visibleKeys()
 	u.Objects = append(u.Objects, &Object{
-		Ref: ref, Comment: "the fields of " + c.Name + " that the caller may read on some rows only",
+		Ref: ref, Needs: []Ref{visible}, Comment: "the fields of " + c.Name + " that the caller may read on some rows only",
 		SQL: "CREATE VIEW " + name + " WITH (security_barrier) AS\n    SELECT " + u.shown(columns) + "\n    FROM " + c.SQL() +
-			" item\n    WHERE (" + u.readable(gives) + ")" + u.andInScope(u.inPolicy()),
+			" item\n    WHERE (" + u.readable(gives) + ")\n      AND EXISTS (SELECT FROM " +
+			Qualified(visible.Schema, visible.Name) + " visible WHERE " + sameKey(c, "visible", "item") + ")",
 	})
 	for _, r := range u.of(catalog.Read) {
 		if gives(r) {

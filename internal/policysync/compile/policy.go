@@ -15,18 +15,14 @@ func (u *unit) rowPolicy(r *rule) {
 	if c.Storage != catalog.Table {
 		return
 	}
-	var needs []Ref
-	renderer := &filter.Renderer{Hide: func(query string) string {
-		ref := u.hide(query)
-		needs = append(needs, ref)
-		return Qualified(ref.Schema, ref.Name)
-	}}
+	renderer, needs := u.policyRenderer()
 	renderer.Gather = u.probeSwitch(r)
 	// With its schema, the table's name cannot be mistaken for an alias in a subquery.
 	condition := renderer.Condition(r.filter, c.SQL())
 	if c.Name == catalog.Activity {
 		condition += " AND daas.sees(collection, item)"
 	}
+	condition = u.scopeDependency(renderer, condition)
 	clauses := "USING (" + condition + ")"
 	switch r.Action {
 	case catalog.Create:
@@ -36,7 +32,17 @@ func (u *unit) rowPolicy(r *rule) {
 		clauses += " WITH CHECK (true)"
 	}
 	name := "daas_" + string(r.Action) + "_" + strings.ReplaceAll(r.ID, "-", "")
-	u.policy(name, commands[r.Action], []string{u.in.Catalog.PolicyRole(r.Policy)}, clauses, r.String(), needs)
+	u.policy(name, commands[r.Action], []string{u.in.Catalog.PolicyRole(r.Policy)}, clauses, r.String(), *needs)
+}
+
+// policyRenderer returns a renderer for an RLS policy, and the list to which it adds the views that it uses.
+func (u *unit) policyRenderer() (*filter.Renderer, *[]Ref) {
+	var needs []Ref
+	return &filter.Renderer{Hide: func(query string) string {
+		ref := u.hide(query)
+		needs = append(needs, ref)
+		return Qualified(ref.Schema, ref.Name)
+	}}, &needs
 }
 
 func (u *unit) policy(name, command string, roles []string, clauses, comment string, needs []Ref) {
@@ -65,7 +71,7 @@ func (u *unit) entryView() {
 	c, cat := u.Collection, u.in.Catalog
 	source, where := u.viewSource(), u.readable(func(*rule) bool { return true })
 	if c.Scoping != nil {
-		where = "(" + where + ")" + u.andInScope(u.inPolicy())
+		where = "(" + where + ") AND " + new(filter.Renderer).Admits(c, "item", u.isAdmin())
 	}
 	u.Objects = append(u.Objects, &Object{
 		Ref: Ref{Kind: View, Schema: "daas_views", Name: c.ViewName},
@@ -90,9 +96,14 @@ func (u *unit) plumbing() {
 	key := catalog.Names(c.Key)
 	writes := u.events(catalog.Create, catalog.Update, catalog.Delete)
 	if c.Storage != catalog.Table && writes != "" {
-		arguments := quote.Literal(quote.Array(key))
-		if arguments += ", " + quote.Literal(c.Name); u.in.Catalog.OpenPath {
-			arguments += ", 'open'"
+		arguments, path := quote.Literal(quote.Array(key))+", "+quote.Literal(c.Name), "''"
+		if u.in.Catalog.OpenPath {
+			path = "'open'"
+		}
+		if f := c.ScopeField(); f != nil {
+			arguments += ", " + path + ", " + quote.Literal(f.Name) + ", " + quote.Literal(u.admits(c, "item"))
+		} else if u.in.Catalog.OpenPath {
+			arguments += ", " + path
 		}
 		u.trigger("zz_daas_apply", "", writes, "", "daas.write_through("+arguments+")", "passes a write on to "+c.Name)
 	}

@@ -34,7 +34,7 @@ func (u *unit) parse(p *catalog.Permission) (*rule, error) {
 		return nil, fmt.Errorf("there is no action %q", p.Action)
 	case !c.Owned:
 		return nil, errors.New("the table belongs to another database role; make DaaS's role its owner")
-	case c.Scoping != nil && c.Scoping.Field == nil:
+	case c.Scoping != nil && c.Scoping.Fault != "":
 		return nil, errors.New(c.Scoping.Fault)
 	case u.around.Obstacle != "":
 		return nil, errors.New(u.around.Obstacle)
@@ -95,9 +95,10 @@ func (u *unit) checked(n filter.Node, err error) (filter.Node, error) {
 			return nil, fmt.Errorf("%q belongs to another database role", f.Collection.Name)
 		}
 	}
-	// Relations are followed as the owner. Rows hidden from it would make _none and _null true.
-	if forced := forcedBehind(n); forced != nil {
-		return nil, fmt.Errorf("%q forces row-level security on its owner, so a rule cannot see all of its rows", forced.Name)
+	for _, other := range filter.Followed(n) {
+		if err := unsoundToFollow(other); err != nil {
+			return nil, err
+		}
 	}
 	return n, u.probe(filter.Probes(n))
 }
@@ -112,18 +113,16 @@ func (u *unit) probe(probes []string) error {
 	return nil
 }
 
-// forcedBehind returns a collection that the condition reaches through a relation and that forces RLS, if any.
-func forcedBehind(n filter.Node) (forced *catalog.Collection) {
-	filter.Walk(n, func(n filter.Node) {
-		var other *catalog.Collection
-		if related, ok := n.(*filter.Related); ok {
-			other, _, _ = related.Field.Related()
-		} else if c, ok := n.(*filter.Compare); ok && c.Operand.Field.ToMany != nil {
-			other = c.Operand.Field.ToMany.Many
-		}
-		if other != nil && other.Forced {
-			forced = other
-		}
-	})
-	return forced
+// unsoundToFollow says why a rule cannot look at the rows of a collection, if it cannot. Relations are followed as
+// the owner, and rows hidden from it would make _none and _null true.
+func unsoundToFollow(c *catalog.Collection) error {
+	switch {
+	case c.Forced:
+		return fmt.Errorf("%q forces row-level security on its owner, so a rule cannot see all of its rows", c.Name)
+	case c.Scoping != nil && c.Scoping.Fault != "":
+		return errors.New(c.Scoping.Fault)
+	case c.Exposure != nil:
+		return fmt.Errorf("%q shares rows with the scoped collection %q by inheritance, so it must be scoped by the same field", c.Name, c.Exposure.Of)
+	}
+	return nil
 }

@@ -2,6 +2,7 @@ package compile
 
 import (
 	_ "embed"
+	"slices"
 	"strings"
 	"text/template"
 
@@ -15,139 +16,164 @@ var scopeFile string
 
 var _ = template.Must(functions.Parse(scopeFile))
 
-// scopeTerms are how a condition spells the active scope, and the test for an admin.
-type scopeTerms struct{ active, admin string }
+// activeScope and isAdmin are for policies and views. PostgreSQL runs such a subquery once for a statement.
+const activeScope = "(SELECT daas.scope())"
 
-// inPolicy are subqueries, which PostgreSQL runs once for a statement.
-func (u *unit) inPolicy() scopeTerms {
-	return scopeTerms{"(SELECT daas.scope())", "(SELECT " + holds("", u.in.Catalog.AdminRole()) + ")"}
-}
+func (u *unit) isAdmin() string { return "(SELECT " + holds("", u.in.Catalog.AdminRole()) + ")" }
 
-func (u *unit) inFunction() scopeTerms {
-	return scopeTerms{"daas.scope()", holds("daas.caller()", u.in.Catalog.AdminRole())}
-}
+// scopeRenderer renders conditions on scopes for a function of the owner's.
+func scopeRenderer() *filter.Renderer { return &filter.Renderer{Scope: "daas.scope()"} }
 
-// admits renders the test of whether the active scope has a row whose field holds `value`.
-func (t scopeTerms) admits(s *catalog.Scoping, value string) string {
-	root, within := value+" IS NULL OR "+t.admin, value+" = "+t.active
-	if s.Down {
-		root, within = "true", "starts_with("+value+" || '/', "+t.active+" || '/')"
-	}
-	if s.Reject {
-		root = t.admin
-	}
-	return "CASE WHEN " + t.active + " IS NULL THEN " + root + " ELSE " + within + " END"
-}
-
-// andInScope renders a further condition on the row `item` of the collection, if that is scoped.
-func (u *unit) andInScope(t scopeTerms) string {
-	s := u.Collection.Scoping
-	switch {
-	case s == nil:
-		return ""
-	case s.Field == nil:
-		return " AND " + t.admin
-	}
-	return " AND " + t.admits(s, "item."+s.Field.SQL())
+// admits renders, for a function of the owner's, the test of whether the active scope has a row of a scoped collection.
+func (u *unit) admits(c *catalog.Collection, row string) string {
+	return scopeRenderer().Admits(c, row, holds("daas.caller()", u.in.Catalog.AdminRole()))
 }
 
 // scope compiles what keeps the rows of scopes apart.
 func (u *unit) scope() {
 	u.scopeKeys()
 	c, s := u.Collection, u.Collection.Scoping
-	if c.Name == catalog.Activity {
+	switch {
+	case c.Name == catalog.Activity:
 		u.scopeActivity()
-	}
-	if s == nil || s.Field == nil {
-		return
-	}
-	if c.Storage == catalog.Table {
-		u.scopePolicies(s)
-	}
-	if events := u.events(catalog.Create, catalog.Update); events != "" {
-		const name, comment = "01_daas_scope", "gives a new row the active scope, and lets only an admin move one"
-		call := u.function("scope", triggerSignature, comment, "scope", struct {
-			Name, Column string
-			Reject, Key  bool
-		}{s.Field.Name, s.Field.SQL(), s.Reject, s.Field.ToOne != nil && s.Field.ToOne.One.Name == catalog.ScopeItems}) + "()"
-		u.trigger(name, "BEFORE", events, "", call, comment)
-		u.bequeath(name, always, call, comment)
+	case c.Name == catalog.Shares && c.GivenIn != nil:
+		u.restrict("daas_scope", u.in.Catalog.MemberRole(), shareInScope("resource_uri"), "", "keeps users to the shares of the active scope", nil)
+	case s == nil || s.Fault != "":
+	case s.Field == nil:
+		u.derivedPolicy()
+	default:
+		if c.Storage == catalog.Table {
+			u.fieldPolicies(s)
+		}
+		u.setScope(s)
 	}
 }
 
-// scopePolicies adds the restrictive policy that decides, for every user. No index can serve a condition that
+// scopeDependency makes a permission's RLS policy depend on all that the scope's own does, by a term that the planner
+// drops. DROP COLUMN ... CASCADE then takes both, and leaves the table closed. daas.sees() knows the term's text.
+func (u *unit) scopeDependency(renderer *filter.Renderer, condition string) string {
+	c := u.Collection
+	if c.Scoping == nil {
+		return condition
+	}
+	var term string
+	if f := c.ScopeField(); f != nil {
+		term = "true OR " + f.SQL() + " IS NULL"
+	} else {
+		term = "true OR " + renderer.Admits(c, c.SQL(), u.isAdmin())
+	}
+	if condition == "true" {
+		return term
+	}
+	return condition + " AND (" + term + ")"
+}
+
+// fieldPolicies adds the restrictive policy that decides, for every user. No index can serve a condition that
 // also has to cover the root, so a second says the same again, for sessions that have an active scope.
-func (u *unit) scopePolicies(s *catalog.Scoping) {
-	cat, t, field := u.in.Catalog, u.inPolicy(), s.Field.SQL()
-	decides, finds := t.admits(s, field), field+" = "+t.active
+func (u *unit) fieldPolicies(s *catalog.Scoping) {
+	c, cat, field := u.Collection, u.in.Catalog, s.Field.SQL()
+	decides, finds := new(filter.Renderer).Admits(c, c.SQL(), u.isAdmin()), field+" = "+activeScope
 	var needs []Ref
 	if s.Down {
-		below := u.hide("SELECT uri_path FROM public.daas_scope_items WHERE uri_path ~>=~ " + t.active + " AND uri_path ~<~ (" + t.active + " || '0')")
+		below := u.hide("SELECT uri_path FROM public.daas_scope_items WHERE uri_path ~>=~ " + activeScope + " AND uri_path ~<~ (" + activeScope + " || '0')")
 		finds, needs = field+" = ANY (ARRAY(SELECT uri_path FROM "+Qualified(below.Schema, below.Name)+"))", []Ref{below}
 		// The planner takes an equality to keep few rows. It would otherwise expect a page to fill up soon along
 		// the key, and read past the rows of all other scopes.
 		decides = "(" + decides + ")::int = 1"
 	}
-	u.restrict("daas_scope", cat.MemberRole(), decides, "keeps users to the rows of the active scope", nil)
-	u.restrict("daas_scope_index", cat.InScopeRole(), finds, "lets an index find the rows of the active scope", needs)
+	// An admin may move a row out.
+	u.restrict("daas_scope", cat.MemberRole(), decides, decides+" OR "+u.isAdmin(), "keeps users to the rows of the active scope", nil)
+	u.restrict("daas_scope_index", cat.InScopeRole(), finds, finds+" OR "+u.isAdmin(), "lets an index find the rows of the active scope", needs)
 }
 
-// restrict adds a restrictive policy, out of which an admin may move a row.
-func (u *unit) restrict(name, role, condition, comment string, needs []Ref) {
-	u.policy(name, "ALL", []string{role}, "USING ("+condition+")\n    WITH CHECK ("+condition+" OR "+u.inPolicy().admin+")", comment, needs)
+// derivedPolicy is for rows whose scope follows from other rows. What may be written is for the triggers on keys
+// and on accounts to say.
+func (u *unit) derivedPolicy() {
+	c := u.Collection
+	renderer, needs := u.policyRenderer()
+	condition := renderer.Admits(c, c.SQL(), u.isAdmin())
+	if c.Scoping.ByMembership {
+		// A user who is not stored yet is the one that INSERT ... RETURNING is about.
+		condition += " OR NOT EXISTS (SELECT FROM " + renderer.Hide("SELECT id FROM "+c.SQL()) + " stored WHERE stored.id = " + c.SQL() + ".id)"
+	}
+	u.restrict("daas_scope", u.in.Catalog.MemberRole(), condition, "true", "keeps users to the rows of the active scope", *needs)
+}
+
+// restrict adds a restrictive policy. Without a `check`, new rows must meet its condition.
+func (u *unit) restrict(name, role, condition, check, comment string, needs []Ref) {
+	clauses := "USING (" + condition + ")"
+	if check != "" {
+		clauses += "\n    WITH CHECK (" + check + ")"
+	}
+	u.policy(name, "ALL", []string{role}, clauses, comment, needs)
 	o := u.Objects[len(u.Objects)-1]
 	o.SQL = strings.Replace(o.SQL, u.Collection.SQL()+" FOR ", u.Collection.SQL()+" AS RESTRICTIVE FOR ", 1)
 }
 
+// shareInScope renders the test of whether the caller may see a share that was made in the scope `made`. Those from
+// above the active scope are not for someone who may be acting for their maker.
+func shareInScope(made string) string {
+	const reach = "(SELECT coalesce(daas.scope(), daas.claim('daas.confined_to')))"
+	return "CASE WHEN (SELECT coalesce(daas.claim('daas.delegate_id'), daas.claim('daas.confined_to'))) IS NULL THEN " +
+		filter.InLine(made, reach) + " ELSE " + reach + " IS NULL OR starts_with(" + made + " || '/', " + reach + " || '/') END"
+}
+
 // scopeActivity keeps each entry about a scoped collection in the scope that the write left its row in.
 func (u *unit) scopeActivity() {
+	logged := func(field string) string {
+		return "(revisions -> CASE action WHEN 'delete' THEN 'before' ELSE 'after' END ->> " + quote.Literal(field) + ")"
+	}
 	cases := ""
-	for _, s := range u.in.Catalog.Scopings {
-		value := "(revisions -> CASE action WHEN 'delete' THEN 'before' ELSE 'after' END ->> " + quote.Literal(s.FieldName) + ")"
-		cases += "\n        WHEN " + quote.Literal(s.Collection) + " THEN " + u.inPolicy().admits(s, value)
+	for _, c := range u.in.Catalog.Collections {
+		var condition string
+		switch s := c.Scoping; {
+		case c.Name == catalog.Shares && c.GivenIn != nil:
+			condition = shareInScope(logged(c.GivenIn.Name))
+		case s == nil:
+			continue
+		case s.ByMembership || s.Through != nil:
+			condition = activeScope + " IS NULL AND " + u.isAdmin() + " OR daas.sees(collection, item)"
+		default:
+			condition = new(filter.Renderer).AdmitsPath(s, logged(s.FieldName), u.isAdmin())
+		}
+		cases += "\n        WHEN " + quote.Literal(c.Name) + " THEN " + condition
 	}
 	if cases != "" {
-		u.restrict("daas_scope", u.in.Catalog.MemberRole(), "CASE collection"+cases+"\n        ELSE true END", "keeps users to the activity of the active scope", nil)
+		u.restrict("daas_scope", u.in.Catalog.MemberRole(), "CASE collection"+cases+"\n        ELSE true END", "", "keeps users to the activity of the active scope", nil)
 	}
 }
 
-// scopedKey is the data of the template "keys", for one foreign key.
-type scopedKey struct{ Constraint, Changed, Foreign string }
+// scopeSetting is the data of the template "scope".
+type scopeSetting struct {
+	Name, Column string
+	// Settable is false where a view computes the scope. Key is whether a foreign key sees to it that the scope exists.
+	Reject, Settable, Key bool
+	// Given is whether the row gives a role or a policy in the scope that it names.
+	Given bool
+	// Parents are subqueries for the scopes of the rows that a new one refers to.
+	Parents []string
+}
 
-// scopeKeys keeps the collection's foreign keys from pointing into another scope. PostgreSQL checks a key past
-// every RLS policy.
-func (u *unit) scopeKeys() {
-	c := u.Collection
-	var keys []scopedKey
-	for _, f := range c.Columns() {
-		r := f.ToOne
-		if r == nil || r.One.Scoping == nil || r.One.Scoping.Field == nil || !r.One.Owned {
-			continue
-		}
-		theirs := "r." + r.One.Scoping.Field.SQL()
-		fits := u.inFunction().admits(r.One.Scoping, theirs)
-		if s := c.Scoping; s != nil && s.Field != nil {
-			// From above, the rows of two sibling scopes are both in sight.
-			ours := "NEW." + s.Field.SQL()
-			fits += " AND (daas.covers(" + ours + ", " + theirs + ") OR daas.covers(" + theirs + ", " + ours + "))"
-		}
-		var changes []string
-		for _, column := range r.Columns {
-			if !column.HoldsScope() {
-				changes = append(changes, changed(column))
-			}
-		}
-		if changes != nil {
-			keys = append(keys, scopedKey{r.Constraint, strings.Join(changes, " OR "),
-				"SELECT FROM " + r.One.SQL() + " r WHERE " + filter.Join(f, "NEW", "r") + "\n                   AND (" + fits + ") IS NOT TRUE"})
-		}
+// setScope adds the trigger that gives a new row its scope.
+func (u *unit) setScope(s *catalog.Scoping) {
+	c, f := u.Collection, s.Field
+	events := u.events(catalog.Create, catalog.Update)
+	if events == "" {
+		return
 	}
-	if events := u.events(catalog.Create, catalog.Update); keys != nil && events != "" {
-		const comment = "keeps foreign keys within the scope"
-		call := u.function("keys", triggerSignature, comment, "keys", struct {
-			Schema, Table string
-			Keys          []scopedKey
-		}{c.Schema, c.RelName, keys}) + "()"
-		u.trigger("zz_daas_keys", "AFTER", events, "", call, comment)
+	setting := scopeSetting{
+		Name: f.Name, Column: f.SQL(), Reject: s.Reject, Settable: f.Updatable, Given: f == c.GivenIn,
+		Key: f.ToOne != nil && f.ToOne.One.Name == catalog.ScopeItems,
+	}
+	for _, k := range slices.DeleteFunc(slices.Clone(c.KeysOut), func(k *catalog.ForeignKey) bool { return !k.From.IsCollection() || !ties(k) }) {
+		setting.Parents = append(setting.Parents, "(SELECT "+scopeOf(k.To, "r")+`::text COLLATE "C" FROM `+k.To.Rows()+" r WHERE "+k.Join("NEW", "r")+")")
+	}
+	const name, comment = "01_daas_scope", "gives a new row the active scope, and lets only an admin move one"
+	call := u.function("scope", triggerSignature, comment, "scope", setting) + "()"
+	u.trigger(name, "BEFORE", events, "", call, comment)
+	u.bequeath(name, always, call, comment)
+	if c.Partitioned {
+		u.trigger("zz_daas_stay_in_scope", "BEFORE", "UPDATE", "", "daas.keep_partition("+quote.Literal(f.Name)+")",
+			"keeps a move between partitions from changing the scope")
 	}
 }

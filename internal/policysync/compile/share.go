@@ -24,11 +24,10 @@ func (u *unit) shares() {
 	listed := func(lists func(*catalog.Field) bool) []string {
 		return catalog.Names(slices.DeleteFunc(slices.Clone(c.Columns()), func(f *catalog.Field) bool { return !lists(f) }))
 	}
-	inScope := u.andInScope(u.inFunction())
-	ways := []shareRule{{"admin" + inScope, listed(func(f *catalog.Field) bool { return !f.Hash() })}}
+	ways := []shareRule{{"admin", listed(func(f *catalog.Field) bool { return !f.Hash() })}}
 	for _, r := range rules {
 		ways = append(ways, shareRule{
-			quote.Literal(r.Policy) + " = ANY (policies) AND " + ownersRenderer().Condition(r.filter, "item") + inScope, listed(r.Lists),
+			quote.Literal(r.Policy) + " = ANY (policies) AND " + ownersRenderer().Condition(r.filter, "item"), listed(r.Lists),
 		})
 	}
 	parts := make([]string, len(c.Key))
@@ -38,6 +37,10 @@ func (u *unit) shares() {
 			value = fmt.Sprintf("daas.key_part(key, %d)", i+1)
 		}
 		parts[i] = quote.Literal(f.SQL()+" = ") + " || quote_literal(" + value + ")"
+	}
+	if c.Scoping != nil {
+		// The key of a view may repeat in another scope.
+		parts = append(parts, quote.Literal(u.admits(c, c.SQL())))
 	}
 	u.function("share", "(sharer uuid, policies uuid[], admin boolean, key text, OUT fields text[], OUT matches text)",
 		"the share permissions on "+c.Name, "share", struct {

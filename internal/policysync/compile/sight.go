@@ -53,13 +53,13 @@ func (u *unit) sight() {
 		})
 	}
 	columns := filter.Columns(conditions)
-	if scoping := c.Scoping; scoping != nil {
-		var holder []*catalog.Field
-		if scoping.Field != nil {
-			holder = append(holder, scoping.Field)
+	if c.Scoping != nil || c.Name == catalog.Shares && c.GivenIn != nil {
+		needed, condition := []*catalog.Field{c.GivenIn}, shareInScope("item.resource_uri")
+		if c.Scoping != nil {
+			needed, condition = c.ScopeColumns(), u.admits(c, "item")
 		}
-		s.InScope = "image ?& " + quote.TextArray(catalog.Names(holder)) + u.andInScope(u.inFunction())
-		columns = append(slices.DeleteFunc(columns, (*catalog.Field).HoldsScope), holder...)
+		s.InScope = "image ?& " + quote.TextArray(catalog.Names(needed)) + " AND " + condition
+		columns = append(slices.DeleteFunc(columns, func(f *catalog.Field) bool { return slices.Contains(needed, f) }), needed...)
 	}
 	if len(columns) > 0 {
 		s.Item = ownersRenderer().Image(columns, "rules.logged")

@@ -106,6 +106,26 @@ func (r *Rules) publish(cat *catalog.Catalog, stale *Snapshot) {
 			r.log.Warn("a rule is not in force", "collection", problem.Collection, "cause", problem.Cause)
 		}
 	}
+	closed := closedCollections(cat)
+	if old != nil {
+		for name := range closedCollections(old.Catalog) {
+			delete(closed, name)
+		}
+	}
+	for name := range closed {
+		r.log.Warn("a permission is not in force, since it would reach across scopes; daas check has the fix", "collection", name)
+	}
+}
+
+// closedCollections names those that have a permission which only admins get to use.
+func closedCollections(cat *catalog.Catalog) map[string]bool {
+	names := map[string]bool{}
+	for _, p := range cat.Permissions {
+		if c := cat.Collection(p.Collection); c != nil && p.Policy != catalog.ScopeAdmin && c.Closes(p.Action) {
+			names[c.Name] = true
+		}
+	}
+	return names
 }
 
 func take(ctx context.Context, turn chan struct{}) error {

@@ -138,6 +138,9 @@ func (s *syncer) prepare(ctx context.Context, before state) error {
 	if before.dirty {
 		statements = append(statements, queries["forget_profiles"])
 	}
+	if before.behind() {
+		statements = append(statements, "CALL daas.forget_former_names()")
+	}
 	if _, err := s.tx.Exec(ctx, strings.Join(statements, ";\n")); err != nil {
 		return fmt.Errorf("follow the schema: %w", err)
 	}

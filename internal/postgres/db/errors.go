@@ -164,6 +164,7 @@ var ownChecks = map[string]string{
 	"daas_permissions_action_check": `The value of "action" must be create, read, update, delete or share.`,
 	"daas_scope_inheritance_check":  `The value of "inheritance_mode" must be exact or down.`,
 	"daas_scope_missing_check":      `The value of "missing_uri_mode" must be strict or reject.`,
+	"daas_scope_membership_check":   `Only daas_users can be scoped by membership.`,
 	"daas_access_role_or_user":      `A policy is given to a "role" or to a "user", not to both in one item.`,
 }
 

@@ -1,0 +1,185 @@
+package filter
+
+import (
+	"cmp"
+	"slices"
+	"strings"
+
+	"github.com/daas-project/daas/internal/model/catalog"
+)
+
+// The owner reads past every RLS policy, so all that runs as the owner takes its conditions on scopes from here.
+
+// activeScope is a subquery, which PostgreSQL runs once for a statement.
+func (r *Renderer) activeScope() string { return cmp.Or(r.Scope, "(SELECT daas.scope())") }
+
+// covers renders the test of whether one path covers another. It is NULL if either is.
+func covers(above, below string) string {
+	return "starts_with(" + below + " || '/', " + above + " || '/')"
+}
+
+// InLine renders the test of whether one of two scopes covers the other. It is daas.in_line(), spelled out because
+// the planner inlines no function that takes a subquery.
+func InLine(a, b string) string {
+	return "coalesce(" + a + " = " + b + " OR " + covers(a, b) + " OR " + covers(b, a) + ", true)"
+}
+
+// ScopePath renders the path that a field of the row holds.
+func ScopePath(f *catalog.Field, row string) string {
+	if f.Type.Loose() {
+		return "(" + row + "." + f.SQL() + ` COLLATE "C")`
+	}
+	return row + "." + f.SQL()
+}
+
+// Admits renders the test of whether the active scope has a row of a scoped collection. `admin` is the test for an
+// admin, who has every row while no scope is active.
+func (r *Renderer) Admits(c *catalog.Collection, row, admin string) string {
+	switch s := c.Scoping; {
+	case s.Field != nil:
+		return r.AdmitsPath(s, ScopePath(s.Field, row), admin)
+	case s.ByMembership:
+		root := admin + " OR " + row + ".id = " + r.root(CurrentUser) + " OR " +
+			r.member(row, func(_ *Renderer, held string) string { return "coalesce(" + held + " = 'none', true)" })
+		return r.byMode(s, root, admin, r.member(row, func(r *Renderer, held string) string {
+			if s.Down {
+				return InLine(held, r.activeScope())
+			}
+			return "coalesce(" + covers(held, r.activeScope()) + ", true)"
+		}))
+	case s.Through != nil:
+		var parts []string
+		for _, end := range s.Through {
+			either := []string{r.endExists(end, row, func(r *Renderer, row string) string { return r.Admits(end.One, row, admin) })}
+			for _, f := range end.Columns {
+				if f.Nullable {
+					either = append(either, row+"."+f.SQL()+" IS NULL")
+				}
+			}
+			parts = append(parts, combine(either, " OR "))
+		}
+		return combine(parts, " AND ")
+	}
+	return admin
+}
+
+// AdmitsPath is Admits for a row whose field holds `path`.
+func (r *Renderer) AdmitsPath(s *catalog.Scoping, path, admin string) string {
+	within := path + " = " + r.activeScope()
+	if s.Down {
+		within = covers(r.activeScope(), path)
+	}
+	return r.byMode(s, path+" IS NULL OR "+admin, admin, within)
+}
+
+// byMode puts together the conditions for a session without an active scope, and for one with.
+func (r *Renderer) byMode(s *catalog.Scoping, root, admin, within string) string {
+	if s.Reject {
+		root = admin
+	} else if s.Down {
+		root = "true"
+	}
+	return "CASE WHEN " + r.activeScope() + " IS NULL THEN " + root + " ELSE " + within + " END"
+}
+
+// Reaches renders the test of whether a row's scope covers the active one or is covered by it. A rule sees no other
+// rows. It is "" for a collection whose rows are common to all scopes.
+func (r *Renderer) Reaches(c *catalog.Collection, row string) string {
+	var parts []string
+	if c.GivenIn != nil && !c.GivenIn.HoldsScope() {
+		parts = append(parts, InLine(ScopePath(c.GivenIn, row), r.activeScope()))
+	}
+	switch s := c.Scoping; {
+	case s == nil:
+	case s.Fault != "":
+		return "false"
+	case c.Name == catalog.Users:
+		either := []string{r.activeScope() + " IS NULL", r.MemberOf(row, r.activeScope())}
+		if s.Field != nil {
+			either = slices.Insert(either, 0, InLine(ScopePath(s.Field, row), r.activeScope()))
+		}
+		return combine(either, " OR ")
+	case s.Field != nil:
+		parts = append(parts, InLine(ScopePath(s.Field, row), r.activeScope()))
+	default:
+		for _, end := range s.Through {
+			parts = append(parts, "NOT "+r.endExists(end, row, func(r *Renderer, row string) string { return "NOT " + r.Reaches(end.One, row) }))
+		}
+	}
+	return strings.Join(parts, " AND ")
+}
+
+// andReaches renders a further condition on a row that a relation leads to, unless RLS has seen to that.
+func (r *Renderer) andReaches(c *catalog.Collection, row string) string {
+	if r.AsCaller || !scoped(c) {
+		return ""
+	}
+	return " AND " + r.Reaches(c, row)
+}
+
+func scoped(c *catalog.Collection) bool { return c.Scoping != nil || c.GivenIn != nil }
+
+// MemberOf renders the test of whether a user holds something in a scope, or above or below it. It is for code that
+// runs as the owner.
+func (r *Renderer) MemberOf(user, scope string) string {
+	return r.member(user, func(_ *Renderer, held string) string { return InLine(held, scope) })
+}
+
+// member renders the test of whether one of a user's memberships has a scope that meets a condition.
+func (r *Renderer) member(user string, where func(r *Renderer, held string) string) string {
+	alias := r.Alias()
+	if r.Hide != nil {
+		view := r.Hide("SELECT user_id FROM daas.memberships m WHERE " + where(r.direct(), "m.scope"))
+		return "EXISTS (SELECT FROM " + view + " " + alias + " WHERE " + alias + ".user_id = " + user + ".id)"
+	}
+	return "EXISTS (SELECT FROM daas.memberships " + alias + " WHERE " + alias + ".user_id = " + user + ".id AND " + where(r, alias+".scope") + ")"
+}
+
+// endExists renders the test of whether the row at one end of a junction's link meets a condition.
+func (r *Renderer) endExists(end *catalog.Relation, link string, where func(r *Renderer, row string) string) string {
+	alias := r.Alias()
+	if r.Hide != nil {
+		return "EXISTS (SELECT FROM " + r.hideKeys(end.Field, where) + " " + alias + " WHERE " + Join(end.Field, link, alias) + ")"
+	}
+	return "EXISTS (SELECT FROM " + end.One.SQL() + " " + alias + " WHERE " + Join(end.Field, link, alias) + " AND " + where(r, alias) + ")"
+}
+
+// Followed returns the collections whose rows a condition reads through relations, its variables' included.
+func Followed(n Node) (collections []*catalog.Collection) {
+	follow := func(f *catalog.Field) {
+		if other, _, _ := f.Related(); other != nil && !slices.Contains(collections, other) {
+			collections = append(collections, other)
+		}
+	}
+	Walk(n, func(n Node) {
+		switch n := n.(type) {
+		case *Related:
+			follow(n.Field)
+		case *Compare:
+			if n.Operand.Field.ToMany != nil {
+				follow(n.Operand.Field)
+			}
+			for _, v := range n.Values {
+				for _, f := range v.Variable.relations() {
+					follow(f)
+				}
+			}
+		}
+	})
+	return collections
+}
+
+// NeedsScope reports whether a condition that holds in a scope may fail with none. Rows of other scopes can only
+// add to what a plain relation finds.
+func NeedsScope(n Node) (needs bool) {
+	Walk(n, func(n Node) {
+		switch n := n.(type) {
+		case *Related:
+			needs = needs || (n.None || holdsForNull(n)) && slices.ContainsFunc(Followed(n), scoped)
+		case *Compare:
+			needs = needs || slices.ContainsFunc(Followed(n), scoped) ||
+				slices.ContainsFunc(Variables(n), func(v *Variable) bool { return v.Root == CurrentScope })
+		}
+	})
+	return needs
+}

@@ -1,0 +1,259 @@
+package compile
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/daas-project/daas/internal/model/catalog"
+	"github.com/daas-project/daas/internal/model/filter"
+	"github.com/daas-project/daas/internal/postgres/quote"
+)
+
+// PostgreSQL checks a foreign key, and runs its actions, past every RLS policy. These triggers keep both to the scope.
+
+// scopedKey is one foreign key in the templates "keys", "actions" and "move".
+type scopedKey struct {
+	*catalog.ForeignKey
+	// When picks the writes to look at, and Refused is the test that such a write fails.
+	When, Refused string
+}
+
+// scopeKeys compiles the triggers for the foreign keys of each table that holds rows of the collection.
+func (u *unit) scopeKeys() {
+	c := u.Collection
+	if u.events(catalog.Create, catalog.Update) == "" {
+		return
+	}
+	var tables []string
+	for _, k := range c.KeysOut {
+		if k.From.Owned && !slices.Contains(tables, k.From.SQL()) {
+			tables = append(tables, k.From.SQL())
+			keys := slices.DeleteFunc(slices.Clone(c.KeysOut), func(other *catalog.ForeignKey) bool {
+				return other.From.SQL() != k.From.SQL() || !other.To.Owned
+			})
+			u.checkKeys(k.From, keys)
+			u.checkActions(k.From, keys)
+		}
+	}
+	u.checkMoves()
+}
+
+// keyTrigger adds a function and its trigger to one of those tables. A deferred one fires at the commit.
+func (u *unit) keyTrigger(table catalog.KeyEnd, name, body, when, condition string, deferred bool, keys []scopedKey, comment string) {
+	if keys == nil {
+		return
+	}
+	if !table.IsCollection() {
+		name += "_" + digest(table.SQL())
+	}
+	call := u.function(name, triggerSignature, comment, body, keys) + "()"
+	u.addTrigger(Ref{Kind: Trigger, Schema: table.Schema, Relation: table.Name, Name: "zz_daas_" + name}, when, condition, deferred, call, comment)
+}
+
+func (u *unit) addTrigger(ref Ref, when, condition string, deferred bool, call, comment string) {
+	o := triggerOn(ref, when, "ROW", condition, call, comment)
+	if deferred {
+		on := " ON " + Qualified(ref.Schema, ref.Relation)
+		o.SQL = strings.Replace(strings.Replace(o.SQL, "CREATE", "CREATE CONSTRAINT", 1), on+" FOR EACH", on+" INITIALLY DEFERRED FOR EACH", 1)
+	}
+	u.Objects = append(u.Objects, o)
+}
+
+// scopeOf renders the scope of a row at one end of a key, which must have a field for it.
+func scopeOf(end catalog.KeyEnd, row string) string {
+	return filter.ScopePath(end.Collection.ScopeField(), row)
+}
+
+// ties reports whether a key ties its row to the scope of the row that it refers to. One to a user does not: people
+// work in several scopes, and leave them.
+func ties(k *catalog.ForeignKey) bool {
+	return k.To.Owned && k.To.Collection.ScopeField() != nil && k.To.Collection.Name != catalog.Users
+}
+
+// each joins a condition for each of the columns.
+func each(columns []string, connective string, condition func(column string) string) string {
+	parts := make([]string, len(columns))
+	for i, column := range columns {
+		parts[i] = condition(quote.Ident(column))
+	}
+	return strings.Join(parts, connective)
+}
+
+func anyChanged(columns []string) string {
+	return each(columns, " OR ", func(column string) string { return "record_image_ne(ROW(NEW." + column + "), ROW(OLD." + column + "))" })
+}
+
+func allSet(row string, columns []string) string {
+	return each(columns, " AND ", func(column string) string { return row + "." + column + " IS DISTINCT FROM NULL" })
+}
+
+// checkKeys keeps the keys from pointing into another scope.
+func (u *unit) checkKeys(table catalog.KeyEnd, keys []*catalog.ForeignKey) {
+	c := u.Collection
+	var immediate, deferrable []scopedKey
+	for _, k := range keys {
+		to, columns := k.To.Collection, slices.Clone(k.From.Columns)
+		if f := c.ScopeField(); f != nil {
+			columns = slices.DeleteFunc(columns, func(column string) bool { return column == f.Name })
+		}
+		// Who may be given a role or a policy is for daas.require_own_account() to say.
+		assigns := c.Name == catalog.UserRoles || c.Name == catalog.AccessLinks
+		if to == nil || to.Scoping == nil || to.Scoping.Fault != "" || len(columns) == 0 || assigns && to.Name == catalog.Users {
+			continue
+		}
+		key := scopedKey{ForeignKey: k, When: anyChanged(columns)}
+		referred := "EXISTS (SELECT FROM " + k.To.Rows() + " r WHERE " + k.Join("NEW", "r") + "\n                   AND (" + u.fits(k) + ")"
+		if !k.Deferrable {
+			key.Refused = referred + " IS NOT TRUE)"
+			immediate = append(immediate, key)
+			continue
+		}
+		// The row that it refers to may come later, also from another scope, and this one may have changed again.
+		kept := k.From.Columns
+		if f := c.ScopeField(); f != nil {
+			kept = append(slices.Clone(columns), f.Name)
+		}
+		key.Refused = allSet("NEW", k.From.Columns) + " AND NOT " + referred + ")\n           AND EXISTS (SELECT FROM " + table.Rows() + " item WHERE " +
+			each(kept, " AND ", func(column string) string {
+				return "record_image_eq(ROW(item." + column + "), ROW(NEW." + column + "))"
+			}) + ")"
+		deferrable = append(deferrable, key)
+	}
+	const when, comment = "AFTER INSERT OR UPDATE", "keeps foreign keys within the scope"
+	u.keyTrigger(table, "keys", "keys", when, "", false, immediate, comment)
+	u.keyTrigger(table, "late_keys", "keys", when, "", true, deferrable, comment)
+}
+
+// fits renders the test of whether the row NEW may refer to the row r.
+func (u *unit) fits(k *catalog.ForeignKey) string {
+	c, to := u.Collection, k.To.Collection
+	fits, ours := u.admits(to, "r"), "daas.scope()"
+	if c.ScopeField() != nil {
+		ours = scopeOf(k.From, "NEW")
+	}
+	// From above, the rows of two sibling scopes are both in sight.
+	if to.ScopeField() != nil && c.ScopeField() != nil {
+		fits += " AND daas.in_line(" + ours + ", " + scopeOf(k.To, "r") + ")"
+	} else if to.ScopeField() != nil && c.Scoping != nil {
+		for _, end := range otherEnds(k) {
+			fits += " AND NOT " + outOfLine(end, "NEW", scopeOf(k.To, "r"))
+		}
+	}
+	if to.Name != catalog.Users {
+		return fits
+	}
+	member := scopeRenderer().MemberOf("r", ours)
+	if to.Scoping.ByMembership {
+		return "r.id = daas.author_id() OR " + fits + " AND " + member
+	}
+	return "r.id = daas.author_id() OR " + fits + " OR " + ours + " IS NOT NULL AND " + member
+}
+
+// otherEnds returns the ends of a junction without a scope of its own, beside this key, whose rows have a scope.
+func otherEnds(k *catalog.ForeignKey) []*catalog.Relation {
+	return slices.DeleteFunc(slices.Clone(k.From.Collection.Scoping.Through), func(end *catalog.Relation) bool {
+		return end.Constraint == k.Name || end.One.ScopeField() == nil || end.One.Name == catalog.Users
+	})
+}
+
+// outOfLine renders the test of whether the row at one end of a link is neither above nor below a scope.
+func outOfLine(end *catalog.Relation, link, scope string) string {
+	return "EXISTS (SELECT FROM " + end.One.SQL() + " other WHERE " + filter.Join(end.Field, link, "other") +
+		" AND NOT daas.in_line(" + filter.ScopePath(end.One.ScopeField(), "other") + ", " + scope + "))"
+}
+
+// checkActions keeps ON DELETE and ON UPDATE from changing the rows of another scope, as a common row's would. The sign
+// of such an action is that the row which was referred to is gone.
+func (u *unit) checkActions(table catalog.KeyEnd, keys []*catalog.ForeignKey) {
+	c := u.Collection
+	var outside []string
+	switch s := c.Scoping; {
+	case s == nil || c.Name == catalog.Users || c.GivenIn != nil:
+		// The triggers on accounts judge those.
+		return
+	case s.Field != nil:
+		outside = []string{"NOT daas.may_cascade(" + scopeOf(table, "OLD") + ")"}
+	default:
+		for _, end := range s.Through {
+			if f := end.One.ScopeField(); f != nil {
+				outside = append(outside, "EXISTS (SELECT FROM "+end.One.SQL()+" other WHERE "+filter.Join(end.Field, "OLD", "other")+
+					" AND NOT daas.may_cascade("+filter.ScopePath(f, "other")+"))")
+			} else {
+				outside = append(outside, "NOT ("+scopeRenderer().Reaches(c, "OLD")+")")
+			}
+		}
+	}
+	var acting []scopedKey
+	for _, k := range keys {
+		if (k.OnDelete || k.OnUpdate) && outside != nil {
+			acting = append(acting, scopedKey{k, anyChanged(k.From.Columns), allSet("OLD", k.From.Columns) + " AND (" + strings.Join(outside, " OR ") +
+				")\n           AND NOT EXISTS (SELECT FROM " + k.To.Rows() + " r WHERE " + k.Join("OLD", "r") + ")"})
+		}
+	}
+	u.keyTrigger(table, "actions", "actions", "BEFORE UPDATE OR DELETE", "pg_trigger_depth() > 0", false, acting,
+		"keeps the actions of foreign keys within the scope")
+}
+
+// Crossing renders the FROM and WHERE of the rows, as `item`, whose key leads to a row `r` of an unrelated scope.
+// It is "" if there can be none.
+func Crossing(k *catalog.ForeignKey) string {
+	from := k.From.Collection
+	if !ties(k) || !k.From.Owned || from.Scoping == nil || from.Name == catalog.Users {
+		return ""
+	}
+	var apart []string
+	if from.ScopeField() != nil {
+		apart = append(apart, "NOT daas.in_line("+scopeOf(k.From, "item")+", "+scopeOf(k.To, "r")+")")
+	}
+	for _, end := range otherEnds(k) {
+		apart = append(apart, outOfLine(end, "item", scopeOf(k.To, "r")))
+	}
+	if apart == nil {
+		return ""
+	}
+	return "FROM " + k.From.Rows() + " item JOIN " + k.To.Rows() + " r ON " + k.Join("item", "r") + " WHERE (" + strings.Join(apart, " OR ") + ")"
+}
+
+// checkMoves refuses a move to another scope that would leave a foreign key behind. It waits for the commit, so that
+// related rows can move together.
+func (u *unit) checkMoves() {
+	c, f := u.Collection, u.Collection.ScopeField()
+	if f == nil || c.Storage != catalog.Table {
+		return
+	}
+	var keys []scopedKey
+	// A key may be on a column that only one partition or inheriting table has.
+	holdsRow := func(end catalog.KeyEnd) string {
+		return quote.Literal(end.SQL()) + "::regclass IN (SELECT TG_RELID UNION SELECT pg_partition_ancestors(TG_RELID)::oid)"
+	}
+	for _, k := range c.KeysOut {
+		if crossing := Crossing(k); crossing != "" {
+			keys = append(keys, scopedKey{k, holdsRow(k.From),
+				"EXISTS (SELECT " + crossing + " AND " + k.Join("NEW", "r") + " AND " + scopeOf(k.From, "item") + " = NEW." + f.SQL() + ")"})
+		}
+	}
+	for _, k := range c.KeysIn {
+		if crossing := Crossing(k); crossing != "" {
+			keys = append(keys, scopedKey{k, holdsRow(k.To), "EXISTS (SELECT " + crossing + " AND " + k.Join("item", "NEW") + ")"})
+		}
+	}
+	if keys == nil {
+		return
+	}
+	lock := "LOCK " + c.SQL() + " IN EXCLUSIVE MODE"
+	if c.Key != nil {
+		lock = "PERFORM FROM " + c.SQL() + " item WHERE " + sameKey(c, "item", "NEW") + " FOR UPDATE"
+	}
+	const name, comment = "zz_daas_move", "keeps a move to another scope from leaving a foreign key behind"
+	call := u.function("move", triggerSignature, comment, "move", struct {
+		Collection, Field, Lock string
+		Keys                    []scopedKey
+	}{c.Name, f.Name, lock, keys}) + "()"
+	moved := "OLD." + f.SQL() + " IS DISTINCT FROM NEW." + f.SQL()
+	u.addTrigger(Ref{Kind: Trigger, Schema: c.Schema, Relation: c.RelName, Name: name}, "AFTER UPDATE", moved, true, call, comment)
+	for _, h := range c.Heirs {
+		if h.Owned {
+			u.addTrigger(Ref{Kind: Trigger, Schema: h.Schema, Relation: h.Name, Name: name + "_" + digest(c.Name)}, "AFTER UPDATE", moved, true, call, comment)
+		}
+	}
+}
