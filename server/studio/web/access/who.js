@@ -23,14 +23,14 @@ export const waysInWords = (via) =>
  * @param {Item} values
  */
 export function whoSection({ name: collection, fields }, item, values) {
-  // With no scope chosen, the question is about the item's own.
+  // With no scope chosen, the server answers for the item's own.
   const scope = connection.scope || values[fields.find(holdsScope)?.field ?? ''] || '';
-  const about = { collection, item, ...(scope && { resource_uri: scope }) };
+  const about = { collection, item };
   let action = 'read';
 
   /** @param {Item} user */
   const holder = (user) => h('li', null,
-    h('a', { class: 'clip', href: `/studio/view-as?${new URLSearchParams({ user: user.id, ...about })}` },
+    h('a', { class: 'clip', href: `/studio/view-as?${new URLSearchParams({ user: user.id, ...about, ...(user.resource_uri && { resource_uri: user.resource_uri }) })}` },
       user.email || [user.first_name, user.last_name].join(' ').trim() || user.id),
     user.policies.map((/** @type {Item} */ { id, name, via }) =>
       h('div', 'muted', h('a', { href: itemLink('daas_policies', id) }, name), `, ${waysInWords(via)}`)));

@@ -156,7 +156,7 @@ export async function fetchRelated(field, value) {
 function isAskable(collection, rule) {
   return Object.entries(rule ?? {}).every(([name, test]) => {
     if (name === '_and' || name === '_or') return test.every((/** @type {Item} */ part) => isAskable(collection, part));
-    if (!canRead(collection, [name]) || JSON.stringify(test).includes('$CURRENT_USER.')) return false;
+    if (!canRead(collection, [name]) || /\$CURRENT_(USER|SCOPE)\./.test(JSON.stringify(test))) return false;
     return !isObject(test) || Object.keys(test).every((operator) => /^_(?!and$|or$)/.test(operator));
   });
 }

@@ -36,7 +36,11 @@ const tables = {
     users: {},
     scope_config: {
       interface: 'system-role-scopes', label: 'Can be given in',
-      note: 'A scope includes those below it. The role can still be given without a scope, and nobody loses it.',
+      note: 'A scope includes those below it. Nobody who holds the role elsewhere loses it.',
+    },
+    grantable_roles: {
+      interface: 'system-role-list', label: 'Can give the roles',
+      note: 'Its holders may give these roles and manage those who hold them. They also need permissions on users and their roles.',
     },
     icon: hidden,
     parent: hidden,

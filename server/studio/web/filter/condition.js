@@ -1,6 +1,7 @@
 // One line of the filter builder: a path of fields, an operator and a value.
 import { text } from '../data/json.js';
 import { choicesOf, fieldLabel, fieldNamed, offers, readableFields, relatedName, relatedTo } from '../data/schema.js';
+import { scopes } from '../data/scope.js';
 import { select, textInput } from '../ui/controls.js';
 import { fill, h, uniqueId } from '../ui/dom.js';
 import { operatorLabels, operatorsFor, takesList, takesNothing } from './tree.js';
@@ -27,6 +28,8 @@ export function newCondition(path) {
 export function valueInput(field, value, onInput, placeholder = field.type.startsWith('date') ? '2026-01-31 or $NOW' : 'Value') {
   const suggestions = choicesOf(field).map((choice) => text(choice.value));
   if (field.type === 'uuid') suggestions.push(relatedName(field) === 'daas_roles' ? '$CURRENT_ROLE' : '$CURRENT_USER');
+  if (scopes.known.size && field.type === 'uuid' && relatedName(field) === 'daas_scope_items') suggestions.unshift('$CURRENT_SCOPE.id');
+  if (scopes.known.size && ['string', 'text'].includes(field.type)) suggestions.push('$CURRENT_SCOPE', '$CURRENT_SCOPE.name');
   if (field.type.startsWith('date')) suggestions.push('$NOW', '$NOW(-7 days)');
   if (field.type === 'boolean') suggestions.push('true', 'false');
   const list = h('datalist', { id: uniqueId() }, suggestions.map((suggestion) => h('option', { value: suggestion })));
@@ -64,7 +67,7 @@ export function conditionLine(collection, condition, onChange) {
   }
   /** @param {string} typed */
   const read = (typed) =>
-    takesList(condition.operator) && !/^\$CURRENT_(ROLES|POLICIES|USER\.[^,]+)$/.test(typed)
+    takesList(condition.operator) && !/^\$CURRENT_(ROLES|POLICIES|(USER|SCOPE)\.[^,]+)$/.test(typed)
       ? typed.split(',').map((element) => element.trim()).filter(Boolean)
       : typed;
   const typedValue = () => (Array.isArray(condition.value) ? condition.value.map(text).join(', ') : text(condition.value));

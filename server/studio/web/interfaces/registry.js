@@ -12,6 +12,7 @@ import { multiline } from './multiline.js';
 import { number } from './number.js';
 import { password } from './password.js';
 import { richText } from './rich-text.js';
+import { roleList } from './role-list.js';
 import { roleScopes } from './role-scopes.js';
 import { scope } from './scope.js';
 import { tags } from './tags.js';
@@ -51,6 +52,7 @@ export const interfaces = () => [
   { name: 'list-m2m', label: 'Many to many', icon: 'manyToMany', types: ['alias'], draw: toMany },
   { name: 'system-scope', label: 'Scope', icon: 'scope', types: words, draw: scope },
   { name: 'system-role-scopes', label: 'Scopes of a role', icon: 'scope', types: ['json'], draw: roleScopes },
+  { name: 'system-role-list', label: 'Roles', icon: 'role', types: ['csv'], draw: roleList },
   { name: 'system-filter', label: 'Filter', icon: 'filter', types: ['filter'], draw: filter },
 ];
 
@@ -61,7 +63,7 @@ export const interfaces = () => [
 export function interfacesFor(field) {
   const type = isSecret(field) ? 'hash' : field.type;
   return interfaces().filter(({ name, types }) => types.includes(type) && (name !== 'select-dropdown-m2o' || relatedName(field))
-    && (name !== 'system-scope' || holdsScope(field)) && (name !== 'system-role-scopes' || field.meta.interface === name));
+    && (name !== 'system-scope' || holdsScope(field)) && (!name.startsWith('system-role-') || field.meta.interface === name));
 }
 
 /** @param {Field} field */

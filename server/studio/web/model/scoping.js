@@ -13,6 +13,8 @@ import { changeSchema } from './change.js';
 
 const route = '/scope/collection-config';
 const usualField = 'resource_uri';
+// It stands among the names of fields, and is not valid as one.
+const membership = { value: '(membership)', text: 'None: users belong where they hold a role or a policy' };
 
 /** @type {Record<string, {label: string, choices: {value: string, text: string}[]}>} */
 const modes = {
@@ -38,9 +40,14 @@ export const scopingInWords = (config) =>
  * @param {Item | undefined} config
  */
 function editScoping(collection, config) {
-  const values = config ?? { field_name: usualField, inheritance_mode: 'exact', missing_uri_mode: 'reject' };
+  const isUsers = collection.name === 'daas_users';
+  // With 'reject', nobody could read their own account before choosing a scope.
+  const usual = { field_name: usualField, by_membership: isUsers, inheritance_mode: 'exact', missing_uri_mode: isUsers ? 'strict' : 'reject' };
+  const start = config ?? usual;
+  const values = { ...start, field_name: start.by_membership ? membership.value : start.field_name };
   const columns = collection.fields.filter(({ type }) => type === 'string' || type === 'text').map(({ field }) => ({ value: field, text: field }));
   if (!fieldNamed(collection, usualField) && collection.kind === 'table') columns.unshift({ value: usualField, text: `${usualField} (a new field)` });
+  if (isUsers) columns.unshift(membership);
   return formDialog({
     title: `Scopes of ${collection.name}`, values, stored: Boolean(config),
     fields: [
@@ -48,12 +55,14 @@ function editScoping(collection, config) {
       ...Object.entries(modes).map(([name, { label, choices }]) => formField(name, 'string', { label, required: true, options: { choices } })),
     ],
     async submit(changes) {
-      const field = changes.field_name ?? values.field_name;
-      if (!fieldNamed(collection, field)) {
+      const { field_name: field = values.field_name, ...others } = changes;
+      const byMembership = field === membership.value;
+      if (!byMembership && !fieldNamed(collection, field)) {
         await send('POST', path`/fields/${collection.name}`, { field, schema: { foreign_key_table: 'daas_scope_items', foreign_key_column: 'uri_path' } });
       }
-      if (config) await changeSchema('PATCH', `${route}/${config.id}`, changes, 'Saved');
-      else await changeSchema('POST', route, { ...values, ...changes, collection: collection.name }, 'Saved');
+      const settings = { ...others, by_membership: byMembership, ...(!byMembership && { field_name: field }) };
+      if (config) await changeSchema('PATCH', `${route}/${config.id}`, settings, 'Saved');
+      else await changeSchema('POST', route, { ...usual, ...settings, collection: collection.name }, 'Saved');
     },
   });
 }
@@ -71,7 +80,7 @@ export async function scopingSection(collection) {
   /** @type {(Item | undefined)[]} */
   const [config] = await get(route, { filter: { collection: { _eq: collection.name } } });
   return section({ title: 'Scopes', note: config ? undefined : 'Off. With scopes, each item belongs to one tenant, region or team.' },
-    config && facts([['Field', h('span', 'mono', config.field_name)], ...scopingInWords(config)]),
+    config && facts([['Field', config.by_membership ? membership.text : h('span', 'mono', config.field_name)], ...scopingInWords(config)]),
     h('div', 'row', button(config ? 'Change scoping' : 'Turn scopes on', () => editScoping(collection, config), { icon: 'scope', kind: 'small' }),
       config && button('Turn off', () => turnOff(config), { kind: 'small destructive' })));
 }

@@ -36,7 +36,7 @@ export async function collectionPage({ params: [name] }) {
       isTable && (!isSystem(collection) || name === 'daas_users') && button('New field', () => newField(collection), { icon: 'plus', kind: 'primary' }),
     ],
   }, h('div', 'stack', section({ title: 'Fields', note: 'In the order of the form.' }, fieldTable(name)), relationsSection(collection),
-    (!isSystem(collection) || name === 'daas_files') && (await scopingSection(collection))));
+    (!isSystem(collection) || ['daas_files', 'daas_folders', 'daas_users'].includes(name)) && (await scopingSection(collection))));
 }
 
 /** @param {Field} field */

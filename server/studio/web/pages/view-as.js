@@ -4,7 +4,7 @@ import { connection, get } from '../data/api.js';
 import { humanize } from '../data/format.js';
 import { itemLink, keyOf } from '../data/item.js';
 import { collectionNamed, contentCollections, formField, isSystem, schema } from '../data/schema.js';
-import { scopes } from '../data/scope.js';
+import { scopeLabel, scopes } from '../data/scope.js';
 import { viewAs } from '../data/session.js';
 import { createForm } from '../items/form.js';
 import { pickItems } from '../items/picker.js';
@@ -25,10 +25,11 @@ export function viewAsPage({ query }) {
   const answer = live(async () => {
     browse.disabled = !asked.user;
     if (!asked.user) return emptyState('eye', 'Choose a user', 'See what they may do and which policy allows it, or browse the Studio as they would.');
-    const { user, actions } = await get('/permissions/explain', asked);
+    const { user, actions, resource_uri: scope } = await get('/permissions/explain', asked);
     return [
       user.status !== 'active' && notice('warn', `This user is ${user.status}, and can do nothing until they are active.`),
       user.admin && notice('accent', 'This user has admin access, which passes every check.'),
+      scope && scope !== asked.resource_uri && h('p', 'muted', `Asked in ${scopeLabel(scope)}.`),
       h('div', 'verdicts', actions.map(verdict)),
     ];
   }, 'stack');
