@@ -94,7 +94,7 @@ func Apply(ctx context.Context, owner reconcile.Database, file *File, options Op
 func (a *applier) run(ctx context.Context) error {
 	for _, stage := range [][]func(context.Context) error{
 		{a.removePermissions, a.removeScopings, a.setEnums, a.removeViews, a.removeAliases, a.removeRelations, a.removeConstraints},
-		{a.addTables, a.setColumns, a.addConstraints, a.addRelations},
+		{a.addTables, a.setColumns, a.addConstraints, a.addRelations, a.addScopingsWithFields},
 		{a.setViews},
 		{a.setMetadata, a.removeColumns, a.removeTables},
 		{a.removePermissions, a.setPolicies, a.setRoles, a.setLinks, a.addPermissions, a.addScopings, a.removeEntries},
@@ -149,7 +149,7 @@ func (a *applier) losses(ctx context.Context, options Options) (losses []string,
 				losses = append(losses, fmt.Sprintf("drop the collection %q, which needs --drop-data", had.Name))
 				continue
 			}
-			for _, name := range goneColumns(had, wanted) {
+			for _, name := range a.goneColumns(had) {
 				losses = append(losses, fmt.Sprintf("drop the field %q of %q, which needs --drop-data", name, had.Name))
 			}
 		}

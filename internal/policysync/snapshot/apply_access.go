@@ -145,19 +145,27 @@ func (a *applier) setRoles(ctx context.Context) error {
 		if err != nil {
 			return a.at(path{"roles", i, "parent"}, plain(err))
 		}
+		if _, err := a.tx.Exec(ctx, statements["set_grantable"], r.row, rowsOf(r.Grantable, a.roleEntries())); err != nil {
+			return a.at(path{"roles", i, "grantable_roles"}, plain(err))
+		}
 	}
 	return nil
+}
+
+// rowsOf returns the ids that references stand for. It is never nil.
+func rowsOf(references []string, entries []*entry) []string {
+	ids := []string{}
+	for _, reference := range references {
+		ids = append(ids, referredTo(reference, entries)[0].row)
+	}
+	return ids
 }
 
 // setLinks leaves alone the policies that users hold directly.
 func (a *applier) setLinks(ctx context.Context) error {
 	policies := a.policyEntries()
 	for _, r := range append(slices.Clone(a.Roles), role{Policies: a.Public}) {
-		ids := []string{}
-		for _, reference := range r.Policies {
-			ids = append(ids, referredTo(reference, policies)[0].row)
-		}
-		if _, err := a.tx.Exec(ctx, statements["set_links"], orNull(r.row), ids); err != nil {
+		if _, err := a.tx.Exec(ctx, statements["set_links"], orNull(r.row), rowsOf(r.Policies, policies)); err != nil {
 			return err
 		}
 	}

@@ -212,10 +212,13 @@ func (a *applier) setMetadata(ctx context.Context) error {
 	return nil
 }
 
-// goneColumns names the columns of a table that the file, whose collection may be nil, lacks.
-func goneColumns(had collection, wanted *collection) (names []string) {
-	wanted = cmp.Or(wanted, &collection{})
+// goneColumns names the columns of a table that the file lacks.
+func (a *applier) goneColumns(had collection) (names []string) {
+	wanted := cmp.Or(find(a.Collections, had.Name), &collection{})
 	for _, f := range had.Fields {
+		if s := find(a.Scopes, had.Name); s != nil && s.addsField() && s.Field == f.Name {
+			continue
+		}
 		if kept := find(wanted.Fields, f.Name); had.Kind == "" && f.Type != alias && (kept == nil || kept.Type == alias) {
 			names = append(names, f.Name)
 		}
@@ -225,12 +228,11 @@ func goneColumns(had collection, wanted *collection) (names []string) {
 
 func (a *applier) removeColumns(ctx context.Context) error {
 	for _, had := range a.have.Collections {
-		wanted := find(a.Collections, had.Name)
-		if wanted == nil && !had.system() {
+		if find(a.Collections, had.Name) == nil && !had.system() {
 			continue
 		}
 		// Backward, because a generated column comes after those that it is made of.
-		for _, name := range slices.Backward(goneColumns(had, wanted)) {
+		for _, name := range slices.Backward(a.goneColumns(had)) {
 			if err := a.editor.DeleteField(ctx, had.Name, name); err != nil {
 				return fmt.Errorf("drop the field %q of %q: %w", name, had.Name, err)
 			}

@@ -134,6 +134,8 @@ type role struct {
 	entry    `yaml:",inline"`
 	Parent   string   `yaml:"parent,omitempty"`
 	Policies []string `yaml:"policies,omitempty,flow"`
+	// Grantable are the roles that its holders may give.
+	Grantable []string `yaml:"grantable_roles,omitempty,flow"`
 }
 
 func (c collection) name() string { return c.Name }

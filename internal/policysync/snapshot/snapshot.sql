@@ -41,6 +41,15 @@ WITH removed AS (
 INSERT INTO public.daas_access (role, policy)
 SELECT $1, unnest($2) EXCEPT SELECT role, policy FROM public.daas_access WHERE "user" IS NULL AND resource_uri IS NULL;
 
+-- name: set_grantable
+-- The order of the list means nothing, and an empty one is the same as none.
+UPDATE public.daas_roles SET grantable_roles = nullif($2::uuid[], '{}')
+WHERE id = $1 AND NOT (coalesce(grantable_roles, '{}') @> $2 AND coalesce(grantable_roles, '{}') <@ $2);
+
+-- name: add_scoping
+INSERT INTO public.daas_scope_collection_config (collection, field_name, by_membership, inheritance_mode, missing_uri_mode)
+VALUES ($1, $2, $3, $4, $5);
+
 -- name: save_entry
 -- A format: the table, the columns, and the same columns of excluded and of present.
 INSERT INTO %[1]s AS present (%[2]s) SELECT %[2]s FROM jsonb_populate_record(NULL::%[1]s, $1::text::jsonb)

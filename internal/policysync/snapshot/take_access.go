@@ -34,7 +34,11 @@ func (s *Snapshot) addAccess(ctx context.Context, tx pgx.Tx, cat *catalog.Catalo
 		s.Policies = append(s.Policies, policy{e, flag("admin_access"), flag("app_access"), flag("delegate_access"), sorted(permissions[e.row])})
 	}
 	for row := range jsonv.Trusted(roles).Elements() {
-		s.Roles = append(s.Roles, role{entry: entryOf(row, cat.Collection(catalog.Roles)), Parent: text(row.Get("parent"))})
+		r := role{entry: entryOf(row, cat.Collection(catalog.Roles)), Parent: text(row.Get("parent"))}
+		for id := range row.Get("grantable_roles").Elements() {
+			r.Grantable = append(r.Grantable, text(id))
+		}
+		s.Roles = append(s.Roles, r)
 	}
 
 	mentions, err := json.Marshal([]any{s.Collections, s.Policies})
@@ -53,9 +57,21 @@ func (s *Snapshot) addAccess(ctx context.Context, tx pgx.Tx, cat *catalog.Catalo
 	})
 	for i, r := range s.Roles {
 		s.Roles[i].Parent, s.Roles[i].Policies = roleNames[r.Parent], slices.Sorted(slices.Values(links[r.row]))
+		s.Roles[i].Grantable = referencesTo(r.Grantable, roleNames)
 	}
 	s.Public = slices.Sorted(slices.Values(links[""]))
 	return err
+}
+
+// referencesTo turns ids into what a file calls those entries, in order and each once.
+func referencesTo(ids []string, references map[string]string) (list []string) {
+	for _, id := range ids {
+		if reference, exists := references[id]; exists {
+			list = append(list, reference)
+		}
+	}
+	slices.Sort(list)
+	return slices.Compact(list)
 }
 
 // identify shows the ids that are needed, and returns what each entry is referred to by.

@@ -22,7 +22,7 @@ func (f *File) validate() error {
 	err := cmp.Or(
 		distinct(f, path{"enums"}, f.Enums), distinct(f, path{"collections"}, f.Collections), distinct(f, path{"relations"}, f.Relations),
 		f.validateEntries("policies", f.policyEntries()), f.validateEntries("roles", f.roleEntries()),
-		f.validateReferences(path{"public"}, "policy", f.Public, f.policyEntries()))
+		f.validateReferences(path{"public"}, "policy", f.Public, f.policyEntries()), f.validateScopings())
 	for i, c := range f.Collections {
 		err = cmp.Or(err, f.validateCollection(path{"collections", i}, c))
 	}
@@ -43,6 +43,7 @@ func (f *File) validate() error {
 	}
 	for i, r := range f.Roles {
 		err = cmp.Or(err, f.validateReferences(path{"roles", i, "policies"}, "policy", r.Policies, f.policyEntries()))
+		err = cmp.Or(err, f.validateReferences(path{"roles", i, "grantable_roles"}, "role", r.Grantable, f.roleEntries()))
 		if r.Parent != "" {
 			err = cmp.Or(err, f.validateReferences(path{"roles", i, "parent"}, "role", []string{r.Parent}, f.roleEntries()))
 		}
