@@ -75,3 +75,79 @@ func TestExplainAndWhoUseTheScopeOfTheItem(t *testing.T) {
 	require.Contains(t, out, "item 2\n", stderr)
 	require.Contains(t, out, "read: denied")
 }
+
+func TestExplainAndWhoFollowMembership(t *testing.T) {
+	f := startFirm(t)
+	f.Admin.Post("/scope/collection-config", `{"collection":"daas_users","by_membership":true}`).OK()
+	people := f.Role("People", f.Policy("People", `{"collection":"daas_users","action":"read"}`, `{"collection":"daas_users","action":"delete"}`))
+	guest := f.Role("Guest")
+	inA, inA1, inB := f.holder(people, f.a), f.holder(people, f.a1), f.holder(people, f.b)
+	ofA := f.holder(guest, f.a)
+	ofBoth := f.UserWith(map[string]any{"roles": []any{assignment("", guest, f.a), assignment("", guest, f.b)}})
+	staff := f.UserWith(map[string]any{"roles": []any{assignment("", guest, "")}})
+	about := func(item *harness.Client) string { return "collection=daas_users&item=" + item.ID }
+
+	for _, c := range []struct {
+		user, item *harness.Client
+		scope      string
+	}{{inA, ofBoth, f.a}, {inB, ofBoth, f.b}, {inA1, ofA, f.a1}, {inB, staff, f.b}} {
+		scope, verdict := readVerdict(f.Admin, c.user, about(c.item))
+		require.Equal(t, c.scope, scope)
+		require.True(t, verdict.Get("allowed").Bool(), verdict)
+		c.user.Get("/users/" + c.item.ID).OK()
+	}
+	_, verdict := readVerdict(f.Admin, inB, about(ofA)+"&resource_uri="+f.b)
+	require.Equal(t, "The item is a user who holds no role or policy in this scope.", verdict.Get("reason").Str)
+	_, verdict = readVerdict(f.Admin, inB, about(ofA)+"&resource_uri=")
+	require.Equal(t, "The item is a user who belongs only to scopes, and none is active.", verdict.Get("reason").Str)
+
+	// The guard on an account that holds something elsewhere is no rule, and gives its own reason.
+	refusal := inA.Delete("/users/"+ofBoth.ID).Refused(403, "FORBIDDEN").Message()
+	deletion := f.Admin.Get("/permissions/explain?user=" + inA.ID + "&" + about(ofBoth)).OK().At(`data.actions.#(action=="delete")`)
+	require.False(t, deletion.Get("allowed").Bool())
+	require.Contains(t, deletion.Get("reason").Str, refusal)
+
+	scope, users := readers(f.Admin, about(ofA))
+	require.Equal(t, f.a, scope)
+	require.Equal(t, map[string]string{inA.ID: f.a, inA1.ID: f.a1}, users)
+	ofA.Get("/users/"+ofA.ID).Refused(403, "FORBIDDEN")
+	scope, users = readers(f.Admin, about(staff))
+	require.Empty(t, scope)
+	require.Equal(t, map[string]string{inA.ID: f.a, inA1.ID: f.a1, inB.ID: f.b}, users)
+}
+
+func TestExplainGivesTheReasonsOfJunctionsAndClosedViews(t *testing.T) {
+	f := startFirm(t)
+	f.SQL(`CREATE TABLE links (id int PRIMARY KEY, project int REFERENCES projects, task int REFERENCES tasks);
+		INSERT INTO links VALUES (1, 2, 2);
+		CREATE VIEW report AS SELECT id, name FROM tasks;
+		CREATE TABLE secrets (id int PRIMARY KEY, resource_uri text)`)
+	f.Sync()
+	f.Admin.Post("/scope/collection-config", `{"collection":"secrets","missing_uri_mode":"reject"}`).OK()
+	policy := f.Policy("Reader", `{"collection":"links","action":"read"}`, `{"collection":"report","action":"read"}`, `{"collection":"secrets","action":"read"}`)
+	reader := f.Role("Reader", policy)
+	ada, bob, cy := f.holder(reader, f.a), f.holder(reader, f.b), f.User("cy", policy)
+
+	scope, users := readers(f.Admin, "collection=links&item=1")
+	require.Equal(t, f.a1, scope)
+	require.Equal(t, map[string]string{ada.ID: f.a1}, users)
+	in(ada, f.a1).Get("/items/links/1").OK()
+
+	for _, c := range []struct {
+		user             *harness.Client
+		question, reason string
+	}{
+		{bob, "collection=links&item=1", "no role in this scope"},
+		{bob, "collection=links&item=1&resource_uri=" + f.b, `the item of "projects" in "project" is out of scope`},
+		{ada, "collection=links&item=1&resource_uri=" + f.a, `the item of "tasks" in "task" is out of scope`},
+		{ada, "collection=report&item=1", `would reach the items of "tasks" in all scopes`},
+		{ada, "collection=report&resource_uri=" + f.a, `would reach the items of "tasks" in all scopes`},
+		{cy, "collection=secrets", "served only within a scope"},
+	} {
+		_, verdict := readVerdict(f.Admin, c.user, c.question)
+		require.False(t, verdict.Get("allowed").Bool(), c.question)
+		require.Contains(t, verdict.Get("reason").Str, c.reason, c.question)
+	}
+	_, users = readers(f.Admin, "collection=report&resource_uri="+f.a)
+	require.Empty(t, users)
+}

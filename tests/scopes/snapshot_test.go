@@ -67,7 +67,7 @@ func TestSnapshotCarriesMembershipAndGrantableRoles(t *testing.T) {
 func TestAFileNeedNotListTheScopeFieldOfASystemCollection(t *testing.T) {
 	t.Parallel()
 	app := harness.Start(t, "")
-	text := strings.Replace(takeSnapshot(app), "collections: []\n", `collections:
+	text := strings.Replace(takeSnapshot(app), "\nrelations:", `
   - collection: usage
     kind: view
     options: [security_invoker=true]
@@ -75,7 +75,7 @@ func TestAFileNeedNotListTheScopeFieldOfASystemCollection(t *testing.T) {
 scopes:
   - {collection: daas_files}
   - {collection: daas_folders, field_name: tenant, inheritance_mode: down}
-`, 1)
+relations:`, 1)
 	require.Contains(t, applySnapshot(app, text), "+ field daas_files.resource_uri")
 	require.Equal(t, "The database matches the file.\n", applySnapshot(app, text))
 	require.Equal(t, "The database matches the file.\n", applySnapshot(app, text, "--drop-data"))
@@ -98,7 +98,7 @@ func TestSnapshotKeepsJunctionsAndViewsWithinTheScope(t *testing.T) {
 
 	c := &firm{App: requireRoundTrip(f.App)}
 	require.JSONEq(t, `[{"reloptions":["security_invoker=true"],"comment":"daas:reviewed"}]`,
-		c.Stored("SELECT reloptions, obj_description('stored'::regclass) AS comment FROM pg_class WHERE relname = 'invoker'"))
+		c.Stored("SELECT reloptions, obj_description('stored'::regclass) AS comment FROM pg_class WHERE oid = 'public.invoker'::regclass"))
 	c.kind = c.Admin.Post("/scope/types", `{"name":"Unit"}`).ID()
 	reader := c.Admin.Get("/roles?filter[name]=Reader").OK().At("data.0.id").Str
 	ada, bob := c.holder(reader, c.node("a", nil)), c.holder(reader, c.node("b", nil))

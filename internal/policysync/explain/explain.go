@@ -105,7 +105,9 @@ type inquiry struct {
 	// scope is the active one, or "". A user who is not inScope has no role in it.
 	scope           string
 	active, inScope bool
-	role            string
+	// scopeNamed is whether the question says which scope it is about.
+	scopeNamed bool
+	role       string
 	// ways are by policy, and adminBy words those of the policies with admin access.
 	ways    map[string][]Way
 	adminBy []string
@@ -132,7 +134,7 @@ func inquire(ctx context.Context, owner *pgxpool.Pool, collection string, scope 
 		return err
 	}
 	defer tx.Rollback(ctx)
-	q := &inquiry{tx: tx}
+	q := &inquiry{tx: tx, scopeNamed: scope != nil}
 	if q.cat, err = catalog.Load(ctx, tx); err != nil {
 		return err
 	}
@@ -167,7 +169,7 @@ func (q *inquiry) answer(ctx context.Context, question Question) (*Answer, error
 		}
 		item = &question.Item
 	}
-	scopes, err := q.scopesToTry(ctx, question.Scope)
+	scopes, err := q.scopesToTry(ctx, q.user.ID)
 	if err != nil {
 		return nil, err
 	}
@@ -204,8 +206,12 @@ func (a *Answer) rank() (rank int) {
 }
 
 func (q *inquiry) verdicts(ctx context.Context) (verdicts []Verdict, err error) {
+	outOfScope, err := q.outOfScope(ctx)
+	if err != nil {
+		return nil, err
+	}
 	for _, action := range catalog.Actions {
-		verdict, err := q.verdict(ctx, action)
+		verdict, err := q.verdict(ctx, action, outOfScope)
 		if err != nil {
 			return nil, fmt.Errorf("ask about %s: %w", action, err)
 		}

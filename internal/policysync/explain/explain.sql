@@ -10,8 +10,19 @@ SELECT EXISTS (SELECT FROM public.daas_scope_items WHERE uri_path = $1);
 -- name: set_scope
 SELECT set_config('daas.scope', $1, true);
 
--- name: existing_scopes
-SELECT ARRAY(SELECT uri_path FROM public.daas_scope_items WHERE uri_path = ANY ($1::text[]) ORDER BY uri_path COLLATE "C");
+-- name: scopes_to_try
+-- A format: the collection, the test for the item, a query for its scopes, and the test of whether a candidate has it.
+-- If $2 is true, the scopes of the roles of the user $1 are candidates too.
+SELECT ARRAY(
+    SELECT coalesce(candidate.path, '') FROM %s item, LATERAL (
+        SELECT path, min(rank) AS rank FROM (
+            SELECT uri_path, 1 FROM public.daas_scope_items WHERE uri_path IN (%[3]s)
+            UNION ALL SELECT resource_uri, 2 FROM public.daas_user_roles WHERE $2::boolean AND user_id = $1::uuid AND resource_uri IS NOT NULL
+            UNION ALL SELECT NULL, 3
+        ) listed (path, rank) GROUP BY path
+    ) candidate
+    WHERE %[2]s AND %[4]s
+    ORDER BY candidate.rank, candidate.path COLLATE "C");
 
 -- name: ways
 -- Each way in which the user holds a policy.

@@ -18,6 +18,8 @@ type outcome struct {
 	fields  []string
 	// objection is that of a validation, a constraint or an application's trigger to a trial write.
 	objection string
+	// denial is the message of a trigger that denied a trial write, such as those that guard accounts.
+	denial string
 }
 
 // asUser runs fn in the user's role, and undoes all that it did.
@@ -39,6 +41,9 @@ func (q *inquiry) asUser(ctx context.Context, fn func(pgx.Tx) error) error {
 }
 
 func (q *inquiry) try(ctx context.Context, action catalog.Action) (o outcome, err error) {
+	if q.needsScope() {
+		return o, nil
+	}
 	if action == catalog.Share {
 		return q.tryShare(ctx)
 	}
@@ -134,6 +139,9 @@ func (q *inquiry) tryWrite(ctx context.Context, o *outcome, statement string, wr
 	case refusal.Code == divisionByZero:
 		return true, nil
 	case refusal.Code == "42501":
+		if refusal.Routine == "exec_stmt_raise" {
+			o.denial = refusal.Message
+		}
 		return false, nil
 	case refusal.Code[:2] == "23":
 		// It is the value that is refused; another may do.

@@ -12,7 +12,7 @@ import (
 	"github.com/daas-project/daas/internal/policysync/compile"
 )
 
-func (q *inquiry) verdict(ctx context.Context, action catalog.Action) (v Verdict, err error) {
+func (q *inquiry) verdict(ctx context.Context, action catalog.Action, outOfScope string) (v Verdict, err error) {
 	v = Verdict{Action: action, Fields: []Field{}}
 	if v.Permissions, err = q.held(ctx, action); err != nil {
 		return v, err
@@ -23,7 +23,7 @@ func (q *inquiry) verdict(ctx context.Context, action catalog.Action) (v Verdict
 			return v, err
 		}
 	}
-	v.Allowed, v.Reason = o.allowed, q.reason(v, o)
+	v.Allowed, v.Reason = o.allowed, q.reason(v, o, outOfScope)
 	if action == catalog.Delete {
 		return v, nil
 	}
@@ -76,6 +76,9 @@ func (q *inquiry) permission(ctx context.Context, p *catalog.Permission) (Permis
 			held.Failed = append(held.Failed, problem.Cause)
 		}
 	}
+	if closed := q.whyClosed(p.Action); closed != "" {
+		held.Failed = append(held.Failed, closed)
+	}
 	compiled, err := compile.Permission(q.cat, p)
 	if err != nil && len(held.Failed) == 0 {
 		held.Failed = append(held.Failed, err.Error())
@@ -119,7 +122,7 @@ func conditions(v jsonv.Value) (parts []string) {
 	return parts
 }
 
-func (q *inquiry) reason(v Verdict, o outcome) string {
+func (q *inquiry) reason(v Verdict, o outcome, outOfScope string) string {
 	c := q.collection
 	var giving []string
 	for _, p := range v.Permissions {
@@ -133,8 +136,12 @@ func (q *inquiry) reason(v Verdict, o outcome) string {
 		return fmt.Sprintf("The user is %s, and can do nothing until they are active.", q.user.Status)
 	case !q.inScope:
 		return "The user has no role in this scope."
-	case !o.allowed && q.outOfScope() != "":
-		return q.outOfScope()
+	case q.needsScope():
+		return "The collection is served only within a scope."
+	case !o.allowed && q.whyClosed(v.Action) != "":
+		return q.whyClosed(v.Action)
+	case !o.allowed && outOfScope != "" && v.Action != catalog.Create:
+		return outOfScope
 	case !o.allowed && (!c.Owned || !c.Allows(v.Action)):
 		return q.access.Require(c, v.Action).Error()
 	case !o.allowed && o.objection != "":
@@ -147,9 +154,14 @@ func (q *inquiry) reason(v Verdict, o outcome) string {
 		return "No permission allows it, but the database does." + drift
 	case o.allowed:
 		return "Allowed by " + strings.Join(giving, " and ") + q.proviso(v, o)
+	case giving != nil && o.denial != "":
+		return "The permissions allow it, but the database refuses: " + o.denial
 	case giving != nil || q.user.Admin:
 		return "The database refuses it: the permissions cover no field that can be used here, " +
 			"or something other than the rules stands in the way, which `daas check` may name."
+	case len(v.Permissions) == 0 && q.scope == "" && q.cat.HasScopes:
+		return fmt.Sprintf("None of the user's policies has a permission to %s items of %q. Those held within a scope count only if it is named.",
+			v.Action, c.Name)
 	case len(v.Permissions) == 0:
 		return fmt.Sprintf("None of the user's policies has a permission to %s items of %q.", v.Action, c.Name)
 	case len(q.access.Permissions(c, v.Action)) == 0:

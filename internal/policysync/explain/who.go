@@ -11,6 +11,7 @@ import (
 
 	"github.com/daas-project/daas/internal/base/fault"
 	"github.com/daas-project/daas/internal/model/catalog"
+	"github.com/daas-project/daas/internal/model/filter"
 	"github.com/daas-project/daas/internal/postgres/sqlfile"
 )
 
@@ -75,7 +76,8 @@ func Who(ctx context.Context, owner *pgxpool.Pool, search Search) (*Holders, err
 				return err
 			}
 		}
-		scopes, err := q.scopesToTry(ctx, search.Scope)
+		// No user has that id, so these are the scopes of the item alone.
+		scopes, err := q.scopesToTry(ctx, unsaved)
 		if err != nil {
 			return err
 		}
@@ -106,7 +108,7 @@ func (q *inquiry) gather(ctx context.Context, search Search, scopes []string, pa
 				page.Next = tried
 				return nil
 			}
-			switch allowed, err := q.allows(ctx, user.ID, search.Action, scopes); {
+			switch allowed, err := q.allows(ctx, user.ID, search.Action); {
 			case err != nil:
 				return err
 			case !allowed:
@@ -136,7 +138,18 @@ func (q *inquiry) candidates(ctx context.Context, action catalog.Action, scopes 
 	if after != "" {
 		start = &after
 	}
-	rows, _ := q.tx.Query(ctx, whoQueries["candidates"], q.collection.Entry(), privilege, start, candidatesAtOnce, scopes)
+	var paths []*string
+	withNoScope := slices.Contains(scopes, "")
+	if q.usesItemScopes() && q.collection.ScopeField() == nil {
+		// A user, or a link, may show in other scopes than its own, and what shows with none depends on who asks.
+		if err := q.ofItem(ctx, "ARRAY("+itemScopes(new(filter.Renderer), q.collection, "item")+")", &paths); err != nil {
+			return nil, err
+		}
+		withNoScope = true
+	} else if scopes[0] != "" {
+		paths = []*string{&scopes[0]}
+	}
+	rows, _ := q.tx.Query(ctx, whoQueries["candidates"], q.collection.Entry(), privilege, start, candidatesAtOnce, paths, withNoScope)
 	return pgx.CollectRows(rows, func(row pgx.CollectableRow) (user Holder, err error) {
 		err = row.Scan(&user.ID, &user.FirstName, &user.LastName)
 		return user, err
@@ -145,7 +158,11 @@ func (q *inquiry) candidates(ctx context.Context, action catalog.Action, scopes 
 
 // allows turns the inquiry to another user, and tries the action as them in one scope after another. It stays in
 // the first that allows it.
-func (q *inquiry) allows(ctx context.Context, user string, action catalog.Action, scopes []string) (bool, error) {
+func (q *inquiry) allows(ctx context.Context, user string, action catalog.Action) (bool, error) {
+	scopes, err := q.scopesToTry(ctx, user)
+	if err != nil {
+		return false, err
+	}
 	for _, scope := range scopes {
 		if err := q.setScope(ctx, scope); err != nil {
 			return false, err
