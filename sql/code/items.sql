@@ -167,10 +167,11 @@ BEGIN
     ELSIF confined THEN
         -- The view may compute the scope from other columns. What a trigger behind it returns need not be what
         -- it stored, and a row that is no longer in the view can be judged by nothing else.
-        EXECUTE format('SELECT coalesce(($1).%1$I = $2, true) AND coalesce(bool_or(item.%1$I IS NOT DISTINCT FROM $2), ($1).%1$I IS NULL OR $2 IS NOT NULL) '
-                       'FROM %2$s WHERE %3$s', TG_ARGV[3], target,
-                       coalesce((SELECT string_agg(format('item.%1$I = ($1).%1$I', c), ' AND ') FROM unnest(TG_ARGV[0]::text[]) c), 'false'))
-        INTO stays USING NEW, scope;
+        EXECUTE format('SELECT coalesce(told.%1$I = $2, true) AND coalesce((SELECT bool_or(item.%1$I IS NOT DISTINCT FROM $2) FROM %2$s WHERE %3$s), '
+                       'told.%1$I IS NULL OR $2 IS NOT NULL) FROM (SELECT ($1::%4$s).*) told', TG_ARGV[3], target,
+                       coalesce((SELECT string_agg(format('item.%1$I = told.%1$I', c), ' AND ') FROM unnest(TG_ARGV[0]::text[]) c), 'false'),
+                       TG_RELID::regclass)
+        INTO stays USING NEW::text, scope;
         IF NOT stays THEN
             CALL daas.refuse('Only an admin can put an item into another scope.', TG_ARGV[3]);
         END IF;

@@ -6,6 +6,7 @@ import (
 	"testing"
 
 	"github.com/stretchr/testify/require"
+	"github.com/tidwall/gjson"
 
 	"github.com/daas-project/daas/tests/internal/harness"
 )
@@ -83,4 +84,38 @@ func requireNames(c *harness.Client, login *harness.Login, collection, names str
 	c.T.Helper()
 	require.JSONEq(c.T, names, c.Get("/items/"+collection).OK().At("data.#.name").Raw, "API")
 	require.JSONEq(c.T, `[{"array":`+names+`}]`, login.Rows("SELECT ARRAY(SELECT name FROM "+collection+" ORDER BY id)"), "SQL")
+}
+
+// grant gives the members a policy with these permissions.
+func (f *firm) grant(permissions ...string) {
+	f.T.Helper()
+	f.Admin.Post("/access", map[string]string{"role": f.member, "policy": f.Policy("More", permissions...)}).OK()
+}
+
+// scope scopes collections by their field resource_uri.
+func (f *firm) scope(collections ...string) {
+	f.T.Helper()
+	for _, collection := range collections {
+		f.Admin.Post("/scope/collection-config", map[string]string{"collection": collection}).OK()
+	}
+}
+
+// finding returns the first finding of `daas check` of a kind about a collection.
+func (f *firm) finding(kind, collection string) gjson.Result {
+	f.T.Helper()
+	return f.Admin.Get("/permissions/check").OK().At(fmt.Sprintf(`data.#(kind==%q)#|#(collection==%q)`, kind, collection))
+}
+
+func read(collection, filter string) string {
+	return fmt.Sprintf(`{"collection":%q,"action":"read","permissions":%s}`, collection, filter)
+}
+
+// requireClosed checks that neither the API nor a SQL login gives anything of a collection.
+func requireClosed(c *harness.Client, login *harness.Login, collection string) {
+	c.T.Helper()
+	c.Get("/items/"+collection).Refused(403, "FORBIDDEN")
+	for _, name := range []string{collection, "public." + collection, "daas_views." + collection} {
+		_, err := login.Query("TABLE " + name)
+		require.Regexp(c.T, "42501|42P01", err, name)
+	}
 }
