@@ -10,7 +10,8 @@ import (
 )
 
 type snapshotCommand struct {
-	Database database `embed:""`
+	Database  database `embed:""`
+	RulesOnly bool     `help:"Leave out the schema, for a database whose tables come from migrations." env:"-"`
 }
 
 func (c *snapshotCommand) Run(ctx context.Context) error {
@@ -18,6 +19,9 @@ func (c *snapshotCommand) Run(ctx context.Context) error {
 		taken, err := snapshot.Take(ctx, owner)
 		if err != nil {
 			return err
+		}
+		if c.RulesOnly {
+			taken = taken.WithoutSchema()
 		}
 		text, err := taken.YAML()
 		if err == nil {

@@ -60,6 +60,11 @@ func Apply(ctx context.Context, owner reconcile.Database, file *File, options Op
 			if adopted, err = a.adopt(ctx); err != nil {
 				return err
 			}
+			if a.RulesOnly {
+				if err := a.takeSchemaFromDatabase(); err != nil {
+					return err
+				}
+			}
 			before = a.have
 			if report.Losses, err = a.losses(ctx, options); err != nil {
 				return err

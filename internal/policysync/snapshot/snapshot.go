@@ -23,6 +23,8 @@ const version = 1
 // Snapshot is the content of a file. Public comes last and is required, so a file that was cut short is refused.
 type Snapshot struct {
 	Version int `yaml:"version"`
+	// RulesOnly leaves the schema to migrations. Collections and Relations then hold only metadata.
+	RulesOnly bool `yaml:"rules_only,omitempty"`
 	// These three are the choice of tables, where it is not the default. They keep the tables that the file does not
 	// describe from being taken for dropped ones.
 	Schemas     []string     `yaml:"schemas,omitempty,flow"`
@@ -85,7 +87,7 @@ const (
 type relation struct {
 	Collection string `yaml:"collection"`
 	Field      string `yaml:"field"`
-	Related    string `yaml:"related_collection"`
+	Related    string `yaml:"related_collection,omitempty"`
 	// Columns are given for a composite key, and References unless they are the related collection's key.
 	Columns    []string `yaml:"columns,omitempty,flow"`
 	References []string `yaml:"references,omitempty,flow"`

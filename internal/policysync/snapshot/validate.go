@@ -23,14 +23,10 @@ func (f *File) validate() error {
 		distinct(f, path{"enums"}, f.Enums), distinct(f, path{"collections"}, f.Collections), distinct(f, path{"relations"}, f.Relations),
 		f.validateEntries("policies", f.policyEntries()), f.validateEntries("roles", f.roleEntries()),
 		f.validateReferences(path{"public"}, "policy", f.Public, f.policyEntries()), f.validateScopings())
-	for i, c := range f.Collections {
-		err = cmp.Or(err, f.validateCollection(path{"collections", i}, c))
-	}
-	for i, r := range f.Relations {
-		err = cmp.Or(err, f.requireObjects(path{"relations", i}, map[string]value{"meta": r.Meta}))
-		if c := find(f.Collections, r.Collection); c == nil || find(c.Fields, r.Field) == nil {
-			err = cmp.Or(err, f.errorf(path{"relations", i}, "the file has no field %q in %q for this relation", r.Field, r.Collection))
-		}
+	if f.RulesOnly {
+		err = cmp.Or(err, f.validateRulesOnly())
+	} else {
+		err = cmp.Or(err, f.validateSchema())
 	}
 	for i, p := range f.Policies {
 		for j, rule := range p.Permissions {
@@ -46,6 +42,19 @@ func (f *File) validate() error {
 		err = cmp.Or(err, f.validateReferences(path{"roles", i, "grantable_roles"}, "role", r.Grantable, f.roleEntries()))
 		if r.Parent != "" {
 			err = cmp.Or(err, f.validateReferences(path{"roles", i, "parent"}, "role", []string{r.Parent}, f.roleEntries()))
+		}
+	}
+	return err
+}
+
+func (f *File) validateSchema() (err error) {
+	for i, c := range f.Collections {
+		err = cmp.Or(err, f.validateCollection(path{"collections", i}, c))
+	}
+	for i, r := range f.Relations {
+		err = cmp.Or(err, f.requireObjects(path{"relations", i}, map[string]value{"meta": r.Meta}))
+		if c := find(f.Collections, r.Collection); c == nil || find(c.Fields, r.Field) == nil {
+			err = cmp.Or(err, f.errorf(path{"relations", i}, "the file has no field %q in %q for this relation", r.Field, r.Collection))
 		}
 	}
 	return err
