@@ -1,5 +1,5 @@
 version: 1
-# The tables come from migrations/. This file only adds to them what SQL cannot say.
+# The tables come from migrations/. This file holds their metadata and the access rules.
 rules_only: true
 
 collections:
@@ -93,6 +93,8 @@ policies:
       - {collection: attachments, action: read}
       - {collection: daas_files, action: read, filter: {attachments: {_has: true}}}
       - {collection: daas_users, action: read, fields: [email, first_name, last_name, roles]}
+      - {collection: daas_roles, action: read, fields: [name]}
+      - {collection: daas_user_roles, action: read}
 
   - name: Attach files
     permissions:
@@ -117,14 +119,12 @@ policies:
         filter: {status: {_eq: closed}}
         fields: [status]
         validation: {status: {_eq: open}}
-      # Nobody updates or deletes an invoice, so the numbers keep no gaps.
+      # Nobody may delete an invoice, which would leave a gap in the numbers.
       - {collection: invoices, action: read}
       - {collection: invoices, action: create, fields: [ticket, amount]}
       - {collection: ticket_report, action: read}
       - {collection: daas_users, action: create, fields: [email, first_name, last_name, password, roles]}
       - {collection: daas_users, action: update, fields: [first_name, last_name, roles]}
-      - {collection: daas_roles, action: read, fields: [name]}
-      - {collection: daas_user_roles, action: read}
       - {collection: daas_user_roles, action: create}
       - {collection: daas_user_roles, action: delete}
 
