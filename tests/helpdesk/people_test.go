@@ -18,7 +18,9 @@ func (h *helpdesk) testManager(t *testing.T) {
 	account := func(name, role string) string {
 		return fmt.Sprintf(`{"email": "%s@example.com", "password": "a-new-password", "roles": [%q]}`, name, roles[role])
 	}
-	give := func(user, role string) string { return fmt.Sprintf(`{"user_id": %q, "role_id": %q}`, user, roles[role]) }
+	give := func(user, role string) string {
+		return fmt.Sprintf(`{"user_id": %q, "role_id": %q}`, user, roles[role])
+	}
 
 	manager.Post("/users", account("new-customer", "Customer")).OK()
 	customer := h.signIn(t, "new-customer@example.com", "a-new-password", acme)
