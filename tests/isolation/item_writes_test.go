@@ -108,6 +108,8 @@ func filterParameter(filter object) string { return "filter=" + url.QueryEscape(
 // itemWrite draws a write to a collection, in SQL for half of those by an actor who has a login.
 func (w *world) itemWrite(a *actor, c *collection) *operation {
 	o := &operation{actor: a, write: true, reads: []string{c.source.name}, expectedClosed: c.closed, statusOnly: c.madeByAPI}
+	// Both fields of such a junction are its key, so an update takes one too.
+	o.takesGlobalKey = c.junction && c.globalKey()
 	if a.login != nil && w.percent(50) {
 		w.statement(o, c)
 		return o
@@ -121,7 +123,7 @@ func (w *world) itemWrite(a *actor, c *collection) *operation {
 	switch {
 	case roll < 35:
 		o.kind, o.method, o.path, o.body = "create", "POST", path, w.newRow(a, c)
-		o.takesGlobalKey = !c.junction && c.key != keyWithScope
+		o.takesGlobalKey = c.globalKey()
 	case roll < 60:
 		o.kind, o.method, o.path, o.body = "update", "PATCH", one, w.changes(a, c)
 	case roll < 65:
@@ -153,7 +155,7 @@ func (w *world) nest(o *operation, c *collection) {
 				delete(row, back.field+"_region")
 			}
 		}
-		value, o.takesGlobalKey = object{"create": []object{row}}, !child.junction && child.key != keyWithScope
+		value, o.takesGlobalKey = object{"create": []object{row}}, child.globalKey()
 	case roll < 70:
 		value = []any{child.key.id(w.existingKey(a, child))}
 	case roll < 85:
@@ -177,7 +179,7 @@ func (w *world) statement(o *operation, c *collection) {
 	switch {
 	case roll < 35:
 		o.kind, o.sql = "INSERT", insert(c.name, w.newRow(a, c))+returning
-		o.takesGlobalKey = !c.junction && c.key != keyWithScope
+		o.takesGlobalKey = c.globalKey()
 	case roll < 58:
 		o.kind, o.sql = "UPDATE", "UPDATE "+c.name+" SET "+equalities(w.changes(a, c), ", ")+where+returning
 	case roll < 66:
@@ -187,7 +189,7 @@ func (w *world) statement(o *operation, c *collection) {
 		row := object{}
 		c.key.set(row, "id", w.freeKey(a, c))
 		o.kind, o.sql = "UPDATE of a key", "UPDATE "+c.name+" SET "+equalities(row, ", ")+where
-		o.takesGlobalKey, o.removesCommonKey = c.key != keyWithScope, c.common()
+		o.takesGlobalKey, o.removesCommonKey = c.globalKey(), c.common()
 	default:
 		o.kind, o.sql, o.removesCommonKey = "DELETE", "DELETE FROM "+c.name+where+returning, c.common()
 	}

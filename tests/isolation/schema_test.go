@@ -54,6 +54,10 @@ type relation struct {
 
 func (c *collection) common() bool { return c.source.scopes == "" }
 
+// globalKey reports whether a write can give a key that is unique across tenants. A junction that the API made
+// generates its own.
+func (c *collection) globalKey() bool { return c.key != keyWithScope && !c.madeByAPI }
+
 // inherits reports whether the table is a parent or a child, or might be.
 func (c *collection) inherits() bool { return slices.Contains(inheriting, c.source.name) }
 
