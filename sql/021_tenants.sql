@@ -23,11 +23,14 @@ ALTER TABLE public.daas_shares
 CREATE INDEX ON public.daas_shares (resource_uri) WHERE resource_uri IS NOT NULL;
 
 -- A share that exists takes the scope of its item. That is no write for the activity log.
-ALTER TABLE public.daas_shares DISABLE TRIGGER USER;
 DO $$
 DECLARE
-    share record;
+    logged boolean := EXISTS (SELECT FROM pg_trigger WHERE tgrelid = 'public.daas_shares'::regclass AND tgname = 'zz_daas_log');
+    share  record;
 BEGIN
+    IF logged THEN
+        ALTER TABLE public.daas_shares DISABLE TRIGGER zz_daas_log;
+    END IF;
     FOR share IN SELECT s.id, s.collection, s.item, c.field_name
                  FROM public.daas_shares s JOIN public.daas_scope_collection_config c USING (collection) LOOP
         BEGIN
@@ -41,8 +44,10 @@ BEGIN
             NULL;
         END;
     END LOOP;
+    IF logged THEN
+        ALTER TABLE public.daas_shares ENABLE TRIGGER zz_daas_log;
+    END IF;
 END $$;
-ALTER TABLE public.daas_shares ENABLE TRIGGER USER;
 
 -- What was done to an account from within a scope:
 --   created                    it was made there, and has held nothing elsewhere
@@ -56,7 +61,12 @@ CREATE TABLE daas.account_scopes (
     at      timestamptz NOT NULL DEFAULT now(),
     PRIMARY KEY (user_id, event)
 );
+CREATE INDEX ON daas.account_scopes (scope) WHERE event = 'created';
 CALL daas.seal('daas.account_scopes');
+
+-- Those who are members of every scope.
+CREATE INDEX ON public.daas_user_roles (user_id) WHERE resource_uri IS NULL;
+CREATE INDEX ON public.daas_access ("user") WHERE resource_uri IS NULL;
 
 -- Names that a scoped table had before it was renamed in SQL. Each stays scoped while a permission still uses it.
 CREATE TABLE daas.former_names (

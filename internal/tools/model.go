@@ -104,7 +104,11 @@ func (c *call) schema() (string, error) {
 		for collection := range collections.Get("data").Elements() {
 			outlines = append(outlines, jsonv.Of(outline(collection)))
 		}
-		return c.part(outlines)
+		answer, err := c.part(outlines)
+		if err != nil || c.activeScope() != "" {
+			return answer, err
+		}
+		return c.withScopes(answer)
 	}
 	relations, err := c.fetch(c.get("/relations"))
 	details := make([]jsonv.Value, len(keys))

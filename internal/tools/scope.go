@@ -85,3 +85,19 @@ func (c *call) activeScope() string {
 	}
 	return c.text("resource_uri")
 }
+
+// withScopes adds to an answer the first of the scopes that the caller may work in, if there are any.
+func (c *call) withScopes(answer string) (string, error) {
+	const maxScopes = 25
+	available, err := c.fetch(c.get("/scope/available"))
+	var scopes []map[string]jsonv.Value
+	for scope := range available.Get("data").Elements() {
+		if scope.Get("selectable").Raw() == "true" && len(scopes) < maxScopes {
+			scopes = append(scopes, map[string]jsonv.Value{"name": scope.Get("name"), "resource_uri": scope.Get("uri_path")})
+		}
+	}
+	if scopes == nil {
+		return answer, err
+	}
+	return strings.TrimSuffix(answer, "}") + `,"scopes":` + jsonv.Of(scopes).Raw() + "}", err
+}

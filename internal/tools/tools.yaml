@@ -50,6 +50,7 @@ tools:
     description: >-
       Describes the data that you may use. With no arguments it lists the collections with their notes. With `keys` it gives
       those collections' fields and relations. Call it before you read or write a collection, and do not guess names.
+      If it lists `scopes`, the data is kept apart by tenant: give one's resource_uri to this and every other tool.
     arguments: [offset]
     own:
       keys: {type: array, items: {type: string}, description: Names of collections.}

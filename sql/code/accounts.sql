@@ -21,6 +21,29 @@ CREATE OR REPLACE FUNCTION daas.holds_at_root(who uuid) RETURNS boolean
 LANGUAGE sql STABLE
 RETURN EXISTS (SELECT FROM daas.assignments WHERE user_id = who AND scope IS NULL);
 
+-- Whether a user holds something, or something that is in effect, in a scope in which the delegate may not act for them.
+CREATE OR REPLACE FUNCTION daas.beyond_delegate(service uuid, who uuid, in_effect boolean) RETURNS boolean
+LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp AS $$
+BEGIN
+    RETURN EXISTS (SELECT FROM daas.assignments a, daas.holding(service, a.scope) theirs
+                   WHERE a.user_id = who AND (NOT in_effect OR daas.covers(a.scope, daas.scope())) AND NOT (theirs.admin OR theirs.delegate));
+END $$;
+
+-- All who may be members of the active scope, and perhaps more. A request narrows a list of users by it, since the RLS
+-- policy that decides can only test one user after another.
+CREATE OR REPLACE FUNCTION daas.possible_members(down boolean) RETURNS uuid[]
+LANGUAGE plpgsql STABLE SECURITY DEFINER
+SET search_path = pg_catalog, pg_temp SET client_min_messages = error SET debug_print_plan = off AS $$
+DECLARE
+    active text := daas.scope();
+    paths  text[] := ARRAY(SELECT left(active, unnest(array_positions(string_to_array(active || '/', NULL), '/')) - 1))
+                     || ARRAY(SELECT uri_path FROM public.daas_scope_items WHERE down AND uri_path ~>~ active AND uri_path ~<~ (active || '0'));
+BEGIN
+    RETURN ARRAY(SELECT user_id FROM daas.assignments WHERE scope IS NULL
+                 UNION SELECT user_id FROM daas.assignments WHERE scope = ANY (paths)
+                 UNION SELECT user_id FROM daas.account_scopes WHERE scope = ANY (paths) AND event = 'created');
+END $$;
+
 -- The scope of an account that holds nothing: the one in its field if users are scoped by one, or else where it was made.
 CREATE OR REPLACE FUNCTION daas.home_of(who uuid) RETURNS text
 LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
@@ -54,9 +77,8 @@ BEGIN
         RETURN NULL;
     ELSIF me = who THEN
         -- They may be someone else, signed in with a credential that they set.
-        RETURN coalesce(daas.claim('daas.confined_to'), (
-            SELECT max(scope COLLATE "C") FROM daas.account_scopes
-            WHERE user_id = who AND event IN ('password', 'token', 'external') AND NOT daas.holds_outside(who, scope)));
+        RETURN (SELECT max(scope COLLATE "C") FROM daas.account_scopes
+                WHERE user_id = who AND event IN ('password', 'token', 'external') AND NOT daas.holds_outside(who, scope));
     ELSIF daas.scope() IS NOT NULL OR daas.holds_at_root(me) THEN
         RETURN daas.scope();
     END IF;

@@ -69,7 +69,7 @@ BEGIN
     END IF;
     IF EXISTS (SELECT FROM pg_policy
                WHERE polrelid = tab AND polname LIKE 'daas\_read\_%' AND pg_has_role(polroles[1], 'USAGE')
-                 AND pg_get_expr(polqual, polrelid) ~ '^(true|\(true OR \([^()]* IS NULL\)\))$') THEN
+                 AND pg_get_expr(polqual, polrelid) ~ '^(true|\(true OR \((\w+|"([^"]|"")+") IS NULL\)\))$') THEN
         RETURN true;
     END IF;
     condition := daas.key_condition(tab, item);

@@ -53,8 +53,7 @@ BEGIN
         RAISE 'the caller or the rules have changed' USING ERRCODE = 'DA001';
     END IF;
     -- What someone holds above the delegate's own scope, as staff do, is not for a tenant to use.
-    IF EXISTS (SELECT FROM daas.assignments a, daas.holding(daas.user_id(), a.scope) mine
-               WHERE a.user_id = who AND daas.covers(a.scope, daas.scope()) AND NOT (mine.admin OR mine.delegate)) THEN
+    IF daas.beyond_delegate(daas.user_id(), who, true) THEN
         CALL daas.refuse('You cannot act on behalf of a user who holds something above your scope.');
     END IF;
     PERFORM set_config('daas.delegate_id', daas.user_id()::text, true);

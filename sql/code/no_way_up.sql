@@ -100,7 +100,15 @@ BEGIN
         IF daas.is_admin(OLD.id) THEN
             CALL daas.refuse('Only an admin can change an admin''s account.');
         END IF;
-        IF OLD.id IS NOT DISTINCT FROM daas.user_id() THEN
+        IF OLD.avatar IS NOT NULL AND NEW.avatar IS NULL AND to_jsonb(NEW) - 'avatar' = to_jsonb(OLD) - 'avatar'
+              AND NOT EXISTS (SELECT FROM public.daas_files WHERE id = OLD.avatar) THEN
+            -- The foreign key lets go of a file that has been deleted.
+            RETURN NEW;
+        ELSIF OLD.id IS NOT DISTINCT FROM daas.user_id() THEN
+            -- Whoever acts as the user from within one scope must not change what the user's other scopes share.
+            IF daas.claim('daas.confined_to') IS NOT NULL OR daas.delegate_id() <> OLD.id AND daas.beyond_delegate(daas.delegate_id(), OLD.id, false) THEN
+                CALL daas.refuse('This account also holds something outside the scope that you act from, so only its own user or an admin can change it.');
+            END IF;
             RETURN coalesce(NEW, OLD);
         ELSIF EXISTS (SELECT FROM daas.assignments WHERE user_id = OLD.id AND NOT daas.reaches(scope)) THEN
             CALL daas.refuse('You cannot change a user who holds something outside your scope.');
@@ -132,7 +140,8 @@ BEGIN
         END IF;
         IF TG_OP <> 'DELETE' AND (NEW.user_id, NEW.role_id, NEW.resource_uri) IS DISTINCT FROM (OLD.user_id, OLD.role_id, OLD.resource_uri)
            AND daas.role_exceeds_caller(NEW.role_id, NEW.resource_uri) THEN
-            CALL daas.refuse('You cannot hand out a role with a policy that you do not hold.', 'role_id');
+            CALL daas.refuse('You cannot hand out a role with a policy that you do not hold, unless the grantable_roles of your own role list it.',
+                             'role_id');
         END IF;
         CALL daas.require_own_account(NEW.user_id, 'user_id');
     END IF;

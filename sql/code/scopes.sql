@@ -147,7 +147,7 @@ DECLARE
     config  jsonb := (SELECT scope_config FROM public.daas_roles WHERE id = NEW.role_id);
     pattern text;
 BEGIN
-    IF coalesce(config -> 'allowed_scopes', 'null') = 'null'
+    IF coalesce(config -> 'allowed_scopes', 'null') = 'null' OR NOT EXISTS (SELECT FROM public.daas_scope_items)
        OR (NEW.role_id, NEW.resource_uri) IS NOT DISTINCT FROM (OLD.role_id, OLD.resource_uri) THEN
         RETURN NULL;
     END IF;

@@ -26,6 +26,7 @@ func TestEveryToolTakesAScope(t *testing.T) {
 	assert.Equal(t, a, assigned.Get("data.resource_uri").Str)
 
 	assert.NotContains(t, use(ann, "schema", "{}").Raw, "tasks")
+	assert.JSONEq(t, `[{"name":"a",`+in(a)+"]", use(ann, "schema", "{}").Get("scopes").Raw)
 	assert.Contains(t, use(ann, "schema", "{"+in(a)).Raw, "tasks")
 	const byKeys = `{"action":"read","collection":"tasks","keys":[1,2],`
 	assert.Equal(t, "[1]", use(ann, "items", byKeys+in(a)).Get("data.#.id").Raw)

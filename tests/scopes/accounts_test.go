@@ -70,13 +70,15 @@ func TestACredentialThatOneScopeSetOpensNoOther(t *testing.T) {
 
 	ann := f.hire(manager, "ann")
 	ann.Get("/items/tasks").OK()
-	// Whoever knows the token can set a password, before and after the account joins another scope.
+	// Whoever knows the token can set a password.
 	ann.Patch("/users/"+ann.ID, `{"password":"set with the token"}`).OK()
 	f.Admin.Post("/items/daas_user_roles", assignment(ann.ID, f.member, f.b)).OK()
 	confined(ann)
 	confined(signIn("ann@example.com", "set with the token"))
-	ann.Patch("/users/"+ann.ID, `{"password":"set with it again"}`).OK()
-	confined(signIn("ann@example.com", "set with it again"))
+	for _, change := range []string{`{"password":"set with it again"}`, `{"status":"suspended"}`, `{"email":"other@example.com"}`} {
+		ann.Patch("/users/"+ann.ID, change).Refused(403, "FORBIDDEN")
+	}
+	ann.Patch("/users/me", `{"first_name":"x"}`).Refused(403, "FORBIDDEN")
 	require.Contains(t, f.finding("confined_credential", "daas_users").Get("message").Str, "ann@example.com (password and token)")
 
 	// The database refuses it by itself.
@@ -171,6 +173,9 @@ func TestADelegateKeepsToItsScope(t *testing.T) {
 	in(both, "").Get("/shares?fields=id").Gives(`[{"id":"` + inB + `"}]`)
 	require.NotContains(t, acting.Get("/users/me").OK().Body, f.b)
 	require.Contains(t, in(both, f.a).Get("/users/me").OK().Body, f.b)
+
+	acting.Patch("/users/me", `{"first_name":"x"}`).Refused(403, "FORBIDDEN")
+	service.With("X-On-Behalf-Of", f.holder(f.member, f.a).ID).Patch("/users/me", `{"first_name":"x"}`).OK()
 
 	staff := f.holder(f.member, "")
 	service.With("X-On-Behalf-Of", staff.ID).Get("/items/tasks").Refused(403, "FORBIDDEN")

@@ -108,6 +108,12 @@ func TestAnyoneWhoMayWorkInAScopeCanBeNamedThere(t *testing.T) {
 				uploadImage(t, user, f.a)
 			}
 			pinned(in(both, f.a)).Must("INSERT INTO tasks DEFAULT VALUES")
+			require.Contains(t, f.Admin.Post("/users/"+bob.ID+"/sql-login", nil).OK().At("data.warnings").Raw, "resource_uri")
+
+			// A tenant can delete its file, whoever has made it their avatar.
+			file := uploadImage(t, f.Admin, f.b)
+			in(both, f.b).Patch("/users/me", map[string]string{"avatar": file}).OK()
+			bob.Delete("/files/" + file).OK()
 		})
 	}
 }
@@ -178,4 +184,28 @@ func TestWhatIsHeldWithNoScopeIsNamed(t *testing.T) {
 		f.Admin.Post(path, body).OK()
 		require.False(t, f.finding("unscoped_collection", collection).Exists())
 	}
+}
+
+func TestAllowedScopesMeanNothingUntilThereIsAScope(t *testing.T) {
+	t.Parallel()
+	app := harness.Start(t, "")
+	app.UserWith(map[string]any{"role": app.Admin.Post("/roles", `{"name":"Local","scope_config":{"allowed_scopes":["^/x"]}}`).ID()})
+}
+
+func TestATenantsUsersAndTheirLogAreFoundWithoutReadingAllAccounts(t *testing.T) {
+	f := startFirm(t)
+	f.Admin.Post("/scope/collection-config", byMembership).OK()
+	f.grant(read("daas_users", "null"), read("daas_activity", "null"))
+	f.SQL(fmt.Sprintf(`WITH made AS (INSERT INTO daas_users (first_name) SELECT 'of b' FROM generate_series(1, 500) RETURNING id)
+		INSERT INTO daas_user_roles (user_id, role_id, resource_uri) SELECT id, '%s', '%s' FROM made; ANALYZE`, f.member, f.b))
+	ann := f.holder(f.member, f.a)
+	require.EqualValues(t, 2, ann.Get("/users").OK().At("meta.total").Int())
+
+	// daas.sees() runs a statement for each entry that gets as far as it.
+	super := harness.Dial(t, f.DB.SuperuserURL)
+	login := pinned(ann)
+	super.Must("ALTER ROLE " + login.Conn.Config().User + " SET track_functions = 'pl'")
+	login = harness.Dial(t, login.URL)
+	login.Must("BEGIN; SELECT count(*) FROM public.daas_activity WHERE collection = 'daas_users'")
+	require.JSONEq(t, `[{"few":true}]`, login.Rows("SELECT calls BETWEEN 1 AND 10 AS few FROM pg_stat_xact_user_functions WHERE funcname = 'sees'"))
 }

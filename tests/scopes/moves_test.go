@@ -42,6 +42,7 @@ func TestRelatedRowsMoveTogetherOrNotAtAll(t *testing.T) {
 		"UPDATE projects SET resource_uri = '" + f.b + "' WHERE id = 20")
 	require.Contains(t, f.finding("crossing_key", "tasks").Get("message").Str, " 1 of the items")
 	bob.Delete("/items/projects/20").Refused(409, "CONFLICT")
+	f.SQL("UPDATE tasks SET tenant = '" + f.a + "' WHERE tenant IS NULL; ALTER TABLE tasks ALTER tenant SET NOT NULL")
 	f.SQL("SELECT daas.lift('tasks'); ALTER TABLE tasks ALTER tenant TYPE varchar(500)")
 }
 

@@ -147,13 +147,18 @@ func TestAJunctionKeepsToTheScope(t *testing.T) {
 	// From above, two teams are both in sight and still cannot be linked.
 	ann.Post("/items/pairs", `{"project":2,"other":3}`).Refused(400, "INVALID_FOREIGN_KEY")
 	ann.Post("/items/pairs", `{"project":1,"other":2}`).OK()
+	for _, body := range []string{`{"project":1,"other":%d}`, `{"project":%d,"other":1}`} {
+		require.Equal(t, ann.Post("/items/pairs", fmt.Sprintf(body, 999)).Body, ann.Post("/items/pairs", fmt.Sprintf(body, 4)).Body)
+	}
 	in(ann, f.a1).Get("/items/pairs").Gives(`[]`)
 
 	ann.Post("/items/by_hand", `{"tasks_id":1}`).OK()
 	_, err := f.Owner.Exec(t.Context(), "ALTER TABLE tasks DROP tenant CASCADE")
 	require.NoError(t, err)
-	rows, _ := login.Query("TABLE by_hand")
-	require.Contains(t, []string{"", "[]"}, rows)
+	for _, query := range []string{"TABLE by_hand", "SELECT id FROM daas_activity WHERE collection = 'projects' AND item = '1'"} {
+		rows, _ := login.Query(query)
+		require.Contains(t, []string{"", "[]"}, rows, query)
+	}
 }
 
 func TestEveryForeignKeyKeepsToTheScope(t *testing.T) {

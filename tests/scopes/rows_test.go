@@ -93,9 +93,10 @@ func TestWritesStayInTheScope(t *testing.T) {
 	login, above := pinned(ann), pinned(boss)
 	const a1, a2, b = "2", "3", "4"
 
-	ann.Post("/items/projects", map[string]any{"name": "new", "resource_uri": f.b, "tasks": []any{map[string]any{"name": "new", "tenant": nil}}}).OK()
+	made := ann.Post("/items/projects", map[string]any{"name": "new", "resource_uri": f.b, "tasks": []any{map[string]any{"name": "new", "tenant": nil}}})
+	require.Equal(t, `["resource_uri"]`, made.OK().At("meta.ignored").Raw)
 	ann.Post("/batch", `{"requests":[{"method":"POST","path":"/items/tasks","body":{"name":"new"}}]}`).OK()
-	ann.With("Content-Type", "text/csv").Post("/utils/import/tasks", "name,tenant\nnew,"+f.b+"\n").OK()
+	require.Equal(t, `["tenant"]`, ann.With("Content-Type", "text/csv").Post("/utils/import/tasks", "name,tenant\nnew,"+f.b+"\n").OK().At("meta.ignored").Raw)
 	login.Must("INSERT INTO tasks (name, tenant) VALUES ('new', '" + f.b + "')")
 	require.JSONEq(t, fmt.Sprintf(`[{"tenant":%q,"count":5}]`, f.a1), f.Stored(`SELECT tenant, count(*) FROM (
 		SELECT name, tenant FROM tasks UNION ALL SELECT name, resource_uri FROM projects) t WHERE name = 'new' GROUP BY 1`))

@@ -160,3 +160,27 @@ func TestTheViewOfFieldsHidesWhatItsTableHides(t *testing.T) {
 	bob.Get("/items/notes?fields=name").Gives(`[{"name":"open"}]`)
 	bob.Get("/activity?fields=item&filter[item][_nnull]=true").Gives(`[{"item":"4"}]`)
 }
+
+func TestAWriteToAViewThatReadsAsTheCallerTellsNoMore(t *testing.T) {
+	f := startFirm(t)
+	f.SQL(`CREATE VIEW fair WITH (security_invoker) AS SELECT id, name, (SELECT string_agg(name, ',') FROM tasks) AS names FROM tasks;
+		CREATE FUNCTION names() RETURNS text LANGUAGE sql AS $$ SELECT string_agg(name, ',') FROM public.tasks $$;
+		CREATE VIEW calling AS SELECT id, name, tenant AS resource_uri, names() FROM tasks;
+		CREATE VIEW by_name WITH (security_invoker) AS SELECT name AS id, project FROM tasks`)
+	f.Admin.Patch("/collections/by_name", `{"meta":{"primary_key":["project"]}}`).OK()
+	f.scope("calling")
+	f.grant(everything("fair", "calling", "by_name")...)
+	ann := f.holder(f.member, f.a1)
+	login := pinned(ann)
+	for _, view := range []string{"fair", "calling"} {
+		ann.Patch("/items/"+view+"/2?fields=names", `{"name":"mine"}`).Gives(`{"names":"mine"}`)
+		told, err := login.Told("UPDATE daas_views." + view + " SET name = 'a1' RETURNING name, names")
+		require.NoError(t, err)
+		require.Equal(t, "[[a1 ]]\n", told)
+		ann.Post("/shares", map[string]string{"collection": view, "item": "2"}).Refused(403, "FORBIDDEN")
+	}
+	ann.Get("/items/by_name?fields=id").Gives(`[{"id":"a1"}]`)
+	ann.Delete("/items/by_name/2").Refused(403, "FORBIDDEN")
+	login.Refused("DELETE FROM daas_views.by_name", harness.Denied)
+	require.Contains(t, f.finding("crosses_scopes", "by_name").Get("message").Str, "delete")
+}

@@ -13,7 +13,7 @@ var scopePattern = regexp.MustCompile(`^(/[0-9a-f-]{36}:[0-9a-f-]{36})+$`)
 // noScope is what daas.confinement gives for a credential that opens nothing.
 const noScope = "none"
 
-const setAnew = "An admin has to set the password or token anew."
+const setAnew = "An admin has to give the account a new password or token."
 
 // holder is a user in a scope, for as long as neither their profile row nor the generation changes.
 type holder struct {

@@ -34,7 +34,11 @@ SELECT ARRAY(
     UNION ALL
     SELECT format('DaaS cannot end the connections of this role, so it can hold others up. Have a superuser run: '
                   'GRANT %I TO %I WITH ADMIN TRUE, INHERIT FALSE, SET FALSE;', $1::text, current_user)
-    WHERE NOT daas.can_disconnect($1::text::name));
+    WHERE NOT daas.can_disconnect($1::text::name)
+    UNION ALL
+    SELECT 'The user''s roles are all held within scopes, and the login is in none. Give it one as resource_uri.'
+    FROM daas.sql_logins l WHERE role_name = $1::text::name AND resource_uri IS NULL AND NOT daas.holds_at_root(user_id)
+      AND EXISTS (SELECT FROM daas.assignments WHERE user_id = l.user_id));
 
 -- name: obstacle
 SELECT CASE

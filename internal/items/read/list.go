@@ -102,7 +102,7 @@ func (b *Builder) list(c *catalog.Collection, q *query.Query) (*List, error) {
 	if l.resumed && l.offset > 0 {
 		return nil, errCursorAndOffset
 	}
-	from := " FROM " + b.Access.Source(c) + " " + Row + " WHERE " + b.sql.Where(c, scope.where, Row)
+	from := " FROM " + b.Access.Source(c) + " " + Row + " WHERE " + b.sql.Where(c, scope.where, Row) + b.amongMembers(c)
 	if l.counting == query.CountEstimate {
 		l.estimate = b.planEstimate(c, scope.where, from)
 	}

@@ -2,6 +2,7 @@ package read
 
 import (
 	"slices"
+	"strconv"
 
 	"github.com/daas-project/daas/internal/model/catalog"
 	"github.com/daas-project/daas/internal/model/filter"
@@ -35,4 +36,13 @@ func (p *Planner) lookupView(c *catalog.Collection, fields []*catalog.Field) str
 		return ""
 	}
 	return compile.LookupView(c)
+}
+
+// amongMembers renders a further condition by which an index finds the users of the active scope, where they are scoped
+// by membership. It only narrows what the RLS policy lets through.
+func (p *Planner) amongMembers(c *catalog.Collection) string {
+	if c.Scoping == nil || !c.Scoping.ByMembership || !p.Access.InScope {
+		return ""
+	}
+	return " AND " + Row + ".id = ANY ((SELECT daas.possible_members(" + strconv.FormatBool(c.Scoping.Down) + "))::uuid[])"
 }

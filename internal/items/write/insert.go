@@ -81,6 +81,7 @@ func (w *Writer) runs(drafts []*draft) [][]*draft {
 func (w *Writer) insertion(b *read.Builder, c *catalog.Collection, run []*draft) (before []*db.Statement, insert *db.Statement) {
 	var all []*catalog.Field
 	for _, d := range run {
+		w.noteOverruledScope(c, d)
 		for _, f := range d.fields {
 			if !slices.Contains(all, f) {
 				all = append(all, f)

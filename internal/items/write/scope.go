@@ -45,3 +45,12 @@ func (w *Writer) scopeOf(ctx context.Context, c *catalog.Collection, d *draft) (
 	}
 	return scope, err
 }
+
+// noteOverruledScope reports a scope that a new item names, where the database will give it the active one instead.
+func (w *Writer) noteOverruledScope(c *catalog.Collection, d *draft) {
+	f, active := c.ScopeField(), w.Session.Scope()
+	i := slices.Index(d.fields, f)
+	if i >= 0 && d.values[i] != nil && string(d.values[i]) != active && !w.seesAll() && f != c.GivenIn {
+		w.ignore(d.label(c, f.Name))
+	}
+}

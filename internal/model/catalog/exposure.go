@@ -1,6 +1,7 @@
 package catalog
 
 import (
+	"cmp"
 	"regexp"
 	"slices"
 	"strings"
@@ -18,13 +19,25 @@ func (c *Collection) Reviewed() bool { return strings.Contains(c.Comment, Review
 type Exposure struct {
 	// Of names the scoped collection.
 	Of string
-	// AsCaller is set for a view that reads those rows under the caller's rules. Only a share reads them as the owner.
+	// Closed are the actions that only admins have as a result.
+	Closed []Action
+	// AsCaller is set for a view whose reads keep to the scope, but only since they run under the caller's rules. A
+	// write and a share read it as the owner.
 	AsCaller bool
 }
 
 // Closes reports whether only admins have the action on the collection, because it would reach across scopes.
 func (c *Collection) Closes(action Action) bool {
-	return c.Exposure != nil && (!c.Exposure.AsCaller || action == Share)
+	return c.Exposure != nil && slices.Contains(c.Exposure.Closed, action)
+}
+
+// path names a scoped collection to which code leads with its owner's rights, and one with its caller's, or has "".
+type path struct{ asOwner, asCaller string }
+
+// with returns both paths as one. Of two names it keeps the first, so that every sync reports the same.
+func (p path) with(q path) path {
+	first := func(a, b string) string { return cmp.Or(min(a, b), a, b) }
+	return path{first(p.asOwner, q.asOwner), first(p.asCaller, q.asCaller)}
 }
 
 // objectID names a relation or a function. Each of the two has its own OIDs.
@@ -123,19 +136,33 @@ func (l *loader) findExposures() {
 	reached := l.followCode()
 	for _, c := range l.Collections {
 		switch {
-		case c.System() || c.Reviewed():
+		case c.System() || c.Reviewed() && c.Scoping == nil:
 		case c.Storage == View || c.Storage == MaterializedView:
-			if c.Scoping == nil {
-				c.Exposure = reached[objectID{oid: c.OID}]
-			}
+			c.Exposure = l.viewExposure(c, reached[objectID{oid: c.OID}])
 		default:
 			for _, oid := range l.scopedKin(c.OID) {
 				if !scopedAlike(c, l.byOID[oid]) {
-					c.Exposure = &Exposure{Of: l.scoped[oid]}
+					c.Exposure = &Exposure{Of: l.scoped[oid], Closed: Actions}
 				}
 			}
 		}
 	}
+}
+
+func (l *loader) viewExposure(c *Collection, p path) *Exposure {
+	if c.Scoping == nil && p.asOwner != "" {
+		return &Exposure{Of: p.asOwner, Closed: Actions}
+	}
+	computes := slices.ContainsFunc(c.Columns(), func(f *Field) bool { return !f.Updatable && !f.HoldsScope() })
+	if p.asCaller == "" || c.Scoping != nil && !computes {
+		return nil
+	}
+	e := &Exposure{Of: p.asCaller, Closed: []Action{Share}, AsCaller: true}
+	// A write finds its rows by the view's key, which must not repeat in another scope.
+	if table := l.byName[e.Of]; c.Scoping == nil && (table == nil || !slices.Equal(Names(c.Key), Names(table.Key))) {
+		e.Closed = append(e.Closed, Update, Delete)
+	}
+	return e
 }
 
 // scopedAlike reports whether a row that two collections share has the same scope in both.
@@ -164,10 +191,10 @@ func (l *lineage) mentioned(body string) (ids []objectID) {
 	return ids
 }
 
-// followCode returns the exposure of each view and function that leads to scoped rows. It repeats until nothing
-// changes, since functions may call each other in a circle.
-func (l *lineage) followCode() map[objectID]*Exposure {
-	reached := map[objectID]*Exposure{}
+// followCode returns where each view and function leads. It repeats until nothing changes, since functions may call
+// each other in a circle.
+func (l *lineage) followCode() map[objectID]path {
+	reached := map[objectID]path{}
 	for id, c := range l.code {
 		c.uses = append(c.uses, l.mentioned(c.body)...)
 		for _, used := range c.uses {
@@ -175,7 +202,11 @@ func (l *lineage) followCode() map[objectID]*Exposure {
 				continue
 			}
 			for _, oid := range l.scopedKin(used.oid) {
-				reached[id] = worse(reached[id], &Exposure{Of: l.scoped[oid], AsCaller: !c.asOwner})
+				if c.asOwner {
+					reached[id] = reached[id].with(path{asOwner: l.scoped[oid]})
+				} else {
+					reached[id] = reached[id].with(path{asCaller: l.scoped[oid]})
+				}
 			}
 		}
 	}
@@ -183,27 +214,17 @@ func (l *lineage) followCode() map[objectID]*Exposure {
 		changed = false
 		for id, c := range l.code {
 			for _, used := range c.uses {
-				e := reached[used]
-				if e == nil || c.reviewed {
-					continue
-				}
+				p := reached[used]
 				// A view leaves the functions and the security_invoker views in it with their caller's rights.
-				if e.AsCaller && (c.stored || id.function && c.asOwner) {
-					e = &Exposure{Of: e.Of}
+				if c.stored || id.function && c.asOwner {
+					p = path{asOwner: cmp.Or(p.asOwner, p.asCaller)}
 				}
-				if e = worse(reached[id], e); e != reached[id] {
-					reached[id], changed = e, true
+				p = reached[id].with(p)
+				if p != reached[id] && !c.reviewed {
+					reached[id], changed = p, true
 				}
 			}
 		}
 	}
 	return reached
-}
-
-// worse picks the exposure that closes more, and of two that close as much the first by name.
-func worse(a, b *Exposure) *Exposure {
-	if a == nil || a.AsCaller && !b.AsCaller || a.AsCaller == b.AsCaller && b.Of < a.Of {
-		return b
-	}
-	return a
 }

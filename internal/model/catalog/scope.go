@@ -104,12 +104,12 @@ func junctionScoping(c *Collection) *Scoping {
 }
 
 // junctionEnds returns the relations that a junction joins: those that are declared as a many-to-many, or else
-// all of a table that holds nothing but a key and two or more foreign keys.
+// all of a table that holds nothing but a key, stamps, and two or more other foreign keys.
 func (c *Collection) junctionEnds() []*Relation {
 	var all, declared []*Relation
-	rest := slices.DeleteFunc(slices.Clone(c.Columns()), (*Field).InKey)
+	rest := slices.DeleteFunc(slices.Clone(c.Columns()), func(f *Field) bool { return f.InKey() || f.Stamped() })
 	for _, f := range c.Columns() {
-		if r := f.ToOne; r != nil {
+		if r := f.ToOne; r != nil && !f.Stamped() {
 			all = append(all, r)
 			rest = slices.DeleteFunc(rest, func(f *Field) bool { return slices.Contains(r.Columns, f) })
 			if other := c.Field(r.Meta.Get("junction_field").Text()); other != nil && other.ToOne != nil {
@@ -182,7 +182,7 @@ func (a *Access) needsScope(c *Collection) bool {
 	return c.Scoping != nil && c.Scoping.Reject && !a.InScope && !a.Admin
 }
 
-const nameAScope = "name one in the header X-Resource-Uri. GET /api/scope/available lists yours."
+const nameAScope = "name one as resource_uri, in the header X-Resource-Uri or with --scope. GET /api/scope/available lists yours."
 
 // scopeHint ends a refusal that may be down to the request naming no scope. It is the same for every collection.
 func (a *Access) scopeHint() string {

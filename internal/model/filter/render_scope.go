@@ -135,6 +135,11 @@ func (r *Renderer) member(user string, where func(r *Renderer, held string) stri
 	return "EXISTS (SELECT FROM daas.memberships " + alias + " WHERE " + alias + ".user_id = " + user + ".id AND " + where(r, alias+".scope") + ")"
 }
 
+// AdmittedKeys hides, and names, a view of the keys that the active scope has at one end of a junction.
+func (r *Renderer) AdmittedKeys(end *catalog.Relation, admin string) string {
+	return r.hideKeys(end.Field, func(r *Renderer, row string) string { return r.Admits(end.One, row, admin) })
+}
+
 // endExists renders the test of whether the row at one end of a junction's link meets a condition.
 func (r *Renderer) endExists(end *catalog.Relation, link string, where func(r *Renderer, row string) string) string {
 	alias := r.Alias()

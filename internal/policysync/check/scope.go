@@ -34,12 +34,18 @@ func scopeGaps(cat *catalog.Catalog) (findings []Finding) {
 		case closed != nil:
 			findings = append(findings, exposure(cat, c, closed))
 		case permitted == nil || c.System() || c.Reviewed():
+		case c.Scoping != nil && c.Scoping.Through != nil && c.Scoping.Through[0].One.Name == catalog.Users:
+			findings = append(findings, Finding{
+				Level: Warning, Kind: "unscoped_collection", Collection: c.Name, Field: c.Scoping.Through[0].Field.Name,
+				Message: fmt.Sprintf("The junction %q has no scope of its own, so the links of a person who is in several scopes are common to those.", c.Name),
+				Fix:     "Give it a text field for the scope and a row in /scope/collection-config.",
+			})
 		case c.Scoping != nil && c.Scoping.Through != nil:
 			findings = append(findings, Finding{
 				Level: Warning, Kind: "unscoped_collection", Collection: c.Name, Field: c.Scoping.Through[0].Field.Name,
 				Message: fmt.Sprintf("The junction %q has no scope of its own. A link shows only where its ends do, which takes a look-up for each, "+
 					"and subscribers do not hear of one that goes with its end.", c.Name),
-				Fix: "Give it a text field for the scope, fill that in from its ends, and add a row to /scope/collection-config.",
+				Fix: "Give it a text field for the scope, fill in the lowest of its ends' scopes, and add a row with their modes to /scope/collection-config.",
 			})
 		case c.Scoping == nil && i >= 0:
 			findings = append(findings, Finding{
@@ -65,7 +71,12 @@ func exposure(cat *catalog.Catalog, c *catalog.Collection, permissions []string)
 	}
 	switch {
 	case c.Exposure.AsCaller:
-		finding.Message = fmt.Sprintf("A share would read the view %q as its owner, and so reach %q in all scopes. Only admins can share its items.", c.Name, of)
+		finding.Message = fmt.Sprintf("The view %q keeps to the scopes of %q only when it is read. These run as its owner, and are closed to all but admins: %v.",
+			c.Name, of, c.Exposure.Closed)
+		if c.Scoping != nil {
+			finding.Fix = "Take the permission to share off it."
+			return finding
+		}
 	case c.Scoping != nil:
 		finding.Message = fmt.Sprintf("%q shares rows with %q by inheritance but is scoped in another way, so it is closed to all but admins.", c.Name, of)
 		finding.Fix = fmt.Sprintf("Scope both by the field %q.", field)

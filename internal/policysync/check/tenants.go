@@ -180,6 +180,6 @@ func confinedCredentials(ctx context.Context, tx pgx.Tx, _ *catalog.Catalog) ([]
 	return []Finding{{
 		Level: Warning, Kind: "confined_credential", Collection: catalog.Users,
 		Message: "These accounts hold something outside the scope in which a credential of theirs was set, and it does not work there: " + some(accounts) + ".",
-		Fix:     "As an admin, set that credential anew or remove it.",
+		Fix:     "As an admin, give that credential a new value, or remove it.",
 	}}, err
 }

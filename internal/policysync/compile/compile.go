@@ -73,7 +73,7 @@ func Compile(in Input) *Result {
 	}
 	for _, s := range in.Catalog.Scopings {
 		if s.Fault != "" && !skipped(s.Collection) && !slices.Contains(in.Catalog.Dormant, s.Collection) {
-			result.Problems = append(result.Problems, catalog.Problem{Collection: s.Collection, Cause: sentence("a scope is not in force: " + s.Fault)})
+			result.Problems = append(result.Problems, catalog.Problem{Collection: s.Collection, Cause: sentence("the setting in /scope/collection-config cannot hold: " + s.Fault)})
 		}
 	}
 	for _, c := range in.Catalog.Collections {

@@ -49,13 +49,18 @@ type maskedField struct{ Column, Readable string }
 
 // maskReturned keeps what a write to a view returns to what a read would give.
 func (u *unit) maskReturned() {
-	events := u.events(catalog.Create, catalog.Update)
-	if u.perRow == nil || u.Collection.Storage == catalog.Table || events == "" {
-		return
-	}
+	c, events := u.Collection, u.events(catalog.Create, catalog.Update)
 	var fields []maskedField
-	for _, f := range u.perRow {
-		fields = append(fields, maskedField{f.SQL(), u.readableBy("daas.caller()", func(r *rule) bool { return r.Lists(f) })})
+	for _, f := range c.Columns() {
+		if c.Exposure != nil && c.Exposure.AsCaller && !f.Updatable && !f.InKey() && !f.HoldsScope() {
+			// The write has computed it as the owner, from the rows of all scopes.
+			fields = append(fields, maskedField{f.SQL(), holds("daas.caller()", u.in.Catalog.AdminRole())})
+		} else if slices.Contains(u.perRow, f) {
+			fields = append(fields, maskedField{f.SQL(), u.readableBy("daas.caller()", func(r *rule) bool { return r.Lists(f) })})
+		}
+	}
+	if fields == nil || c.Storage == catalog.Table || events == "" {
+		return
 	}
 	const comment = "hides the fields that the caller may not read of a row that was written"
 	u.trigger("zz_daas_mask", "", events, "", u.function("mask", triggerSignature, comment, "mask", fields)+"()", comment)

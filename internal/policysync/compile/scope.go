@@ -52,16 +52,19 @@ func (u *unit) scope() {
 // scopeDependency makes a permission's RLS policy depend on all that the scope's own does, by a term that the planner
 // drops. DROP COLUMN ... CASCADE then takes both, and leaves the table closed. daas.sees() knows the term's text.
 func (u *unit) scopeDependency(renderer *filter.Renderer, condition string) string {
-	c := u.Collection
-	if c.Scoping == nil {
+	c, term := u.Collection, ""
+	switch {
+	case c.Name == catalog.Activity:
+		term = u.activityInScope(renderer)
+	case c.ScopeField() != nil:
+		term = c.ScopeField().SQL() + " IS NULL"
+	case c.Scoping != nil:
+		term = renderer.Admits(c, c.SQL(), u.isAdmin())
+	}
+	if term == "" {
 		return condition
 	}
-	var term string
-	if f := c.ScopeField(); f != nil {
-		term = "true OR " + f.SQL() + " IS NULL"
-	} else {
-		term = "true OR " + renderer.Admits(c, c.SQL(), u.isAdmin())
-	}
+	term = "true OR " + term
 	if condition == "true" {
 		return term
 	}
@@ -120,9 +123,18 @@ func shareInScope(made string) string {
 
 // scopeActivity keeps each entry about a scoped collection in the scope that the write left its row in.
 func (u *unit) scopeActivity() {
-	logged := func(field string) string {
-		return "(revisions -> CASE action WHEN 'delete' THEN 'before' ELSE 'after' END ->> " + quote.Literal(field) + ")"
+	renderer, needs := u.policyRenderer()
+	if condition := u.activityInScope(renderer); condition != "" {
+		u.restrict("daas_scope", u.in.Catalog.MemberRole(), condition, "", "keeps users to the activity of the active scope", *needs)
 	}
+}
+
+func logged(field string) string {
+	return "(revisions -> CASE action WHEN 'delete' THEN 'before' ELSE 'after' END ->> " + quote.Literal(field) + ")"
+}
+
+// activityInScope renders that condition, or "" if no collection is scoped.
+func (u *unit) activityInScope(renderer *filter.Renderer) string {
 	cases := ""
 	for _, c := range u.in.Catalog.Collections {
 		var condition string
@@ -131,16 +143,38 @@ func (u *unit) scopeActivity() {
 			condition = shareInScope(logged(c.GivenIn.Name))
 		case s == nil:
 			continue
-		case s.ByMembership || s.Through != nil:
-			condition = activeScope + " IS NULL AND " + u.isAdmin() + " OR daas.sees(collection, item)"
+		case s.ByMembership:
+			condition = "(SELECT " + renderer.Admits(c, "account", u.isAdmin()) + " FROM (SELECT item::uuid AS id) account)"
+		case s.Through != nil:
+			condition = activeScope + " IS NULL AND " + u.isAdmin() + " OR " + u.linkInScope(renderer, c)
 		default:
-			condition = new(filter.Renderer).AdmitsPath(s, logged(s.FieldName), u.isAdmin())
+			condition = renderer.AdmitsPath(s, logged(s.FieldName), u.isAdmin())
 		}
 		cases += "\n        WHEN " + quote.Literal(c.Name) + " THEN " + condition
 	}
-	if cases != "" {
-		u.restrict("daas_scope", u.in.Catalog.MemberRole(), "CASE collection"+cases+"\n        ELSE true END", "", "keeps users to the activity of the active scope", nil)
+	if cases == "" {
+		return ""
 	}
+	return "CASE collection" + cases + "\n        ELSE true END"
+}
+
+// linkInScope renders the test of an entry about a junction with no scope of its own. A logged key is compared as text,
+// since its column may have had another type. Where that cannot be done, the link must be in sight now, which is slower.
+func (u *unit) linkInScope(renderer *filter.Renderer, junction *catalog.Collection) string {
+	var parts []string
+	for _, end := range junction.Scoping.Through {
+		key := end.References[0]
+		plain := slices.Contains([]catalog.Kind{catalog.Integer, catalog.UUID, catalog.Text}, key.Type.Kind)
+		if len(end.Columns) > 1 || !plain || !end.Field.Logged() || end.One.Lifted {
+			return "daas.sees(collection, item)"
+		}
+		part := logged(end.Field.Name) + " IN (SELECT " + key.SQL() + `::text COLLATE "default" FROM ` + renderer.AdmittedKeys(end, u.isAdmin()) + ")"
+		if end.Field.Nullable {
+			part = "(" + part + " OR " + logged(end.Field.Name) + " IS NULL AND daas.sees(collection, item))"
+		}
+		parts = append(parts, part)
+	}
+	return strings.Join(parts, " AND ")
 }
 
 // scopeSetting is the data of the template "scope".

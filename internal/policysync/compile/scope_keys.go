@@ -121,7 +121,8 @@ func (u *unit) checkKeys(table catalog.KeyEnd, keys []*catalog.ForeignKey) {
 	}
 	const when, comment = "AFTER INSERT OR UPDATE", "keeps foreign keys within the scope"
 	u.keyTrigger(table, "keys", "keys", when, "", false, immediate, comment)
-	u.keyTrigger(table, "late_keys", "keys", when, "", true, deferrable, comment)
+	// A check that waits for the commit would keep a migration from altering a table that it has written.
+	u.keyTrigger(table, "late_keys", "keys", when, byUser, true, deferrable, comment)
 }
 
 // fits renders the test of whether the row NEW may refer to the row r.
@@ -136,7 +137,8 @@ func (u *unit) fits(k *catalog.ForeignKey) string {
 		fits += " AND daas.in_line(" + ours + ", " + scopeOf(k.To, "r") + ")"
 	} else if to.ScopeField() != nil && c.Scoping != nil {
 		for _, end := range otherEnds(k) {
-			fits += " AND NOT " + outOfLine(end, "NEW", scopeOf(k.To, "r"))
+			// An end that is out of sight is refused for itself, as a missing one is.
+			fits += " AND NOT " + outOfLine(end, "NEW", scopeOf(k.To, "r"), u.admits(end.One, "other"))
 		}
 	}
 	if to.Name != catalog.Users {
@@ -156,10 +158,11 @@ func otherEnds(k *catalog.ForeignKey) []*catalog.Relation {
 	})
 }
 
-// outOfLine renders the test of whether the row at one end of a link is neither above nor below a scope.
-func outOfLine(end *catalog.Relation, link, scope string) string {
+// outOfLine renders the test of whether the row at one end of a link is neither above nor below a scope,
+// and meets a condition on `other`.
+func outOfLine(end *catalog.Relation, link, scope, condition string) string {
 	return "EXISTS (SELECT FROM " + end.One.SQL() + " other WHERE " + filter.Join(end.Field, link, "other") +
-		" AND NOT daas.in_line(" + filter.ScopePath(end.One.ScopeField(), "other") + ", " + scope + "))"
+		" AND " + condition + " AND NOT daas.in_line(" + filter.ScopePath(end.One.ScopeField(), "other") + ", " + scope + "))"
 }
 
 // checkActions keeps ON DELETE and ON UPDATE from changing the rows of another scope, as a common row's would. The sign
@@ -206,7 +209,7 @@ func Crossing(k *catalog.ForeignKey) string {
 		apart = append(apart, "NOT daas.in_line("+scopeOf(k.From, "item")+", "+scopeOf(k.To, "r")+")")
 	}
 	for _, end := range otherEnds(k) {
-		apart = append(apart, outOfLine(end, "item", scopeOf(k.To, "r")))
+		apart = append(apart, outOfLine(end, "item", scopeOf(k.To, "r"), "true"))
 	}
 	if apart == nil {
 		return ""
@@ -249,7 +252,7 @@ func (u *unit) checkMoves() {
 		Collection, Field, Lock string
 		Keys                    []scopedKey
 	}{c.Name, f.Name, lock, keys}) + "()"
-	moved := "OLD." + f.SQL() + " IS DISTINCT FROM NEW." + f.SQL()
+	moved := "OLD." + f.SQL() + " IS DISTINCT FROM NEW." + f.SQL() + " AND (" + byUser + ")"
 	u.addTrigger(Ref{Kind: Trigger, Schema: c.Schema, Relation: c.RelName, Name: name}, "AFTER UPDATE", moved, true, call, comment)
 	for _, h := range c.Heirs {
 		if h.Owned {

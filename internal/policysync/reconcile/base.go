@@ -18,7 +18,7 @@ var memberFunctions = []string{
 // serverFunctions are those that only a request may call.
 var serverFunctions = []string{
 	"admin_access", "available_scopes", "open_item", "spend", "add_chunk", "advance_sequence", "widen_path", "path_is_tainted", "count_keys", "seen_changes",
-	"items_without_scope",
+	"items_without_scope", "possible_members",
 }
 
 // guardFunctions are all that the API login can do before it has switched to a profile.

@@ -2,6 +2,9 @@ package db
 
 import "cmp"
 
+// Scope returns the path of the active scope, or "".
+func (s *Session) Scope() string { return s.identity.Scope }
+
 // Caller returns the database role that the session runs as, and the user whose rules apply.
 func (s *Session) Caller() (role, user string) {
 	if s.identity.AttributeOnly {
