@@ -307,7 +307,9 @@ func (s *schema) drawViews() {
 		}
 	}
 	if s.has("security_invoker view") {
-		s.add("CREATE VIEW member_list WITH (security_invoker) AS SELECT %s FROM members", columns)
+		// Its name is computed from all the rows that it can read.
+		s.add("CREATE VIEW member_list WITH (security_invoker) AS SELECT %s FROM members", pick(s.dice, columns,
+			strings.Replace(columns, "name", "(SELECT string_agg(name, ' ' ORDER BY name) FROM members) AS name", 1)))
 		view("member_list", s.members, false)
 	}
 	exists, configured = s.perhapsConfigure("nested view", "outer_list")

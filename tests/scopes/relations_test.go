@@ -188,6 +188,11 @@ func TestEveryForeignKeyKeepsToTheScope(t *testing.T) {
 		require.Equal(t, refusal, login.Refused("UPDATE "+table+" SET project = '4'", "23503").Message)
 	}
 	require.Empty(t, f.Sync().Statements)
+	// Beside a second key that is wrong, too.
+	f.SQL("ALTER TABLE twice ADD other int REFERENCES anything")
+	require.Equal(t, ann.Post("/items/twice", `{"project":999,"other":0}`).Body, ann.Post("/items/twice", `{"project":4,"other":0}`).Body)
+	f.SQL("ALTER TABLE codes FORCE ROW LEVEL SECURITY")
+	require.Contains(t, f.finding("crosses_scopes", "coded").Get("fix").Str, "NO FORCE")
 
 	// A deferred key may be wrong for a while, and its row may come late, but not from another scope.
 	login.Must("BEGIN; INSERT INTO late VALUES (4); UPDATE late SET project = 50; INSERT INTO projects (id) VALUES (50); COMMIT")

@@ -106,6 +106,7 @@ func TestWritesStayInTheScope(t *testing.T) {
 	ann.Put("/items/projects/"+b, `{"name":"x"}`).Refused(404, "NOT_FOUND")
 	ann.Delete("/items/tasks/"+b).Refused(404, "NOT_FOUND")
 	ann.Patch("/items/projects/"+a1, `{"tasks":{"update":[{"id":4,"name":"x"}]}}`).Refused(404, "NOT_FOUND")
+	ann.Patch("/items/projects/"+a1, `{"tasks":{"update":[{"id":999,"name":"x"}]}}`).Refused(404, "NOT_FOUND")
 	require.Zero(t, login.Must("UPDATE tasks SET name = 'x' WHERE id = "+b)+login.Must("DELETE FROM tasks WHERE id = "+b))
 	// Not even within their sight.
 	boss.Patch("/items/projects/"+a1, map[string]string{"resource_uri": f.a2}).Refused(403, "FORBIDDEN")

@@ -158,10 +158,7 @@ func (w *Writer) alter(ctx context.Context, f *family, n nested) error {
 			case "create":
 				err = w.newChild(ctx, f, v)
 			case "update":
-				var action catalog.Action
-				if _, action, err = w.child(ctx, f, v); err == nil && action != catalog.Update {
-					err = invalidPayload("An item in %q.update needs the key of an item that exists.", n.field.Name).On(n.field.Name)
-				}
+				err = w.changedChild(ctx, f, v)
 			default:
 				var key Key
 				if key, err = read.KeyFromJSON(f.Many, v); err == nil {
@@ -178,6 +175,18 @@ func (w *Writer) alter(ctx context.Context, f *family, n nested) error {
 		}
 	}
 	return w.flush(ctx, f, read.Distinct(leaving))
+}
+
+// changedChild queues an element of the list "update". A missing item is refused as a hidden one will be.
+func (w *Writer) changedChild(ctx context.Context, f *family, v jsonv.Value) error {
+	child, action, err := w.child(ctx, f, v)
+	if err != nil || action == catalog.Update {
+		return err
+	}
+	if key := Key(child.known(f.Many.Key)); key != nil {
+		return read.NotFound(f.Many, key.String())
+	}
+	return invalidPayload("An item in %q.update needs the key of an item that exists.", f.OneField.Name).On(f.OneField.Name)
 }
 
 func (w *Writer) newChild(ctx context.Context, f *family, v jsonv.Value) error {

@@ -42,6 +42,9 @@ func (e KeyEnd) Rows() string {
 	return "ONLY " + e.SQL()
 }
 
+// Visible reports whether the database owner can read and lock all of the table's rows.
+func (e KeyEnd) Visible() bool { return e.Owned && (e.Collection == nil || !e.Collection.Forced) }
+
 // IsCollection reports whether the table is its collection's own.
 func (e KeyEnd) IsCollection() bool { return e.SQL() == e.Collection.SQL() }
 

@@ -33,7 +33,7 @@ SELECT k.conname, k.confdeltype NOT IN ('a', 'r'), k.confupdtype NOT IN ('a', 'r
        f.oid, (SELECT nspname FROM pg_namespace WHERE oid = f.relnamespace), f.relname, pairs.referring,
        pg_has_role(f.relowner, 'USAGE') AND has_schema_privilege(f.relnamespace, 'USAGE'), f.relkind = 'p',
        t.oid, (SELECT nspname FROM pg_namespace WHERE oid = t.relnamespace), t.relname, pairs.referenced,
-       has_table_privilege(t.oid, 'SELECT') AND has_schema_privilege(t.relnamespace, 'USAGE'), t.relkind = 'p'
+       pg_has_role(t.relowner, 'USAGE') AND has_schema_privilege(t.relnamespace, 'USAGE'), t.relkind = 'p'
 FROM pg_constraint k JOIN pg_class f ON f.oid = k.conrelid JOIN pg_class t ON t.oid = k.confrelid, LATERAL (
     SELECT array_agg(fa.attname::text ORDER BY n), array_agg(ta.attname::text ORDER BY n), array_agg(concat(
                chr(1), CASE WHEN ta.atttypid <> o.oprleft THEN '::' || format_type(o.oprleft, -1) END,

@@ -145,6 +145,13 @@ func itemsWithoutScope(ctx context.Context, tx pgx.Tx, cat *catalog.Catalog) (fi
 func crossingKeys(ctx context.Context, tx pgx.Tx, cat *catalog.Catalog) (findings []Finding, err error) {
 	for _, c := range cat.Collections {
 		for _, k := range c.KeysOut {
+			if to := k.To.Collection; to != nil && to.Scoping != nil && !k.To.Visible() {
+				findings = append(findings, Finding{
+					Level: Error, Kind: "crosses_scopes", Collection: c.Name, Field: k.From.Columns[0],
+					Message: fmt.Sprintf("The foreign key %q of %q can lead into any scope, since DaaS's role does not see all rows of %q.", k.Name, c.Name, to.Name),
+					Fix:     "ALTER TABLE " + k.To.SQL() + " NO FORCE ROW LEVEL SECURITY; -- and make DaaS's role its owner",
+				})
+			}
 			crossing := compile.Crossing(k)
 			if crossing == "" {
 				continue

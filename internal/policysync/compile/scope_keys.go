@@ -11,7 +11,7 @@ import (
 
 // PostgreSQL checks a foreign key, and runs its actions, past every RLS policy. These triggers keep both to the scope.
 
-// scopedKey is one foreign key in the templates "keys", "actions" and "move".
+// scopedKey is one foreign key in the templates "actions" and "move".
 type scopedKey struct {
 	*catalog.ForeignKey
 	// When picks the writes to look at, and Refused is the test that such a write fails.
@@ -29,7 +29,7 @@ func (u *unit) scopeKeys() {
 		if k.From.Owned && !slices.Contains(tables, k.From.SQL()) {
 			tables = append(tables, k.From.SQL())
 			keys := slices.DeleteFunc(slices.Clone(c.KeysOut), func(other *catalog.ForeignKey) bool {
-				return other.From.SQL() != k.From.SQL() || !other.To.Owned
+				return other.From.SQL() != k.From.SQL() || !other.To.Visible()
 			})
 			u.checkKeys(k.From, keys)
 			u.checkActions(k.From, keys)
@@ -39,15 +39,12 @@ func (u *unit) scopeKeys() {
 }
 
 // keyTrigger adds a function and its trigger to one of those tables. A deferred one fires at the commit.
-func (u *unit) keyTrigger(table catalog.KeyEnd, name, body, when, condition string, deferred bool, keys []scopedKey, comment string) {
-	if keys == nil {
-		return
-	}
+func (u *unit) keyTrigger(table catalog.KeyEnd, prefix, name, body, when, condition string, deferred bool, keys any, comment string) {
 	if !table.IsCollection() {
 		name += "_" + digest(table.SQL())
 	}
 	call := u.function(name, triggerSignature, comment, body, keys) + "()"
-	u.addTrigger(Ref{Kind: Trigger, Schema: table.Schema, Relation: table.Name, Name: "zz_daas_" + name}, when, condition, deferred, call, comment)
+	u.addTrigger(Ref{Kind: Trigger, Schema: table.Schema, Relation: table.Name, Name: prefix + name}, when, condition, deferred, call, comment)
 }
 
 func (u *unit) addTrigger(ref Ref, when, condition string, deferred bool, call, comment string) {
@@ -67,7 +64,7 @@ func scopeOf(end catalog.KeyEnd, row string) string {
 // ties reports whether a key ties its row to the scope of the row that it refers to. One to a user does not: people
 // work in several scopes, and leave them.
 func ties(k *catalog.ForeignKey) bool {
-	return k.To.Owned && k.To.Collection.ScopeField() != nil && k.To.Collection.Name != catalog.Users
+	return k.To.Visible() && k.To.Collection.ScopeField() != nil && k.To.Collection.Name != catalog.Users
 }
 
 // each joins a condition for each of the columns.
@@ -87,10 +84,19 @@ func allSet(row string, columns []string) string {
 	return each(columns, " AND ", func(column string) string { return row + "." + column + " IS DISTINCT FROM NULL" })
 }
 
+// checkedKey is the data of the template "keys", for one foreign key.
+type checkedKey struct {
+	Name string
+	// Written is whether the write sets the key, and Fits whether it may refer to the row that Referred finds.
+	Written, Referred, Fits string
+	// Remains finds the row as it was written.
+	Remains string
+}
+
 // checkKeys keeps the keys from pointing into another scope.
 func (u *unit) checkKeys(table catalog.KeyEnd, keys []*catalog.ForeignKey) {
 	c := u.Collection
-	var immediate, deferrable []scopedKey
+	var immediate, deferrable []checkedKey
 	for _, k := range keys {
 		to, columns := k.To.Collection, slices.Clone(k.From.Columns)
 		if f := c.ScopeField(); f != nil {
@@ -101,28 +107,32 @@ func (u *unit) checkKeys(table catalog.KeyEnd, keys []*catalog.ForeignKey) {
 		if to == nil || to.Scoping == nil || to.Scoping.Fault != "" || len(columns) == 0 || assigns && to.Name == catalog.Users {
 			continue
 		}
-		key := scopedKey{ForeignKey: k, When: anyChanged(columns)}
-		referred := "EXISTS (SELECT FROM " + k.To.Rows() + " r WHERE " + k.Join("NEW", "r") + "\n                   AND (" + u.fits(k) + ")"
-		if !k.Deferrable {
-			key.Refused = referred + " IS NOT TRUE)"
-			immediate = append(immediate, key)
-			continue
-		}
-		// The row that it refers to may come later, also from another scope, and this one may have changed again.
+		// A later write may have changed or deleted the row, and then has its own turn.
 		kept := k.From.Columns
 		if f := c.ScopeField(); f != nil {
 			kept = append(slices.Clone(columns), f.Name)
 		}
-		key.Refused = allSet("NEW", k.From.Columns) + " AND NOT " + referred + ")\n           AND EXISTS (SELECT FROM " + table.Rows() + " item WHERE " +
-			each(kept, " AND ", func(column string) string {
-				return "record_image_eq(ROW(item." + column + "), ROW(NEW." + column + "))"
-			}) + ")"
-		deferrable = append(deferrable, key)
+		remains := each(kept, " AND ", func(column string) string { return "record_image_eq(ROW(item." + column + "), ROW(NEW." + column + "))" })
+		referred := "FROM " + k.To.Rows() + " r WHERE " + k.Join("NEW", "r")
+		key := checkedKey{
+			Name: k.Name, Written: "(TG_OP = 'INSERT' OR " + anyChanged(columns) + ") AND " + allSet("NEW", k.From.Columns),
+			Referred: referred, Fits: u.fits(k), Remains: "FROM " + table.Rows() + " item WHERE " + remains,
+		}
+		if k.Deferrable {
+			deferrable = append(deferrable, key)
+		} else {
+			immediate = append(immediate, key)
+		}
 	}
+	// By their names they fire before PostgreSQL's own checks, so a missing row and another scope's get one refusal.
 	const when, comment = "AFTER INSERT OR UPDATE", "keeps foreign keys within the scope"
-	u.keyTrigger(table, "keys", "keys", when, "", false, immediate, comment)
-	// A check that waits for the commit would keep a migration from altering a table that it has written.
-	u.keyTrigger(table, "late_keys", "keys", when, byUser, true, deferrable, comment)
+	if immediate != nil {
+		u.keyTrigger(table, "05_daas_", "keys", "keys", when, "", false, immediate, comment)
+	}
+	if deferrable != nil {
+		// A check that waits for the commit would keep a migration from altering a table that it has written.
+		u.keyTrigger(table, "05_daas_", "late_keys", "keys", when, byUser, true, deferrable, comment)
+	}
 }
 
 // fits renders the test of whether the row NEW may refer to the row r.
@@ -193,8 +203,10 @@ func (u *unit) checkActions(table catalog.KeyEnd, keys []*catalog.ForeignKey) {
 				")\n           AND NOT EXISTS (SELECT FROM " + k.To.Rows() + " r WHERE " + k.Join("OLD", "r") + ")"})
 		}
 	}
-	u.keyTrigger(table, "actions", "actions", "BEFORE UPDATE OR DELETE", "pg_trigger_depth() > 0", false, acting,
-		"keeps the actions of foreign keys within the scope")
+	if acting != nil {
+		u.keyTrigger(table, "zz_daas_", "actions", "actions", "BEFORE UPDATE OR DELETE", "pg_trigger_depth() > 0", false, acting,
+			"keeps the actions of foreign keys within the scope")
+	}
 }
 
 // Crossing renders the FROM and WHERE of the rows, as `item`, whose key leads to a row `r` of an unrelated scope.
