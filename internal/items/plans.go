@@ -66,7 +66,7 @@ func (s *Service) SetDefaultCount(name string) error {
 	return nil
 }
 
-// planning is Planner.Get, Planner.List or Planner.Echo.
+// planning is Planner.Get, Planner.List or Planner.Returning.
 type planning[P any] func(*read.Planner, *catalog.Collection, *query.Query) (P, error)
 
 func (c Caller) plannedGet(op *Operation) (*read.Get, error) {
@@ -116,11 +116,11 @@ func (c Caller) keptList(op *Operation, key planKey) (*read.List, error) {
 }
 
 // plannedEcho is nil where the writer is to plan its answer, and to say in its turn what is wrong with it.
-func (c Caller) plannedEcho(op *Operation) *read.Echo {
+func (c Caller) plannedEcho(op *Operation) *read.Returning {
 	if op.Resource.Extend != nil || op.Verb == Delete || !op.HasKey && op.Verb != Create {
 		return nil
 	}
-	echo, _ := kept(c, op, c.planKey(op, echoPlan), (*read.Planner).Echo)
+	echo, _ := kept(c, op, c.planKey(op, echoPlan), (*read.Planner).Returning)
 	return echo
 }
 

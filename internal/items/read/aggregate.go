@@ -45,7 +45,7 @@ func (b *Builder) aggregate(c *catalog.Collection, q *query.Query) (*List, error
 	case !q.Aggregate.IsNull() && !q.Aggregate.IsObject():
 		return nil, invalidQuery("aggregate must be an object, such as aggregate[sum]=total.")
 	}
-	from := " FROM " + b.Access.Source(c) + " " + Row + " WHERE " + b.sql.Where(c, where, Row)
+	from := " FROM " + b.sql.Source(c) + " " + Row + " WHERE " + b.sql.Where(c, where, Row)
 
 	g := &grouping{}
 	var groups, groupValues []string

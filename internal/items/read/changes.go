@@ -16,6 +16,8 @@ import (
 // Changes is the plan of a subscription: it asks what some logged changes mean to the caller. It does not
 // change, and many subscribers may run it at once.
 type Changes struct {
+	// Collections are all that the statement reads, starting with the one that was asked for.
+	Collections []*catalog.Collection
 	// Where is the query's condition.
 	Where filter.Node
 	SQL   string
@@ -48,7 +50,7 @@ func (p *Planner) Changes(c *catalog.Collection, q *query.Query) (*Changes, erro
 	if !q.Aggregate.IsNull() || q.GroupBy != nil {
 		return nil, invalidQuery("A subscription follows items; it takes no aggregate or groupBy.")
 	}
-	b := p.builderFor(q)
+	b := p.builderFor(c, q)
 	images := b.Bind(nil) + "::bigint[], " + b.Bind(nil) + "::bigint[]"
 	s, err := b.selection(c, q)
 	if err != nil {
@@ -72,10 +74,10 @@ func (p *Planner) Changes(c *catalog.Collection, q *query.Query) (*Changes, erro
 	sql := "SELECT item.*, c.n, " + matches("c.before") + ", " + matches("c.after") + ", c.before IS DISTINCT FROM c.after, to_json(" + keyValue(c, "k", forJSON) + ")" +
 		" FROM daas.seen_changes(" + quote.Literal(c.Name) + ", " + quote.Literal(c.SQL()) + ", " + images + ") c" +
 		" CROSS JOIN LATERAL " + b.sql.Image(c.Key, "coalesce(c.after, c.before)") + " k" +
-		" LEFT JOIN LATERAL (SELECT " + strings.Join(values, ", ") + " FROM " + b.Access.Source(c) + " " + Row +
+		" LEFT JOIN LATERAL (SELECT " + strings.Join(values, ", ") + " FROM " + b.sql.Source(c) + " " + Row +
 		" WHERE " + Matches(c.Key, func(i int) string { return "k." + c.Key[i].SQL() }) + b.Also(where) + " LIMIT 1) item ON true" +
 		" WHERE coalesce(c.after, c.before) IS NOT NULL ORDER BY c.n"
-	return &Changes{Where: where, SQL: sql, args: b.Args[2:], shape: s.shape()}, nil
+	return &Changes{Collections: b.sql.Sources, Where: where, SQL: sql, args: b.Args[2:], shape: s.shape()}, nil
 }
 
 // Run asks about the changes between pairs of images, which are named as daas.logged_image() names them.

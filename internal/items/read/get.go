@@ -13,11 +13,12 @@ import (
 
 // Get is the plan of a read by key, for any key.
 type Get struct {
+	// Collections are all that the statement reads, starting with the one that was asked for.
+	Collections []*catalog.Collection
 	// Omitted are the fields that were asked for but cannot be read, and Ignored the parameters that have no effect.
 	Omitted, Ignored []string
 
-	collection *catalog.Collection
-	sql        string
+	sql string
 	// args follow those of the key.
 	args  [][]byte
 	shape shape
@@ -32,7 +33,7 @@ func (p *Planner) Get(c *catalog.Collection, q *query.Query) (*Get, error) {
 	if err := RequireKey(c); err != nil {
 		return nil, err
 	}
-	b := p.builderFor(q)
+	b := p.builderFor(c, q)
 	b.probes = p.Reaches != nil
 	b.reaches(c, 0, false)
 	condition := Matches(c.Key, func(int) string { return b.Bind(nil) })
@@ -47,13 +48,14 @@ func (p *Planner) Get(c *catalog.Collection, q *query.Query) (*Get, error) {
 	if !filter.Always(where) {
 		condition += " AND " + b.sql.Condition(where, Row)
 	}
-	sql := "SELECT " + strings.Join(b.values(s), ", ") + " FROM " + b.Access.Source(c) + " " + Row + " WHERE " + condition
+	sql := "SELECT " + strings.Join(b.values(s), ", ") + " FROM " + b.sql.Source(c) + " " + Row + " WHERE " + condition
 	if c.Storage != catalog.Table {
 		// Nothing makes the key of a view unique.
 		sql += " LIMIT 1"
 	}
 	return &Get{
-		Omitted: b.omitted, Ignored: slices.Clip(b.ignored), collection: c, sql: sql, args: b.Args[len(c.Key):], shape: s.shape(), forms: b.forms(),
+		Collections: b.sql.Sources, Omitted: b.omitted, Ignored: slices.Clip(b.ignored),
+		sql: sql, args: b.Args[len(c.Key):], shape: s.shape(), forms: b.forms(),
 	}, nil
 }
 
@@ -67,7 +69,7 @@ func (g *Get) Run(ctx context.Context, session *db.Session, key Key, out []byte)
 		return out, err
 	}
 	if statement.Affected == 0 {
-		return out, NotFound(g.collection, key.String())
+		return out, NotFound(g.Collections[0], key.String())
 	}
 	return out, nil
 }

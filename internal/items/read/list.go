@@ -24,7 +24,9 @@ const (
 
 // List is the plan of a list or an aggregate. It does not change, and many requests may run it at once.
 type List struct {
-	Members []Member
+	// Collections are all that the statement reads, starting with the one that was asked for.
+	Collections []*catalog.Collection
+	Members     []Member
 	// Omitted are the fields that were asked for but cannot be read, and Ignored the parameters that have no effect.
 	Omitted, Ignored []string
 	// Nests is whether items hold lists, which can make the read fail late, on the limit of nested rows.
@@ -66,7 +68,7 @@ func (p *Planner) List(c *catalog.Collection, q *query.Query) (l *List, err erro
 	if err := p.Access.Require(c, catalog.Read); err != nil {
 		return nil, err
 	}
-	b := p.builderFor(q)
+	b := p.builderFor(c, q)
 	b.probes, b.sql.Lookup = p.Reaches != nil, p.lookupView
 	b.sql.Binding = func(v filter.Value) {
 		b.slots = append(b.slots, slot{source: v.Source, arg: len(b.Args), Type: v.Type})
@@ -82,7 +84,7 @@ func (p *Planner) List(c *catalog.Collection, q *query.Query) (l *List, err erro
 	if err != nil {
 		return nil, err
 	}
-	l.forms, l.once, l.literals, l.slots = b.forms(), b.sql.ValuesMatter, b.parser.Literals, b.slots
+	l.Collections, l.forms, l.once, l.literals, l.slots = b.sql.Sources, b.forms(), b.sql.ValuesMatter, b.parser.Literals, b.slots
 	return l, nil
 }
 
@@ -102,7 +104,7 @@ func (b *Builder) list(c *catalog.Collection, q *query.Query) (*List, error) {
 	if l.resumed && l.offset > 0 {
 		return nil, errCursorAndOffset
 	}
-	from := " FROM " + b.Access.Source(c) + " " + Row + " WHERE " + b.sql.Where(c, scope.where, Row) + b.amongMembers(c)
+	from := " FROM " + b.sql.Source(c) + " " + Row + " WHERE " + b.sql.Where(c, scope.where, Row) + b.amongMembers(c)
 	if l.counting == query.CountEstimate {
 		l.estimate = b.planEstimate(c, scope.where, from)
 	}

@@ -10,6 +10,7 @@ import (
 	"github.com/daas-project/daas/internal/base/fault"
 	"github.com/daas-project/daas/internal/base/limit"
 	"github.com/daas-project/daas/internal/items/query"
+	"github.com/daas-project/daas/internal/model/catalog"
 	"github.com/daas-project/daas/internal/model/catalog/catalogtest"
 )
 
@@ -182,4 +183,44 @@ func TestWhatAPageWantsOfARule(t *testing.T) {
 		require.NoError(t, err)
 		assert.Equal(t, want, mustPlan(t, admin, parameters).wanted(s), parameters)
 	}
+}
+
+func TestAPlanListsTheCollectionsThatItReads(t *testing.T) {
+	names := func(collections []*catalog.Collection) (names string) {
+		for _, c := range collections {
+			names += " " + c.Name
+		}
+		return strings.TrimSpace(names)
+	}
+	posts := blog.Collection("posts")
+	// Only a list sorts and groups, and the answer to a write has no filter.
+	for _, c := range []struct{ parameters, list, get, returning string }{
+		{"fields=id,author", "posts", "posts", "posts"},
+		{"fields=comments.post.author.name", "posts comments authors", "posts comments authors", "posts comments authors"},
+		{"fields=count(comments)", "posts comments", "posts comments", "posts comments"},
+		{"fields=comments&deep[comments][_sort]=post.author.name", "posts comments authors", "posts comments authors", "posts comments authors"},
+		{"fields=id&deep[comments][_limit]=1", "posts", "posts", "posts"},
+		{"filter[comments][_none][place]=1", "posts comments", "posts comments", "posts"},
+		{"filter[title]=$CURRENT_USER.email", "posts daas_users", "posts daas_users", "posts"},
+		{"sort=author.user.email", "posts daas_users authors", "posts", "posts"},
+		{"groupBy=author.name&aggregate[count]=*", "posts authors", "posts", "posts"},
+	} {
+		q, err := query.Parse(c.parameters)
+		require.NoError(t, err)
+		assert.Equal(t, c.list, names(mustPlan(t, admin, c.parameters).Collections), c.parameters)
+		get, err := admin.Get(posts, q)
+		require.NoError(t, err)
+		assert.Equal(t, c.get, names(get.Collections), c.parameters)
+		returning, err := admin.Returning(posts, q)
+		require.NoError(t, err)
+		assert.Equal(t, c.returning, names(returning.Collections), c.parameters)
+		if q.GroupBy == nil {
+			changes, err := admin.Changes(posts, q)
+			require.NoError(t, err)
+			assert.Equal(t, c.get, names(changes.Collections), c.parameters)
+		}
+	}
+	unreadable, err := reader.Returning(blog.Collection("comments"), &query.Query{})
+	require.NoError(t, err)
+	assert.Equal(t, "comments", names(unreadable.Collections))
 }

@@ -63,10 +63,10 @@ func (p *Planner) Builder() *Builder {
 	return b
 }
 
-// builderFor starts the statement that answers a query.
-func (p *Planner) builderFor(q *query.Query) *Builder {
+// builderFor starts the statement that answers a query on c.
+func (p *Planner) builderFor(c *catalog.Collection, q *query.Query) *Builder {
 	b := p.Builder()
-	b.ignored, b.geoJSON = slices.Clip(q.Ignored), q.GeoJSON
+	b.sql.Sources, b.ignored, b.geoJSON = []*catalog.Collection{c}, slices.Clip(q.Ignored), q.GeoJSON
 	return b
 }
 

@@ -29,7 +29,7 @@ func (b *Builder) value(e *entry, parent string) string {
 	f, alias := e.operand.Field, b.sql.Alias()
 	other, _, _ := f.Related()
 	b.reaches(other, 0, f.ToMany != nil)
-	from := " FROM " + b.Access.Source(other) + " " + alias + " WHERE " + filter.Join(f, parent, alias)
+	from := " FROM " + b.sql.Source(other) + " " + alias + " WHERE " + filter.Join(f, parent, alias)
 	if !filter.Always(e.scope.where) {
 		from += " AND " + b.sql.Condition(e.scope.where, alias)
 	}

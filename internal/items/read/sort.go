@@ -86,7 +86,7 @@ func (b *Builder) comparable(p path, row string) (string, *catalog.Type) {
 		p.through = nil
 	}
 	value, t := b.comparable(p, alias)
-	return "(SELECT " + value + " FROM " + b.Access.Source(f.ToOne.One) + " " + alias + " WHERE " + filter.Join(f, row, alias) + ")", t
+	return "(SELECT " + value + " FROM " + b.sql.Source(f.ToOne.One) + " " + alias + " WHERE " + filter.Join(f, row, alias) + ")", t
 }
 
 type sortKey struct {

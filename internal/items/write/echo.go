@@ -13,7 +13,7 @@ import (
 
 // echo collects the items that a write answers with.
 type echo struct {
-	*read.Echo
+	*read.Returning
 	items []byte
 	// list is whether the answer is one. An item that stands alone has a tag.
 	list bool
@@ -24,10 +24,10 @@ type echo struct {
 
 func (w *Writer) echo(c *catalog.Collection, q *query.Query) (*echo, error) {
 	if w.Planned != nil {
-		return &echo{Echo: w.Planned}, nil
+		return &echo{Returning: w.Planned}, nil
 	}
-	plan, err := w.Echo(c, q)
-	return &echo{Echo: plan}, err
+	plan, err := w.Returning(c, q)
+	return &echo{Returning: plan}, err
 }
 
 func (e *echo) add(r db.Row) error {
@@ -45,9 +45,9 @@ func (e *echo) returning(b *read.Builder, c *catalog.Collection, statement *db.S
 	switch {
 	case !e.Readable():
 	case e.list || c.Key == nil:
-		statement.SQL, statement.Row = statement.SQL+e.Returning(b), e.add
+		statement.SQL, statement.Row = statement.SQL+e.Clause(b), e.add
 	default:
-		statement.SQL += e.Returning(b) + ", " + e.Digest
+		statement.SQL += e.Clause(b) + ", " + e.Digest
 		statement.Row = func(r db.Row) error {
 			e.tag = etag.Of(r.Values[len(r.Values)-1])
 			return e.add(r)

@@ -68,7 +68,7 @@ func (w *Writer) dropUnchanged(ctx context.Context, c *catalog.Collection, all [
 func (w *Writer) current(ctx context.Context, c *catalog.Collection, drafts []*draft) ([]jsonv.Value, error) {
 	planner := w.Planner
 	planner.Computed = nil
-	plan, err := planner.Echo(c, &query.Query{})
+	plan, err := planner.Returning(c, &query.Query{})
 	if err != nil {
 		return nil, err
 	}

@@ -36,8 +36,8 @@ type Writer struct {
 	read.Planner
 	Conventions Conventions
 	Session     *db.Session
-	// Planned, if set, is what Planner.Echo gives for the request.
-	Planned *read.Echo
+	// Planned, if set, is what Planner.Returning gives for the request.
+	Planned *read.Returning
 	// Final is whether the transaction ends with the write, so that what waits for the commit may run before the answer is read.
 	Final bool
 

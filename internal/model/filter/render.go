@@ -2,6 +2,7 @@ package filter
 
 import (
 	"cmp"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -35,6 +36,8 @@ type Renderer struct {
 	Binding func(Value)
 	// ValuesMatter is set once the best plan for the statement depends on its parameters.
 	ValuesMatter bool
+	// Sources are the collections that Source has been called for, each once.
+	Sources []*catalog.Collection
 
 	aliases int
 }
@@ -47,6 +50,9 @@ func (r *Renderer) Alias() string {
 
 // Source is the relation from which a collection is read.
 func (r *Renderer) Source(c *catalog.Collection) string {
+	if !slices.Contains(r.Sources, c) {
+		r.Sources = append(r.Sources, c)
+	}
 	if r.AsCaller && r.Access != nil {
 		return r.Access.Source(c)
 	} else if r.AsCaller {

@@ -9,8 +9,10 @@ import (
 	"github.com/daas-project/daas/internal/postgres/db"
 )
 
-// Echo is the plan of a write's answer. It does not change, and many requests may use it at once.
-type Echo struct {
+// Returning is the plan of a write's answer. It does not change, and many requests may use it at once.
+type Returning struct {
+	// Collections are all that the answer reads, starting with the one that is written.
+	Collections []*catalog.Collection
 	// selection is nil if the caller cannot read the collection.
 	selection *selection
 	shape     shape
@@ -24,19 +26,19 @@ type Echo struct {
 	size   int
 }
 
-// Echo plans the answer to a write.
-func (p *Planner) Echo(c *catalog.Collection, q *query.Query) (*Echo, error) {
+// Returning plans the answer to a write.
+func (p *Planner) Returning(c *catalog.Collection, q *query.Query) (*Returning, error) {
 	if !p.Access.Can(c, catalog.Read) {
-		return &Echo{Ignored: slices.Clip(q.Ignored)}, nil
+		return &Returning{Collections: []*catalog.Collection{c}, Ignored: slices.Clip(q.Ignored)}, nil
 	}
-	b := p.builderFor(q)
+	b := p.builderFor(c, q)
 	s, err := b.selection(c, q)
 	if err != nil {
 		return nil, err
 	}
 	clause := b.returning(s)
-	e := &Echo{selection: s, shape: s.shape(), Omitted: b.omitted, Ignored: slices.Clip(b.ignored), size: planSize(clause, b.Args)}
-	e.Digest, e.masked = Digest(p.Access, c, Row), p.Access.MasksAny(c)
+	e := &Returning{selection: s, shape: s.shape(), Omitted: b.omitted, Ignored: slices.Clip(b.ignored), size: planSize(clause, b.Args)}
+	e.Collections, e.Digest, e.masked = b.sql.Sources, Digest(p.Access, c, Row), p.Access.MasksAny(c)
 	if b.Args == nil {
 		e.clause = clause
 	}
@@ -44,7 +46,7 @@ func (p *Planner) Echo(c *catalog.Collection, q *query.Query) (*Echo, error) {
 }
 
 // Size is about how many bytes the plan holds.
-func (e *Echo) Size() int { return e.size + len(e.Digest) }
+func (e *Returning) Size() int { return e.size + len(e.Digest) }
 
 func (b *Builder) returning(s *selection) string {
 	// A list of columns cannot be empty.
@@ -52,13 +54,13 @@ func (b *Builder) returning(s *selection) string {
 }
 
 // Readable reports whether the answer shows the items at all.
-func (e *Echo) Readable() bool { return e.selection != nil }
+func (e *Returning) Readable() bool { return e.selection != nil }
 
 // Flat reports whether every value of a readable answer comes from the item's own row.
-func (e *Echo) Flat() bool { return e.selection.flat() && !e.masked }
+func (e *Returning) Flat() bool { return e.selection.flat() && !e.masked }
 
-// Returning renders the clause with which a write gives the rows of a readable answer.
-func (e *Echo) Returning(b *Builder) string {
+// Clause renders the clause with which a write gives the rows of a readable answer.
+func (e *Returning) Clause(b *Builder) string {
 	if e.clause != "" {
 		return e.clause
 	}
@@ -66,9 +68,9 @@ func (e *Echo) Returning(b *Builder) string {
 }
 
 // Select renders a statement for the rows of a readable answer, up to its joins and conditions.
-func (e *Echo) Select(b *Builder) string {
-	return "SELECT " + strings.Join(b.values(e.selection), ", ") + " FROM " + b.Access.Source(e.selection.collection) + " " + Row
+func (e *Returning) Select(b *Builder) string {
+	return "SELECT " + strings.Join(b.values(e.selection), ", ") + " FROM " + b.sql.Source(e.selection.collection) + " " + Row
 }
 
 // AppendItem appends a row of either statement as JSON.
-func (e *Echo) AppendItem(out []byte, r db.Row) []byte { return e.shape.appendRow(out, r) }
+func (e *Returning) AppendItem(out []byte, r db.Row) []byte { return e.shape.appendRow(out, r) }
