@@ -70,7 +70,7 @@ func (l *List) wanted(s scope) int {
 	for _, part := range filter.Conjuncts(s.where) {
 		c, simple := part.(*filter.Compare)
 		// Anything else may be tested only after the rule, and so after a probe.
-		if !simple || c.Operator.Test > filter.Empty || c.Operand.Func != "" || c.Operand.Path != nil {
+		if !simple || !c.Operator.Test.Cheap() || c.Operand.Func != "" || c.Operand.Path != nil {
 			return query.All
 		}
 		f := c.Operand.Field

@@ -88,7 +88,7 @@ func lookupOfCompare(c *Compare) (lookup Node, gains bool) {
 		return nil, false
 	}
 	has := func(use catalog.IndexUse) bool { return t.Indexes&use != 0 }
-	compares := test == Equal || test == In || test.ordering()
+	compares := test == Equal || test == In || tests[test].ordering
 	switch {
 	case t.Kind == catalog.JSON:
 		gains = containers(c) != nil
@@ -99,7 +99,7 @@ func lookupOfCompare(c *Compare) (lookup Node, gains bool) {
 	case test == Contains || test == EndsWith || test == StartsWith && op.AnyCase:
 		// Not a regular expression, whose running time could be made to tell of a hidden value.
 		gains = has(catalog.ByTrigrams) && t.Collatable() && !t.Loose()
-	case t.Spatial != "" && test.spatial() && has(catalog.ByParts) && t.SRID != 0:
+	case t.Spatial != "" && tests[test].spatial && has(catalog.ByParts) && t.SRID != 0:
 		// The exact test fails on some invalid shapes.
 		return &Compare{c.Operand, Operator{Test: IntersectsBox}, c.Values}, true
 	case test == Holds || test == Intersects:

@@ -3,7 +3,7 @@ package filter
 // Test is what an operator asks, apart from negation and case.
 type Test int
 
-// The tests.
+// The tests. Each has a row in the table below; their order means nothing.
 const (
 	Equal Test = iota
 	Less
@@ -26,6 +26,45 @@ const (
 	Resembles
 )
 
+// properties describe a test.
+type properties struct {
+	// name is the test's operator without the underscore, or "" if a filter cannot ask for it by name.
+	name string
+	// negatable adds the operator _n<name>, and anyCase the operators _i<name> and _ni<name>.
+	negatable, anyCase bool
+	// symbol is the SQL operator, if it is the same for all types.
+	symbol string
+	// textual tests work on text, spatial ones on shapes, and ordering ones on types that can be sorted.
+	textual, spatial, ordering bool
+	// binary tests compare with one value, which the statement takes unchanged as a parameter.
+	binary bool
+	// cheap tests are ones that PostgreSQL usually evaluates before an RLS policy's subquery.
+	cheap bool
+}
+
+var tests = [...]properties{
+	Equal:          {name: "eq", negatable: true, binary: true, cheap: true},
+	Less:           {name: "lt", symbol: "<", ordering: true, binary: true, cheap: true},
+	LessOrEqual:    {name: "lte", symbol: "<=", ordering: true, binary: true, cheap: true},
+	Greater:        {name: "gt", symbol: ">", ordering: true, binary: true, cheap: true},
+	GreaterOrEqual: {name: "gte", symbol: ">=", ordering: true, binary: true, cheap: true},
+	In:             {name: "in", negatable: true, cheap: true},
+	Between:        {name: "between", negatable: true, ordering: true, cheap: true},
+	Null:           {name: "null", negatable: true, cheap: true},
+	Empty:          {name: "empty", negatable: true, cheap: true},
+	Holds:          {},
+	Intersects:     {name: "intersects", negatable: true, symbol: "&&", spatial: true},
+	IntersectsBox:  {name: "intersects_bbox", negatable: true, spatial: true},
+	Regex:          {name: "regex", textual: true},
+	Contains:       {name: "contains", negatable: true, anyCase: true, textual: true},
+	StartsWith:     {name: "starts_with", negatable: true, anyCase: true, textual: true},
+	EndsWith:       {name: "ends_with", negatable: true, anyCase: true, textual: true},
+	Resembles:      {textual: true},
+}
+
+// Cheap reports whether PostgreSQL usually evaluates the test before an RLS policy's subquery.
+func (t Test) Cheap() bool { return tests[t].cheap }
+
 // Operator is one of the language's operators. A negated one is false for NULL, like its positive.
 type Operator struct {
 	Test    Test
@@ -35,32 +74,21 @@ type Operator struct {
 	withinElements bool
 }
 
+// operators are the language's operators by name.
 var operators = func() map[string]Operator {
-	all := map[string]Operator{
-		"_eq": {Test: Equal}, "_lt": {Test: Less}, "_lte": {Test: LessOrEqual}, "_gt": {Test: Greater},
-		"_gte": {Test: GreaterOrEqual}, "_regex": {Test: Regex},
-	}
-	for name, test := range map[string]Test{
-		"eq": Equal, "in": In, "between": Between, "null": Null, "empty": Empty,
-		"intersects": Intersects, "intersects_bbox": IntersectsBox,
-	} {
-		all["_"+name] = Operator{Test: test}
-		all["_n"+name] = Operator{Test: test, Negated: true}
-	}
-	for name, test := range map[string]Test{"contains": Contains, "starts_with": StartsWith, "ends_with": EndsWith} {
-		all["_"+name] = Operator{Test: test}
-		all["_n"+name] = Operator{Test: test, Negated: true}
-		all["_i"+name] = Operator{Test: test, AnyCase: true}
-		all["_ni"+name] = Operator{Test: test, Negated: true, AnyCase: true}
+	all := map[string]Operator{}
+	for i, p := range tests {
+		test := Test(i)
+		if p.name != "" {
+			all["_"+p.name] = Operator{Test: test}
+		}
+		if p.negatable {
+			all["_n"+p.name] = Operator{Test: test, Negated: true}
+		}
+		if p.anyCase {
+			all["_i"+p.name] = Operator{Test: test, AnyCase: true}
+			all["_ni"+p.name] = Operator{Test: test, Negated: true, AnyCase: true}
+		}
 	}
 	return all
 }()
-
-// textual reports whether the test works on text.
-func (t Test) textual() bool { return t >= Regex }
-
-// spatial reports whether the test asks if two shapes meet.
-func (t Test) spatial() bool { return t == Intersects || t == IntersectsBox }
-
-// ordering reports whether the test needs values in an order.
-func (t Test) ordering() bool { return t >= Less && t <= GreaterOrEqual || t == Between }

@@ -114,7 +114,7 @@ func (p *Parser) value(c *Compare, t *catalog.Type, v jsonv.Value) (Value, error
 		return Value{}, invalid("In the filter on %q, %v.", c.Operand.Name(), err).On(f.Name)
 	}
 	value := Value{Text: text, Type: t}
-	if test, kind := c.Operator.Test, c.Operand.Type().Kind; test <= GreaterOrEqual && kind != catalog.Array && kind != catalog.JSON {
+	if kind := c.Operand.Type().Kind; tests[c.Operator.Test].binary && kind != catalog.Array && kind != catalog.JSON {
 		value.Source = v.Text()
 	}
 	return value, nil
@@ -133,7 +133,7 @@ func widerType(t *catalog.Type) *catalog.Type {
 // jsonValue types a value that is compared with a part of a JSON document. A URL has only strings, so
 // a string matches by its text, and orders as a number if it is one.
 func jsonValue(c *Compare, v jsonv.Value) (Value, error) {
-	ordering := c.Operator.Test.ordering()
+	ordering := tests[c.Operator.Test].ordering
 	if text, err := catalog.DecimalType.Parse(v); ordering && err == nil {
 		return Value{Text: text, Type: catalog.DecimalType}, nil
 	}

@@ -22,7 +22,7 @@ func settle(c *Compare, name string) (*catalog.Type, error) {
 		return nil, invalid("%s %s, and %q is of type %s.", name, need, c.Operand.Name(), c.Operand.Type().Described()).On(c.Operand.Field.Name)
 	}
 	switch {
-	case test.spatial() && t.Spatial != "":
+	case tests[test].spatial && t.Spatial != "":
 		// A value may be in another coordinate system, which only a geometry can be taken from.
 		t = new(*t)
 		t.SQL = t.PostGIS("geometry")
@@ -34,9 +34,9 @@ func settle(c *Compare, name string) (*catalog.Type, error) {
 	case test == Contains && !op.AnyCase && (t.Containment != "" || t.HoldsPoints):
 		op.Test = Holds
 		return t, nil
-	case test.textual() && !t.Spelled && !slices.Contains([]catalog.Kind{catalog.Text, catalog.Enum, catalog.UUID, catalog.JSON}, t.Kind):
+	case tests[test].textual && !t.Spelled && !slices.Contains([]catalog.Kind{catalog.Text, catalog.Enum, catalog.UUID, catalog.JSON}, t.Kind):
 		return refuse("works on text")
-	case test.textual():
+	case tests[test].textual:
 		// As in SQL, no operator of citext minds case.
 		op.AnyCase = op.AnyCase || t.Citext()
 		if t.Loose() && (test == Regex || !op.AnyCase && !t.Collation.Like) {
@@ -44,7 +44,7 @@ func settle(c *Compare, name string) (*catalog.Type, error) {
 				"and _iends_with work.", name, c.Operand.Name(), t.Collation.SQL).On(c.Operand.Field.Name)
 		}
 		return catalog.TextType, nil
-	case test.ordering() && !t.Sorts():
+	case tests[test].ordering && !t.Sorts():
 		return refuse("works on values that have an order")
 	case test != Intersects && t.Equality() == "":
 		return refuse("works on values that PostgreSQL can test for equality")

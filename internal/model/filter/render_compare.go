@@ -7,8 +7,6 @@ import (
 	"github.com/daas-project/daas/internal/postgres/quote"
 )
 
-var symbols = map[Test]string{Less: "<", LessOrEqual: "<=", Greater: ">", GreaterOrEqual: ">=", Intersects: "&&"}
-
 // side is the left side of a comparison.
 type side struct {
 	sql string
@@ -131,9 +129,9 @@ func (r *Renderer) test(op Operator, left side, values []Value) string {
 	switch {
 	case op.Test == Contains && left.Kind == catalog.JSON:
 		return r.jsonContains(op, left, values[0])
-	case op.Test.textual():
+	case tests[op.Test].textual:
 		return r.match(op, left, values[0])
-	case left.Spatial != "" && op.Test.spatial():
+	case left.Spatial != "" && tests[op.Test].spatial:
 		return r.intersects(op.Test, left, values[0])
 	case op.Test == In:
 		return r.in(left, values)
@@ -176,7 +174,7 @@ func (s side) symbol(test Test, t *catalog.Type) string {
 	case test == Holds:
 		return s.Operator(s.Containment)
 	}
-	return t.Operator(symbols[test])
+	return t.Operator(tests[test].symbol)
 }
 
 func (r *Renderer) binary(test Test, left side, v Value) string {
@@ -191,7 +189,7 @@ func (r *Renderer) binary(test Test, left side, v Value) string {
 	switch how := meet(v.Type, t, test); {
 	case how == asText:
 		spell := spelling(left.Type, t)
-		return spell(left.text()) + " " + cmp.Or(symbols[test], "=") + " " +
+		return spell(left.text()) + " " + cmp.Or(tests[test].symbol, "=") + " " +
 			spell(collated(right+"::text", t, left.CollationSQL()))
 	case how == withoutZone:
 		right = "(" + right + " AT TIME ZONE 'UTC')::" + v.Type.SQL
@@ -275,7 +273,7 @@ func Probes(n Node) []string {
 			} else {
 				probes = append(probes, v.Probes()...)
 			}
-			if t := c.Operand.Type(); t.SRID != 0 && v.Variable == nil && c.Operator.Test.spatial() {
+			if t := c.Operand.Type(); t.SRID != 0 && v.Variable == nil && tests[c.Operator.Test].spatial {
 				probes = append(probes, (&Renderer{}).shape(side{Type: t}, v))
 			}
 		}

@@ -195,11 +195,11 @@ func meet(operand, variable *catalog.Type, test Test) meeting {
 	switch {
 	case operand.SQL == variable.SQL, operand.Numeric() && variable.Numeric(), naive(operand) && naive(variable):
 		return directly
-	case operand.Citext() && variable.Kind == catalog.Text, operand.Spatial != "" && variable.Spatial != "" && test.spatial():
+	case operand.Citext() && variable.Kind == catalog.Text, operand.Spatial != "" && variable.Spatial != "" && tests[test].spatial:
 		return asOperand
 	case variable.Kind == catalog.Timestamptz && (naive(operand) || operand.Kind == catalog.Time):
 		return withoutZone
-	case test.ordering() && (operand.Kind != catalog.Text || variable.Kind != catalog.Text):
+	case tests[test].ordering && (operand.Kind != catalog.Text || variable.Kind != catalog.Text):
 		return never
 	case (textual(operand) || textual(variable)) && steady(operand) && steady(variable):
 		return asText
