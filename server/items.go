@@ -32,7 +32,7 @@ func (s *Server) resourceRoutes(path string, r *items.Resource) {
 }
 
 // items returns the caller as package items knows them.
-func (c *call) items() items.Caller { return c.itemService.As(c.access, c.session) }
+func (c *call) items() items.Caller { return c.itemService.As(c.snapshot, c.access, c.session) }
 
 var verbs = map[string]items.Verb{
 	http.MethodGet: items.Read, http.MethodHead: items.Read, http.MethodPost: items.Create,

@@ -35,16 +35,17 @@ func NewService(rules *live.Rules, limits limit.Limits, conventions write.Conven
 
 // Caller runs operations as one user.
 type Caller struct {
-	service *Service
-	Access  *catalog.Access
-	Session *db.Session
+	service  *Service
+	Snapshot *live.Snapshot
+	Access   *catalog.Access
+	Session  *db.Session
 	// writer is set inside a transaction that several operations share.
 	writer *write.Writer
 }
 
 // As returns the caller whose session this is.
-func (s *Service) As(access *catalog.Access, session *db.Session) Caller {
-	return Caller{service: s, Access: access, Session: session}
+func (s *Service) As(snapshot *live.Snapshot, access *catalog.Access, session *db.Session) Caller {
+	return Caller{service: s, Snapshot: snapshot, Access: access, Session: session}
 }
 
 // Within returns the caller for use inside a function that was given this writer.
@@ -54,7 +55,7 @@ func (c Caller) Within(w *write.Writer) Caller {
 }
 
 func (c Caller) planner() read.Planner {
-	return read.Planner{Access: c.Access, Limits: c.service.limits}
+	return read.Planner{Snapshot: c.Snapshot, Access: c.Access, Limits: c.service.limits}
 }
 
 // Writing gives fn a writer. If the write reaches the rules, fn runs again inside a transaction of the

@@ -12,6 +12,7 @@ import (
 	"github.com/daas-project/daas/internal/items/read"
 	"github.com/daas-project/daas/internal/model/catalog"
 	"github.com/daas-project/daas/internal/model/filter"
+	"github.com/daas-project/daas/internal/policysync/live"
 )
 
 // plan is what the holders of one profile who subscribe with one query share. It does not change.
@@ -63,7 +64,7 @@ func newPlan(caller items.Caller, collection string, q *query.Query) (*plan, err
 	if err := requireLog(c); err != nil {
 		return nil, err
 	}
-	rules, err := readRules(access, c)
+	rules, err := readRules(caller.Snapshot, access, c)
 	if err != nil {
 		return nil, err
 	}
@@ -117,18 +118,18 @@ func requireLog(c *catalog.Collection) error {
 }
 
 // readRules returns the condition under which the holder of some policies reads an item.
-func readRules(access *catalog.Access, c *catalog.Collection) (filter.Node, error) {
+func readRules(snapshot *live.Snapshot, access *catalog.Access, c *catalog.Collection) (filter.Node, error) {
 	if access.Admin {
 		return filter.All{}, nil
 	}
 	var rules filter.Any
 	for _, p := range access.Permissions(c, catalog.Read) {
-		rule, err := filter.ForRule(access.Catalog).Parse(c, p.Filter, 0)
-		if err != nil {
+		rule := snapshot.ItemFilter(p)
+		if rule.Err != nil {
 			// Its message may name what the subscriber cannot see.
-			return nil, &fault.Error{Code: fault.Unavailable, RetryAfter: 1, Cause: err, Message: "The rules are being changed; try again."}
+			return nil, &fault.Error{Code: fault.Unavailable, RetryAfter: 1, Cause: rule.Err, Message: "The rules are being changed; try again."}
 		}
-		rules = append(rules, rule)
+		rules = append(rules, rule.Where)
 	}
 	return rules, nil
 }

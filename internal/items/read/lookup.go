@@ -7,22 +7,22 @@ import (
 	"github.com/daas-project/daas/internal/model/catalog"
 	"github.com/daas-project/daas/internal/model/filter"
 	"github.com/daas-project/daas/internal/policysync/compile"
+	"github.com/daas-project/daas/internal/policysync/live"
 )
 
 // itemFilters returns those under which the caller reads a collection, or nil if they hide no item. They only
 // pick the cheaper of two ways to ask.
-func (p *Planner) itemFilters(c *catalog.Collection) (filters []filter.Node) {
+func (p *Planner) itemFilters(c *catalog.Collection) (filters []*live.ItemFilter) {
 	if p.Access.Admin {
 		return nil
 	}
 	for _, permission := range p.Access.Permissions(c, catalog.Read) {
-		n, err := filter.ForRule(p.Access.Catalog).Parse(c, permission.Filter, 0)
-		switch {
-		case err != nil:
-		case filter.Always(n):
+		switch f := p.Snapshot.ItemFilter(permission); {
+		case f.Err != nil:
+		case filter.Always(f.Where):
 			return nil
 		default:
-			filters = append(filters, n)
+			filters = append(filters, f)
 		}
 	}
 	return filters

@@ -12,12 +12,14 @@ import (
 	"github.com/daas-project/daas/internal/items/query"
 	"github.com/daas-project/daas/internal/model/catalog"
 	"github.com/daas-project/daas/internal/model/catalog/catalogtest"
+	"github.com/daas-project/daas/internal/policysync/live"
 )
 
 var (
-	blog   = catalogtest.Blog()
-	admin  = &Planner{Access: blog.Access(nil, true), Limits: limit.Default()}
-	reader = &Planner{Access: blog.Access([]string{catalogtest.Reader}, false), Limits: limit.Default()}
+	blog     = catalogtest.Blog()
+	snapshot = live.NewSnapshot(blog)
+	admin    = &Planner{Snapshot: snapshot, Access: blog.Access(nil, true), Limits: limit.Default()}
+	reader   = &Planner{Snapshot: snapshot, Access: blog.Access([]string{catalogtest.Reader}, false), Limits: limit.Default()}
 )
 
 // bare takes out what every name has, so that the tables below can be read.

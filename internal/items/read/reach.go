@@ -49,7 +49,7 @@ func (b *Builder) reaches(c *catalog.Collection, wanted int, asChildren bool) {
 	}
 	var views []string
 	for _, itemFilter := range b.itemFilters(c) {
-		views = append(views, compile.GatheredViews(itemFilter)...)
+		views = append(views, itemFilter.KeyViews...)
 	}
 	if views == nil {
 		return

@@ -12,12 +12,15 @@ import (
 	"github.com/daas-project/daas/internal/items/query"
 	"github.com/daas-project/daas/internal/model/catalog"
 	"github.com/daas-project/daas/internal/model/filter"
+	"github.com/daas-project/daas/internal/policysync/live"
 )
 
 // Planner makes the plans of the holders of one profile.
 type Planner struct {
-	Access *catalog.Access
-	Limits limit.Limits
+	// Snapshot is the one that Access came from.
+	Snapshot *live.Snapshot
+	Access   *catalog.Access
+	Limits   limit.Limits
 	// Computed are further fields of the request's own collection.
 	Computed []Computed
 	// Reaches, if set, lets reads pick the form of rules that follow relations.

@@ -23,7 +23,7 @@ var (
 
 func rule(t *testing.T, text string) filter.Node {
 	t.Helper()
-	n, err := filter.ForRule(blog).Parse(posts, jsonv.Trusted(text), 0)
+	n, err := filter.ParseRule(blog, posts, jsonv.Trusted(text))
 	require.NoError(t, err, text)
 	return n
 }
@@ -139,7 +139,7 @@ func TestRefusals(t *testing.T) {
 		assert.Equal(t, c.code, fault.CodeOf(err), c.filter)
 		assert.ErrorContains(t, err, c.cause, c.filter)
 	}
-	_, err := filter.ForRule(blog).Parse(posts, jsonv.Trusted(`{"title":"$CURRENT_USER.password"}`), 0)
+	_, err := filter.ParseRule(blog, posts, jsonv.Trusted(`{"title":"$CURRENT_USER.password"}`))
 	assert.ErrorContains(t, err, "hash field")
 }
 

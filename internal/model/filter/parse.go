@@ -34,6 +34,11 @@ func ForRule(cat *catalog.Catalog) *Parser {
 	}
 }
 
+// ParseRule parses an item filter or a validation. Requests do not call it: their snapshot has the parsed filters.
+func ParseRule(cat *catalog.Catalog, c *catalog.Collection, rule jsonv.Value) (Node, error) {
+	return ForRule(cat).Parse(c, rule, 0)
+}
+
 // place is where in a filter the parser stands: on an item, or on one of its operands.
 type place struct {
 	collection *catalog.Collection

@@ -60,7 +60,7 @@ func refuseIfUsed(cat *catalog.Catalog, what string, fields []*catalog.Field, go
 func permissionFields(cat *catalog.Catalog, c *catalog.Collection, p *catalog.Permission) []*catalog.Field {
 	var fields []*catalog.Field
 	for _, rule := range []jsonv.Value{p.Filter, p.Validation} {
-		if n, err := filter.ForRule(cat).Parse(c, rule, 0); err == nil {
+		if n, err := filter.ParseRule(cat, c, rule); err == nil {
 			fields = append(fields, filter.Fields(n)...)
 		}
 	}

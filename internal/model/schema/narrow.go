@@ -105,7 +105,7 @@ func narrowOptions(a *catalog.Access, f *catalog.Field, options Meta) Meta {
 				known = known && knowsTemplate(a, related, jsonv.String("{{"+name.Text()+"}}"))
 			}
 		case "filter":
-			n, err := filter.ForRule(a.Catalog).Parse(related, value, 0)
+			n, err := filter.ParseRule(a.Catalog, related, value)
 			known = err == nil && knowsAll(a, filter.Fields(n))
 		}
 		if !known {

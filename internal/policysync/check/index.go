@@ -17,7 +17,7 @@ func filters(cat *catalog.Catalog) iter.Seq2[*catalog.Permission, filter.Node] {
 			if c == nil || p.Policy == "" || slices.ContainsFunc(cat.Problems, func(b catalog.Problem) bool { return b.Permission == p.ID }) {
 				continue
 			}
-			if n, err := filter.ForRule(cat).Parse(c, p.Filter, 0); err == nil && !yield(p, n) {
+			if n, err := filter.ParseRule(cat, c, p.Filter); err == nil && !yield(p, n) {
 				return
 			}
 		}

@@ -57,7 +57,7 @@ func (u *unit) policy(name, command string, roles []string, clauses, comment str
 // hide puts a query into a view of the owner's. Nobody has USAGE on its schema, so an RLS policy can
 // read it but no user can name it, and the rules of the tables behind it do not apply.
 func (u *unit) hide(query string) Ref {
-	ref := Ref{Kind: View, Schema: "daas_rules", Name: "rule_" + digest(query)}
+	ref := Ref{Kind: View, Schema: "daas_rules", Name: ruleViewName(query)}
 	if !slices.ContainsFunc(u.Objects, func(o *Object) bool { return o.Ref == ref }) {
 		name := Qualified(ref.Schema, ref.Name)
 		u.Objects = append(u.Objects, &Object{Ref: ref, SQL: "CREATE VIEW " + name + " AS\n    " + query, Comment: "part of an item filter"})
@@ -65,6 +65,8 @@ func (u *unit) hide(query string) Ref {
 	}
 	return ref
 }
+
+func ruleViewName(query string) string { return "rule_" + digest(query) }
 
 // entryView stands in front of a relation that cannot carry RLS, and applies its read filters.
 func (u *unit) entryView() {

@@ -32,9 +32,7 @@ func (u *unit) probeSwitch(r *rule) func(string) (string, string) {
 // GatheredViews names the views in daas_rules from which an item filter gathers keys.
 func GatheredViews(itemFilter filter.Node) (views []string) {
 	renderer := &filter.Renderer{
-		Hide: func(query string) string {
-			return (&unit{Unit: &Unit{}, in: &Input{Catalog: &catalog.Catalog{}}}).hide(query).Name
-		},
+		Hide: ruleViewName,
 		Gather: func(view string) (probes, hashes string) {
 			views = append(views, view)
 			return "false", "false"

@@ -52,10 +52,10 @@ func (u *unit) parse(p *catalog.Permission) (*rule, error) {
 
 	r := &rule{Permission: p}
 	var err error
-	if r.filter, err = u.checked(filter.ForRule(u.in.Catalog).Parse(c, p.Filter, 0)); err != nil {
+	if r.filter, err = u.checked(filter.ParseRule(u.in.Catalog, c, p.Filter)); err != nil {
 		return nil, err
 	}
-	if r.validation, err = u.checked(filter.ForRule(u.in.Catalog).Parse(c, p.Validation, 0)); err != nil {
+	if r.validation, err = u.checked(filter.ParseRule(u.in.Catalog, c, p.Validation)); err != nil {
 		return nil, fmt.Errorf("in its validation: %w", err)
 	}
 	for name, value := range p.Presets.Members() {

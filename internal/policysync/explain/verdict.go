@@ -92,7 +92,7 @@ func (q *inquiry) permission(ctx context.Context, p *catalog.Permission) (Permis
 		return held, nil
 	}
 	for _, condition := range conditions(p.Filter) {
-		n, err := filter.ForRule(q.cat).Parse(q.collection, jsonv.Trusted(condition), 0)
+		n, err := filter.ParseRule(q.cat, q.collection, jsonv.Trusted(condition))
 		if err != nil {
 			return held, err
 		}

@@ -10,7 +10,6 @@ import (
 	"sync/atomic"
 	"time"
 
-	lru "github.com/hashicorp/golang-lru/v2"
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgxpool"
 
@@ -19,35 +18,6 @@ import (
 	"github.com/daas-project/daas/internal/policysync/reconcile"
 	"github.com/daas-project/daas/internal/postgres/blockers"
 )
-
-// Snapshot is a catalog, with what has been worked out from it.
-type Snapshot struct {
-	*catalog.Catalog
-	profiles *lru.Cache[profileKey, *Profile]
-}
-
-type profileKey struct {
-	id      string
-	inScope bool
-}
-
-// Profile is the catalog as the holders of one profile see it.
-type Profile struct {
-	*catalog.Access
-	// Role is the profile's database role.
-	Role string
-}
-
-// Profile returns the view of the profile with this id, which stands for these policies and this flag.
-func (s *Snapshot) Profile(id string, policies []string, admin, inScope bool) *Profile {
-	p, ok := s.profiles.Get(profileKey{id, inScope})
-	if !ok {
-		p = &Profile{s.Access(policies, admin), s.SessionRole(id, inScope)}
-		p.InScope = inScope
-		s.profiles.Add(profileKey{id, inScope}, p)
-	}
-	return p
-}
 
 // Rules holds the current snapshot.
 type Rules struct {
@@ -93,8 +63,7 @@ func (r *Rules) publish(cat *catalog.Catalog, stale *Snapshot) {
 	if old != nil && old != stale && old.Generation >= cat.Generation {
 		return
 	}
-	profiles, _ := lru.New[profileKey, *Profile](1024)
-	r.current.Store(&Snapshot{cat, profiles})
+	r.current.Store(NewSnapshot(cat))
 	known := map[catalog.Problem]bool{}
 	if old != nil {
 		for _, problem := range old.Problems {
