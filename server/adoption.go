@@ -37,7 +37,7 @@ func (c *call) choose(adopted bool) error {
 	c.takes("dry_run")
 	change, name := c.rules.Change, c.param("collection")
 	if q.DryRun {
-		change = c.rules.Rehearse
+		change = c.rules.DryRun
 	}
 	var described *schema.Collection
 	err = change(c.ctx, func(ctx context.Context, tx pgx.Tx, _ *catalog.Catalog) error {

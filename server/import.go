@@ -128,7 +128,7 @@ func (im *importCall) readRequest() error {
 	for _, name := range tabular.Parameters {
 		parameters.Set(name, q.Take(name).Text())
 	}
-	q.Settle(query.ForDryRun | query.ForStamps)
+	q.IgnoreUnused(query.ForDryRun | query.ForStamps)
 	im.takes(everyParameter)
 	im.ignore(q.Ignored...)
 	im.options, err = tabular.ParseOptions(parameters)

@@ -46,7 +46,7 @@ func (im *importCall) intoNew() (err error) {
 	}
 	if im.job.DryRun {
 		im.counts.Created = im.job.File.Len()
-		return cmp.Or(im.rules.Rehearse(im.ctx, create), im.job.Check(im.ctx))
+		return cmp.Or(im.rules.DryRun(im.ctx, create), im.job.Check(im.ctx))
 	}
 	if err := im.job.Check(im.ctx); err != nil {
 		return err

@@ -110,7 +110,7 @@ func (c *call) editSchema(describe describer, edit func(*schema.Editor) ([]subje
 	c.takes("dry_run")
 	change := c.rules.Change
 	if q.DryRun {
-		change = c.rules.Rehearse
+		change = c.rules.DryRun
 	}
 	var described []any
 	err = change(c.ctx, func(ctx context.Context, tx pgx.Tx, cat *catalog.Catalog) error {

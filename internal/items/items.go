@@ -69,7 +69,7 @@ func (c Caller) Writing(ctx context.Context, dryRun bool, fn func(*write.Writer)
 	}
 	change := c.service.rules.Change
 	if dryRun {
-		change = c.service.rules.Rehearse
+		change = c.service.rules.DryRun
 	}
 	return change(ctx, func(ctx context.Context, tx pgx.Tx, _ *catalog.Catalog) error {
 		return c.Session.Within(ctx, tx, func(session *db.Session) error {

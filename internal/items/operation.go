@@ -80,7 +80,7 @@ func (op *Operation) prepare(p *read.Planner, q *query.Query) error {
 	if err := op.Resource.extend(p, q, op.HasKey || op.Verb != Read); err != nil {
 		return err
 	}
-	if q.Settle(op.use(q)); op.Verb == Read && op.HasKey {
+	if q.IgnoreUnused(op.use(q)); op.Verb == Read && op.HasKey {
 		etag.Select(p, op.Collection, q)
 	}
 	return nil
@@ -103,7 +103,7 @@ func (op *Operation) use(q *query.Query) query.Use {
 		use |= query.ForStamps
 	}
 	if q.Selects() {
-		use |= query.ForPicking
+		use |= query.ForFilterAndOrder
 	}
 	return use
 }

@@ -23,7 +23,7 @@ type plans struct {
 	catalog atomic.Pointer[catalog.Catalog]
 	// defaultCount is how a list is counted whose request does not say.
 	defaultCount query.Counting
-	reaches      *read.Reaches
+	reaches      *read.RuleStats
 }
 
 type planKey struct {
@@ -53,7 +53,7 @@ const (
 
 func newPlans() *plans {
 	cache, _ := lru.New[planKey, any](mostPlans)
-	return &plans{cache: cache, reaches: read.NewReaches()}
+	return &plans{cache: cache, reaches: read.NewRuleStats()}
 }
 
 // SetDefaultCount says how a list is counted whose request does not say. It must come before the first request.
@@ -77,7 +77,7 @@ func (c Caller) plannedGet(op *Operation) (*read.Get, error) {
 // cursor, or in the values that their filter compares with.
 func (c Caller) List(op *Operation) (*read.List, error) {
 	key, cursor := c.planKey(op, listPlan), ""
-	if key.query, cursor = query.CutCursor(op.Parameters); read.AmidTies(cursor) {
+	if key.query, cursor = query.CutCursor(op.Parameters); read.HasTies(cursor) {
 		key.kind = tiedPlan
 	} else if cursor != "" {
 		key.kind = resumedPlan
@@ -157,11 +157,11 @@ func planAnew[P any](c Caller, op *Operation, plan planning[P]) (p P, err error)
 		return p, err
 	}
 	planner := c.planner()
-	planner.Reaches = c.service.plans.reaches
+	planner.RuleStats = c.service.plans.reaches
 	if err := op.prepare(&planner, q); err != nil {
 		return p, err
 	}
-	if q.Count == query.CountSome {
+	if q.Count == query.CountDefault {
 		q.Count = c.service.plans.defaultCount
 	}
 	return plan(&planner, op.Collection, q)

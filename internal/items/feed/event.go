@@ -107,7 +107,7 @@ func (s *Subscription) catchUp(ctx context.Context) error {
 }
 
 // ask puts changes to PostgreSQL in the subscriber's session.
-func (s *Subscription) ask(ctx context.Context, changes []change) (seen []read.Sighting, settled int, err error) {
+func (s *Subscription) ask(ctx context.Context, changes []change) (seen []read.VisibleChange, settled int, err error) {
 	befores, afters := make([]int64, len(changes)), make([]int64, len(changes))
 	for i, c := range changes {
 		befores[i], afters[i] = c.before, c.after
@@ -147,7 +147,7 @@ func (s *Subscription) deliver(ctx context.Context) (events []Event, err error) 
 
 // kind is "" where there is nothing to tell. An item that has left again by now is passed over, since only
 // what the subscriber can read now is sent; the change that took it away follows.
-func (s *Subscription) kind(c *change, seen read.Sighting) Kind {
+func (s *Subscription) kind(c *change, seen read.VisibleChange) Kind {
 	present := seen.Item != nil
 	switch {
 	case seen.Was && !seen.Is && (!c.moved || !present):

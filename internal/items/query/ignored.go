@@ -25,12 +25,12 @@ const (
 
 // The purposes of each kind of call.
 const (
-	ForItem    = ForShape | ForFilter
-	ForPicking = ForFilter | ForOrder
-	ForExport  = ForShape | ForPicking | ForCursor | ForGroups
-	ForList    = ForExport | ForCount
-	ForSave    = ForShape | ForDryRun | ForStamps
-	ForDelete  = ForDryRun
+	ForItem           = ForShape | ForFilter
+	ForFilterAndOrder = ForFilter | ForOrder
+	ForExport         = ForShape | ForFilterAndOrder | ForCursor | ForGroups
+	ForList           = ForExport | ForCount
+	ForSave           = ForShape | ForDryRun | ForStamps
+	ForDelete         = ForDryRun
 )
 
 // uses has every parameter that Query.set reads.
@@ -51,8 +51,8 @@ func (q *Query) Take(name string) jsonv.Value {
 // Selects reports whether the query has a condition.
 func (q *Query) Selects() bool { return !q.Filter.IsNull() || q.Search != "" }
 
-// Settle adds to Ignored the parameters that were neither taken nor serve one of these purposes.
-func (q *Query) Settle(use Use) {
+// IgnoreUnused adds to Ignored the parameters that were neither taken nor serve one of these purposes.
+func (q *Query) IgnoreUnused(use Use) {
 	for name, value := range q.Parameters.Members() {
 		acts := uses[name]&use != 0 && !q.overruled(name) || slices.Contains(q.taken, name)
 		if !acts && !value.IsNull() && !blank(name, value) && !slices.Contains(q.Ignored, name) {

@@ -13,9 +13,9 @@ import (
 // Counting says how far a list is counted.
 type Counting int
 
-// CountSome leaves it to the server's default. CountCapped stops some way past the page.
+// CountDefault leaves it to the server's default. CountCapped stops some way past the page.
 const (
-	CountSome Counting = iota
+	CountDefault Counting = iota
 	CountExact
 	CountNone
 	CountEstimate
@@ -44,7 +44,7 @@ type Query struct {
 	GeoJSON bool
 	// Parameters has every parameter, also those that only some route knows.
 	Parameters jsonv.Value
-	// Ignored are the parameters that have no effect; see Settle.
+	// Ignored are the parameters that have no effect; see IgnoreUnused.
 	Ignored []string
 
 	taken []string

@@ -27,8 +27,8 @@ type Changes struct {
 	shape shape
 }
 
-// Sighting is what a change is to a subscriber.
-type Sighting struct {
+// VisibleChange is what a change is to a subscriber.
+type VisibleChange struct {
 	// Index is the change's place among those that were asked about.
 	Index int
 	// Was and Is say whether the item was in the subscriber's sight and filter before and after the change.
@@ -75,7 +75,7 @@ func (p *Planner) Changes(c *catalog.Collection, q *query.Query) (*Changes, erro
 		" FROM daas.seen_changes(" + quote.Literal(c.Name) + ", " + quote.Literal(c.SQL()) + ", " + images + ") c" +
 		" CROSS JOIN LATERAL " + b.sql.Image(c.Key, "coalesce(c.after, c.before)") + " k" +
 		" LEFT JOIN LATERAL (SELECT " + strings.Join(values, ", ") + " FROM " + b.sql.Source(c) + " " + Row +
-		" WHERE " + Matches(c.Key, func(i int) string { return "k." + c.Key[i].SQL() }) + b.Also(where) + " LIMIT 1) item ON true" +
+		" WHERE " + Matches(c.Key, func(i int) string { return "k." + c.Key[i].SQL() }) + b.And(where) + " LIMIT 1) item ON true" +
 		" WHERE coalesce(c.after, c.before) IS NOT NULL ORDER BY c.n"
 	return &Changes{Collections: b.sql.Sources, Where: where, SQL: sql, args: b.Args[2:], shape: s.shape()}, nil
 }
@@ -83,7 +83,7 @@ func (p *Planner) Changes(c *catalog.Collection, q *query.Query) (*Changes, erro
 // Run asks about the changes between pairs of images, which are named as daas.logged_image() names them.
 // It returns those that the caller may know of, in order, and how many of the pairs that settles: it keeps no
 // more items once they hold `most` bytes.
-func (p *Changes) Run(ctx context.Context, session *db.Session, befores, afters []int64, most int) (seen []Sighting, settled int, err error) {
+func (p *Changes) Run(ctx context.Context, session *db.Session, befores, afters []int64, most int) (seen []VisibleChange, settled int, err error) {
 	settled = len(befores)
 	err = session.Run(ctx, &db.Statement{SQL: p.SQL, Args: append([][]byte{integers(befores), integers(afters)}, p.args...), Row: func(r db.Row) error {
 		rest := r.Values[len(p.shape.pieces)-1:]
@@ -93,7 +93,7 @@ func (p *Changes) Run(ctx context.Context, session *db.Session, befores, afters 
 			settled = min(settled, n-1)
 			return err
 		}
-		s := Sighting{Index: n - 1, Was: was[0] == 't', Is: is[0] == 't', Differs: differs[0] == 't', Key: slices.Clone(key)}
+		s := VisibleChange{Index: n - 1, Was: was[0] == 't', Is: is[0] == 't', Differs: differs[0] == 't', Key: slices.Clone(key)}
 		if found != nil {
 			s.Item = p.shape.appendRow(nil, r)
 		}

@@ -21,8 +21,8 @@ const amidTies = "10000000000"
 // tiedStart is how such a cursor starts. Its bytes are a multiple of three, so what follows does not change it.
 var tiedStart = base64.RawURLEncoding.EncodeToString([]byte("[" + amidTies))
 
-// AmidTies tells the two kinds of cursor apart, which have different plans.
-func AmidTies(cursor string) bool { return strings.HasPrefix(cursor, tiedStart) }
+// HasTies tells the two kinds of cursor apart, which have different plans.
+func HasTies(cursor string) bool { return strings.HasPrefix(cursor, tiedStart) }
 
 func sortMark(c *catalog.Collection, sort []string) string {
 	return strconv.FormatUint(uint64(crc32.ChecksumIEEE([]byte(c.Name+"\x00"+strings.Join(sort, "\x00")))), 10)

@@ -34,7 +34,7 @@ func (p *Planner) Get(c *catalog.Collection, q *query.Query) (*Get, error) {
 		return nil, err
 	}
 	b := p.builderFor(c, q)
-	b.probes = p.Reaches != nil
+	b.probes = p.RuleStats != nil
 	b.reaches(c, 0, false)
 	condition := Matches(c.Key, func(int) string { return b.Bind(nil) })
 	s, err := b.selection(c, q)

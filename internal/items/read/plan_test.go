@@ -142,8 +142,8 @@ func TestAPlanMovesToAnotherCursor(t *testing.T) {
 	assert.Nil(t, l.At(cursorAfter("views", nil, []byte("4"))), "a NULL needs another statement")
 	tied := encodeCursor(amidTies+l.mark, [][]byte{[]byte("8"), []byte("4")}, []int{0, 1})
 	assert.Nil(t, l.At(tied), "so do ties")
-	assert.True(t, AmidTies(tied))
-	assert.False(t, AmidTies(cursorAfter("views", []byte("8"), []byte("4"))))
+	assert.True(t, HasTies(tied))
+	assert.False(t, HasTies(cursorAfter("views", []byte("8"), []byte("4"))))
 }
 
 func TestATemplateTakesOtherValues(t *testing.T) {

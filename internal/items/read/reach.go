@@ -87,12 +87,12 @@ func (l *List) wanted(s scope) int {
 
 // forms picks the form of the rules for each run of a plan.
 type forms struct {
-	reaches    *Reaches
+	reaches    *RuleStats
 	gatherings []gathering
 }
 
 func (b *Builder) forms() forms {
-	return forms{b.Reaches, slices.DeleteFunc(b.gatherings, func(g gathering) bool { return g.wanted == query.All })}
+	return forms{b.RuleStats, slices.DeleteFunc(b.gatherings, func(g gathering) bool { return g.wanted == query.All })}
 }
 
 // run runs a statement in the forms that suit the caller.

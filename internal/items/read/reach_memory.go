@@ -14,14 +14,14 @@ const (
 	slowRuns = 3
 )
 
-// Reaches remembers how many keys the rules gather for recent callers, and which of their statements probe slowly.
-type Reaches struct {
+// RuleStats remembers how many keys the rules gather for recent callers, and which of their statements probe slowly.
+type RuleStats struct {
 	counted memory[reach]
 	slow    memory[strikes]
 }
 
-// NewReaches returns one for a server to share.
-func NewReaches() *Reaches { return &Reaches{newMemory[reach](8192), newMemory[strikes](1024)} }
+// NewRuleStats returns one for a server to share.
+func NewRuleStats() *RuleStats { return &RuleStats{newMemory[reach](8192), newMemory[strikes](1024)} }
 
 // reachKey has as its subject the mark of a collection, or a statement that was slow.
 type reachKey struct{ role, user, subject string }
@@ -39,7 +39,7 @@ type strikes struct {
 }
 
 // judge keeps the record of a statement that has probed. Runs that overlap count as one.
-func (r *Reaches) judge(statement reachKey, start time.Time, slow bool) {
+func (r *RuleStats) judge(statement reachKey, start time.Time, slow bool) {
 	record, struck := r.slow.get(statement)
 	switch {
 	case struck && !slow:
@@ -49,7 +49,7 @@ func (r *Reaches) judge(statement reachKey, start time.Time, slow bool) {
 	}
 }
 
-func (r *Reaches) struckOut(statement reachKey) bool {
+func (r *RuleStats) struckOut(statement reachKey) bool {
 	record, _ := r.slow.get(statement)
 	return record.count >= slowRuns
 }

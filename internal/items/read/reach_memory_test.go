@@ -8,7 +8,7 @@ import (
 )
 
 func TestOnlySlowRunsInARowCountAgainstProbing(t *testing.T) {
-	r, statement := NewReaches(), reachKey{subject: "SELECT"}
+	r, statement := NewRuleStats(), reachKey{subject: "SELECT"}
 	before, later := time.Now().Add(-time.Second), time.Now().Add(time.Hour)
 	for range 16 {
 		r.judge(statement, before, true)

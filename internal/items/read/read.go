@@ -23,8 +23,8 @@ type Planner struct {
 	Limits   limit.Limits
 	// Computed are further fields of the request's own collection.
 	Computed []Computed
-	// Reaches, if set, lets reads pick the form of rules that follow relations.
-	Reaches *Reaches
+	// RuleStats, if set, lets reads pick the form of rules that follow relations.
+	RuleStats *RuleStats
 }
 
 // Computed is a field that a route adds to its collection. "*" includes it, and it stands in for a
@@ -101,8 +101,8 @@ func NotFound(c *catalog.Collection, key string) error {
 // Value binds a value and casts it to a type.
 func (b *Builder) Value(text, sqlType string) string { return b.sql.Value(text, sqlType) }
 
-// Also renders a further condition on the request's own row, if there is one.
-func (b *Builder) Also(where filter.Node) string {
+// And renders a further condition on the request's own row, if there is one.
+func (b *Builder) And(where filter.Node) string {
 	if where == nil || filter.Always(where) {
 		return ""
 	}

@@ -38,7 +38,7 @@ func (w *Writer) targetOf(body jsonv.Value, q *query.Query) (t target, err error
 		if ways++; !t.query.Selects() {
 			return t, invalidPayload("The query of a batch needs a filter; an empty one, {}, matches every item.")
 		}
-		t.query.Settle(query.ForPicking)
+		t.query.IgnoreUnused(query.ForFilterAndOrder)
 		for _, name := range t.query.Ignored {
 			w.ignore("query." + name)
 		}
@@ -153,7 +153,7 @@ func (w *Writer) changeKeyless(ctx context.Context, ch *change, t target) error 
 		}
 	}
 	b := w.Builder()
-	statement := &db.Statement{SQL: ch.one(b) + " WHERE true" + b.Also(ch.where)}
+	statement := &db.Statement{SQL: ch.one(b) + " WHERE true" + b.And(ch.where)}
 	statement.Args = b.Args
 	reached, err := w.reach(ctx, ch, statement)
 	if replaced(c, ch.action) {

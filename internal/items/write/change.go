@@ -128,7 +128,7 @@ func (w *Writer) applyPlainly(ctx context.Context, ch *change) (certain bool, er
 	b, c := w.Builder(), ch.collection
 	var sql string
 	if len(ch.keys) == 1 {
-		sql = ch.one(b) + " WHERE " + b.Equal(c.Key, ch.keys[0]) + b.Also(ch.where) + " RETURNING 1"
+		sql = ch.one(b) + " WHERE " + b.Equal(c.Key, ch.keys[0]) + b.And(ch.where) + " RETURNING 1"
 	} else {
 		t := &table{b: b}
 		if sql = ch.one(b); len(ch.drafts) > 1 {
@@ -139,7 +139,7 @@ func (w *Writer) applyPlainly(ctx context.Context, ch *change) (certain bool, er
 		if ch.action == catalog.Delete {
 			with = " USING "
 		}
-		sql += with + t.sql() + " WHERE " + joined + b.Also(ch.where) + " RETURNING k.n"
+		sql += with + t.sql() + " WHERE " + joined + b.And(ch.where) + " RETURNING k.n"
 	}
 	// The database may give an item another key.
 	rekeys := ch.action == catalog.Update &&
@@ -201,7 +201,7 @@ func (w *Writer) applyReplaced(ctx context.Context, ch *change) (outcome, error)
 		return untouched, read.NotFound(c, key.String())
 	}
 	b := w.Builder()
-	statement := &db.Statement{SQL: ch.one(b) + " WHERE " + b.Equal(c.Key, key) + b.Also(ch.where)}
+	statement := &db.Statement{SQL: ch.one(b) + " WHERE " + b.Equal(c.Key, key) + b.And(ch.where)}
 	statement.Args = b.Args
 	if _, err := w.reach(ctx, ch, statement); err != nil || statement.Affected == 0 {
 		return skipped, err

@@ -87,7 +87,7 @@ func (w *Writer) sees(ctx context.Context, c *catalog.Collection, key Key, where
 		return false, nil
 	}
 	b := w.Builder()
-	found, err := w.lookUp(ctx, b, c, c.Key, b.Equal(c.Key, key)+b.Also(where))
+	found, err := w.lookUp(ctx, b, c, c.Key, b.Equal(c.Key, key)+b.And(where))
 	return found != nil, err
 }
 

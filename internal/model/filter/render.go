@@ -152,7 +152,7 @@ func (r *Renderer) hideKeys(f *catalog.Field, where func(r *Renderer, row string
 
 // matching picks the rows of a collection that a rule sees and that meet a condition, for hideKeys.
 func matching(c *catalog.Collection, n Node) func(*Renderer, string) string {
-	return func(r *Renderer, row string) string { return r.Condition(n, row) + r.andReaches(c, row) }
+	return func(r *Renderer, row string) string { return r.Condition(n, row) + r.andVisibleToRules(c, row) }
 }
 
 func (r *Renderer) related(n *Related, row string) string {
@@ -163,7 +163,7 @@ func (r *Renderer) related(n *Related, row string) string {
 		where = " AND " + r.Where(other, n.Where, alias)
 	}
 	if r.Hide == nil {
-		where += r.andReaches(other, alias)
+		where += r.andVisibleToRules(other, alias)
 	} else {
 		from = r.hideKeys(n.Field, matching(other, n.Where))
 		// A policy's subquery is never turned into a join. Few matching rows are best gathered once and
@@ -198,5 +198,5 @@ func (r *Renderer) count(f *catalog.Field, row string) string {
 	if r.Hide != nil {
 		return "(SELECT count(*) FROM " + r.hideKeys(f, matching(many, All{})) + " " + alias + " WHERE " + Join(f, row, alias) + ")"
 	}
-	return "(SELECT count(*) FROM " + r.Source(many) + " " + alias + " WHERE " + Join(f, row, alias) + r.andReaches(many, alias) + ")"
+	return "(SELECT count(*) FROM " + r.Source(many) + " " + alias + " WHERE " + Join(f, row, alias) + r.andVisibleToRules(many, alias) + ")"
 }

@@ -82,9 +82,9 @@ func (r *Renderer) byMode(s *catalog.Scoping, root, admin, within string) string
 	return "CASE WHEN " + r.activeScope() + " IS NULL THEN " + root + " ELSE " + within + " END"
 }
 
-// Reaches renders the test of whether a row's scope covers the active one or is covered by it. A rule sees no other
+// VisibleToRules renders the test of whether a row's scope covers the active one or is covered by it. A rule sees no other
 // rows. It is "" for a collection whose rows are common to all scopes.
-func (r *Renderer) Reaches(c *catalog.Collection, row string) string {
+func (r *Renderer) VisibleToRules(c *catalog.Collection, row string) string {
 	var parts []string
 	if c.GivenIn != nil && !c.GivenIn.HoldsScope() {
 		parts = append(parts, InLine(ScopePath(c.GivenIn, row), r.activeScope()))
@@ -103,18 +103,18 @@ func (r *Renderer) Reaches(c *catalog.Collection, row string) string {
 		parts = append(parts, InLine(ScopePath(s.Field, row), r.activeScope()))
 	default:
 		for _, end := range s.Through {
-			parts = append(parts, "NOT "+r.endExists(end, row, func(r *Renderer, row string) string { return "NOT " + r.Reaches(end.One, row) }))
+			parts = append(parts, "NOT "+r.endExists(end, row, func(r *Renderer, row string) string { return "NOT " + r.VisibleToRules(end.One, row) }))
 		}
 	}
 	return strings.Join(parts, " AND ")
 }
 
-// andReaches renders a further condition on a row that a relation leads to, unless RLS has seen to that.
-func (r *Renderer) andReaches(c *catalog.Collection, row string) string {
+// andVisibleToRules renders a further condition on a row that a relation leads to, unless RLS has seen to that.
+func (r *Renderer) andVisibleToRules(c *catalog.Collection, row string) string {
 	if r.AsCaller || !scoped(c) {
 		return ""
 	}
-	return " AND " + r.Reaches(c, row)
+	return " AND " + r.VisibleToRules(c, row)
 }
 
 func scoped(c *catalog.Collection) bool { return c.Scoping != nil || c.GivenIn != nil }

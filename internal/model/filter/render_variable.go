@@ -35,7 +35,7 @@ func (r *Renderer) variable(v *Variable, test Test) string {
 	for _, f := range v.relations() {
 		other, _, _ := f.Related()
 		next := r.Alias()
-		from += " JOIN " + r.Source(other) + " " + next + " ON " + Join(f, alias, next) + r.andReaches(other, next)
+		from += " JOIN " + r.Source(other) + " " + next + " ON " + Join(f, alias, next) + r.andVisibleToRules(other, next)
 		alias = next
 	}
 	value, rest := alias+"."+v.Path[last].SQL(), " FROM "+from+" WHERE "+where

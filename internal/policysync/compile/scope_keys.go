@@ -192,7 +192,7 @@ func (u *unit) checkActions(table catalog.KeyEnd, keys []*catalog.ForeignKey) {
 				outside = append(outside, "EXISTS (SELECT FROM "+end.One.SQL()+" other WHERE "+filter.Join(end.Field, "OLD", "other")+
 					" AND NOT daas.may_cascade("+filter.ScopePath(f, "other")+"))")
 			} else {
-				outside = append(outside, "NOT ("+scopeRenderer().Reaches(c, "OLD")+")")
+				outside = append(outside, "NOT ("+scopeRenderer().VisibleToRules(c, "OLD")+")")
 			}
 		}
 	}

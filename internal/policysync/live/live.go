@@ -132,8 +132,8 @@ func (r *Rules) Change(ctx context.Context, edit reconcile.Edit) error {
 	return r.change(ctx, edit, false)
 }
 
-// Rehearse is Change without the commit.
-func (r *Rules) Rehearse(ctx context.Context, edit reconcile.Edit) error {
+// DryRun is Change without the commit.
+func (r *Rules) DryRun(ctx context.Context, edit reconcile.Edit) error {
 	return r.change(ctx, edit, true)
 }
 
