@@ -12,10 +12,10 @@ import (
 	"github.com/daas-project/daas/internal/base/jsonv"
 )
 
-// mostBrackets is past any filter or deep that the limits allow.
-const mostBrackets = 128
+// maxBrackets is deeper than any filter or deep parameter that the limits allow.
+const maxBrackets = 128
 
-// Parse reads a query string, in which a[b][0]=c stands for {"a":{"b":["c"]}}.
+// Parse reads a query string, in which a[b][0]=c means {"a":{"b":["c"]}}.
 func Parse(raw string) (*Query, error) {
 	root := &node{}
 	for pair := range strings.SplitSeq(raw, "&") {
@@ -71,15 +71,15 @@ func unescape(text string) (string, error) {
 
 func splitBrackets(name string) ([]string, error) {
 	head, rest, bracketed := strings.Cut(name, "[")
-	// Left alone, filter.a=1 would be an unknown parameter, and so a filter that was ignored.
+	// Without this check, filter.a=1 would be an unknown parameter, and so a filter that was ignored.
 	if !bracketed && !strings.HasPrefix(name, "filter.") && !strings.HasPrefix(name, "filter]") {
 		return []string{head}, nil
 	}
 	if !strings.HasSuffix(rest, "]") || strings.ContainsAny(head, ".]") {
 		return nil, invalid("The parameter %s is not understood; write it like filter[field][_eq].", fault.Excerpt(name))
 	}
-	if strings.Count(rest, "][") >= mostBrackets {
-		return nil, fault.New(fault.LimitExceeded, "The parameter %q is nested more than %d deep (--max-filter-depth).", head, mostBrackets)
+	if strings.Count(rest, "][") >= maxBrackets {
+		return nil, fault.New(fault.LimitExceeded, "The parameter %q is nested more than %d deep (--max-filter-depth).", head, maxBrackets)
 	}
 	return append([]string{head}, strings.Split(rest[:len(rest)-1], "][")...), nil
 }
@@ -132,7 +132,7 @@ func (n *node) appendJSON(out []byte) ([]byte, error) {
 	return out, nil
 }
 
-// index is -1 for a name, and past every number for [].
+// index is -1 for a name, and greater than any number for [].
 func (n *node) index() int64 {
 	if n.name == "" {
 		return 1 << 62
@@ -143,7 +143,8 @@ func (n *node) index() int64 {
 	return -1
 }
 
-// isList tells list elements from the steps of a path into a JSON array, which have conditions below.
+// isList reports whether the children are list elements. An index with children of its own is instead a step of a
+// path into a JSON array, except under _and and _or.
 func (n *node) isList() bool {
 	group := n.name == "_and" || n.name == "_or"
 	return !slices.ContainsFunc(n.children, func(c *node) bool { return c.index() < 0 || c.children != nil && !group })
@@ -163,7 +164,7 @@ func (n *node) appendObject(out []byte) ([]byte, error) {
 	return append(out, '}'), nil
 }
 
-// appendFilters joins a filter that was given more than once, in either spelling: all parts must hold.
+// appendFilters joins a filter that was given more than once, as JSON or with brackets: all parts must hold.
 func (n *node) appendFilters(out []byte) ([]byte, error) {
 	out = append(out, `{"_and":[`...)
 	for _, value := range n.values {

@@ -11,10 +11,10 @@ type Use uint8
 
 // The purposes.
 const (
-	// ForShape is what an answer shows of an item.
+	// ForShape is which fields a response shows, and how.
 	ForShape Use = 1 << iota
 	ForFilter
-	// ForOrder is the order of items, and which stretch of it is wanted.
+	// ForOrder is the order of items, and the limit and offset.
 	ForOrder
 	ForCursor
 	ForCount
@@ -41,9 +41,9 @@ var uses = map[string]Use{
 	"dry_run": ForDryRun, "keep_stamps": ForStamps,
 }
 
-// Take returns a parameter of some route's own, and notes that it has an effect.
+// Take returns a parameter that only one route knows, and marks it as used.
 func (q *Query) Take(name string) jsonv.Value {
-	// A query may have been copied.
+	// Clipped, since a copy of the query may share the slice.
 	q.taken = append(slices.Clip(q.taken), name)
 	return q.Parameters.Get(name)
 }
@@ -54,15 +54,15 @@ func (q *Query) Selects() bool { return !q.Filter.IsNull() || q.Search != "" }
 // IgnoreUnused adds to Ignored the parameters that were neither taken nor serve one of these purposes.
 func (q *Query) IgnoreUnused(use Use) {
 	for name, value := range q.Parameters.Members() {
-		acts := uses[name]&use != 0 && !q.overruled(name) || slices.Contains(q.taken, name)
-		if !acts && !value.IsNull() && !blank(name, value) && !slices.Contains(q.Ignored, name) {
+		used := uses[name]&use != 0 && !q.overridden(name) || slices.Contains(q.taken, name)
+		if !used && !value.IsNull() && !blank(name, value) && !slices.Contains(q.Ignored, name) {
 			q.Ignored = append(slices.Clip(q.Ignored), name)
 		}
 	}
 }
 
-// overruled reports whether another parameter leaves this one nothing to do.
-func (q *Query) overruled(name string) bool {
+// overridden reports whether another parameter makes this one have no effect.
+func (q *Query) overridden(name string) bool {
 	switch name {
 	case "page":
 		return q.Page > 1 && q.HasLimit && q.Limit <= 0

@@ -9,7 +9,7 @@ import (
 	"github.com/daas-project/daas/internal/base/jsonv"
 )
 
-// Merge reads parameters that came in several objects. One that is given twice is refused, since a filter
+// Merge reads parameters that came in several objects. One that is given twice is an error, since a filter
 // must never be dropped in favour of another.
 func Merge(objects ...jsonv.Value) (*Query, error) {
 	members := map[string]string{}

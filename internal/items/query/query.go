@@ -28,17 +28,17 @@ var Countings = map[string]Counting{"exact": CountExact, "none": CountNone, "est
 // All is the limit that means every item.
 const All = -1
 
-// Query is the parameters of a read, or of a write's answer.
+// Query is the parameters of a read, or of a write's response.
 type Query struct {
 	Fields, Sort, GroupBy   []string
 	Filter, Deep, Aggregate jsonv.Value
 	Search, Cursor          string
-	// Limit counts only if HasLimit. Page is 0 if not given.
+	// Limit is valid only if HasLimit. Page is 0 if not given.
 	Limit, Offset, Page int
 	HasLimit            bool
 	Count               Counting
 	DryRun              bool
-	// KeepStamps lets an admin's write set the fields that the database would stamp.
+	// KeepStamps lets an admin's write set the fields that the database would set, such as date-created.
 	KeepStamps bool
 	// GeoJSON shows geometries as objects, and not as their text.
 	GeoJSON bool
@@ -93,7 +93,7 @@ func Deep(v jsonv.Value, isField func(string) bool) (*Query, error) {
 	return q, nil
 }
 
-// blank reports whether a parameter is how @directus/sdk spells an option that lists nothing. An empty
+// blank reports whether a parameter is what @directus/sdk sends for an empty option. An empty
 // filter is not blank: it is how a batch says "every item".
 func blank(name string, v jsonv.Value) bool {
 	switch name {
@@ -153,7 +153,7 @@ func (q *Query) set(name string, v jsonv.Value) (err error) {
 	return err
 }
 
-const mostNames = 10_000
+const maxNames = 10_000
 
 // Names reads names that are separated by commas, listed, or both.
 func Names(parameter string, v jsonv.Value) ([]string, error) {
@@ -171,8 +171,8 @@ func Names(parameter string, v jsonv.Value) ([]string, error) {
 			if name = strings.TrimSpace(name); name != "" {
 				names = append(names, name)
 			}
-			if len(names) > mostNames {
-				return nil, invalid("%s takes at most %d names.", parameter, mostNames)
+			if len(names) > maxNames {
+				return nil, invalid("%s takes at most %d names.", parameter, maxNames)
 			}
 		}
 	}
@@ -209,15 +209,15 @@ func boolean(parameter string, v jsonv.Value) (bool, error) {
 	return value, nil
 }
 
-func number(parameter string, v jsonv.Value, least int) (int, error) {
+func number(parameter string, v jsonv.Value, minimum int) (int, error) {
 	n, err := strconv.ParseInt(v.Text(), 10, 32)
-	if err != nil || int(n) < least {
-		return 0, invalid("%s takes a whole number from %d to 2147483647, not %s.", parameter, least, fault.Excerpt(v.Text()))
+	if err != nil || int(n) < minimum {
+		return 0, invalid("%s takes a whole number from %d to 2147483647, not %s.", parameter, minimum, fault.Excerpt(v.Text()))
 	}
 	return int(n), nil
 }
 
-// Window returns the limit and the offset, with the page worked in.
+// Window returns the limit and the offset, with the page number converted to an offset.
 func (q *Query) Window(defaultLimit int) (limit, offset int) {
 	if limit = q.Limit; !q.HasLimit {
 		limit = defaultLimit

@@ -70,7 +70,7 @@ func (p *Planner) List(c *catalog.Collection, q *query.Query) (l *List, err erro
 	}
 	b := p.builderFor(c, q)
 	b.probes, b.sql.Lookup = p.RuleStats != nil, p.lookupView
-	b.sql.Binding = func(v filter.Value) {
+	b.sql.OnBind = func(v filter.Value) {
 		b.slots = append(b.slots, slot{source: v.Source, arg: len(b.Args), Type: v.Type})
 	}
 	switch {

@@ -1,6 +1,6 @@
 // Package filter is the filter language. A Parser turns JSON into a Node, resolved against the catalog
 // and checked for types; a Renderer turns a Node into SQL. Requests, item filters and validation all
-// pass through here, and differ only in how the Renderer is told to spell values and relations.
+// pass through here, and differ only in how the Renderer is set up to write values and relations.
 package filter
 
 import (
@@ -18,13 +18,13 @@ type All []Node
 // Any holds when one of its conditions does; with none it never holds.
 type Any []Node
 
-// Related is a condition on the items behind a relational field.
+// Related is a condition on the items that a relational field leads to.
 type Related struct {
 	Field *catalog.Field
 	Where Node
 	// None turns "some related item matches" into "none does".
 	None bool
-	// Outer makes an empty M2O count as an item whose fields are all NULL, which is how it reads.
+	// Outer treats an empty many-to-one field as an item whose fields are all NULL, as an outer join does.
 	Outer bool
 }
 
@@ -45,7 +45,8 @@ type Value struct {
 	Text     string
 	Type     *catalog.Type
 	Variable *Variable
-	// Source is the literal as it was given, if any other of its type could take its place in the statement.
+	// Source is the literal as the request gave it. It is set only if the SQL would be the same for any other
+	// value of the type.
 	Source string
 }
 
@@ -119,15 +120,15 @@ func Fields(n Node) []*catalog.Field {
 	return fields
 }
 
-// holdsForNull reports whether the condition is true of an item whose fields are all NULL.
-func holdsForNull(n Node) bool {
+// matchesNullRow reports whether the condition is true of an item whose fields are all NULL.
+func matchesNullRow(n Node) bool {
 	switch n := n.(type) {
 	case All:
-		return !slices.ContainsFunc(n, func(n Node) bool { return !holdsForNull(n) })
+		return !slices.ContainsFunc(n, func(n Node) bool { return !matchesNullRow(n) })
 	case Any:
-		return slices.ContainsFunc(n, holdsForNull)
+		return slices.ContainsFunc(n, matchesNullRow)
 	case *Related:
-		return n.Outer && holdsForNull(n.Where)
+		return n.Outer && matchesNullRow(n.Where)
 	case *Compare:
 		return !n.Operator.Negated && (n.Operator.Test == Null || n.Operator.Test == Empty) && n.Operand.Func != "count"
 	}

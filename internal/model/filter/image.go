@@ -39,7 +39,7 @@ func Columns(n Node) []*catalog.Field {
 }
 
 // Image renders a subquery with one row: these columns of `json`, which is a row as the activity log holds
-// it. A condition can be put to that row as to a stored one.
+// it. A condition can be evaluated on that row as on a stored one.
 func (r *Renderer) Image(columns []*catalog.Field, json string) string {
 	if len(columns) == 0 {
 		return "(SELECT)"
@@ -58,7 +58,7 @@ func (r *Renderer) Image(columns []*catalog.Field, json string) string {
 		" UNION ALL SELECT * FROM jsonb_to_record(" + json + ") logged (" + strings.Join(declared, ", ") + "))"
 }
 
-// Variables returns the variables in the condition that depend on who asks.
+// Variables returns the variables in the condition that depend on the caller.
 func Variables(n Node) []*Variable {
 	var variables []*Variable
 	Walk(n, func(n Node) {

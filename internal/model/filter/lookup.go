@@ -12,7 +12,7 @@ import (
 )
 
 // Where renders a condition on the rows of a collection. If the caller reads them under an item filter, it also
-// looks their keys up by the parts that would lose their index; see Renderer.Lookup.
+// looks up their keys by the conditions for which RLS would prevent an index scan; see Renderer.Lookup.
 func (r *Renderer) Where(c *catalog.Collection, n Node, row string) string {
 	if r.Lookup == nil {
 		return r.Condition(n, row)
@@ -20,7 +20,7 @@ func (r *Renderer) Where(c *catalog.Collection, n Node, row string) string {
 	var view string
 	var plain, narrowed, lookups All
 	for _, part := range Conjuncts(n) {
-		if lookup, gains := lookupOf(part); gains {
+		if lookup, helps := lookupOf(part); helps {
 			r.ValuesMatter = r.ValuesMatter || !isPointLookup(lookup)
 			if found := r.Lookup(c, Fields(lookup)); found != "" {
 				view, narrowed, lookups = found, append(narrowed, part), append(lookups, lookup)
@@ -39,48 +39,49 @@ func (r *Renderer) Where(c *catalog.Collection, n Node, row string) string {
 	for _, f := range c.Key {
 		parts = append(parts, item+"."+f.SQL()+" = "+row+"."+f.SQL())
 	}
-	// The caller's own rows still decide. Inside coalesce() the planner does not count the condition's selectivity twice.
+	// The condition is still tested on the caller's own rows.
+	// Inside coalesce() the planner does not count the condition's selectivity twice.
 	return "(" + r.Condition(plain, row) + " AND coalesce(" + r.Condition(narrowed, row) + ", false) AND EXISTS (SELECT FROM " + view + " " + alias +
 		" WHERE " + strings.Join(parts, " AND ") + " AND " + r.Condition(lookups, item) + "))"
 }
 
-// isPointLookup reports whether a B-tree serves the condition alike for any value.
+// isPointLookup reports whether a B-tree serves the condition equally well for any value.
 func isPointLookup(n Node) bool {
 	c, ok := n.(*Compare)
 	return ok && c.Operator.Test == Equal && c.Operand.Path == nil
 }
 
-// lookupOf returns a condition that follows from n, that indexes serve and that cannot fail on any stored value,
-// or nil. It gains something if one of those indexes is lost under an item filter.
-func lookupOf(n Node) (lookup Node, gains bool) {
+// lookupOf returns a condition that n implies, that indexes serve and that cannot fail on any stored value,
+// or nil. `helps` is whether RLS would keep PostgreSQL from using one of those indexes.
+func lookupOf(n Node) (lookup Node, helps bool) {
 	switch n := n.(type) {
 	case All:
 		var parts All
 		for _, part := range n {
-			if lookup, gain := lookupOf(part); lookup != nil {
-				parts, gains = append(parts, lookup), gains || gain
+			if lookup, partHelps := lookupOf(part); lookup != nil {
+				parts, helps = append(parts, lookup), helps || partHelps
 			}
 		}
 		if parts != nil {
-			return parts, gains
+			return parts, helps
 		}
 	case Any:
 		var parts Any
 		for _, part := range n {
-			lookup, gain := lookupOf(part)
+			lookup, partHelps := lookupOf(part)
 			if lookup == nil {
 				return nil, false
 			}
-			parts, gains = append(parts, lookup), gains || gain
+			parts, helps = append(parts, lookup), helps || partHelps
 		}
-		return parts, gains
+		return parts, helps
 	case *Compare:
 		return lookupOfCompare(n)
 	}
 	return nil, false
 }
 
-func lookupOfCompare(c *Compare) (lookup Node, gains bool) {
+func lookupOfCompare(c *Compare) (lookup Node, helps bool) {
 	f, op := c.Operand.Field, c.Operator
 	t, test := f.Type, op.Test
 	// A variable could make PostgreSQL cast the stored value.
@@ -91,36 +92,36 @@ func lookupOfCompare(c *Compare) (lookup Node, gains bool) {
 	compares := test == Equal || test == In || tests[test].ordering
 	switch {
 	case t.Kind == catalog.JSON:
-		gains = containers(c) != nil
+		helps = containers(c) != nil
 	case t.Kind == catalog.Array:
-		gains = has(catalog.ByParts) && overlapsList(c) && t.Element.Kind != catalog.Other && t.Element.Kind != catalog.JSON
+		helps = has(catalog.ByParts) && overlapsList(c) && t.Element.Kind != catalog.Other && t.Element.Kind != catalog.JSON
 	case test == Resembles:
-		gains = has(catalog.ByFoldedText)
+		helps = has(catalog.ByFoldedText)
 	case test == Contains || test == EndsWith || test == StartsWith && op.AnyCase:
-		// Not a regular expression, whose running time could be made to tell of a hidden value.
-		gains = has(catalog.ByTrigrams) && t.Collatable() && !t.Loose()
+		// Not a regular expression, whose running time could reveal a hidden value.
+		helps = has(catalog.ByTrigrams) && t.Collatable() && !t.Loose()
 	case t.Spatial != "" && tests[test].spatial && has(catalog.ByParts) && t.SRID != 0:
 		// The exact test fails on some invalid shapes.
 		return &Compare{c.Operand, Operator{Test: IntersectsBox}, c.Values}, true
 	case test == Holds || test == Intersects:
-		gains = has(catalog.ByParts) && t.OperatorSchema == "" && (t.Bound != nil || t.Spelled)
+		helps = has(catalog.ByParts) && t.OperatorSchema == "" && (t.Bound != nil || t.Spelled)
 	case compares && has(catalog.ByOrder):
-		gains = true
+		helps = true
 	case compares && f.Indexed && (t.Kind == catalog.Integer || t.Kind == catalog.UUID) && c.Values[0].Type == t:
-		// This keeps its index anyway, but may stand in an _or beside one that does not.
+		// This index is used under RLS anyway, but the condition may share an _or with one whose index is not.
 		return c, false
 	}
-	if !gains {
+	if !helps {
 		return nil, false
 	}
 	return c, true
 }
 
-// mostContainers bounds the documents that stand for one condition.
-const mostContainers = 64
+// maxContainers limits how many documents one condition may expand to.
+const maxContainers = 64
 
 // containers returns JSON documents of which a field must contain one, if a path in it is to equal the condition's
-// values. A GIN index can find those. It returns nil if there is no such index, or the documents cannot be told.
+// values. A GIN index can find those. It returns nil if there is no such index, or the documents cannot be listed.
 func containers(c *Compare) []string {
 	t, op := c.Operand.Field.Type, c.Operator
 	if t.SQL != "jsonb" || t.Indexes&catalog.ByParts == 0 || c.Operand.Path == nil || op.Negated || op.Test != Equal && op.Test != In {
@@ -148,7 +149,7 @@ func containers(c *Compare) []string {
 				documents = append(documents, "["+document+"]")
 			}
 		}
-		if len(documents) > mostContainers {
+		if len(documents) > maxContainers {
 			return nil
 		}
 	}
@@ -163,8 +164,8 @@ func (r *Renderer) withContainers(c *Compare, row, test string) string {
 	if documents == nil {
 		return test
 	}
-	// On a table with RLS the planner may not use statistics for @>, and expects a hundredth of the rows. From some
-	// millions it would rather walk the index of the sort. Said twice, the condition is taken for as rare as it tends to be.
+	// On a table with RLS the planner may not use statistics for @>, and expects a hundredth of the rows. With millions
+	// of rows it then prefers the sort's index. Repeating the condition squares that estimate, which is nearer the truth.
 	contains := row + "." + c.Operand.Field.SQL() + " @> ANY (" + r.Value(quote.Array(documents), "jsonb[]") + ") AND "
 	return "(" + contains + contains + test + ")"
 }

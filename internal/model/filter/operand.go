@@ -22,7 +22,7 @@ var dateParts = map[string]string{
 	"hour": "hour", "minute": "minute", "second": "second",
 }
 
-// Name is what the operand is called in an answer.
+// Name is the operand's name in a response.
 func (o Operand) Name() string {
 	if o.Func != "" {
 		return o.Field.Name + "_" + o.Func
@@ -42,9 +42,9 @@ func (o Operand) Type() *catalog.Type {
 }
 
 // Operand resolves "name" or "function(name)" in a collection that lies `depth` relations away.
-func (p *Parser) Operand(c *catalog.Collection, spelled string, depth int) (Operand, error) {
-	name, function := spelled, ""
-	if head, rest, ok := strings.Cut(spelled, "("); ok && strings.HasSuffix(rest, ")") && c.Field(spelled) == nil {
+func (p *Parser) Operand(c *catalog.Collection, text string, depth int) (Operand, error) {
+	name, function := text, ""
+	if head, rest, ok := strings.Cut(text, "("); ok && strings.HasSuffix(rest, ")") && c.Field(text) == nil {
 		name, function = rest[:len(rest)-1], head
 		if function != "count" && dateParts[function] == "" {
 			return Operand{}, invalid("There is no function %s.", fault.Excerpt(function))
@@ -54,22 +54,22 @@ func (p *Parser) Operand(c *catalog.Collection, spelled string, depth int) (Oper
 	if err != nil {
 		return Operand{}, err
 	}
-	kind, ofDay := f.Type.Kind, slices.Contains([]string{"hour", "minute", "second"}, function)
+	kind, ofTime := f.Type.Kind, slices.Contains([]string{"hour", "minute", "second"}, function)
 	switch {
 	case function == "count" && f.ToMany != nil:
 		err = p.Budget.Follow(depth + 1)
 	case function == "",
 		function == "count" && (kind == catalog.Array || kind == catalog.JSON),
 		function != "count" && (kind == catalog.Timestamptz || kind == catalog.Timestamp),
-		function != "count" && (kind == catalog.Date && !ofDay || kind == catalog.Time && ofDay):
+		function != "count" && (kind == catalog.Date && !ofTime || kind == catalog.Time && ofTime):
 	default:
-		err = invalid("%s() does not apply to %q, which is of type %s.", function, f.Name, described(f)).On(f.Name)
+		err = invalid("%s() does not apply to %q, which is of type %s.", function, f.Name, typeDescription(f)).On(f.Name)
 	}
 	return Operand{Field: f, Func: function}, err
 }
 
-// described is a field's type in a message.
-func described(f *catalog.Field) string {
+// typeDescription names a field's type in an error message.
+func typeDescription(f *catalog.Field) string {
 	if f.ToMany == nil && f.Type.Kind == catalog.Other {
 		return f.Type.Described()
 	}
@@ -101,7 +101,7 @@ func (r *Renderer) Operand(o Operand, row string) string {
 	return part
 }
 
-// SplitPath splits the first name off a dotted path. A field whose own name holds dots comes first.
+// SplitPath splits the first name off a dotted path. A field whose own name contains dots takes precedence.
 func SplitPath(c *catalog.Collection, path string) (name, rest string, more bool) {
 	if c.Field(path) != nil {
 		return path, "", false

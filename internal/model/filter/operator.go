@@ -14,7 +14,7 @@ const (
 	Between
 	Null
 	Empty
-	// Holds is Contains on a type whose values hold others, such as a range or a network.
+	// Holds is Contains on a type whose values contain others, such as a range or a network.
 	Holds
 	Intersects
 	IntersectsBox
@@ -22,7 +22,7 @@ const (
 	Contains
 	StartsWith
 	EndsWith
-	// Resembles is Contains without regard to case or accents, which is how searchable fields are searched.
+	// Resembles is Contains without regard to case or accents, which the search parameter uses on searchable fields.
 	Resembles
 )
 

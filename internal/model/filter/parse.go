@@ -11,20 +11,20 @@ import (
 	"github.com/daas-project/daas/internal/model/catalog"
 )
 
-// Parser reads the filters of one request, or of one rule. It refuses whatever it does not understand.
+// Parser reads the filters of one request, or of one rule. Whatever it does not understand is an error.
 type Parser struct {
-	// Access bounds the fields and relations that may be named.
+	// Access limits the fields and relations that may be named.
 	Access *catalog.Access
 	Budget *limit.Budget
 
-	// Literals are all the values so far, as they were given.
+	// Literals are all the values parsed so far, as the request gave them.
 	Literals []string
 
 	conditions int
 	rule       bool
 }
 
-// ForRule returns a parser for a rule, which may name any field but a hash. Rules keep to the default
+// ForRule returns a parser for a rule, which may name any field but a hash. Rules have the default
 // limits, so that whether one compiles does not depend on which server compiles it.
 func ForRule(cat *catalog.Catalog) *Parser {
 	return &Parser{
@@ -39,7 +39,7 @@ func ParseRule(cat *catalog.Catalog, c *catalog.Collection, rule jsonv.Value) (N
 	return ForRule(cat).Parse(c, rule, 0)
 }
 
-// place is where in a filter the parser stands: on an item, or on one of its operands.
+// place is the parser's position in a filter: on an item, or on one of its operands.
 type place struct {
 	collection *catalog.Collection
 	operand    Operand
@@ -80,8 +80,8 @@ func (p *Parser) Field(c *catalog.Collection, name string) (*catalog.Field, erro
 	return p.Access.ReadableField(c, name)
 }
 
-// Alias reports whether the name is that of an alias with no relation behind it and one of these specials,
-// and the caller may know of it.
+// Alias reports whether the name is that of an alias field that has no relation and one of these specials,
+// and that the caller may see.
 func (p *Parser) Alias(c *catalog.Collection, name string, specials ...string) bool {
 	for special := range c.Placeholders[name].Get("special").List() {
 		if slices.Contains(specials, special.Text()) {
@@ -106,11 +106,11 @@ func (p *Parser) parse(at place, v jsonv.Value) (Node, error) {
 	}
 
 	var all All
-	// Conditions on the fields behind a relation hold for one and the same related item.
-	var behind []string
+	// Conditions on the fields of a relation must all hold for the same related item.
+	var onRelated []string
 	for name, member := range v.Members() {
-		if onField && p.leadsBehind(at, name, member) {
-			behind = append(behind, jsonv.String(name).Raw()+":"+member.Raw())
+		if onField && p.isAboutRelated(at, name, member) {
+			onRelated = append(onRelated, jsonv.String(name).Raw()+":"+member.Raw())
 			continue
 		}
 		n, err := p.member(at, name, member)
@@ -119,9 +119,9 @@ func (p *Parser) parse(at place, v jsonv.Value) (Node, error) {
 		}
 		all = append(all, n)
 	}
-	if behind != nil {
+	if onRelated != nil {
 		at.depth--
-		n, err := p.related(at, jsonv.Trusted("{"+strings.Join(behind, ",")+"}"), "")
+		n, err := p.related(at, jsonv.Trusted("{"+strings.Join(onRelated, ",")+"}"), "")
 		if err != nil {
 			return nil, err
 		}
@@ -133,7 +133,7 @@ func (p *Parser) parse(at place, v jsonv.Value) (Node, error) {
 	return all, nil
 }
 
-// dotted marks a Related that was spelled "relation.field", until its siblings have been seen.
+// dotted marks a Related that was written "relation.field", until its siblings have been seen.
 type dotted struct{ *Related }
 
 // mergeDotted makes {"a.x": .., "a.y": ..} mean what {"a": {"x": .., "y": ..}} means.
@@ -155,8 +155,8 @@ func mergeDotted(all All) All {
 	return merged
 }
 
-// leadsBehind reports whether a member of a relational field's object is about the related items.
-func (p *Parser) leadsBehind(at place, name string, member jsonv.Value) bool {
+// isAboutRelated reports whether a member of a relational field's object is about the related items.
+func (p *Parser) isAboutRelated(at place, name string, member jsonv.Value) bool {
 	other, _, _ := at.operand.Field.Related()
 	if other == nil || at.operand.Func != "" {
 		return false
@@ -166,7 +166,7 @@ func (p *Parser) leadsBehind(at place, name string, member jsonv.Value) bool {
 	}
 	for branch := range member.Elements() {
 		for name, member := range branch.Members() {
-			if p.leadsBehind(at, name, member) {
+			if p.isAboutRelated(at, name, member) {
 				return true
 			}
 		}
@@ -252,7 +252,7 @@ func (p *Parser) fieldCondition(at place, path string, v jsonv.Value) (Node, err
 	return n, err
 }
 
-// related reads a condition on the items behind the operand; with no quantifier it means _some.
+// related reads a condition on the operand's related items; with no quantifier it means _some.
 func (p *Parser) related(at place, v jsonv.Value, quantifier string) (Node, error) {
 	f := at.operand.Field
 	if at.operand.Func != "" {
@@ -265,7 +265,7 @@ func (p *Parser) related(at place, v jsonv.Value, quantifier string) (Node, erro
 		return nil, err
 	}
 	if quantifier == "_has" && !v.IsObject() {
-		has, err := flag(f, quantifier, v)
+		has, err := parseFlag(f, quantifier, v)
 		return &Related{Field: f, Where: All{}, None: !has}, err
 	}
 	other, _, _ := f.Related()
@@ -276,7 +276,7 @@ func (p *Parser) related(at place, v jsonv.Value, quantifier string) (Node, erro
 	return &Related{Field: f, Where: where, None: quantifier == "_none", Outer: quantifier == "" && f.ToOne != nil}, nil
 }
 
-func flag(f *catalog.Field, operator string, v jsonv.Value) (bool, error) {
+func parseFlag(f *catalog.Field, operator string, v jsonv.Value) (bool, error) {
 	set, err := strconv.ParseBool(v.Text())
 	if err != nil {
 		return false, invalid("%s on %q takes true or false, not %s.", operator, f.Name, fault.Excerpt(v.Text())).On(f.Name)

@@ -17,7 +17,7 @@ func (p *Parser) operator(at place, name string, v jsonv.Value) (Node, error) {
 	case test == Equal && v.IsNull():
 		c.Operator.Test = Null
 	case test == Null || test == Empty:
-		set, err := flag(f, name, v)
+		set, err := parseFlag(f, name, v)
 		if err != nil {
 			return nil, err
 		}
@@ -30,7 +30,7 @@ func (p *Parser) operator(at place, name string, v jsonv.Value) (Node, error) {
 		return c, nil
 	}
 
-	t, err := settle(c, name)
+	t, err := resolveOperator(c, name)
 	if err != nil {
 		return nil, err
 	}
@@ -48,7 +48,7 @@ func (p *Parser) operator(at place, name string, v jsonv.Value) (Node, error) {
 	return c, nil
 }
 
-// onChildren reads an operator on a bare to-many field, which stands for the children's keys.
+// onChildren reads an operator on a to-many field itself, which applies it to the keys of the related items.
 func (p *Parser) onChildren(at place, op Operator, name string, v jsonv.Value) (Node, error) {
 	f := at.operand.Field
 	if op.Test == Null || op.Test == Empty {
@@ -92,7 +92,7 @@ func (p *Parser) value(c *Compare, t *catalog.Type, v jsonv.Value) (Value, error
 		return Value{}, err
 	}
 	if c.Operator.Test == Holds {
-		t, v = held(t, v, variable)
+		t, v = containedType(t, v, variable)
 	}
 	if variable != nil {
 		if err := p.count(); err != nil {

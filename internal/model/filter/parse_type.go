@@ -8,36 +8,37 @@ import (
 	"github.com/daas-project/daas/internal/model/catalog"
 )
 
-// settle works out what an operator means for the operand's type, and returns the type as which it reads its
-// values. It refuses what PostgreSQL cannot do with the type, since comparing the text would give wrong answers.
-func settle(c *Compare, name string) (*catalog.Type, error) {
+// resolveOperator works out what an operator means for the operand's type, and returns the type as which it reads its
+// values. What PostgreSQL cannot do with the type is an error, since comparing as text would give wrong results.
+func resolveOperator(c *Compare, name string) (*catalog.Type, error) {
 	t, op := c.Operand.Type(), &c.Operator
 	test := op.Test
 	if t.Kind == catalog.Array && test != Equal {
-		if t = t.Element; test == Contains && !op.AnyCase {
+		t = t.Element
+		if test == Contains && !op.AnyCase {
 			test = Equal
 		}
 	}
-	refuse := func(need string) (*catalog.Type, error) {
+	unsupported := func(need string) (*catalog.Type, error) {
 		return nil, invalid("%s %s, and %q is of type %s.", name, need, c.Operand.Name(), c.Operand.Type().Described()).On(c.Operand.Field.Name)
 	}
 	switch {
 	case tests[test].spatial && t.Spatial != "":
-		// A value may be in another coordinate system, which only a geometry can be taken from.
+		// A value may be in another coordinate system, and only a geometry can be transformed.
 		t = new(*t)
 		t.SQL = t.PostGIS("geometry")
 		return t, nil
 	case test == Intersects && !t.Overlaps:
-		return refuse("works on shapes and ranges")
+		return unsupported("works on shapes and ranges")
 	case test == IntersectsBox:
-		return refuse("works on the types of PostGIS")
+		return unsupported("works on the types of PostGIS")
 	case test == Contains && !op.AnyCase && (t.Containment != "" || t.HoldsPoints):
 		op.Test = Holds
 		return t, nil
 	case tests[test].textual && !t.Spelled && !slices.Contains([]catalog.Kind{catalog.Text, catalog.Enum, catalog.UUID, catalog.JSON}, t.Kind):
-		return refuse("works on text")
+		return unsupported("works on text")
 	case tests[test].textual:
-		// As in SQL, no operator of citext minds case.
+		// As in SQL, every operator of citext ignores case.
 		op.AnyCase = op.AnyCase || t.Citext()
 		if t.Loose() && (test == Regex || !op.AnyCase && !t.Collation.Like) {
 			return nil, invalid("PostgreSQL cannot apply %s to %q, whose collation %s is nondeterministic; _icontains, _istarts_with "+
@@ -45,9 +46,9 @@ func settle(c *Compare, name string) (*catalog.Type, error) {
 		}
 		return catalog.TextType, nil
 	case tests[test].ordering && !t.Sorts():
-		return refuse("works on values that have an order")
+		return unsupported("works on values that have an order")
 	case test != Intersects && t.Equality() == "":
-		return refuse("works on values that PostgreSQL can test for equality")
+		return unsupported("works on values that PostgreSQL can test for equality")
 	}
 	_, as := comparedAs("", t)
 	return as, nil
@@ -56,7 +57,7 @@ func settle(c *Compare, name string) (*catalog.Type, error) {
 // comparedAs returns a value in the form in which it is compared, and the type of that form.
 func comparedAs(value string, t *catalog.Type) (string, *catalog.Type) {
 	if !t.Groups() {
-		// Its operators are its own.
+		// The type has its own operators, and needs no cast.
 		return value, t
 	}
 	return t.Comparable(value)
@@ -64,8 +65,8 @@ func comparedAs(value string, t *catalog.Type) (string, *catalog.Type) {
 
 var pointType = &catalog.Type{SQL: "point"}
 
-// held returns the type of what a value of type t is asked to hold: another of its kind, or a single element.
-func held(t *catalog.Type, v jsonv.Value, variable *Variable) (*catalog.Type, jsonv.Value) {
+// containedType returns the type of the argument of _contains on type t: t itself, or that of a single element.
+func containedType(t *catalog.Type, v jsonv.Value, variable *Variable) (*catalog.Type, jsonv.Value) {
 	text := strings.TrimSpace(v.Text())
 	isRange := strings.HasPrefix(text, "[") || strings.HasPrefix(text, "(") || text == "empty"
 	switch {

@@ -11,13 +11,13 @@ import (
 )
 
 // Renderer writes SQL. The zero Renderer suits a function that runs as the owner: values are literals,
-// and relations are read directly, as far as the active scope reaches.
+// and related tables are read directly, limited to the rows that VisibleToRules allows.
 type Renderer struct {
 	// Bind, if set, turns a value into a parameter and returns its placeholder.
 	Bind func(text string) string
-	// AsCaller reads related collections where users do, and so under their rules.
+	// AsCaller reads related collections through the relations that users query, and so under the caller's rules.
 	AsCaller bool
-	// Access, if set with AsCaller, knows which of their fields depend on the row.
+	// Access, if set with AsCaller, supplies the fields that the caller may read only on some rows.
 	Access *catalog.Access
 	// Hide, if set, puts a query into a view of the owner's and returns the view's name. An RLS policy
 	// needs that to look at rows that the caller cannot.
@@ -26,14 +26,14 @@ type Renderer struct {
 	User string
 	// Scope, if set, is the SQL for the active scope, in place of the caller's.
 	Scope string
-	// Gather, if set, is told each hidden view from which keys are gathered. It returns the conditions under which
-	// the view is probed for each row instead, and under which the keys go into a hash table and not an array.
-	Gather func(view string) (probes, hashes string)
+	// Gather, if set, is called for each view from Hide whose keys are collected into an array. It returns two SQL
+	// conditions, which switch to a lookup in the view for each row, and to a hash table.
+	Gather func(view string) (perRow, hashed string)
 	// Lookup, if set, returns the view in which Where may look up the keys of a collection's rows by these fields,
 	// or "" if it may not or need not.
 	Lookup func(c *catalog.Collection, fields []*catalog.Field) string
-	// Binding, if set, is told of each value with a Source just before it is bound.
-	Binding func(Value)
+	// OnBind, if set, is called for each value with a Source just before it is bound.
+	OnBind func(Value)
 	// ValuesMatter is set once the best plan for the statement depends on its parameters.
 	ValuesMatter bool
 	// Sources are the collections that Source has been called for, each once.
@@ -80,7 +80,7 @@ func (r *Renderer) Condition(n Node, row string) string {
 	case Any:
 		return r.join(n, row, " OR ")
 	case *Related:
-		if n.Outer && holdsForNull(n.Where) {
+		if n.Outer && matchesNullRow(n.Where) {
 			return "(" + r.related(n, row) + " OR " + r.related(&Related{Field: n.Field, Where: All{}, None: true}, row) + ")"
 		}
 		return r.related(n, row)
@@ -111,7 +111,7 @@ func combine(parts []string, connective string) string {
 	return "(" + strings.Join(parts, connective) + ")"
 }
 
-// Join renders the condition that ties `related`, a row behind the field, to `row`.
+// Join renders the condition that joins `related`, a row of the field's related collection, to `row`.
 func Join(f *catalog.Field, row, related string) string {
 	_, near, far := f.Related()
 	parts := make([]string, len(near))
@@ -123,9 +123,9 @@ func Join(f *catalog.Field, row, related string) string {
 	return strings.Join(parts, " AND ")
 }
 
-// joinCollation settles which collation compares the two ends of a foreign key's column i, where they differ.
-// That is the referenced column's, as for the key itself, unless all agree on what is equal: then it is the
-// one of the column that is to be looked up, so that its index serves.
+// joinCollation chooses which collation compares the two ends of a foreign key's column i, where they differ.
+// That is the referenced column's, as for the key itself, unless both are deterministic: then it is that
+// of the column that is looked up, so that its index can be used.
 func joinCollation(f *catalog.Field, i int, lookedUp *catalog.Field) string {
 	relation := cmp.Or(f.ToOne, f.ToMany)
 	column, referenced := relation.Columns[i].Type, relation.References[i].Type
@@ -138,19 +138,19 @@ func joinCollation(f *catalog.Field, i int, lookedUp *catalog.Field) string {
 	return " COLLATE " + lookedUp.Type.CollationSQL()
 }
 
-// direct returns a renderer for the inside of a hidden query, where nothing more needs hiding. Its
-// aliases start afresh, so that equal conditions give equal views.
+// direct returns a renderer for a query that is passed to Hide, which needs no further views. Its
+// aliases start again at r1, so that equal conditions give equal views.
 func (r *Renderer) direct() *Renderer { return &Renderer{User: r.User, Scope: r.Scope} }
 
-// hideKeys hides the far ends of the relation among the rows that match.
-func (r *Renderer) hideKeys(f *catalog.Field, where func(r *Renderer, row string) string) string {
+// keysView returns a view, made by Hide, of the join columns of the related rows that match.
+func (r *Renderer) keysView(f *catalog.Field, where func(r *Renderer, row string) string) string {
 	other, _, far := f.Related()
 	inner := r.direct()
 	alias := inner.Alias()
 	return r.Hide("SELECT " + quote.Idents(catalog.Names(far)) + " FROM " + other.SQL() + " " + alias + " WHERE " + where(inner, alias))
 }
 
-// matching picks the rows of a collection that a rule sees and that meet a condition, for hideKeys.
+// matching picks the rows of a collection that a rule sees and that meet a condition, for keysView.
 func matching(c *catalog.Collection, n Node) func(*Renderer, string) string {
 	return func(r *Renderer, row string) string { return r.Condition(n, row) + r.andVisibleToRules(c, row) }
 }
@@ -165,11 +165,11 @@ func (r *Renderer) related(n *Related, row string) string {
 	if r.Hide == nil {
 		where += r.andVisibleToRules(other, alias)
 	} else {
-		from = r.hideKeys(n.Field, matching(other, n.Where))
-		// A policy's subquery is never turned into a join. Few matching rows are best gathered once and
-		// looked up by index; many are best probed row by row.
+		from = r.keysView(n.Field, matching(other, n.Where))
+		// A policy's subquery is never turned into a join. Few matching rows are best collected once and
+		// looked up by index; many are best checked row by row.
 		if len(near) == 1 && near[0].Type.Kind != catalog.Enum && near[0].Type.Kind != catalog.Array && tiedToCaller(n) {
-			return r.gathered(n.Field, row, from, alias)
+			return r.inKeys(n.Field, row, from, alias)
 		}
 	}
 	exists := "EXISTS (SELECT FROM " + from + " " + alias + " WHERE " + Join(n.Field, row, alias) + where + ")"
@@ -179,24 +179,24 @@ func (r *Renderer) related(n *Related, row string) string {
 	return exists
 }
 
-// gathered renders the condition that a relation of one column leads to a key in the view.
-func (r *Renderer) gathered(f *catalog.Field, row, view, alias string) string {
+// inKeys renders the condition that a relation of one column leads to a key in the view.
+func (r *Renderer) inKeys(f *catalog.Field, row, view, alias string) string {
 	_, near, far := f.Related()
 	isAny, collation := row+"."+near[0].SQL()+" "+near[0].Type.Operator("=")+" ANY ", joinCollation(f, 0, near[0])
 	inArray := isAny + "(ARRAY(SELECT " + far[0].SQL() + " FROM " + view + ")" + collation + ")"
 	if r.Gather == nil {
 		return inArray
 	}
-	probes, hashes := r.Gather(view)
-	// Without OFFSET the planner would turn the probe into the hash table.
-	return "CASE WHEN " + probes + " THEN EXISTS (SELECT FROM " + view + " " + alias + " WHERE " + Join(f, row, alias) + " OFFSET 0)" +
-		" WHEN " + hashes + " THEN " + isAny + "(SELECT " + far[0].SQL() + collation + " FROM " + view + ") ELSE " + inArray + " END"
+	perRow, hashed := r.Gather(view)
+	// Without OFFSET the planner would turn the per-row lookup into the hash table.
+	return "CASE WHEN " + perRow + " THEN EXISTS (SELECT FROM " + view + " " + alias + " WHERE " + Join(f, row, alias) + " OFFSET 0)" +
+		" WHEN " + hashed + " THEN " + isAny + "(SELECT " + far[0].SQL() + collation + " FROM " + view + ") ELSE " + inArray + " END"
 }
 
 func (r *Renderer) count(f *catalog.Field, row string) string {
 	many, alias := f.ToMany.Many, r.Alias()
 	if r.Hide != nil {
-		return "(SELECT count(*) FROM " + r.hideKeys(f, matching(many, All{})) + " " + alias + " WHERE " + Join(f, row, alias) + ")"
+		return "(SELECT count(*) FROM " + r.keysView(f, matching(many, All{})) + " " + alias + " WHERE " + Join(f, row, alias) + ")"
 	}
 	return "(SELECT count(*) FROM " + r.Source(many) + " " + alias + " WHERE " + Join(f, row, alias) + r.andVisibleToRules(many, alias) + ")"
 }

@@ -15,7 +15,7 @@ type side struct {
 
 func (r *Renderer) compare(c *Compare, row string) string {
 	if c.Operator == (Operator{Test: In}) && len(c.Values) == 0 {
-		// Before anything is bound: PostgreSQL refuses a parameter that the statement does not use.
+		// Before anything is bound: PostgreSQL rejects a parameter that the statement does not use.
 		return "false"
 	}
 	left := side{r.Operand(c.Operand, row), c.Operand.Type()}
@@ -71,7 +71,7 @@ func empty(left side) string {
 	case left.Spatial != "":
 		blank = left.PostGIS("st_isempty") + "(" + left.sql + "::" + left.PostGIS("geometry") + ")"
 	case left.Kind == catalog.Other && !left.Composite:
-		// Whether an answer shows it as "".
+		// Whether a response shows it as "".
 		blank = left.sql + "::text = ''"
 	default:
 		return "(" + left.null(true) + ")"
@@ -107,7 +107,7 @@ func (r *Renderer) someElement(c *Compare, list side) string {
 	return some
 }
 
-// overlapsList reports whether a test of a list's elements can be put as &&, which a GIN index serves.
+// overlapsList reports whether a test of a list's elements can be written as &&, which a GIN index serves.
 func overlapsList(c *Compare) bool {
 	op, list := c.Operator, c.Operand.Type()
 	return (op.Test == In || op.Test == Contains && !op.AnyCase) && list.Element.Ordered && !list.OfDomain &&
@@ -147,7 +147,7 @@ func (r *Renderer) test(op Operator, left side, values []Value) string {
 	return r.binary(op.Test, left, values[0])
 }
 
-// as returns the side in the form in which it meets a literal of type t.
+// as returns the side in the form in which it is compared with a literal of type t.
 func (s side) as(t *catalog.Type) string {
 	switch {
 	case s.Kind == catalog.JSON && t.Kind == catalog.Text:
@@ -180,17 +180,17 @@ func (s side) symbol(test Test, t *catalog.Type) string {
 func (r *Renderer) binary(test Test, left side, v Value) string {
 	symbol := " " + left.symbol(test, v.Type) + " "
 	if v.Variable == nil {
-		if v.Source != "" && r.Binding != nil {
-			r.Binding(v)
+		if v.Source != "" && r.OnBind != nil {
+			r.OnBind(v)
 		}
 		return left.as(v.Type) + symbol + r.Value(v.Text, v.Type.SQL)
 	}
 	right, t := r.variable(v.Variable, test), v.Variable.element()
-	switch how := meet(v.Type, t, test); {
+	switch how := coercionOf(v.Type, t, test); {
 	case how == asText:
-		spell := spelling(left.Type, t)
-		return spell(left.text()) + " " + cmp.Or(tests[test].symbol, "=") + " " +
-			spell(collated(right+"::text", t, left.CollationSQL()))
+		normalize := normalizer(left.Type, t)
+		return normalize(left.text()) + " " + cmp.Or(tests[test].symbol, "=") + " " +
+			normalize(collated(right+"::text", t, left.CollationSQL()))
 	case how == withoutZone:
 		right = "(" + right + " AT TIME ZONE 'UTC')::" + v.Type.SQL
 	case how == asOperand || test == Holds:
@@ -201,8 +201,8 @@ func (r *Renderer) binary(test Test, left side, v Value) string {
 	return left.as(v.Type) + symbol + collated(right, t, left.CollationSQL())
 }
 
-// spelling returns what gives two values that meet as text one spelling each. Only decimals have several.
-func spelling(operand, variable *catalog.Type) func(text string) string {
+// normalizer returns a function that makes equal values have equal text. Only decimals need it, as in 1.50 and 1.5.
+func normalizer(operand, variable *catalog.Type) func(text string) string {
 	if operand.Kind != catalog.Decimal && (operand.Kind != catalog.JSON || variable.Kind != catalog.Decimal) {
 		return func(text string) string { return text }
 	}
@@ -212,7 +212,7 @@ func spelling(operand, variable *catalog.Type) func(text string) string {
 	}
 }
 
-// collated makes a variable's value, of type t, follow the collation of the field that it meets.
+// collated makes a variable's value, of type t, use the collation of the field that it is compared with.
 func collated(value string, t *catalog.Type, collation string) string {
 	if t.Collation == nil || t.Collation.SQL == collation {
 		return value
@@ -242,14 +242,14 @@ func (r *Renderer) in(left side, values []Value) string {
 
 func (r *Renderer) inVariable(left side, v Value) string {
 	list, t := r.variable(v.Variable, In), v.Variable.element()
-	switch meet(v.Type, t, In) {
+	switch coercionOf(v.Type, t, In) {
 	case asText:
 		list = collated(list+"::text[]", t, left.CollationSQL())
-		spell := spelling(left.Type, t)
-		if each := spell("e"); each != "e" {
+		normalize := normalizer(left.Type, t)
+		if each := normalize("e"); each != "e" {
 			list = "CASE WHEN " + list + " IS NOT NULL THEN ARRAY(SELECT " + each + " FROM unnest(" + list + ") e) END"
 		}
-		return spell(left.text()) + " = ANY (" + list + ")"
+		return normalize(left.text()) + " = ANY (" + list + ")"
 	case asOperand:
 		list += "::" + v.Type.SQL + "[]"
 	default:
@@ -259,7 +259,7 @@ func (r *Renderer) inVariable(left side, v Value) string {
 }
 
 // Probes returns expressions that fail if a literal in the condition is one that only PostgreSQL can
-// judge, and is bad: a regular expression, or a value of a type that DaaS does not know.
+// validate, and is invalid: a regular expression, or a value of a type that DaaS does not know.
 func Probes(n Node) []string {
 	var probes []string
 	Walk(n, func(n Node) {
@@ -269,7 +269,7 @@ func Probes(n Node) []string {
 		}
 		for _, v := range c.Values {
 			if c.Operator.Test == Regex {
-				probes = append(probes, "'' ~ "+quote.Literal(bareRegex(v.Text)))
+				probes = append(probes, "'' ~ "+quote.Literal(trimSlashes(v.Text)))
 			} else {
 				probes = append(probes, v.Probes()...)
 			}

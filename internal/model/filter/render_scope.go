@@ -8,17 +8,17 @@ import (
 	"github.com/daas-project/daas/internal/model/catalog"
 )
 
-// The owner reads past every RLS policy, so all that runs as the owner takes its conditions on scopes from here.
+// The owner bypasses every RLS policy, so all SQL that runs as the owner takes its scope conditions from this file.
 
 // activeScope is a subquery, which PostgreSQL runs once for a statement.
 func (r *Renderer) activeScope() string { return cmp.Or(r.Scope, "(SELECT daas.scope())") }
 
-// covers renders the test of whether one path covers another. It is NULL if either is.
+// covers renders the test of whether a scope path equals another or is an ancestor of it. It is NULL if either is.
 func covers(above, below string) string {
 	return "starts_with(" + below + " || '/', " + above + " || '/')"
 }
 
-// InLine renders the test of whether one of two scopes covers the other. It is daas.in_line(), spelled out because
+// InLine renders the test of whether one of two scopes covers the other. It is daas.in_line(), written out because
 // the planner inlines no function that takes a subquery.
 func InLine(a, b string) string {
 	return "coalesce(" + a + " = " + b + " OR " + covers(a, b) + " OR " + covers(b, a) + ", true)"
@@ -32,8 +32,8 @@ func ScopePath(f *catalog.Field, row string) string {
 	return row + "." + f.SQL()
 }
 
-// Admits renders the test of whether the active scope has a row of a scoped collection. `admin` is the test for an
-// admin, who has every row while no scope is active.
+// Admits renders the test of whether a row of a scoped collection is visible in the active scope. `admin` is the test for an
+// admin, who sees every row while no scope is active.
 func (r *Renderer) Admits(c *catalog.Collection, row, admin string) string {
 	switch s := c.Scoping; {
 	case s.Field != nil:
@@ -41,7 +41,7 @@ func (r *Renderer) Admits(c *catalog.Collection, row, admin string) string {
 	case s.ByMembership:
 		root := admin + " OR " + row + ".id = " + r.root(CurrentUser) + " OR " +
 			r.member(row, func(_ *Renderer, held string) string { return "coalesce(" + held + " = 'none', true)" })
-		return r.byMode(s, root, admin, r.member(row, func(r *Renderer, held string) string {
+		return r.byActiveScope(s, root, admin, r.member(row, func(r *Renderer, held string) string {
 			if s.Down {
 				return InLine(held, r.activeScope())
 			}
@@ -69,11 +69,11 @@ func (r *Renderer) AdmitsPath(s *catalog.Scoping, path, admin string) string {
 	if s.Down {
 		within = covers(r.activeScope(), path)
 	}
-	return r.byMode(s, path+" IS NULL OR "+admin, admin, within)
+	return r.byActiveScope(s, path+" IS NULL OR "+admin, admin, within)
 }
 
-// byMode puts together the conditions for a session without an active scope, and for one with.
-func (r *Renderer) byMode(s *catalog.Scoping, root, admin, within string) string {
+// byActiveScope puts together the conditions for a session without an active scope, and for one with.
+func (r *Renderer) byActiveScope(s *catalog.Scoping, root, admin, within string) string {
 	if s.Reject {
 		root = admin
 	} else if s.Down {
@@ -82,8 +82,8 @@ func (r *Renderer) byMode(s *catalog.Scoping, root, admin, within string) string
 	return "CASE WHEN " + r.activeScope() + " IS NULL THEN " + root + " ELSE " + within + " END"
 }
 
-// VisibleToRules renders the test of whether a row's scope covers the active one or is covered by it. A rule sees no other
-// rows. It is "" for a collection whose rows are common to all scopes.
+// VisibleToRules renders the test of whether a row's scope covers the active one or is covered by it.
+// A rule sees no other rows. It is "" for a collection whose rows are common to all scopes.
 func (r *Renderer) VisibleToRules(c *catalog.Collection, row string) string {
 	var parts []string
 	if c.GivenIn != nil && !c.GivenIn.HoldsScope() {
@@ -109,7 +109,7 @@ func (r *Renderer) VisibleToRules(c *catalog.Collection, row string) string {
 	return strings.Join(parts, " AND ")
 }
 
-// andVisibleToRules renders a further condition on a row that a relation leads to, unless RLS has seen to that.
+// andVisibleToRules renders a further condition on a row that a relation leads to, unless RLS already applies it.
 func (r *Renderer) andVisibleToRules(c *catalog.Collection, row string) string {
 	if r.AsCaller || !scoped(c) {
 		return ""
@@ -119,7 +119,7 @@ func (r *Renderer) andVisibleToRules(c *catalog.Collection, row string) string {
 
 func scoped(c *catalog.Collection) bool { return c.Scoping != nil || c.GivenIn != nil }
 
-// MemberOf renders the test of whether a user holds something in a scope, or above or below it. It is for code that
+// MemberOf renders the test of whether a user has a membership in a scope, or above or below it. It is for code that
 // runs as the owner.
 func (r *Renderer) MemberOf(user, scope string) string {
 	return r.member(user, func(_ *Renderer, held string) string { return InLine(held, scope) })
@@ -135,16 +135,16 @@ func (r *Renderer) member(user string, where func(r *Renderer, held string) stri
 	return "EXISTS (SELECT FROM daas.memberships " + alias + " WHERE " + alias + ".user_id = " + user + ".id AND " + where(r, alias+".scope") + ")"
 }
 
-// AdmittedKeys hides, and names, a view of the keys that the active scope has at one end of a junction.
+// AdmittedKeys returns a view, made by Hide, of the keys at one end of a junction that are visible in the active scope.
 func (r *Renderer) AdmittedKeys(end *catalog.Relation, admin string) string {
-	return r.hideKeys(end.Field, func(r *Renderer, row string) string { return r.Admits(end.One, row, admin) })
+	return r.keysView(end.Field, func(r *Renderer, row string) string { return r.Admits(end.One, row, admin) })
 }
 
 // endExists renders the test of whether the row at one end of a junction's link meets a condition.
 func (r *Renderer) endExists(end *catalog.Relation, link string, where func(r *Renderer, row string) string) string {
 	alias := r.Alias()
 	if r.Hide != nil {
-		return "EXISTS (SELECT FROM " + r.hideKeys(end.Field, where) + " " + alias + " WHERE " + Join(end.Field, link, alias) + ")"
+		return "EXISTS (SELECT FROM " + r.keysView(end.Field, where) + " " + alias + " WHERE " + Join(end.Field, link, alias) + ")"
 	}
 	return "EXISTS (SELECT FROM " + end.One.SQL() + " " + alias + " WHERE " + Join(end.Field, link, alias) + " AND " + where(r, alias) + ")"
 }
@@ -174,13 +174,13 @@ func Followed(n Node) (collections []*catalog.Collection) {
 	return collections
 }
 
-// NeedsScope reports whether a condition that holds in a scope may fail with none. Rows of other scopes can only
+// NeedsScope reports whether a condition that holds in a scope may fail without one. Rows of other scopes can only
 // add to what a plain relation finds.
 func NeedsScope(n Node) (needs bool) {
 	Walk(n, func(n Node) {
 		switch n := n.(type) {
 		case *Related:
-			needs = needs || (n.None || holdsForNull(n)) && slices.ContainsFunc(Followed(n), scoped)
+			needs = needs || (n.None || matchesNullRow(n)) && slices.ContainsFunc(Followed(n), scoped)
 		case *Compare:
 			needs = needs || slices.ContainsFunc(Followed(n), scoped) ||
 				slices.ContainsFunc(Variables(n), func(v *Variable) bool { return v.Root == CurrentScope })

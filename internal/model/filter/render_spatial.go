@@ -17,7 +17,7 @@ func (r *Renderer) intersects(test Test, left side, v Value) string {
 }
 
 // shape renders a value in the coordinate system of the side, since PostGIS fails on shapes of two systems.
-// One that names no system is taken to be in the other's.
+// A shape without an SRID is assumed to have the other's.
 func (r *Renderer) shape(left side, v Value) string {
 	var shape string
 	if v.Variable != nil {

@@ -8,7 +8,7 @@ import (
 	"github.com/daas-project/daas/internal/postgres/quote"
 )
 
-// text is the side as an answer shows it; for JSON, a string's content.
+// text is the side as a response shows it; for JSON, a string's content.
 func (s side) text() string {
 	switch {
 	case s.Kind == catalog.JSON:
@@ -21,12 +21,12 @@ func (s side) text() string {
 	return s.sql + "::text"
 }
 
-// Shown renders the text that a value's type writes for it. A cast can differ: an address's adds "/32".
+// Shown renders a value as its type's output function writes it. A cast can differ: an address's adds "/32".
 func Shown(value string) string {
 	return "(CASE WHEN " + value + " IS DISTINCT FROM NULL THEN concat(" + value + ") END)"
 }
 
-// text renders a value as text that meets a side of the given collation.
+// text renders a value as text, to compare with a side of the given collation.
 func (r *Renderer) text(v Value, collation string) string {
 	if v.Variable != nil {
 		return collated(r.variable(v.Variable, Equal)+"::text", v.Variable.element(), collation)
@@ -34,7 +34,7 @@ func (r *Renderer) text(v Value, collation string) string {
 	return r.Value(v.Text, "text")
 }
 
-// jsonContains tests the single values in a JSON list as wholes, like those of a csv field: a rule that
+// jsonContains compares each scalar of a JSON list as a whole, like those of a csv field: a rule that
 // asks for "staff" must not match "ex-staff". Anything else is searched as text.
 func (r *Renderer) jsonContains(op Operator, left side, v Value) string {
 	alias := r.Alias()
@@ -64,9 +64,9 @@ func (r *Renderer) match(op Operator, left side, v Value) string {
 	case op.Test == Resembles:
 		return Folded(left.sql, left.Type) + " LIKE " + Folded(r.Value("%"+likeEscaper.Replace(v.Text)+"%", "text"), left.Type)
 	case op.Test == Regex && op.AnyCase:
-		return text + " ~* " + r.Value(bareRegex(v.Text), "text")
+		return text + " ~* " + r.Value(trimSlashes(v.Text), "text")
 	case op.Test == Regex:
-		return text + " ~ " + r.Value(bareRegex(v.Text), "text")
+		return text + " ~ " + r.Value(trimSlashes(v.Text), "text")
 	case op.Test == StartsWith && !op.AnyCase && !left.Loose():
 		// Unlike LIKE this is leakproof, and so keeps its index under a row filter.
 		return text + " ^@ " + r.text(v, collation)
@@ -96,8 +96,8 @@ func (r *Renderer) match(op Operator, left side, v Value) string {
 	return text + like + "('" + before + "' || " + escaped + " || '" + after + "')"
 }
 
-// bareRegex takes off the slashes in which JavaScript clients wrap a pattern.
-func bareRegex(pattern string) string {
+// trimSlashes takes off the slashes in which JavaScript clients wrap a pattern.
+func trimSlashes(pattern string) string {
 	if len(pattern) > 2 && pattern[0] == '/' && pattern[len(pattern)-1] == '/' {
 		return pattern[1 : len(pattern)-1]
 	}

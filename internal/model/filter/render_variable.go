@@ -8,7 +8,7 @@ import (
 // variable renders a variable's value, an array if it is a list. Each is a subquery, which PostgreSQL
 // runs once for the statement and not once for each row.
 func (r *Renderer) variable(v *Variable, test Test) string {
-	// A rule cannot trust PostgreSQL's own times, which a SQL login can hold still.
+	// A rule cannot trust PostgreSQL's own times, which a SQL login can freeze by keeping a statement or transaction open.
 	now := "daas.now()"
 	if r.AsCaller {
 		now = "statement_timestamp()"
@@ -105,8 +105,8 @@ func (p *Parser) Preset(c *catalog.Collection, name string, v jsonv.Value) (Pres
 	if list {
 		t = t.Element
 	}
-	if t.Kind != catalog.JSON && (list != variable.list(Equal) || meet(t, variable.element(), Equal) == never) {
-		return Preset{}, invalid("%q is of type %s and cannot be preset to %s.", name, f.TypeName(), variable.Spelled).On(name)
+	if t.Kind != catalog.JSON && (list != variable.list(Equal) || coercionOf(t, variable.element(), Equal) == incomparable) {
+		return Preset{}, invalid("%q is of type %s and cannot be preset to %s.", name, f.TypeName(), variable.Source).On(name)
 	}
 	return Preset{f, &Value{Variable: variable, Type: f.Type}}, nil
 }
@@ -121,7 +121,7 @@ func (r *Renderer) Preset(p Preset) string {
 		return r.Value(p.Value.Text, t.SQL)
 	}
 	value := r.variable(p.Value.Variable, Equal)
-	switch how := meet(t, p.Value.Variable.element(), Equal); {
+	switch how := coercionOf(t, p.Value.Variable.element(), Equal); {
 	case t.Kind == catalog.JSON:
 		value = "to_jsonb(" + value + ")"
 	case how == withoutZone:

@@ -29,10 +29,11 @@ var rootCollections = map[Root]string{
 	CurrentScope: catalog.ScopeItems,
 }
 
-// Variable is a value that depends on who asks, or when.
+// Variable is a value that depends on the caller or on the time.
 type Variable struct {
-	Spelled string
-	Root    Root
+	// Source is the variable as it was written.
+	Source string
+	Root   Root
 	// Path leads from the root's item to a column.
 	Path []*catalog.Field
 	// shift is the arguments of make_interval for $NOW.
@@ -54,7 +55,7 @@ func (v *Variable) leaf() *catalog.Type {
 	return v.Path[len(v.Path)-1].Type
 }
 
-// relations returns the fields that the variable follows. It takes nil for an ordinary value.
+// relations returns the fields that the variable follows. v is nil for an ordinary value.
 func (v *Variable) relations() []*catalog.Field {
 	if v == nil || len(v.Path) == 0 {
 		return nil
@@ -62,7 +63,7 @@ func (v *Variable) relations() []*catalog.Field {
 	return v.Path[:len(v.Path)-1]
 }
 
-// list reports whether the variable stands for several values. A json field does when it follows _in.
+// list reports whether the variable has several values. A json field does when it follows _in.
 func (v *Variable) list(test Test) bool {
 	return v.many || v.leaf().Kind == catalog.Array || v.leaf().Kind == catalog.JSON && test == In
 }
@@ -87,21 +88,21 @@ func (p *Parser) Variable(v jsonv.Value) (*Variable, error) {
 		return nil, nil
 	case text == string(Now) || strings.HasPrefix(text, string(Now)+"("):
 		shift, err := parseShift(text)
-		return &Variable{Spelled: text, Root: Now, shift: shift}, err
+		return &Variable{Source: text, Root: Now, shift: shift}, err
 	case !strings.HasPrefix(text, "$CURRENT_"):
 		return nil, nil
 	}
 	root, path, more := strings.Cut(text, ".")
-	variable := &Variable{Spelled: text, Root: Root(root), many: Root(root) == CurrentRoles || Root(root) == CurrentPolicies}
+	variable := &Variable{Source: text, Root: Root(root), many: Root(root) == CurrentRoles || Root(root) == CurrentPolicies}
 	c := p.Access.Catalog.Collection(rootCollections[variable.Root])
 	if c == nil {
 		return nil, invalid("There is no variable %s.", fault.Excerpt(root))
 	}
-	itself := "id"
+	keyField := "id"
 	if variable.Root == CurrentScope {
-		itself = "uri_path"
+		keyField = "uri_path"
 	}
-	if !more || path == itself {
+	if !more || path == keyField {
 		return variable, nil
 	}
 	for more {
@@ -135,7 +136,7 @@ func (p *Parser) Variable(v jsonv.Value) (*Variable, error) {
 
 var shiftPattern = regexp.MustCompile(`^\$NOW\(\s*([+-]?)\s*(\d{1,9}(?:\.\d{1,6})?)\s*([a-zA-Z]+)\s*\)$`)
 
-// shiftUnits gives each unit in months or in seconds; in UTC a day is always as long.
+// shiftUnits gives each unit in months or in seconds; in UTC every day has the same length.
 var shiftUnits = func() map[string]struct{ months, seconds float64 } {
 	units := map[string]struct{ months, seconds float64 }{}
 	for names, size := range map[string]struct{ months, seconds float64 }{
@@ -154,62 +155,62 @@ func parseShift(text string) (string, error) {
 	if text == string(Now) {
 		return "", nil
 	}
-	const mostYears = 5000
+	const maxYears = 5000
 	if m := shiftPattern.FindStringSubmatch(text); m != nil {
 		amount, _ := strconv.ParseFloat(m[2], 64)
 		unit := shiftUnits[strings.ToLower(m[3])]
 		months, seconds := amount*unit.months, amount*unit.seconds
 		switch {
-		case unit.months > 0 && months == float64(int(months)) && months <= mostYears*12:
+		case unit.months > 0 && months == float64(int(months)) && months <= maxYears*12:
 			return fmt.Sprintf("months => %s%d", m[1], int(months)), nil
-		case unit.seconds > 0 && seconds <= mostYears*365*86400:
+		case unit.seconds > 0 && seconds <= maxYears*365*86400:
 			return fmt.Sprintf("secs => %s%s", m[1], strconv.FormatFloat(seconds, 'f', -1, 64)), nil
 		}
 	}
 	return "", invalid("%s is not understood; write it like $NOW(-7 days).", fault.Excerpt(text))
 }
 
-// meeting says how a variable and an operand of different types are brought together. Neither is ever
+// coercion says how a variable and an operand of different types are compared. Neither is ever
 // cast to a type that could reject it: an error in one policy would block the rows of all the others.
-type meeting int
+type coercion int
 
 const (
-	never meeting = iota
+	incomparable coercion = iota
 	directly
 	// asText compares the text of both.
 	asText
-	// asOperand casts the variable to the operand's type, which takes any value of its.
+	// asOperand casts the variable to the operand's type, which accepts every value of the variable's.
 	asOperand
-	// withoutZone takes the variable, an instant, in UTC and casts it to the operand's type.
+	// withoutZone converts the variable, a timestamptz, to UTC and casts it to the operand's type.
 	withoutZone
 )
 
-func meet(operand, variable *catalog.Type, test Test) meeting {
+func coercionOf(operand, variable *catalog.Type, test Test) coercion {
 	// The text of these types is the same under all settings.
-	steady := func(t *catalog.Type) bool {
+	stableText := func(t *catalog.Type) bool {
 		return t.Kind == catalog.Text || t.Kind == catalog.UUID || t.Kind == catalog.Enum || t.Kind == catalog.Integer ||
 			t.Kind == catalog.Boolean || t.Kind == catalog.Decimal || t.Kind == catalog.JSON || t.Citext()
 	}
 	textual := func(t *catalog.Type) bool { return t.Kind == catalog.Text || t.Kind == catalog.JSON }
-	naive := func(t *catalog.Type) bool { return t.Kind == catalog.Timestamp || t.Kind == catalog.Date }
+	zoneless := func(t *catalog.Type) bool { return t.Kind == catalog.Timestamp || t.Kind == catalog.Date }
 	switch {
-	case operand.SQL == variable.SQL, operand.Numeric() && variable.Numeric(), naive(operand) && naive(variable):
+	case operand.SQL == variable.SQL, operand.Numeric() && variable.Numeric(), zoneless(operand) && zoneless(variable):
 		return directly
 	case operand.Citext() && variable.Kind == catalog.Text, operand.Spatial != "" && variable.Spatial != "" && tests[test].spatial:
 		return asOperand
-	case variable.Kind == catalog.Timestamptz && (naive(operand) || operand.Kind == catalog.Time):
+	case variable.Kind == catalog.Timestamptz && (zoneless(operand) || operand.Kind == catalog.Time):
 		return withoutZone
 	case tests[test].ordering && (operand.Kind != catalog.Text || variable.Kind != catalog.Text):
-		return never
-	case (textual(operand) || textual(variable)) && steady(operand) && steady(variable):
+		return incomparable
+	case (textual(operand) || textual(variable)) && stableText(operand) && stableText(variable):
 		return asText
 	}
-	return never
+	return incomparable
 }
 
-// fitsInto reports whether every value of a variable can be cast to a type, as the element of a range must be.
-func fitsInto(t, variable *catalog.Type) bool {
-	return t.SQL == variable.SQL || meet(t, variable, Holds) == withoutZone ||
+// alwaysCasts reports whether every value of a variable can be cast to a type, as the element of a range must be.
+func alwaysCasts(t, variable *catalog.Type) bool {
+	return t.SQL == variable.SQL || coercionOf(t, variable, Holds) == withoutZone ||
 		variable.Kind == catalog.Integer && (t.Kind == catalog.Decimal || t.Kind == catalog.Integer && t.Bits >= variable.Bits)
 }
 
@@ -219,13 +220,13 @@ func checkVariable(c *Compare, t *catalog.Type, v *Variable) error {
 	case test == Regex:
 		return invalid("_regex takes a pattern, not a variable.").On(f.Name)
 	case v.list(test) && test != In:
-		return invalid("%s is a list; use it with _in or _nin.", v.Spelled).On(f.Name)
+		return invalid("%s is a list; use it with _in or _nin.", v.Source).On(f.Name)
 	case v.many && (v.leaf().Kind == catalog.Array || v.leaf().Kind == catalog.JSON):
-		return invalid("%s is a list of lists.", v.Spelled).On(f.Name)
-	case meet(t, v.element(), test) == never, v.list(test) && meet(t, v.element(), test) == withoutZone,
-		test == Holds && !fitsInto(t, v.element()):
+		return invalid("%s is a list of lists.", v.Source).On(f.Name)
+	case coercionOf(t, v.element(), test) == incomparable, v.list(test) && coercionOf(t, v.element(), test) == withoutZone,
+		test == Holds && !alwaysCasts(t, v.element()):
 		return invalid("%q is of type %s and cannot be compared with %s, of type %s.",
-			c.Operand.Name(), c.Operand.Type().Described(), v.Spelled, v.element().Described()).On(f.Name)
+			c.Operand.Name(), c.Operand.Type().Described(), v.Source, v.element().Described()).On(f.Name)
 	}
 	return nil
 }

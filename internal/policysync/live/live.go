@@ -33,7 +33,7 @@ type Rules struct {
 	rolesPrint string
 }
 
-// Start syncs, and returns the rules as they then are. It outwaits any lock.
+// Start syncs, and returns the rules that result. It retries for as long as a lock is in the way.
 func Start(ctx context.Context, owner *pgxpool.Pool, log *slog.Logger) (*Rules, error) {
 	r := &Rules{owner: owner, log: log, loading: make(chan struct{}, 1), syncing: make(chan struct{}, 1)}
 	for {
@@ -54,7 +54,7 @@ func Start(ctx context.Context, owner *pgxpool.Pool, log *slog.Logger) (*Rules, 
 // Snapshot returns the newest catalog that this server has seen.
 func (r *Rules) Snapshot() *Snapshot { return r.current.Load() }
 
-// publish replaces the snapshot with a newer one, or with whichever the database has if it is still `stale`:
+// publish replaces the snapshot with a newer one, or with whichever the database has if the current one is still `stale`:
 // after a restore or a failover the generation may have gone back.
 func (r *Rules) publish(cat *catalog.Catalog, stale *Snapshot) {
 	r.publishing.Lock()
@@ -86,7 +86,7 @@ func (r *Rules) publish(cat *catalog.Catalog, stale *Snapshot) {
 	}
 }
 
-// closedCollections names those that have a permission which only admins get to use.
+// closedCollections names the collections with a permission that is disabled because it would cross scopes.
 func closedCollections(cat *catalog.Catalog) map[string]bool {
 	names := map[string]bool{}
 	for _, p := range cat.Permissions {
@@ -97,9 +97,9 @@ func closedCollections(cat *catalog.Catalog) map[string]bool {
 	return names
 }
 
-func take(ctx context.Context, turn chan struct{}) error {
+func acquire(ctx context.Context, semaphore chan struct{}) error {
 	select {
-	case turn <- struct{}{}:
+	case semaphore <- struct{}{}:
 		return nil
 	case <-ctx.Done():
 		return ctx.Err()
@@ -111,7 +111,7 @@ type transactor func(context.Context, reconcile.Database, func(pgx.Tx) error) er
 
 // transact publishes the catalog that fn returns once its transaction has committed.
 func (r *Rules) transact(ctx context.Context, run transactor, fn func(pgx.Tx) (*catalog.Catalog, error)) error {
-	if err := take(ctx, r.syncing); err != nil {
+	if err := acquire(ctx, r.syncing); err != nil {
 		return err
 	}
 	defer func() { <-r.syncing }()
@@ -127,7 +127,7 @@ func (r *Rules) transact(ctx context.Context, run transactor, fn func(pgx.Tx) (*
 }
 
 // Change runs an edit of the rules or the schema and the sync that follows it in one transaction. The edit
-// runs again if a lock was not to be had.
+// runs again if a lock could not be acquired.
 func (r *Rules) Change(ctx context.Context, edit reconcile.Edit) error {
 	return r.change(ctx, edit, false)
 }
@@ -137,14 +137,14 @@ func (r *Rules) DryRun(ctx context.Context, edit reconcile.Edit) error {
 	return r.change(ctx, edit, true)
 }
 
-func (r *Rules) change(ctx context.Context, edit reconcile.Edit, rehearsal bool) error {
+func (r *Rules) change(ctx context.Context, edit reconcile.Edit, dryRun bool) error {
 	try := func(change func(context.Context, pgx.Tx, *catalog.Catalog, reconcile.Edit) (*reconcile.Result, error)) error {
 		return r.transact(ctx, reconcile.TransactEdit, func(tx pgx.Tx) (*catalog.Catalog, error) {
 			result, err := change(ctx, tx, r.Snapshot().Catalog, edit)
 			if err != nil {
 				return nil, err
 			}
-			if rehearsal {
+			if dryRun {
 				return nil, reconcile.ErrRollback
 			}
 			return result.Catalog, nil
@@ -163,18 +163,18 @@ func (r *Rules) change(ctx context.Context, edit reconcile.Edit, rehearsal bool)
 	return try(reconcile.Change)
 }
 
-// Refresh loads the catalog if some server has synced since this one last looked.
+// Refresh loads the catalog if some server has synced since this one last loaded it.
 func (r *Rules) Refresh(ctx context.Context) error {
-	_, err := r.look(ctx, false)
+	_, err := r.refresh(ctx, false)
 	return err
 }
 
 // CatchUp is Refresh, and also syncs if rules or tables have been changed in SQL.
-func (r *Rules) CatchUp(ctx context.Context) error { return r.follow(ctx, true) }
+func (r *Rules) CatchUp(ctx context.Context) error { return r.catchUp(ctx, true) }
 
-func (r *Rules) follow(ctx context.Context, schema bool) error {
-	behind, err := r.look(ctx, schema)
-	if err != nil || !behind {
+func (r *Rules) catchUp(ctx context.Context, schema bool) error {
+	syncDue, err := r.refresh(ctx, schema)
+	if err != nil || !syncDue {
 		return err
 	}
 	return r.transact(ctx, reconcile.Transact, func(tx pgx.Tx) (*catalog.Catalog, error) {
@@ -182,24 +182,25 @@ func (r *Rules) follow(ctx context.Context, schema bool) error {
 	})
 }
 
-// look follows the generation, and reports whether a sync is due. Looking at the schema costs more.
-func (r *Rules) look(ctx context.Context, schema bool) (behind bool, err error) {
+// refresh loads the catalog if the generation has changed, and reports whether a sync is due. With `schema` it also
+// checks for DDL, which costs more.
+func (r *Rules) refresh(ctx context.Context, schema bool) (syncDue bool, err error) {
 	query, seen := "SELECT generation, dirty FROM daas.state", r.Snapshot()
 	if schema {
 		query = "SELECT generation, dirty OR schema_print <> daas.schema_print() FROM daas.state"
 	}
 	var generation int64
-	if err := r.owner.QueryRow(ctx, query).Scan(&generation, &behind); err != nil || generation == seen.Generation {
-		return behind, err
+	if err := r.owner.QueryRow(ctx, query).Scan(&generation, &syncDue); err != nil || generation == seen.Generation {
+		return syncDue, err
 	}
-	if err := take(ctx, r.loading); err != nil {
+	if err := acquire(ctx, r.loading); err != nil {
 		return false, err
 	}
 	defer func() { <-r.loading }()
 	if now := r.Snapshot(); now != seen && now.Generation >= generation {
-		return behind, nil
+		return syncDue, nil
 	}
-	return behind, pgx.BeginFunc(ctx, r.owner, func(tx pgx.Tx) error {
+	return syncDue, pgx.BeginFunc(ctx, r.owner, func(tx pgx.Tx) error {
 		// Reading a table's defaults waits for its lock, and requests wait for this.
 		if _, err := tx.Exec(ctx, "SET LOCAL lock_timeout = '5s'"); err != nil {
 			return err
@@ -235,11 +236,11 @@ func (r *Rules) Watch(ctx context.Context) {
 	}
 }
 
-func (r *Rules) poll(ctx context.Context, thorough bool) error {
+func (r *Rules) poll(ctx context.Context, full bool) error {
 	// Long enough for the first sync of a large schema; it only guards against a connection that hangs.
 	ctx, cancel := context.WithTimeout(ctx, 2*time.Minute)
 	defer cancel()
-	if thorough {
+	if full {
 		if _, err := r.owner.Exec(ctx, "CALL daas.tend_logins()"); err != nil {
 			r.log.Debug("SQL logins were not tended", "error", err)
 		}
@@ -247,5 +248,5 @@ func (r *Rules) poll(ctx context.Context, thorough bool) error {
 			return err
 		}
 	}
-	return r.follow(ctx, thorough)
+	return r.catchUp(ctx, full)
 }

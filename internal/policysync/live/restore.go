@@ -9,7 +9,7 @@ import (
 	"github.com/daas-project/daas/internal/policysync/reconcile"
 )
 
-// restore puts back what someone has dropped or altered of the objects and database roles of DaaS.
+// restore recreates DaaS's objects and database roles if someone has dropped or altered them.
 func (r *Rules) restore(ctx context.Context) error {
 	var altered bool
 	var roles string
@@ -28,11 +28,12 @@ func (r *Rules) restore(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	if r.rolesPrint = roles; result != nil {
-		said := map[reconcile.Step]bool{}
+	r.rolesPrint = roles
+	if result != nil {
+		logged := map[reconcile.Step]bool{}
 		for _, step := range result.Steps {
-			if kind := (reconcile.Step{Collection: step.Collection, Reason: step.Reason}); !said[kind] {
-				said[kind] = true
+			if kind := (reconcile.Step{Collection: step.Collection, Reason: step.Reason}); !logged[kind] {
+				logged[kind] = true
 				r.log.Warn("something of DaaS's was dropped or altered, and has been put back", "collection", step.Collection, "cause", step.Reason)
 			}
 		}
