@@ -12,14 +12,14 @@ import (
 	"github.com/daas-project/daas/internal/model/filter"
 )
 
-// mostAggregates keeps a statement within the columns that PostgreSQL allows.
-const mostAggregates = 1000
+// maxAggregates keeps a statement within the columns that PostgreSQL allows.
+const maxAggregates = 1000
 
 // grouping is the result columns of an aggregate read: the group keys, then the aggregates.
 type grouping struct {
-	// names are how `sort` spells each value.
+	// names are what `sort` calls each value.
 	names, values []string
-	// sortable are the values before they were made fit for the encoder.
+	// sortable are the values before forEncoder.
 	sortable []string
 	members  []Member
 	pieces   []string
@@ -49,11 +49,11 @@ func (b *Builder) aggregate(c *catalog.Collection, q *query.Query) (*List, error
 
 	g := &grouping{}
 	var groups, groupValues []string
-	for _, spelled := range q.GroupBy {
-		if slices.Contains(g.names, spelled) {
+	for _, text := range q.GroupBy {
+		if slices.Contains(g.names, text) {
 			continue
 		}
-		p, err := b.path(c, spelled, 0)
+		p, err := b.path(c, text, 0)
 		if err == nil {
 			err = p.requireOrder("groupBy")
 		}
@@ -62,12 +62,12 @@ func (b *Builder) aggregate(c *catalog.Collection, q *query.Query) (*List, error
 		}
 		name := p.name()
 		value, t := b.shown(b.comparable(p, Row))
-		g.add(spelled, value, t, member(name))
+		g.add(text, value, t, member(name))
 		g.members, groups = append(g.members, Member{Name: name, Type: t}), append(groups, strconv.Itoa(len(g.values)))
 		// JSON cannot be grouped or sorted, so a list is grouped as it is and turned into JSON afterwards.
 		if t.Kind == catalog.Array {
 			if p.column() == nil {
-				return nil, invalidQuery("Items cannot be grouped by %s, a list behind a relation.", fault.Excerpt(spelled))
+				return nil, invalidQuery("Items cannot be grouped by %s, a list behind a relation.", fault.Excerpt(text))
 			}
 			groups[len(groups)-1] = value
 		}
@@ -92,8 +92,8 @@ func (b *Builder) aggregate(c *catalog.Collection, q *query.Query) (*List, error
 			return nil, err
 		}
 	}
-	if len(g.values) == 0 || len(g.values) > mostAggregates {
-		return nil, invalidQuery("An aggregate takes from 1 to %d values, such as aggregate[count]=*.", mostAggregates)
+	if len(g.values) == 0 || len(g.values) > maxAggregates {
+		return nil, invalidQuery("An aggregate takes from 1 to %d values, such as aggregate[count]=*.", maxAggregates)
 	}
 	order, err := b.groupOrder(g, c, q.Sort, groups)
 	if err != nil {
@@ -182,7 +182,7 @@ func (b *Builder) aggregateOf(c *catalog.Collection, function, name string) (agg
 	case t.Kind == catalog.Boolean:
 		a.sql = map[string]string{"min": "bool_and(", "max": "bool_or("}[plain] + argument + ")"
 	case t.Kind == catalog.UUID:
-		// Byte by byte their text is in their order, and needs no sort.
+		// Their text, compared by bytes, has the same order, and min() and max() need no sort.
 		a.sql = plain + "(" + argument + `::text COLLATE "C")`
 	default:
 		// The first or the last in the type's order.
@@ -193,12 +193,12 @@ func (b *Builder) aggregateOf(c *catalog.Collection, function, name string) (agg
 
 // groupOrder sorts by group keys and aggregates; the group keys break ties.
 func (b *Builder) groupOrder(g *grouping, c *catalog.Collection, sort, groups []string) (string, error) {
-	if len(sort) > mostSortKeys {
-		return "", fault.New(fault.LimitExceeded, "The limit is %d fields in a sort.", mostSortKeys)
+	if len(sort) > maxSortKeys {
+		return "", fault.New(fault.LimitExceeded, "The limit is %d fields in a sort.", maxSortKeys)
 	}
 	var terms []string
-	for _, spelled := range sort {
-		name, descending := strings.CutPrefix(spelled, "-")
+	for _, text := range sort {
+		name, descending := strings.CutPrefix(text, "-")
 		direction := sortKey{descending: descending}.direction()
 		function, field, dotted := strings.Cut(name, ".")
 		i := slices.Index(g.names, name)

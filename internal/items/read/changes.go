@@ -13,8 +13,8 @@ import (
 	"github.com/daas-project/daas/internal/postgres/quote"
 )
 
-// Changes is the plan of a subscription: it asks what some logged changes mean to the caller. It does not
-// change, and many subscribers may run it at once.
+// Changes is the plan of a subscription: it finds which logged changes the caller may see. It is immutable,
+// and safe for concurrent use.
 type Changes struct {
 	// Collections are all that the statement reads, starting with the one that was asked for.
 	Collections []*catalog.Collection
@@ -22,20 +22,20 @@ type Changes struct {
 	Where filter.Node
 	SQL   string
 
-	// args follow the two lists of images.
+	// args are the parameters after the two arrays of row images.
 	args  [][]byte
 	shape shape
 }
 
-// VisibleChange is what a change is to a subscriber.
+// VisibleChange is a change as one subscriber sees it.
 type VisibleChange struct {
-	// Index is the change's place among those that were asked about.
+	// Index is the change's position in the arguments of Run.
 	Index int
-	// Was and Is say whether the item was in the subscriber's sight and filter before and after the change.
+	// Was and Is say whether the item was readable, and matched the filter, before and after the change.
 	Was, Is bool
 	// Differs is whether a logged field that they may read changed.
 	Differs bool
-	// Key and Item are JSON. Item is the item as it is now, or nil if it is no longer theirs to see.
+	// Key and Item are JSON. Item is the item as it is now, or nil if the subscriber can no longer read it.
 	Key, Item []byte
 }
 
@@ -80,27 +80,26 @@ func (p *Planner) Changes(c *catalog.Collection, q *query.Query) (*Changes, erro
 	return &Changes{Collections: b.sql.Sources, Where: where, SQL: sql, args: b.Args[2:], shape: s.shape()}, nil
 }
 
-// Run asks about the changes between pairs of images, which are named as daas.logged_image() names them.
-// It returns those that the caller may know of, in order, and how many of the pairs that settles: it keeps no
-// more items once they hold `most` bytes.
-func (p *Changes) Run(ctx context.Context, session *db.Session, befores, afters []int64, most int) (seen []VisibleChange, settled int, err error) {
-	settled = len(befores)
+// Run evaluates changes, each a pair of row images with the ids that daas.logged_image() takes. It returns those
+// that the caller may see, in order. It stops once their items reach maxBytes, and `done` is how many pairs it covered.
+func (p *Changes) Run(ctx context.Context, session *db.Session, befores, afters []int64, maxBytes int) (seen []VisibleChange, done int, err error) {
+	done = len(befores)
 	err = session.Run(ctx, &db.Statement{SQL: p.SQL, Args: append([][]byte{integers(befores), integers(afters)}, p.args...), Row: func(r db.Row) error {
 		rest := r.Values[len(p.shape.pieces)-1:]
 		found, number, was, is, differs, key := rest[0], rest[1], rest[2], rest[3], rest[4], rest[5]
 		n, err := strconv.Atoi(string(number))
-		if most <= 0 {
-			settled = min(settled, n-1)
+		if maxBytes <= 0 {
+			done = min(done, n-1)
 			return err
 		}
 		s := VisibleChange{Index: n - 1, Was: was[0] == 't', Is: is[0] == 't', Differs: differs[0] == 't', Key: slices.Clone(key)}
 		if found != nil {
 			s.Item = p.shape.appendRow(nil, r)
 		}
-		seen, most = append(seen, s), most-len(s.Item)
+		seen, maxBytes = append(seen, s), maxBytes-len(s.Item)
 		return err
 	}})
-	return seen, settled, err
+	return seen, done, err
 }
 
 // Size is about how many bytes the plan holds.

@@ -12,26 +12,27 @@ import (
 	"github.com/daas-project/daas/internal/model/catalog"
 )
 
-// A cursor is the values by which the last item of a page was sorted, as a JSON array in base64, led by a
-// mark of the sort. It needs no signature: it says nothing that a filter could not.
+// A cursor is the values by which the last item of a page was sorted, as a base64 JSON array that starts
+// with a checksum of the sort. It needs no signature: it asks nothing that a filter could not.
 
-// amidTies goes before the mark where all items of the page had one value for the first sort key. No mark is so long.
-const amidTies = "10000000000"
+// tiesPrefix precedes the checksum if all items of the page had the same first sort value. No checksum is this long.
+const tiesPrefix = "10000000000"
 
-// tiedStart is how such a cursor starts. Its bytes are a multiple of three, so what follows does not change it.
-var tiedStart = base64.RawURLEncoding.EncodeToString([]byte("[" + amidTies))
+// tiedCursorStart is how such a cursor starts. It encodes a multiple of three bytes, so what follows does not change it.
+var tiedCursorStart = base64.RawURLEncoding.EncodeToString([]byte("[" + tiesPrefix))
 
-// HasTies tells the two kinds of cursor apart, which have different plans.
-func HasTies(cursor string) bool { return strings.HasPrefix(cursor, tiedStart) }
+// HasTies reports whether a cursor has tiesPrefix. Such a cursor needs a different plan.
+func HasTies(cursor string) bool { return strings.HasPrefix(cursor, tiedCursorStart) }
 
-func sortMark(c *catalog.Collection, sort []string) string {
+func sortChecksum(c *catalog.Collection, sort []string) string {
 	return strconv.FormatUint(uint64(crc32.ChecksumIEEE([]byte(c.Name+"\x00"+strings.Join(sort, "\x00")))), 10)
 }
 
-func encodeCursor(mark string, values [][]byte, positions []int) string {
-	text := append(append(make([]byte, 0, 128), '['), mark...)
+func encodeCursor(checksum string, values [][]byte, positions []int) string {
+	text := append(append(make([]byte, 0, 128), '['), checksum...)
 	for _, i := range positions {
-		if text = append(text, ','); values[i] == nil {
+		text = append(text, ',')
+		if values[i] == nil {
 			text = append(text, "null"...)
 		} else {
 			text = jsonv.AppendString(text, values[i])
@@ -45,7 +46,7 @@ var (
 	errCursorAndOffset = invalidQuery("A cursor cannot be combined with page or offset.")
 )
 
-func decodeCursor(cursor, mark string, keys int) (values []jsonv.Value, tied bool, err error) {
+func decodeCursor(cursor, checksum string, keys int) (values []jsonv.Value, tied bool, err error) {
 	text, err := base64.RawURLEncoding.DecodeString(cursor)
 	if err != nil {
 		return nil, false, errCursor
@@ -57,21 +58,21 @@ func decodeCursor(cursor, mark string, keys int) (values []jsonv.Value, tied boo
 	if values = slices.AppendSeq(make([]jsonv.Value, 0, keys+1), list.Elements()); len(values) != keys+1 {
 		return nil, false, errCursor
 	}
-	given, tied := strings.CutPrefix(values[0].Raw(), amidTies)
-	if given != mark || slices.ContainsFunc(values[1:], func(v jsonv.Value) bool { return !v.IsNull() && !v.IsString() }) {
+	given, tied := strings.CutPrefix(values[0].Raw(), tiesPrefix)
+	if given != checksum || slices.ContainsFunc(values[1:], func(v jsonv.Value) bool { return !v.IsNull() && !v.IsString() }) {
 		return nil, false, errCursor
 	}
 	return values[1:], tied, nil
 }
 
-// byPosition plans a list whose rows have no key to break ties. Its cursor holds an offset.
-func byPosition(c *catalog.Collection, q *query.Query, plan func(*catalog.Collection, *query.Query) (*List, error)) (*List, error) {
-	mark, moved := sortMark(c, slices.Concat(q.Sort, []string{""}, q.GroupBy)), *q
+// pagedByOffset plans a list whose rows have no key to break ties. Its cursor holds an offset.
+func pagedByOffset(c *catalog.Collection, q *query.Query, plan func(*catalog.Collection, *query.Query) (*List, error)) (*List, error) {
+	checksum, moved := sortChecksum(c, slices.Concat(q.Sort, []string{""}, q.GroupBy)), *q
 	if q.Cursor != "" {
 		if _, offset := q.Window(defaultLimit); offset > 0 {
 			return nil, errCursorAndOffset
 		}
-		values, _, err := decodeCursor(q.Cursor, mark, 1)
+		values, _, err := decodeCursor(q.Cursor, checksum, 1)
 		if err != nil {
 			return nil, err
 		}
@@ -83,13 +84,13 @@ func byPosition(c *catalog.Collection, q *query.Query, plan func(*catalog.Collec
 	}
 	l, err := plan(c, &moved)
 	if err == nil && l.limit > 0 {
-		l.following = encodeCursor(mark, [][]byte{[]byte(strconv.Itoa(l.offset + l.limit))}, []int{0})
+		l.offsetCursor = encodeCursor(checksum, [][]byte{[]byte(strconv.Itoa(l.offset + l.limit))}, []int{0})
 	}
 	return l, err
 }
 
-// sorted is a sort key as a list's statement spells it.
-type sorted struct {
+// sortTerm is a sort key with its SQL and type.
+type sortTerm struct {
 	sortKey
 	sql string
 	*catalog.Type
@@ -99,9 +100,9 @@ type sorted struct {
 // the sort keys; joined by OR they would make PostgreSQL read from the start of the index. It also
 // returns where each value is among the parameters.
 //
-// Unless the cursor is amid many ties, one range from the first key's value is cheaper. It reads again only the
+// Unless the cursor follows a page of ties, one range from the first key's value is cheaper. It reads again only the
 // few rows of the last page that had that value.
-func (b *Builder) after(keys []sorted, values []jsonv.Value, manyTies bool) (ranges []string, positions []int) {
+func (b *Builder) after(keys []sortTerm, values []jsonv.Value, manyTies bool) (ranges []string, positions []int) {
 	tied, start, indexable := "", "", true
 	for i, k := range keys {
 		column := k.column()
@@ -138,8 +139,8 @@ func (b *Builder) after(keys []sorted, values []jsonv.Value, manyTies bool) (ran
 
 // At returns the plan of the same list from another cursor, or nil if that needs a statement of its own.
 func (l *List) At(cursor string) *List {
-	values, tied, err := decodeCursor(cursor, l.mark, len(l.cursorArgs))
-	if err != nil || !l.resumed || tied != l.amidTies {
+	values, tied, err := decodeCursor(cursor, l.checksum, len(l.cursorArgs))
+	if err != nil || !l.fromCursor || tied != l.hasTies {
 		return nil
 	}
 	moved := *l

@@ -20,21 +20,22 @@ type shape struct {
 }
 
 func (s *selection) shape() shape {
-	made, separator := shape{}, "{"
+	result, separator := shape{}, "{"
 	for i, e := range s.entries {
-		if made.pieces, separator = append(made.pieces, separator+member(e.name)), ","; !e.relational() {
+		result.pieces, separator = append(result.pieces, separator+member(e.name)), ","
+		if !e.relational() {
 			continue
 		}
-		if made.related == nil {
-			made.related = make([]*related, len(s.entries))
+		if result.related == nil {
+			result.related = make([]*related, len(s.entries))
 		}
-		made.related[i] = e.related()
+		result.related[i] = e.related()
 	}
-	if made.pieces == nil {
+	if result.pieces == nil {
 		return shape{pieces: []string{"{}"}}
 	}
-	made.pieces = append(made.pieces, "}")
-	return made
+	result.pieces = append(result.pieces, "}")
+	return result
 }
 
 func member(name string) string { return string(jsonv.AppendString(nil, name)) + ":" }
@@ -43,7 +44,8 @@ func member(name string) string { return string(jsonv.AppendString(nil, name)) +
 func (s shape) appendRow(out []byte, r db.Row) []byte {
 	last := len(s.pieces) - 1
 	for i, piece := range s.pieces[:last] {
-		if out = append(out, piece...); s.related != nil && s.related[i] != nil {
+		out = append(out, piece...)
+		if s.related != nil && s.related[i] != nil {
 			out, _ = s.related[i].appendAll(out, r.Values[i])
 		} else {
 			out = appendValue(out, r.Values[i], r.Fields[i].DataTypeOID)
@@ -52,8 +54,8 @@ func (s shape) appendRow(out []byte, r db.Row) []byte {
 	return append(out, s.pieces[last]...)
 }
 
-// appendValue goes by the type of the result, not by the catalog, so that the answer is sound even if a
-// column has just been retyped. A domain arrives as its base type.
+// appendValue goes by the type of the result, not by the catalog, so that the response is valid even if a
+// column's type has just changed. A domain arrives as its base type.
 func appendValue(out, text []byte, oid uint32) []byte {
 	if text == nil {
 		return append(out, "null"...)
@@ -74,7 +76,7 @@ func appendValue(out, text []byte, oid uint32) []byte {
 	case pgtype.UUIDOID:
 		return append(append(append(out, '"'), text...), '"')
 	case pgtype.TimestamptzOID, pgtype.TimestampOID:
-		return append(appendMoment(append(out, '"'), text), '"')
+		return append(appendTimestamp(append(out, '"'), text), '"')
 	case pgtype.ByteaOID:
 		data, _ := hex.AppendDecode(nil, text[len(`\x`):])
 		return append(base64.StdEncoding.AppendEncode(append(out, '"'), data), '"')
@@ -82,8 +84,8 @@ func appendValue(out, text []byte, oid uint32) []byte {
 	return jsonv.AppendString(out, text)
 }
 
-// appendMoment turns "2021-01-01 00:00:00+00" into RFC 3339.
-func appendMoment(out, text []byte) []byte {
+// appendTimestamp turns "2021-01-01 00:00:00+00" into RFC 3339.
+func appendTimestamp(out, text []byte) []byte {
 	date, clock, ok := bytes.Cut(text, []byte{' '})
 	if !ok {
 		return append(out, text...)

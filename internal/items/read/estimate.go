@@ -11,14 +11,14 @@ import (
 	"github.com/daas-project/daas/internal/postgres/db"
 )
 
-// estimate is how to ask the planner for the number of rows. Its statistics are about all rows, so it is asked only
-// for a caller from whom none is hidden.
+// estimate asks PostgreSQL's planner for the number of rows. Its statistics cover hidden rows too, so it is used only
+// for a caller who can read every row.
 type estimate struct {
 	sql string
 	// args is how many of the plan's parameters it takes.
 	args int
-	// wholes read the collections that the condition looks at.
-	wholes []string
+	// tableScans explain a plain scan of each collection in the condition. A filter in such a plan means hidden rows.
+	tableScans []string
 }
 
 // planEstimate returns nil if an item filter hides rows of a collection, or values of a field, that the condition looks at.
@@ -37,28 +37,28 @@ func (b *Builder) planEstimate(c *catalog.Collection, where filter.Node, from st
 		if b.itemFilters(c) != nil {
 			return nil
 		}
-		e.wholes = append(e.wholes, "EXPLAIN (COSTS OFF) SELECT FROM "+c.Entry())
+		e.tableScans = append(e.tableScans, "EXPLAIN (COSTS OFF) SELECT FROM "+c.Entry())
 	}
 	return e
 }
 
 var (
-	plannedRows      = regexp.MustCompile(`\(cost=\S+ rows=(\d+) width=\d+\)$`)
-	plannedCondition = regexp.MustCompile(`(Filter|Cond): `)
+	explainRows      = regexp.MustCompile(`\(cost=\S+ rows=(\d+) width=\d+\)$`)
+	explainCondition = regexp.MustCompile(`(Filter|Cond): `)
 )
 
 // run returns 0 if the database hides rows after all, as a scope or another application's RLS policy does.
 func (e *estimate) run(ctx context.Context, session *db.Session, args [][]byte) (int, error) {
 	rows, hidden := -1, false
 	statements := []*db.Statement{{SQL: e.sql, Args: args[:e.args], Once: true, Row: func(r db.Row) error {
-		if m := plannedRows.FindSubmatch(r.Values[0]); m != nil && rows < 0 {
+		if m := explainRows.FindSubmatch(r.Values[0]); m != nil && rows < 0 {
 			rows, _ = strconv.Atoi(string(m[1]))
 		}
 		return nil
 	}}}
-	for _, whole := range e.wholes {
-		statements = append(statements, &db.Statement{SQL: whole, Once: true, Row: func(r db.Row) error {
-			hidden = hidden || plannedCondition.Match(r.Values[0])
+	for _, scan := range e.tableScans {
+		statements = append(statements, &db.Statement{SQL: scan, Once: true, Row: func(r db.Row) error {
+			hidden = hidden || explainCondition.Match(r.Values[0])
 			return nil
 		}})
 	}

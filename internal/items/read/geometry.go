@@ -10,7 +10,7 @@ func (e *entry) shown(value string) (string, *catalog.Type) {
 	return value, e.operand.Type()
 }
 
-// shown is that for a group's key or an aggregate.
+// shown is entry.shown for a group's key or an aggregate.
 func (b *Builder) shown(value string, t *catalog.Type) (string, *catalog.Type) {
 	if b.geoJSON {
 		return asGeoJSON(value, t)

@@ -11,7 +11,7 @@ import (
 	"github.com/daas-project/daas/internal/postgres/db"
 )
 
-// Get is the plan of a read by key, for any key.
+// Get is the plan of a read by key. The key is given to Run.
 type Get struct {
 	// Collections are all that the statement reads, starting with the one that was asked for.
 	Collections []*catalog.Collection
@@ -19,7 +19,7 @@ type Get struct {
 	Omitted, Ignored []string
 
 	sql string
-	// args follow those of the key.
+	// args are the parameters after the key's.
 	args  [][]byte
 	shape shape
 	forms forms
@@ -34,8 +34,8 @@ func (p *Planner) Get(c *catalog.Collection, q *query.Query) (*Get, error) {
 		return nil, err
 	}
 	b := p.builderFor(c, q)
-	b.probes = p.RuleStats != nil
-	b.reaches(c, 0, false)
+	b.choosesForms = p.RuleStats != nil
+	b.addFormChoice(c, 0, false)
 	condition := Matches(c.Key, func(int) string { return b.Bind(nil) })
 	s, err := b.selection(c, q)
 	if err != nil {

@@ -17,7 +17,7 @@ type Key []string
 
 var partEscaper = strings.NewReplacer("%", "%25", ",", "%2C")
 
-// String spells the key as the API does.
+// String formats the key as the API does.
 func (k Key) String() string {
 	if len(k) == 1 {
 		return k[0]
@@ -29,7 +29,7 @@ func (k Key) String() string {
 	return strings.Join(parts, ",")
 }
 
-// AppendJSON appends the key as an answer shows it.
+// AppendJSON appends the key as a response shows it.
 func (k Key) AppendJSON(out []byte, c *catalog.Collection) []byte {
 	if len(k) == 1 && c.Key[0].Type.Kind == catalog.Integer {
 		return append(out, k[0]...)
@@ -37,7 +37,7 @@ func (k Key) AppendJSON(out []byte, c *catalog.Collection) []byte {
 	shown := slices.Clone(k)
 	for i, f := range c.Key {
 		if f.Type.Kind == catalog.Timestamptz || f.Type.Kind == catalog.Timestamp {
-			shown[i] = string(appendMoment(nil, []byte(strings.Replace(k[i], "+00:00", "+00", 1))))
+			shown[i] = string(appendTimestamp(nil, []byte(strings.Replace(k[i], "+00:00", "+00", 1))))
 		}
 		if f.Type.Kind == catalog.Binary {
 			shown[i] = strings.Trim(string(appendValue(nil, []byte(k[i]), pgtype.ByteaOID)), `"`)
@@ -46,7 +46,7 @@ func (k Key) AppendJSON(out []byte, c *catalog.Collection) []byte {
 	return jsonv.AppendString(out, shown.String())
 }
 
-// RequireKey refuses a collection whose items cannot be told apart.
+// RequireKey returns an error for a collection that has no key.
 func RequireKey(c *catalog.Collection) error {
 	if c.Key == nil {
 		return invalidQuery("%q has no key, so its items can be reached only by a filter.", c.Name)
@@ -129,7 +129,7 @@ func (b *Builder) Equal(fields []*catalog.Field, values []string) string {
 	return Matches(fields, func(i int) string { return b.sql.Bind(values[i]) })
 }
 
-// Distinct takes out the keys that come again.
+// Distinct removes duplicate keys.
 func Distinct(keys []Key) []Key {
 	seen := map[string]bool{}
 	return slices.DeleteFunc(keys, func(k Key) bool {

@@ -16,39 +16,40 @@ import (
 
 const (
 	defaultLimit = 25
-	// countPast is how far beyond the page a list is counted unless the request wants it exact.
-	countPast = 10_000
-	// estimatePast is that for a request that is content with an estimate.
-	estimatePast = 1000
+	// cappedCountRows is how many rows beyond the page count=capped counts.
+	cappedCountRows = 10_000
+	// estimatedCountRows is how many count=estimate counts before it asks the query planner.
+	estimatedCountRows = 1000
 )
 
-// List is the plan of a list or an aggregate. It does not change, and many requests may run it at once.
+// List is the plan of a list or an aggregate. It is immutable, and safe for concurrent use.
 type List struct {
 	// Collections are all that the statement reads, starting with the one that was asked for.
 	Collections []*catalog.Collection
 	Members     []Member
 	// Omitted are the fields that were asked for but cannot be read, and Ignored the parameters that have no effect.
 	Omitted, Ignored []string
-	// Nests is whether items hold lists, which can make the read fail late, on the limit of nested rows.
+	// Nests is whether items hold lists, so that the limit on nested rows can fail the read after its first items.
 	Nests bool
 
 	sql   string
 	args  [][]byte
 	shape shape
 	forms forms
-	// once is whether PostgreSQL is to plan each run for its values.
+	// once is whether the statement is not prepared, so that PostgreSQL plans each run for its values.
 	once bool
 	// literals are all the values of the request's filters, and slots the parameters that hold some of them.
 	literals []string
 	slots    []slot
 
 	limit, offset int
-	// resumed is whether the page starts at a cursor. The next one is made of the values at cursorAt.
-	resumed, amidTies bool
-	cursorAt          []int
-	mark              string
-	// following is the next cursor of a list that is paged by position.
-	following string
+	// fromCursor is whether the page starts at a cursor, and hasTies whether that cursor has tiesPrefix.
+	fromCursor, hasTies bool
+	// cursorAt are the result columns that make up the next cursor, and checksum identifies the sort in it.
+	cursorAt []int
+	checksum string
+	// offsetCursor is the next cursor of a list that is paged by offset.
+	offsetCursor string
 	// cursorArgs are the positions in args of the values of the cursor, or -1 where it has a NULL.
 	cursorArgs []int
 
@@ -57,9 +58,9 @@ type List struct {
 	countSQL string
 	// countArgs is how many of args it takes.
 	countArgs int
-	// most is the total above which counting stopped.
-	most int
-	// estimate, if set, may then know better.
+	// maxTotal is the total at which counting stops, or 0 if it does not.
+	maxTotal int
+	// estimate, if set, is asked for the total when counting has stopped.
 	estimate *estimate
 }
 
@@ -69,15 +70,15 @@ func (p *Planner) List(c *catalog.Collection, q *query.Query) (l *List, err erro
 		return nil, err
 	}
 	b := p.builderFor(c, q)
-	b.probes, b.sql.Lookup = p.RuleStats != nil, p.lookupView
+	b.choosesForms, b.sql.Lookup = p.RuleStats != nil, p.lookupView
 	b.sql.OnBind = func(v filter.Value) {
 		b.slots = append(b.slots, slot{source: v.Source, arg: len(b.Args), Type: v.Type})
 	}
 	switch {
 	case !q.Aggregate.IsNull() || q.GroupBy != nil:
-		l, err = byPosition(c, q, b.aggregate)
+		l, err = pagedByOffset(c, q, b.aggregate)
 	case c.Key == nil:
-		l, err = byPosition(c, q, b.list)
+		l, err = pagedByOffset(c, q, b.list)
 	default:
 		l, err = b.list(c, q)
 	}
@@ -93,27 +94,27 @@ func (b *Builder) list(c *catalog.Collection, q *query.Query) (*List, error) {
 	if err != nil {
 		return nil, err
 	}
-	scope, err := b.scope(c, q, 0, defaultLimit)
+	rows, err := b.rowSet(c, q, 0, defaultLimit)
 	if err != nil {
 		return nil, err
 	}
 	l := &List{
-		Members: s.members(), Omitted: b.omitted, Ignored: b.ignored, shape: s.shape(), limit: scope.limit, offset: scope.offset,
-		counting: q.Count, resumed: q.Cursor != "", mark: sortMark(c, q.Sort),
+		Members: s.members(), Omitted: b.omitted, Ignored: b.ignored, shape: s.shape(), limit: rows.limit, offset: rows.offset,
+		counting: q.Count, fromCursor: q.Cursor != "", checksum: sortChecksum(c, q.Sort),
 	}
-	if l.resumed && l.offset > 0 {
+	if l.fromCursor && l.offset > 0 {
 		return nil, errCursorAndOffset
 	}
-	from := " FROM " + b.sql.Source(c) + " " + Row + " WHERE " + b.sql.Where(c, scope.where, Row) + b.amongMembers(c)
+	from := " FROM " + b.sql.Source(c) + " " + Row + " WHERE " + b.sql.Where(c, rows.where, Row) + b.andIsMember(c)
 	if l.counting == query.CountEstimate {
-		l.estimate = b.planEstimate(c, scope.where, from)
+		l.estimate = b.planEstimate(c, rows.where, from)
 	}
 	l.planCount(b, from)
-	b.reaches(c, l.wanted(scope), false)
-	if err := l.planPage(b, s, scope.order, from, q.Cursor); err != nil {
+	b.addFormChoice(c, l.estimatedRows(rows), false)
+	if err := l.planPage(b, s, rows.order, from, q.Cursor); err != nil {
 		return nil, err
 	}
-	l.args, l.Nests = b.Args, b.nests
+	l.args, l.Nests = b.Args, b.hasLists
 	return l, nil
 }
 
@@ -125,10 +126,11 @@ func (l *List) planCount(b *Builder, from string) {
 	case l.counting == query.CountExact || l.limit == query.All:
 		l.countSQL = "SELECT count(*)" + from
 	default:
-		if l.most = l.offset + l.limit + countPast; l.counting == query.CountEstimate {
-			l.most = l.offset + l.limit + estimatePast
+		l.maxTotal = l.offset + l.limit + cappedCountRows
+		if l.counting == query.CountEstimate {
+			l.maxTotal = l.offset + l.limit + estimatedCountRows
 		}
-		stop := strconv.Itoa(l.most + 1)
+		stop := strconv.Itoa(l.maxTotal + 1)
 		if l.offset > 0 {
 			stop = b.sql.Value(stop, "bigint")
 		}
@@ -150,7 +152,7 @@ func (l *List) planPage(b *Builder, s *selection, order []sortKey, from, cursor 
 	c := s.collection
 	b.spareShortLists(s, l.fetch())
 	columns, values := Qualified(s.columns()), b.values(s)
-	var keys []sorted
+	var keys []sortTerm
 	var terms []string
 	for i, k := range order {
 		sql, t := b.comparable(k.path, Row)
@@ -163,7 +165,7 @@ func (l *List) planPage(b *Builder, s *selection, order []sortKey, from, cursor 
 		if k.operand.Func != "" {
 			t = catalog.DecimalType
 		}
-		keys, terms = append(keys, sorted{k, sql, t}), append(terms, name+k.direction())
+		keys, terms = append(keys, sortTerm{k, sql, t}), append(terms, name+k.direction())
 		if !slices.Contains(columns, column) {
 			columns = append(columns, column)
 		}
@@ -177,15 +179,16 @@ func (l *List) planPage(b *Builder, s *selection, order []sortKey, from, cursor 
 
 	head, tail := "SELECT "+strings.Join(columns, ", ")+from, clause(" ORDER BY ", terms)+b.window(l.fetch(), l.offset)
 	page := head + tail
-	if l.resumed {
-		after, tied, err := decodeCursor(cursor, l.mark, len(keys))
+	if l.fromCursor {
+		after, tied, err := decodeCursor(cursor, l.checksum, len(keys))
 		if err != nil {
 			return err
 		}
 		var ranges []string
 		ranges, l.cursorArgs = b.after(keys, after, tied)
-		l.amidTies = tied
-		if page = head + " AND " + strings.Join(ranges, tail+") UNION ALL ("+head+" AND ") + tail; len(ranges) > 1 {
+		l.hasTies = tied
+		page = head + " AND " + strings.Join(ranges, tail+") UNION ALL ("+head+" AND ") + tail
+		if len(ranges) > 1 {
 			page = "(" + page + ")" + tail
 		}
 	}
@@ -196,7 +199,7 @@ func (l *List) planPage(b *Builder, s *selection, order []sortKey, from, cursor 
 	case l.countSQL == "":
 	case b.sql.ValuesMatter:
 		values = append(values, "NULL")
-	case l.resumed:
+	case l.fromCursor:
 		values = append(values, "CASE row_number() OVER () WHEN 1 THEN ("+l.countSQL+") END")
 	case countAt == query.All:
 		values = append(values, "NULL")
@@ -210,7 +213,7 @@ func (l *List) planPage(b *Builder, s *selection, order []sortKey, from, cursor 
 // Run reads the list and gives each item to emit, as JSON that is valid only during the call.
 func (l *List) Run(ctx context.Context, session *db.Session, emit func(item []byte) error) (*Page, error) {
 	page := &Page{Limit: l.limit, Offset: l.offset, Total: -1, Omitted: l.Omitted, Ignored: slices.Clip(l.Ignored)}
-	item, last, more := make([]byte, 0, 512), l.following, false
+	item, last, more := make([]byte, 0, 512), l.offsetCursor, false
 	var first []byte
 	err := l.forms.run(ctx, session, &db.Statement{SQL: l.sql, Args: l.args, Once: l.once, Row: func(r db.Row) error {
 		if l.countSQL != "" && r.Values[len(r.Values)-1] != nil {
@@ -220,21 +223,22 @@ func (l *List) Run(ctx context.Context, session *db.Session, emit func(item []by
 			page.NextCursor, more = last, true
 			return nil
 		}
-		if page.Count++; page.Count == 1 && len(l.cursorAt) > 1 {
+		page.Count++
+		if page.Count == 1 && len(l.cursorAt) > 1 {
 			first = slices.Clone(r.Values[l.cursorAt[0]])
 		}
 		if page.Count == l.limit && l.cursorAt != nil {
-			mark := l.mark
+			checksum := l.checksum
 			if first != nil && bytes.Equal(first, r.Values[l.cursorAt[0]]) {
-				mark = amidTies + mark
+				checksum = tiesPrefix + checksum
 			}
-			last = encodeCursor(mark, r.Values, l.cursorAt)
+			last = encodeCursor(checksum, r.Values, l.cursorAt)
 		}
 		item = l.shape.appendRow(item[:0], r)
 		return emit(item)
 	}})
 	if err != nil {
-		if l.resumed && strings.HasPrefix(db.State(err), "22") {
+		if l.fromCursor && strings.HasPrefix(db.State(err), "22") {
 			return nil, errCursor
 		}
 		return nil, err
@@ -242,13 +246,13 @@ func (l *List) Run(ctx context.Context, session *db.Session, emit func(item []by
 	return page, l.total(ctx, session, page, more)
 }
 
-// total sets the page's. `more` is whether a row follows the page.
+// total sets page.Total and page.Exact. `more` is whether a row follows the page.
 func (l *List) total(ctx context.Context, session *db.Session, page *Page, more bool) error {
 	switch {
 	case l.countSQL == "":
 		return nil
 	case page.Total >= 0:
-	case !l.resumed && !more && (page.Count > 0 || l.offset == 0):
+	case !l.fromCursor && !more && (page.Count > 0 || l.offset == 0):
 		page.Total = l.offset + page.Count
 	default:
 		err := session.Run(ctx, &db.Statement{SQL: l.countSQL, Args: l.args[:l.countArgs], Once: l.once, Row: func(r db.Row) (err error) {
@@ -259,14 +263,15 @@ func (l *List) total(ctx context.Context, session *db.Session, page *Page, more 
 			return err
 		}
 		if page.Count > 0 {
-			// Items may have gone since the page was read.
+			// Items may have been deleted since the page was read.
 			page.Total = max(page.Total, l.offset+page.Count)
 		}
 	}
-	if page.Exact = l.most == 0 || page.Total <= l.most; page.Exact {
+	if page.Exact = l.maxTotal == 0 || page.Total <= l.maxTotal; page.Exact {
 		return nil
 	}
-	if page.Total = l.most; l.estimate == nil {
+	page.Total = l.maxTotal
+	if l.estimate == nil {
 		return nil
 	}
 	rows, err := l.estimate.run(ctx, session, l.args)

@@ -10,8 +10,8 @@ import (
 	"github.com/daas-project/daas/internal/policysync/live"
 )
 
-// itemFilters returns those under which the caller reads a collection, or nil if they hide no item. They only
-// pick the cheaper of two ways to ask.
+// itemFilters returns the filters of the caller's read permissions on a collection, or nil if they hide no item.
+// They only serve to choose between equivalent statements.
 func (p *Planner) itemFilters(c *catalog.Collection) (filters []*live.ItemFilter) {
 	if p.Access.Admin {
 		return nil
@@ -28,8 +28,8 @@ func (p *Planner) itemFilters(c *catalog.Collection) (filters []*live.ItemFilter
 	return filters
 }
 
-// lookupView is the renderer's Lookup. The look-up meets hidden rows, so even its speed must not depend on a field
-// that is hidden in some of the caller's own.
+// lookupView is the renderer's Lookup. The lookup scans hidden rows, so even its speed must not depend on a field
+// that is hidden in some of the caller's rows.
 func (p *Planner) lookupView(c *catalog.Collection, fields []*catalog.Field) string {
 	inScope := c.Scoping != nil && (p.Access.InScope || !p.Access.Admin)
 	if !compile.HasLookupView(c) || !inScope && p.itemFilters(c) == nil || slices.ContainsFunc(fields, p.Access.Masks) {
@@ -38,9 +38,9 @@ func (p *Planner) lookupView(c *catalog.Collection, fields []*catalog.Field) str
 	return compile.LookupView(c)
 }
 
-// amongMembers renders a further condition by which an index finds the users of the active scope, where they are scoped
+// andIsMember renders an extra condition that lets an index find the users of the active scope, where they are scoped
 // by membership. It only narrows what the RLS policy lets through.
-func (p *Planner) amongMembers(c *catalog.Collection) string {
+func (p *Planner) andIsMember(c *catalog.Collection) string {
 	if c.Scoping == nil || !c.Scoping.ByMembership || !p.Access.InScope {
 		return ""
 	}

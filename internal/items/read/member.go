@@ -2,7 +2,7 @@ package read
 
 import "github.com/daas-project/daas/internal/model/catalog"
 
-// Member is a member of each item of a list.
+// Member describes one JSON member of the items of a list.
 type Member struct {
 	Name string
 	// Type is nil unless the value is a field's.

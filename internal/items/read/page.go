@@ -9,7 +9,7 @@ import (
 	"github.com/daas-project/daas/internal/items/query"
 )
 
-// Page describes the items that a list gave.
+// Page describes the items that a list returned.
 type Page struct {
 	Count, Limit, Offset int
 	// Total is -1 if nothing was counted, and a lower bound or an estimate unless Exact.
@@ -42,7 +42,7 @@ func (p *Page) Pages() int {
 	return (p.Total + p.Limit - 1) / p.Limit
 }
 
-// AppendMeta appends the answer's meta object.
+// AppendMeta appends the response's meta object.
 func (p *Page) AppendMeta(out []byte) []byte {
 	number := func(name string, n int) { out = strconv.AppendInt(append(out, name...), int64(n), 10) }
 	count := func(name string, n int) {
@@ -60,7 +60,8 @@ func (p *Page) AppendMeta(out []byte) []byte {
 	count(`,"filter_count":`, p.Total)
 	count(`,"total_pages":`, p.Pages())
 	out = strconv.AppendBool(append(out, `,"exact":`...), p.Exact)
-	if out = append(out, `,"next_cursor":`...); p.NextCursor == "" {
+	out = append(out, `,"next_cursor":`...)
+	if p.NextCursor == "" {
 		out = append(out, "null"...)
 	} else {
 		out = jsonv.AppendString(out, p.NextCursor)
@@ -68,7 +69,7 @@ func (p *Page) AppendMeta(out []byte) []byte {
 	return append(appendNames(appendNames(out, "omitted", p.Omitted), "ignored", p.Ignored), '}')
 }
 
-// AppendNotes appends the meta member of an answer that is not a list, if it needs one.
+// AppendNotes appends the meta member of a response that is not a list, if it needs one.
 func AppendNotes(out []byte, omitted, ignored []string) []byte {
 	if len(omitted)+len(ignored) == 0 {
 		return out
@@ -94,7 +95,7 @@ func appendNames(out []byte, list string, names []string) []byte {
 	return out
 }
 
-// AppendPaging appends the members that repeat a list's meta at the top of the answer.
+// AppendPaging appends the members that repeat a list's meta at the top level of the response.
 func (p *Page) AppendPaging(out []byte) []byte {
 	total, pages := "null", "null"
 	if p.Total >= 0 {

@@ -40,7 +40,7 @@ func mustPlan(t *testing.T, p *Planner, parameters string) *List {
 }
 
 func cursorAfter(sort string, values ...[]byte) string {
-	return encodeCursor(sortMark(blog.Collection("posts"), []string{sort}), values, []int{0, 1})
+	return encodeCursor(sortChecksum(blog.Collection("posts"), []string{sort}), values, []int{0, 1})
 }
 
 func TestStatements(t *testing.T) {
@@ -62,17 +62,17 @@ func TestStatements(t *testing.T) {
 		{"aggregate[countDistinct]=title", "count(DISTINCT t.title)", ""},
 		{"sort=-views&cursor=" + cursorAfter("-views", []byte("7"), []byte("3")),
 			"t.views <= $1::integer AND (t.views < $1::integer OR t.views = $1::integer AND t.id > $2::integer)", "7 3"},
-		{"sort=-views&cursor=" + encodeCursor(amidTies+sortMark(blog.Collection("posts"), []string{"-views"}), [][]byte{[]byte("7"), []byte("3")}, []int{0, 1}),
+		{"sort=-views&cursor=" + encodeCursor(tiesPrefix+sortChecksum(blog.Collection("posts"), []string{"-views"}), [][]byte{[]byte("7"), []byte("3")}, []int{0, 1}),
 			"UNION ALL", "7 3"},
 		{"sort=views&cursor=" + cursorAfter("views", nil, []byte("3")), "t.views IS NULL AND t.id > $1::integer", "3"},
 	} {
 		l := mustPlan(t, admin, c.parameters)
 		assert.Contains(t, bare(l.sql), c.holds, c.parameters)
-		assert.Equal(t, c.args, spelled(l.args), c.parameters)
+		assert.Equal(t, c.args, joined(l.args), c.parameters)
 	}
 }
 
-func spelled(args [][]byte) string {
+func joined(args [][]byte) string {
 	var texts []string
 	for _, arg := range args {
 		texts = append(texts, string(arg))
@@ -105,7 +105,7 @@ func TestWhatAReaderIsShown(t *testing.T) {
 	}
 }
 
-func TestRefusedPlans(t *testing.T) {
+func TestInvalidQueries(t *testing.T) {
 	for _, c := range []struct {
 		planner    *Planner
 		parameters string
@@ -137,10 +137,10 @@ func TestRefusedPlans(t *testing.T) {
 
 func TestAPlanMovesToAnotherCursor(t *testing.T) {
 	l := mustPlan(t, admin, "sort=views&cursor="+cursorAfter("views", []byte("7"), []byte("3")))
-	assert.Equal(t, "8 4", spelled(l.At(cursorAfter("views", []byte("8"), []byte("4"))).args))
-	assert.Equal(t, "7 3", spelled(l.args))
+	assert.Equal(t, "8 4", joined(l.At(cursorAfter("views", []byte("8"), []byte("4"))).args))
+	assert.Equal(t, "7 3", joined(l.args))
 	assert.Nil(t, l.At(cursorAfter("views", nil, []byte("4"))), "a NULL needs another statement")
-	tied := encodeCursor(amidTies+l.mark, [][]byte{[]byte("8"), []byte("4")}, []int{0, 1})
+	tied := encodeCursor(tiesPrefix+l.checksum, [][]byte{[]byte("8"), []byte("4")}, []int{0, 1})
 	assert.Nil(t, l.At(tied), "so do ties")
 	assert.True(t, HasTies(tied))
 	assert.False(t, HasTies(cursorAfter("views", []byte("8"), []byte("4"))))
@@ -150,8 +150,8 @@ func TestATemplateTakesOtherValues(t *testing.T) {
 	const parameters = "filter[views][_gt]=5&filter[author][name][_eq]=Ada&filter[status][_in]=draft"
 	template := mustPlan(t, admin, parameters).Template([]string{"5", "Ada"})
 	require.NotNil(t, template)
-	assert.Equal(t, `1000 Bob {"draft"}`, spelled(template.With([]string{"1e3", "Bob"}).args))
-	assert.Equal(t, `5 Ada {"draft"}`, spelled(template.args))
+	assert.Equal(t, `1000 Bob {"draft"}`, joined(template.With([]string{"1e3", "Bob"}).args))
+	assert.Equal(t, `5 Ada {"draft"}`, joined(template.args))
 	for _, values := range [][]string{{"1.5", "Bob"}, {"many", "Bob"}, {"6", "$CURRENT_USER"}, {"6", "\x00"}} {
 		assert.Nil(t, template.With(values), values)
 	}
@@ -174,16 +174,16 @@ func TestOnlyACallerWhoSeesAllIsGivenAnEstimate(t *testing.T) {
 	assert.Contains(t, mustPlan(t, reader, "count=estimate").sql, "LIMIT 1026) counted")
 }
 
-func TestWhatAPageWantsOfARule(t *testing.T) {
+func TestEstimatedRowsOfAPage(t *testing.T) {
 	for parameters, want := range map[string]int{
 		"count=none": 25, "count=none&page=3": 75, "": 10_025, "filter[views][_gt]=1&count=none": 25, "filter[id]=1": 1,
 		"count=exact": query.All, "limit=-1": query.All, "sort=title": query.All, "search=a": query.All, "filter[author][name]=a": query.All,
 	} {
 		q, err := query.Parse(parameters)
 		require.NoError(t, err)
-		s, err := admin.Builder().scope(blog.Collection("posts"), q, 0, defaultLimit)
+		s, err := admin.Builder().rowSet(blog.Collection("posts"), q, 0, defaultLimit)
 		require.NoError(t, err)
-		assert.Equal(t, want, mustPlan(t, admin, parameters).wanted(s), parameters)
+		assert.Equal(t, want, mustPlan(t, admin, parameters).estimatedRows(s), parameters)
 	}
 }
 

@@ -1,6 +1,3 @@
-// Package read reads the items of any collection. A read goes one way: a query is resolved against the
-// catalog into a plan, which holds its SQL and can be kept and run again. Only running a plan takes a
-// connection.
 package read
 
 import (
@@ -15,20 +12,20 @@ import (
 	"github.com/daas-project/daas/internal/policysync/live"
 )
 
-// Planner makes the plans of the holders of one profile.
+// Planner makes plans for the users of one profile.
 type Planner struct {
 	// Snapshot is the one that Access came from.
 	Snapshot *live.Snapshot
 	Access   *catalog.Access
 	Limits   limit.Limits
-	// Computed are further fields of the request's own collection.
+	// Computed are extra fields of the request's own collection.
 	Computed []Computed
-	// RuleStats, if set, lets reads pick the form of rules that follow relations.
+	// RuleStats, if set, lets reads choose the form of RLS policies; see rule_form.go.
 	RuleStats *RuleStats
 }
 
-// Computed is a field that a route adds to its collection. "*" includes it, and it stands in for a
-// to-many field of its name, through which no path may then lead.
+// Computed is a field that a route adds to its collection. "*" includes it, and it replaces a
+// to-many field of the same name, which no path may then follow.
 type Computed struct {
 	Name string
 	// SQL renders its value on the row with the alias `row`, of which it may use the key.
@@ -46,12 +43,12 @@ type Builder struct {
 	omitted, ignored []string
 	// geoJSON is whether shapes are shown as GeoJSON.
 	geoJSON bool
-	// probes is whether the statement may have rules probe, and gatherings are the collections where they could.
-	probes     bool
-	gatherings []gathering
-	slots      []slot
-	// nests is whether the answer holds lists of related items.
-	nests bool
+	// choosesForms is whether the statement may choose the form of RLS policies, and formChoices are where it can.
+	choosesForms bool
+	formChoices  []formChoice
+	slots        []slot
+	// hasLists is whether the response holds lists of related items.
+	hasLists bool
 	// uncounted is the length up to which the lists of the request's own items skip daas.spend().
 	uncounted int
 }
@@ -66,7 +63,7 @@ func (p *Planner) Builder() *Builder {
 	return b
 }
 
-// builderFor starts the statement that answers a query on c.
+// builderFor starts the statement for a query on c.
 func (p *Planner) builderFor(c *catalog.Collection, q *query.Query) *Builder {
 	b := p.Builder()
 	b.sql.Sources, b.ignored, b.geoJSON = []*catalog.Collection{c}, slices.Clip(q.Ignored), q.GeoJSON
@@ -101,7 +98,7 @@ func NotFound(c *catalog.Collection, key string) error {
 // Value binds a value and casts it to a type.
 func (b *Builder) Value(text, sqlType string) string { return b.sql.Value(text, sqlType) }
 
-// And renders a further condition on the request's own row, if there is one.
+// And renders " AND <condition>" on the request's own row, or "" if there is no condition.
 func (b *Builder) And(where filter.Node) string {
 	if where == nil || filter.Always(where) {
 		return ""
@@ -109,15 +106,15 @@ func (b *Builder) And(where filter.Node) string {
 	return " AND " + b.sql.Condition(where, Row)
 }
 
-// Pick renders what follows WHERE in a statement for the rows that a query picks, of which there may be
-// `most`. It also returns the query's condition.
-func (b *Builder) Pick(c *catalog.Collection, q *query.Query, most int) (string, filter.Node, error) {
-	s, err := b.scope(c, q, 0, query.All)
+// Pick renders what follows WHERE in a statement for the rows that a query selects, at most
+// maxRows of them. It also returns the query's condition.
+func (b *Builder) Pick(c *catalog.Collection, q *query.Query, maxRows int) (string, filter.Node, error) {
+	s, err := b.rowSet(c, q, 0, query.All)
 	if err != nil {
 		return "", nil, err
 	}
-	if s.limit == query.All || s.limit > most {
-		s.limit = most
+	if s.limit == query.All || s.limit > maxRows {
+		s.limit = maxRows
 	}
 	return b.sql.Condition(s.where, Row) + b.orderBy(s.order, Row) + b.window(s.limit, s.offset), s.where, nil
 }

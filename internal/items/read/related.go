@@ -10,9 +10,9 @@ import (
 	"github.com/daas-project/daas/internal/model/catalog"
 )
 
-// The items behind a relation arrive as one text, since PostgreSQL writes a record in half the time of JSON.
-// Each item is a record of its own values, such as (7,"a b",), and then the items behind each of its relations,
-// closed by endOfRelation. No record holds another, which would double its quotes at every level.
+// Related items arrive as one text, since PostgreSQL writes a record in half the time of JSON.
+// Each item is a record of its own values, such as (7,"a b",), and then the items of each of its relations,
+// closed by endOfRelation. Records are not nested, which would double its quotes at every level.
 const endOfRelation = ';'
 
 // related turns that text into JSON.
@@ -79,17 +79,18 @@ func (r *related) appendAll(out, text []byte) (_, rest []byte) {
 }
 
 func (r *related) appendItem(out, text []byte) (_, rest, key []byte) {
-	var room [16][]byte
-	values, text := cutRecord(room[:0], text, r.own)
+	var buffer [16][]byte
+	values, text := cutRecord(buffer[:0], text, r.own)
 	if r.sorts {
 		key = values[r.keyAt]
 	}
 	for i, kind := range r.kinds {
-		if out = append(out, r.pieces[i]...); r.related != nil && r.related[i] != nil {
+		out = append(out, r.pieces[i]...)
+		if r.related != nil && r.related[i] != nil {
 			out, text = r.related[i].appendAll(out, text)
 			text = text[1:]
 		} else {
-			out, values = appendOfKind(out, values[0], kind), values[1:]
+			out, values = appendByKind(out, values[0], kind), values[1:]
 		}
 	}
 	return append(out, r.pieces[len(r.kinds)]...), text, key
@@ -134,9 +135,9 @@ func cutValue(text []byte) (value, rest []byte) {
 	return value, text[end+1:]
 }
 
-// appendOfKind has only the catalog's word for the type, which is wrong for a moment when a column is retyped. So
-// a value that is not of its kind is written as a string, and the answer stays sound.
-func appendOfKind(out, text []byte, kind catalog.Kind) []byte {
+// appendByKind takes the type from the catalog, which is briefly out of date after a column's type changes. So
+// a value that is not of its kind is written as a string, and the response stays valid JSON.
+func appendByKind(out, text []byte, kind catalog.Kind) []byte {
 	if text == nil {
 		return append(out, "null"...)
 	}
@@ -150,8 +151,8 @@ func appendOfKind(out, text []byte, kind catalog.Kind) []byte {
 			return appendValue(out, text, pgtype.BoolOID)
 		}
 	case catalog.Timestamptz, catalog.Timestamp:
-		var room [48]byte
-		return jsonv.AppendString(out, appendMoment(room[:0], text))
+		var buffer [48]byte
+		return jsonv.AppendString(out, appendTimestamp(buffer[:0], text))
 	case catalog.Binary:
 		if bytes.HasPrefix(text, []byte(`\x`)) {
 			return appendValue(out, text, pgtype.ByteaOID)

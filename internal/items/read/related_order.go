@@ -14,7 +14,7 @@ import (
 
 // sortedHere returns that key, or nil if the entry's items are for PostgreSQL to sort.
 func (e *entry) sortedHere() *catalog.Field {
-	s := e.scope
+	s := e.rows
 	if e.operand.Field.ToMany == nil || s.limit != query.All || s.offset > 0 || len(s.order) != 1 || s.order[0].descending {
 		return nil
 	}

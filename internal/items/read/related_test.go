@@ -10,8 +10,8 @@ import (
 
 func TestAValueThatIsNotOfItsKindStaysText(t *testing.T) {
 	for kind := catalog.Other; kind <= catalog.Array; kind++ {
-		assert.Equal(t, `"1,\"admin\":true"`, string(appendOfKind(nil, []byte(`1,"admin":true`), kind)), kind)
-		assert.Equal(t, `""`, string(appendOfKind(nil, []byte{}, kind)), kind)
+		assert.Equal(t, `"1,\"admin\":true"`, string(appendByKind(nil, []byte(`1,"admin":true`), kind)), kind)
+		assert.Equal(t, `""`, string(appendByKind(nil, []byte{}, kind)), kind)
 	}
 }
 

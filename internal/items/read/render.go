@@ -28,20 +28,20 @@ func (b *Builder) value(e *entry, parent string) string {
 	}
 	f, alias := e.operand.Field, b.sql.Alias()
 	other, _, _ := f.Related()
-	b.reaches(other, 0, f.ToMany != nil)
+	b.addFormChoice(other, 0, f.ToMany != nil)
 	from := " FROM " + b.sql.Source(other) + " " + alias + " WHERE " + filter.Join(f, parent, alias)
-	if !filter.Always(e.scope.where) {
-		from += " AND " + b.sql.Condition(e.scope.where, alias)
+	if !filter.Always(e.rows.where) {
+		from += " AND " + b.sql.Condition(e.rows.where, alias)
 	}
 	if f.ToOne != nil {
 		return "(SELECT " + b.record(e, alias) + from + ")"
 	}
 
-	b.nests = true
-	// One row past the limit is enough for daas.spend() to refuse.
-	most := b.Limits.MaxNestedRows + 1
-	if e.scope.limit != query.All {
-		most = min(most, e.scope.limit)
+	b.hasLists = true
+	// One row past the limit is enough for daas.spend() to fail.
+	limit := b.Limits.MaxNestedRows + 1
+	if e.rows.limit != query.All {
+		limit = min(limit, e.rows.limit)
 	}
 	within := "daas.spend(count(*), " + strconv.Itoa(b.Limits.MaxNestedRows) + ")"
 	if parent == Row && b.uncounted > 0 {
@@ -49,22 +49,22 @@ func (b *Builder) value(e *entry, parent string) string {
 	}
 	list := "SELECT " + b.record(e, alias) + " AS item" + from
 	if e.sortedHere() == nil {
-		list += b.orderBy(e.scope.order, alias)
+		list += b.orderBy(e.rows.order, alias)
 	}
-	return "(SELECT string_agg(j.item::text, '') FROM (" + list + b.window(most, e.scope.offset) + ") j HAVING " + within + ")"
+	return "(SELECT string_agg(j.item::text, '') FROM (" + list + b.window(limit, e.rows.offset) + ") j HAVING " + within + ")"
 }
 
-// record renders an item behind an entry's relation, in the form that type related reads.
+// record renders one related item of an entry, in the form that related.go parses.
 func (b *Builder) record(e *entry, row string) string {
 	if e.nested == nil {
 		other, _, _ := e.operand.Field.Related()
 		return "ROW(" + keyValue(other, row, forEncoder) + ")"
 	}
 	var own []string
-	further := ""
+	relations := ""
 	for _, member := range e.nested.entries {
 		if value := b.value(member, row); member.relational() {
-			further += " || concat(" + value + ", '" + string(endOfRelation) + "')"
+			relations += " || concat(" + value + ", '" + string(endOfRelation) + "')"
 		} else {
 			own = append(own, value)
 		}
@@ -72,10 +72,10 @@ func (b *Builder) record(e *entry, row string) string {
 	if key := e.sortedHere(); key != nil && e.nested.ownPlace(key) == len(own) {
 		own = append(own, row+"."+key.SQL())
 	}
-	if further == "" {
+	if relations == "" {
 		return "ROW(" + strings.Join(own, ", ") + ")"
 	}
-	return "ROW(" + strings.Join(own, ", ") + ")::text" + further
+	return "ROW(" + strings.Join(own, ", ") + ")::text" + relations
 }
 
 // spareShortLists lets the short lists of a page's own items go uncounted, which saves a sixth of such
@@ -92,8 +92,8 @@ func (b *Builder) spareShortLists(s *selection, items int) {
 	}
 }
 
-// window renders LIMIT and OFFSET. The limit is a literal: without it PostgreSQL could not settle on a
-// generic plan, and would plan every request anew.
+// window renders LIMIT and OFFSET. The limit is a literal: without it PostgreSQL could not use a
+// generic plan, and would plan every request again.
 func (b *Builder) window(limit, offset int) string {
 	sql := ""
 	if limit != query.All {
@@ -105,7 +105,7 @@ func (b *Builder) window(limit, offset int) string {
 	return sql
 }
 
-// keyValue renders an item's key as an answer shows it. `represent` is forEncoder or forJSON.
+// keyValue renders an item's key as a response shows it. `represent` is forEncoder or forJSON.
 func keyValue(c *catalog.Collection, row string, represent func(string, *catalog.Type) string) string {
 	if len(c.Key) == 1 {
 		return represent(row+"."+c.Key[0].SQL(), c.Key[0].Type)
@@ -167,7 +167,7 @@ func (s *selection) columns() []*catalog.Field {
 	return columns
 }
 
-// Qualified spells columns of the request's own row.
+// Qualified renders columns of the request's own row.
 func Qualified(fields []*catalog.Field) []string {
 	columns := make([]string, len(fields))
 	for i, f := range fields {

@@ -9,16 +9,16 @@ import (
 	"github.com/daas-project/daas/internal/postgres/db"
 )
 
-// Returning is the plan of a write's answer. It does not change, and many requests may use it at once.
+// Returning is the plan of a write's response. It is immutable, and safe for concurrent use.
 type Returning struct {
-	// Collections are all that the answer reads, starting with the one that is written.
+	// Collections are all that the response reads, starting with the one that is written.
 	Collections []*catalog.Collection
 	// selection is nil if the caller cannot read the collection.
 	selection *selection
 	shape     shape
 	// Omitted are the fields that were asked for but cannot be read, and Ignored the parameters that have no effect.
 	Omitted, Ignored []string
-	// Digest is that of an item of a readable answer.
+	// Digest is the SQL for the digest of an item, if Readable.
 	Digest string
 	// clause is the RETURNING clause, unless it has parameters, whose numbers depend on the statement.
 	clause string
@@ -26,7 +26,7 @@ type Returning struct {
 	size   int
 }
 
-// Returning plans the answer to a write.
+// Returning plans the response to a write.
 func (p *Planner) Returning(c *catalog.Collection, q *query.Query) (*Returning, error) {
 	if !p.Access.Can(c, catalog.Read) {
 		return &Returning{Collections: []*catalog.Collection{c}, Ignored: slices.Clip(q.Ignored)}, nil
@@ -53,13 +53,13 @@ func (b *Builder) returning(s *selection) string {
 	return " RETURNING " + strings.Join(append(b.values(s), "1"), ", ")
 }
 
-// Readable reports whether the answer shows the items at all.
+// Readable reports whether the response shows the items at all.
 func (e *Returning) Readable() bool { return e.selection != nil }
 
-// Flat reports whether every value of a readable answer comes from the item's own row.
+// Flat reports whether every value of a Readable response comes from the item's own row.
 func (e *Returning) Flat() bool { return e.selection.flat() && !e.masked }
 
-// Clause renders the clause with which a write gives the rows of a readable answer.
+// Clause renders the RETURNING clause of a Readable response.
 func (e *Returning) Clause(b *Builder) string {
 	if e.clause != "" {
 		return e.clause
@@ -67,7 +67,7 @@ func (e *Returning) Clause(b *Builder) string {
 	return b.returning(e.selection)
 }
 
-// Select renders a statement for the rows of a readable answer, up to its joins and conditions.
+// Select renders the SELECT and FROM of a statement that reads a Readable response.
 func (e *Returning) Select(b *Builder) string {
 	return "SELECT " + strings.Join(b.values(e.selection), ", ") + " FROM " + b.sql.Source(e.selection.collection) + " " + Row
 }

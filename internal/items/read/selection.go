@@ -11,7 +11,7 @@ import (
 	"github.com/daas-project/daas/internal/model/filter"
 )
 
-// selection is what an answer shows of each item of a collection.
+// selection is what a response shows of each item of a collection.
 type selection struct {
 	collection *catalog.Collection
 	entries    []*entry
@@ -22,25 +22,25 @@ type entry struct {
 	name     string
 	operand  filter.Operand
 	computed *Computed
-	// paths are the fields asked for behind a relation, and nested what they resolve to. A to-many field
+	// paths are the fields asked for of the related items, and nested what they resolve to. A to-many field
 	// with neither gives keys.
 	paths  []string
 	nested *selection
-	// lenient is whether only a wildcard led here, so that a field which is not there is no error.
-	lenient bool
-	scope   scope
+	// fromWildcard is whether only a wildcard led here, so that a missing field is no error.
+	fromWildcard bool
+	rows         rowSet
 	// geoJSON is whether a shape is shown as GeoJSON.
 	geoJSON bool
 }
 
-// scope says which items of a collection are wanted, and in what order.
-type scope struct {
+// rowSet is the condition, order, limit and offset with which a collection is read.
+type rowSet struct {
 	where         filter.Node
 	order         []sortKey
 	limit, offset int
 }
 
-// relational reports whether the entry shows the items behind its field.
+// relational reports whether the entry shows its field's related items.
 func (e *entry) relational() bool {
 	return e.nested != nil || e.computed == nil && e.operand.Func == "" && e.operand.Field.ToMany != nil
 }
@@ -54,19 +54,20 @@ func (s *selection) flat() bool {
 
 func (s *selection) add(e entry) *entry {
 	if i := slices.IndexFunc(s.entries, func(other *entry) bool { return other.name == e.name }); i >= 0 {
-		s.entries[i].lenient = s.entries[i].lenient && e.lenient
+		s.entries[i].fromWildcard = s.entries[i].fromWildcard && e.fromWildcard
 		return s.entries[i]
 	}
 	s.entries = append(s.entries, &e)
 	return &e
 }
 
-// place is where in a request a selection stands.
+// place is the position of a selection in a request.
 type place struct {
-	// prefix leads the names of its fields, and parameter is its part of `deep`, or "" if that is named as ignored.
+	// prefix is the path to its fields, such as "author.". parameter is its part of `deep`, such as "deep[author]",
+	// or "" if that part is already reported as ignored.
 	prefix, parameter string
 	hops              int
-	lenient           bool
+	fromWildcard      bool
 }
 
 func (b *Builder) selection(c *catalog.Collection, q *query.Query) (*selection, error) {
@@ -91,7 +92,7 @@ func (b *Builder) resolve(c *catalog.Collection, paths []string, deep jsonv.Valu
 		return nil, invalidQuery("deep must be an object.")
 	}
 	for name := range deep.Members() {
-		if b.passedOver(c, name) {
+		if b.isLayoutAlias(c, name) {
 			b.ignoreDeep(at, name)
 			continue
 		}
@@ -99,7 +100,7 @@ func (b *Builder) resolve(c *catalog.Collection, paths []string, deep jsonv.Valu
 		if err == nil {
 			err = b.Access.RequireFollow(f)
 		}
-		// What is said of a relation that is not shown has no effect, but must still make sense.
+		// Parameters for a relation that is not selected have no effect, but must still be valid.
 		if err == nil && !slices.ContainsFunc(s.entries, func(e *entry) bool { return e.name == name && e.follows() }) {
 			b.ignoreDeep(at, name)
 			err = b.follow(&entry{name: name, operand: filter.Operand{Field: f}}, deep.Get(name), place{prefix: at.prefix, hops: at.hops})
@@ -109,7 +110,8 @@ func (b *Builder) resolve(c *catalog.Collection, paths []string, deep jsonv.Valu
 		}
 	}
 	for _, e := range s.entries {
-		if e.geoJSON = b.geoJSON; e.follows() {
+		e.geoJSON = b.geoJSON
+		if e.follows() {
 			if err := b.follow(e, deep.Get(e.name), at); err != nil {
 				return nil, err
 			}
@@ -118,8 +120,8 @@ func (b *Builder) resolve(c *catalog.Collection, paths []string, deep jsonv.Valu
 	return s, nil
 }
 
-// passedOver reports whether the name is an alias that only arranges a form, and so has no value.
-func (b *Builder) passedOver(c *catalog.Collection, name string) bool {
+// isLayoutAlias reports whether the name is an alias that only arranges a form, and so has no value.
+func (b *Builder) isLayoutAlias(c *catalog.Collection, name string) bool {
 	return b.parser.Alias(c, name, "group", "no-data")
 }
 
@@ -143,18 +145,19 @@ func (b *Builder) addPath(s *selection, path string, at place) error {
 		s.add(entry{name: path, computed: &b.Computed[i]})
 		return nil
 	}
-	if b.passedOver(c, name) {
+	if b.isLayoutAlias(c, name) {
 		return nil
 	}
 	operand, err := b.parser.Operand(c, name, at.hops)
 	if err == nil && more {
-		if err = b.Access.RequireFollow(operand.Field); operand.Func != "" {
+		err = b.Access.RequireFollow(operand.Field)
+		if operand.Func != "" {
 			err = invalidQuery("%s is not a relation.", fault.Excerpt(name))
 		}
 	}
 	switch code := fault.CodeOf(err); {
 	case err == nil:
-	case at.lenient && code != fault.LimitExceeded:
+	case at.fromWildcard && code != fault.LimitExceeded:
 		return nil
 	case code == fault.Forbidden:
 		if !slices.Contains(b.omitted, at.prefix+name) && len(b.omitted) < 1000 {
@@ -164,7 +167,8 @@ func (b *Builder) addPath(s *selection, path string, at place) error {
 	default:
 		return err
 	}
-	if e := s.add(entry{name: operand.Name(), operand: operand, lenient: at.lenient}); more {
+	e := s.add(entry{name: operand.Name(), operand: operand, fromWildcard: at.fromWildcard})
+	if more {
 		e.paths = append(e.paths, rest)
 	}
 	return nil
@@ -176,7 +180,8 @@ func (b *Builder) addAll(s *selection, rest string, more bool, at place) {
 		if !b.Access.Reads(f) || f.ToMany != nil && !more {
 			continue
 		}
-		if e := s.add(entry{name: f.Name, operand: filter.Operand{Field: f}, lenient: true}); more && b.Access.Follows(f) {
+		e := s.add(entry{name: f.Name, operand: filter.Operand{Field: f}, fromWildcard: true})
+		if more && b.Access.Follows(f) {
 			e.paths = append(e.paths, rest)
 		}
 	}
@@ -187,11 +192,11 @@ func (b *Builder) addAll(s *selection, rest string, more bool, at place) {
 	}
 }
 
-// follow resolves what lies behind an entry's relation.
+// follow resolves the fields and parameters of an entry's relation.
 func (b *Builder) follow(e *entry, deep jsonv.Value, at place) error {
 	f := e.operand.Field
 	other, _, _ := f.Related()
-	at = place{prefix: at.prefix + e.name + ".", parameter: at.parameter, hops: at.hops + 1, lenient: e.lenient}
+	at = place{prefix: at.prefix + e.name + ".", parameter: at.parameter, hops: at.hops + 1, fromWildcard: e.fromWildcard}
 	if at.parameter != "" {
 		at.parameter += "[" + e.name + "]"
 	}
@@ -202,16 +207,16 @@ func (b *Builder) follow(e *entry, deep jsonv.Value, at place) error {
 	if err != nil {
 		return err
 	}
-	if e.scope, err = b.scope(other, q, at.hops, query.All); err != nil {
+	if e.rows, err = b.rowSet(other, q, at.hops, query.All); err != nil {
 		return err
 	}
 	for _, member := range []string{"_sort", "_limit", "_offset", "_page"} {
-		if !deep.Get(member).IsNull() && (f.ToOne != nil || member == "_page" && q.Page > 1 && e.scope.limit <= 0) {
+		if !deep.Get(member).IsNull() && (f.ToOne != nil || member == "_page" && q.Page > 1 && e.rows.limit <= 0) {
 			b.ignoreDeep(at, member)
 		}
 	}
 	if f.ToMany != nil && q.Sort == nil {
-		e.scope.order = append(b.keptOrder(f.ToMany), e.scope.order...)
+		e.rows.order = append(b.defaultOrder(f.ToMany), e.rows.order...)
 	}
 	if e.paths == nil && f.ToMany != nil && other.Key == nil {
 		e.paths = []string{"*"}
@@ -223,7 +228,7 @@ func (b *Builder) follow(e *entry, deep jsonv.Value, at place) error {
 	return err
 }
 
-func (b *Builder) scope(c *catalog.Collection, q *query.Query, hops, defaultLimit int) (s scope, err error) {
+func (b *Builder) rowSet(c *catalog.Collection, q *query.Query, hops, defaultLimit int) (s rowSet, err error) {
 	if s.where, err = b.where(c, q, hops); err != nil {
 		return s, err
 	}

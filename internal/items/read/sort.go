@@ -10,8 +10,8 @@ import (
 	"github.com/daas-project/daas/internal/model/filter"
 )
 
-// mostSortKeys bounds a cursor's statement, which grows with the square of their number.
-const mostSortKeys = 16
+// maxSortKeys bounds a cursor's statement, which grows with the square of their number.
+const maxSortKeys = 16
 
 // path is a value that many-to-one relations lead to.
 type path struct {
@@ -27,12 +27,12 @@ func (p path) column() *catalog.Field {
 	return nil
 }
 
-// name is what the path's value is called in an answer.
+// name is the name of the path's value in a response.
 func (p path) name() string {
 	return strings.Join(append(catalog.Names(p.through), p.operand.Name()), ".")
 }
 
-// requireOrder refuses values that PostgreSQL cannot sort. The order of their text would mislead.
+// requireOrder rejects values that PostgreSQL cannot sort. The order of their text would mislead.
 func (p path) requireOrder(purpose string) error {
 	if t := p.operand.Type(); !t.Sorts() {
 		return invalidQuery("%s needs values that have an order, and %q is of type %s.", purpose, p.name(), t.Described()).On(p.operand.Field.Name)
@@ -40,8 +40,8 @@ func (p path) requireOrder(purpose string) error {
 	return nil
 }
 
-func (b *Builder) path(c *catalog.Collection, spelled string, hops int) (p path, err error) {
-	for rest, more := spelled, true; more; hops++ {
+func (b *Builder) path(c *catalog.Collection, text string, hops int) (p path, err error) {
+	for rest, more := text, true; more; hops++ {
 		var name string
 		name, rest, more = filter.SplitPath(c, rest)
 		if p.operand, err = b.parser.Operand(c, name, hops); err != nil {
@@ -50,7 +50,7 @@ func (b *Builder) path(c *catalog.Collection, spelled string, hops int) (p path,
 		f := p.operand.Field
 		switch {
 		case f.ToMany != nil && p.operand.Func == "":
-			return p, invalidQuery("%s has many values for each item; use count(%s).", fault.Excerpt(spelled), f.Name).On(f.Name)
+			return p, invalidQuery("%s has many values for each item; use count(%s).", fault.Excerpt(text), f.Name).On(f.Name)
 		case more && p.operand.Func != "":
 			return p, invalidQuery("%s is not a relation.", fault.Excerpt(name))
 		case more && f.Type.Kind == catalog.JSON:
@@ -71,8 +71,8 @@ func (b *Builder) path(c *catalog.Collection, spelled string, hops int) (p path,
 	return p, nil
 }
 
-// comparable renders the path's value in a form that can be sorted and grouped. Behind a related item
-// that the caller cannot read, it is NULL.
+// comparable renders the path's value in a form that can be sorted and grouped. It is NULL if the path
+// passes through an item that the caller cannot read.
 func (b *Builder) comparable(p path, row string) (string, *catalog.Type) {
 	if p.through == nil && p.operand.Path != nil {
 		// As in a filter, JSON's null is no value.
@@ -103,15 +103,15 @@ func (k sortKey) direction() string {
 
 // order resolves a sort, and ends it with the key so that there are no ties.
 func (b *Builder) order(c *catalog.Collection, sort []string, hops int) ([]sortKey, error) {
-	if len(sort) > mostSortKeys {
-		return nil, fault.New(fault.LimitExceeded, "The limit is %d fields in a sort.", mostSortKeys)
+	if len(sort) > maxSortKeys {
+		return nil, fault.New(fault.LimitExceeded, "The limit is %d fields in a sort.", maxSortKeys)
 	}
 	var keys []sortKey
-	sorted := func(f *catalog.Field) bool {
+	hasKey := func(f *catalog.Field) bool {
 		return f != nil && slices.ContainsFunc(keys, func(k sortKey) bool { return k.column() == f })
 	}
-	for _, spelled := range sort {
-		name, descending := strings.CutPrefix(spelled, "-")
+	for _, text := range sort {
+		name, descending := strings.CutPrefix(text, "-")
 		p, err := b.path(c, name, hops)
 		if err == nil {
 			err = p.requireOrder("sort")
@@ -119,21 +119,21 @@ func (b *Builder) order(c *catalog.Collection, sort []string, hops int) ([]sortK
 		if err != nil {
 			return nil, err
 		}
-		if !sorted(p.column()) {
+		if !hasKey(p.column()) {
 			keys = append(keys, sortKey{p, descending})
 		}
 	}
 	for _, f := range c.Key {
-		if !sorted(f) {
+		if !hasKey(f) {
 			keys = append(keys, sortKey{path: path{operand: filter.Operand{Field: f}}})
 		}
 	}
 	return keys, nil
 }
 
-// keptOrder is the sort of a to-many field that is given none: its relation's sort_field. A caller who may not
+// defaultOrder is the sort of a to-many field for which the request gives none: its relation's sort_field. A caller who may not
 // read that field cannot sort by it.
-func (b *Builder) keptOrder(relation *catalog.Relation) []sortKey {
+func (b *Builder) defaultOrder(relation *catalog.Relation) []sortKey {
 	f := relation.Many.Field(relation.Meta.Get("sort_field").Text())
 	if f == nil || !f.Type.Sorts() || !b.Access.Reads(f) {
 		return nil

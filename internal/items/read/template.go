@@ -9,7 +9,7 @@ import (
 
 // slot is a parameter of a statement that holds a literal of the filter, and could hold any other of its type.
 type slot struct {
-	// source is the literal as it was given, and value its place among a template's values.
+	// source is the literal as the request gave it, and value its index among a template's values.
 	source string
 	value  int
 	arg    int
@@ -17,14 +17,15 @@ type slot struct {
 }
 
 // Template returns the plan in a form in which With can replace these literals of its filter, or nil if the
-// statement depends on one of them. That is so of a variable, and of a literal that cannot be told from another.
+// statement depends on one of them. It does on a variable, and on a literal that occurs twice.
 func (l *List) Template(values []string) *List {
 	template := *l
 	template.slots, template.literals = nil, nil
 	for i, value := range values {
 		at, slots := slices.Index(l.literals, value), len(template.slots)
 		for _, s := range l.slots {
-			if s.value = i; s.source == value {
+			if s.source == value {
+				s.value = i
 				template.slots = append(template.slots, s)
 			}
 		}
@@ -35,7 +36,7 @@ func (l *List) Template(values []string) *List {
 	return &template
 }
 
-// With returns a template's plan for other values, or nil if they need a statement of their own or are refused.
+// With returns a template's plan for other values, or nil if they need a statement of their own or are invalid.
 func (l *List) With(values []string) *List {
 	filled := *l
 	filled.args = slices.Clone(l.args)
