@@ -79,7 +79,7 @@ func (im *importCall) intoNew() (err error) {
 
 // undoKilledImports drops the empty collections of imports whose server was killed.
 func (s *Server) undoKilledImports(ctx context.Context) error {
-	tables, err := transfer.Begun(ctx, db.Owner{Pool: s.owner})
+	tables, err := transfer.Unfinished(ctx, db.Owner{Pool: s.owner})
 	for _, table := range tables {
 		// An import that is still running on another server keeps its table locked.
 		if err := s.rules.Change(ctx, transfer.Undo(table)); err != nil {

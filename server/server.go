@@ -171,8 +171,8 @@ func New(ctx context.Context, config Config) (_ *Server, err error) {
 	s.background.Go(func() { s.rules.Watch(running) })
 	s.background.Go(func() { s.lifeline.Watch(running, s.owner, s.pool) })
 	s.background.Go(func() { s.auth.RecordAccess(running) })
-	s.background.Go(func() { s.fileStore.Tend(running) })
-	s.background.Go(func() { searchindex.Keep(running, s.owner, s.rules, s.log) })
+	s.background.Go(func() { s.fileStore.RunSweeper(running) })
+	s.background.Go(func() { searchindex.Maintain(running, s.owner, s.rules, s.log) })
 	if config.ActivityRetention > 0 {
 		s.background.Go(func() { s.expireActivity(running) })
 	}

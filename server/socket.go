@@ -93,10 +93,10 @@ func (f *changes) socket(c *call) error {
 			return err
 		}
 	}
-	if err := f.sockets.Take(k.user); err != nil {
+	if err := f.sockets.Acquire(k.user); err != nil {
 		return err
 	}
-	defer func() { f.sockets.Return(k.user) }()
+	defer func() { f.sockets.Release(k.user) }()
 
 	// The origin has been checked where it matters: a page that has a token could use it anywhere.
 	conn, err := websocket.Accept(c.w, c.r, &websocket.AcceptOptions{InsecureSkipVerify: true})
@@ -222,7 +222,7 @@ func (k *socket) signIn(message jsonv.Value) error {
 	}
 	if user != k.user {
 		k.unsubscribe(jsonv.Value{})
-		if err := k.feed.sockets.Pass(k.user, user); err != nil {
+		if err := k.feed.sockets.Transfer(k.user, user); err != nil {
 			return err
 		}
 		k.user = user

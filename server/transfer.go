@@ -110,7 +110,7 @@ func (c *call) download(job transfer.Export, mediaType, name string) error {
 	})
 	if relay != nil {
 		if err != nil {
-			_, _ = relay.Write([]byte(transfer.Unfinished))
+			_, _ = relay.Write([]byte(transfer.ErrorTrailer))
 		}
 		err = cmp.Or(err, relay.Close())
 		// What is still buffered would be lost with the connection.

@@ -6,11 +6,11 @@ import (
 	"github.com/daas-project/daas/internal/items/read"
 )
 
-// Kind is what an event says.
+// Kind is the type of an event.
 type Kind string
 
-// An item comes into the subscriber's sight and filter, changes there, or leaves. After a reset their copy
-// is to be read again.
+// Create, Update and Delete mean that an item entered, changed within, or left the set that the subscriber can read and
+// their filter matches. After a Reset they must read the collection again.
 const (
 	Create Kind = "create"
 	Update Kind = "update"
@@ -18,26 +18,26 @@ const (
 	Reset  Kind = "reset"
 )
 
-// Event is one thing that a subscriber is told.
+// Event is one message to a subscriber.
 type Event struct {
 	Kind Kind
-	// ID resumes after it.
+	// ID is the Request.After that resumes after this event.
 	ID string
 	// Key and Item are JSON. A delete has no item, and a reset neither.
 	Key, Item []byte
 }
 
-// These bound the changes that one statement asks about, and the items that wait for a slow client.
+// These limit the changes that one statement evaluates, and the bytes of items that are held for a slow client.
 const (
-	mostAsked = 100
-	mostBytes = 128 << 10
+	maxBatchChanges = 100
+	maxBatchBytes   = 128 << 10
 )
 
-// step does the next thing that is due. It is idle if there is nothing until the seat is woken.
+// step does one unit of work. It reports idle if there is none until the queue is notified.
 func (s *Subscription) step(ctx context.Context) (events []Event, idle bool, err error) {
-	if s.unsure = s.seat.doubted.Swap(false) || s.unsure; s.unsure {
-		err = s.attach(ctx)
-		s.unsure = err != nil
+	if s.queue.stale.Swap(false) || s.stale {
+		err = s.validate(ctx)
+		s.stale = err != nil
 		return nil, false, err
 	}
 	// The guard does not know when a token expires.
@@ -45,118 +45,121 @@ func (s *Subscription) step(ctx context.Context) (events []Event, idle bool, err
 		return nil, false, err
 	}
 	switch {
-	case s.lost:
-		s.restart()
+	case s.needsReset:
+		s.skipBacklog()
 		return []Event{{Kind: Reset, ID: s.ID()}}, false, nil
 	case len(s.pending) > 0:
 		events, err = s.deliver(ctx)
 		return events, false, err
 	case s.behind:
-		return nil, false, s.hub.catchingUp.pass(ctx, func() error { return s.catchUp(ctx) })
+		return nil, false, s.hub.catchUps.run(ctx, func() error { return s.catchUp(ctx) })
 	}
 	return nil, s.collect(), nil
 }
 
-// collect takes what the hub has queued, and reports whether there is nothing to do.
+// collect moves the queue's changes to pending, and reports whether there is nothing to do.
 func (s *Subscription) collect() (idle bool) {
-	// First, so that all of it is in the queue.
-	settled := s.hub.settled.Load()
-	changes, evicted := s.seat.take()
+	// Load this before draining: every change up to that window is then already in the queue.
+	dispatched := s.hub.dispatched.Load()
+	changes, droppedAfter := s.queue.drain()
 	if len(changes) > 0 {
-		if w := changes[0].window; w.number > s.number {
-			s.at = position{since: w.since}
+		if w := changes[0].window; w.number > s.windowNumber {
+			s.position = position{since: w.since}
 		}
 		s.pending = changes
 		return false
 	}
-	if evicted != nil {
-		settled, s.unsure = evicted, true
+	if droppedAfter != nil {
+		dispatched, s.stale = droppedAfter, true
 	}
-	if settled.number >= s.number {
-		s.at, s.number = position{since: settled.until}, settled.number
+	if dispatched.number >= s.windowNumber {
+		s.position, s.windowNumber = position{since: dispatched.until}, dispatched.number
 	}
-	return evicted == nil
+	return droppedAfter == nil
 }
 
-// catchUp reads one more page of what lies between the subscriber's position and their seat.
+// catchUp reads the next page of the log between the subscriber's position and the queue's start.
 func (s *Subscription) catchUp(ctx context.Context) error {
-	c := s.seat.plan.collection
+	c := s.queue.plan.collection
 	if s.backlog == nil {
-		w := &window{since: s.at.since, until: s.at.until}
+		w := &window{since: s.position.since, until: s.position.until}
 		if w.until == "" {
-			w.until = s.seat.start.until
+			w.until = s.queue.start.until
 		}
-		if s.behind = w.since != s.seat.start.until; !s.behind {
+		if w.since == s.queue.start.until {
+			s.behind = false
 			return nil
 		}
 		spans, err := s.hub.readWindow(ctx, w)
 		if err != nil {
 			return err
 		}
-		s.backlog, s.rest = w, span{max(spans[c.Name].first, s.at.entry+1), spans[c.Name].last}
+		s.backlog, s.rest = w, span{max(spans[c.Name].first, s.position.entry+1), spans[c.Name].last}
 	}
 	if s.rest.empty() {
-		s.at, s.backlog = position{since: s.backlog.until}, nil
+		s.position, s.backlog = position{since: s.backlog.until}, nil
 		return nil
 	}
 	changes, rest, err := s.hub.readPage(ctx, c, s.backlog, s.rest)
 	if err == nil {
-		s.pending, s.rest = s.hub.address(ctx, c.Name, []*seat{s.seat}, changes).pick(s.seat, changes, rest.empty()), rest
+		index := s.hub.routeChanges(ctx, c.Name, []*queue{s.queue}, changes)
+		s.pending, s.rest = index.match(s.queue, changes, rest.empty()), rest
 	}
 	return err
 }
 
-// ask puts changes to PostgreSQL in the subscriber's session.
-func (s *Subscription) ask(ctx context.Context, changes []change) (seen []read.VisibleChange, settled int, err error) {
+// evaluate runs the plan on changes in the subscriber's session. done is how many of them the results cover.
+func (s *Subscription) evaluate(ctx context.Context, changes []change) (results []read.VisibleChange, done int, err error) {
 	befores, afters := make([]int64, len(changes)), make([]int64, len(changes))
 	for i, c := range changes {
 		befores[i], afters[i] = c.before, c.after
 	}
-	err = s.hub.quota.gate(s.charged).pass(ctx, func() error {
-		return s.seat.topic.asking.pass(ctx, func() (err error) {
-			seen, settled, err = s.seat.plan.Run(ctx, s.session, befores, afters, mostBytes)
+	err = s.hub.quota.queriesOf(s.quotaUser).run(ctx, func() error {
+		return s.queue.topic.queries.run(ctx, func() (err error) {
+			results, done, err = s.queue.plan.Run(ctx, s.session, befores, afters, maxBatchBytes)
 			return err
 		})
 	})
-	return seen, settled, err
+	return results, done, err
 }
 
 // deliver turns the first of the pending changes into events.
 func (s *Subscription) deliver(ctx context.Context) (events []Event, err error) {
-	changes := s.pending[:min(len(s.pending), mostAsked)]
-	seen, settled, err := s.ask(ctx, changes)
+	changes := s.pending[:min(len(s.pending), maxBatchChanges)]
+	results, done, err := s.evaluate(ctx, changes)
 	if err != nil {
 		return nil, err
 	}
-	for _, sighting := range seen {
-		c := &changes[sighting.Index]
-		if e := (Event{Kind: s.kind(c, sighting), Key: sighting.Key}); e.Kind != "" {
-			if e.ID = s.seal.close(c.position()); e.Kind != Delete {
-				e.Item = sighting.Item
+	for _, result := range results {
+		c := &changes[result.Index]
+		if kind := s.kind(c, result); kind != "" {
+			e := Event{Kind: kind, ID: s.ids.encode(c.position()), Key: result.Key}
+			if kind != Delete {
+				e.Item = result.Item
 			}
 			events = append(events, e)
 		}
 	}
-	last := changes[settled-1]
-	s.at, s.number = last.position(), max(s.number, last.window.number)
-	if s.pending = s.pending[settled:]; len(s.pending) == 0 {
+	last := changes[done-1]
+	s.position, s.windowNumber = last.position(), max(s.windowNumber, last.window.number)
+	if s.pending = s.pending[done:]; len(s.pending) == 0 {
 		s.pending = nil
 	}
 	return events, nil
 }
 
-// kind is "" where there is nothing to tell. An item that has left again by now is passed over, since only
-// what the subscriber can read now is sent; the change that took it away follows.
-func (s *Subscription) kind(c *change, seen read.VisibleChange) Kind {
-	present := seen.Item != nil
+// kind returns "" if the change makes no event. Only what the subscriber can read now is sent, so an item that is no longer
+// visible is skipped; the change that hid it comes later.
+func (s *Subscription) kind(c *change, result read.VisibleChange) Kind {
+	present := result.Item != nil
 	switch {
-	case seen.Was && !seen.Is && (!c.moved || !present):
+	case result.Was && !result.Is && (!c.moved || !present):
 		return Delete
-	case !seen.Is || !present:
+	case !result.Is || !present:
 		return ""
-	case !seen.Was:
+	case !result.Was:
 		return Create
-	case seen.Differs || s.unseen:
+	case result.Differs || s.readsUnlogged:
 		return Update
 	}
 	return ""

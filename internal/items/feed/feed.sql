@@ -1,5 +1,5 @@
 -- name: window
--- It ends now unless $2 says otherwise, and is empty unless $1 gives it a start.
+-- $1 is the window's start, without which it is empty. $2 is its end, by default now.
 SELECT until::text, coalesce(w.name, ''), coalesce(w.first_entry, 0), coalesce(w.last_entry, 0)
 FROM coalesce(nullif($2::text, '')::pg_snapshot, pg_current_snapshot()) until
 LEFT JOIN daas.log_window(coalesce(nullif($1::text, '')::pg_snapshot, until), until) w ON true;
@@ -11,7 +11,7 @@ SELECT * FROM daas.log_changes($1, $2, $3::text::pg_snapshot, $4::text::pg_snaps
 SELECT daas.feed_secret();
 
 -- name: tables
--- The stamp changes where rows may have come or gone with no entry in the log: by TRUNCATE, with a partition,
+-- The fingerprint changes when rows may have changed with no log entry: by TRUNCATE, by attaching or detaching a partition,
 -- or while the log was off. It reads only the catalogs, and so waits for no lock.
 SELECT t.oid, concat((
            WITH RECURSIVE tree (oid) AS (SELECT t.oid UNION SELECT inhrelid FROM pg_inherits JOIN tree ON inhparent = tree.oid)
@@ -22,6 +22,6 @@ SELECT t.oid, concat((
 FROM unnest($1::oid[]) t (oid);
 
 -- name: settings
--- For statements that read collections, on which all subscribers wait.
+-- Short timeouts for the hub's statements on collections, since all subscribers wait for them.
 SELECT set_config('lock_timeout', '200ms', true), set_config('statement_timeout', '5s', true),
        set_config('jit', 'off', true), set_config('TimeZone', 'UTC', true);

@@ -1,8 +1,3 @@
-// Package feed tells subscribers of the changes to a collection, from the activity log.
-//
-// A server's Hub reads the log once for all of them, and routes each change to those whom it may concern. A
-// Subscription then asks PostgreSQL, in the subscriber's own session, what the change is to them. One that
-// resumes or falls behind reads the log for itself, by the same steps, until it has reached the hub.
 package feed
 
 import (
@@ -23,11 +18,11 @@ import (
 )
 
 const (
-	// pollEvery is how often the log is read while anyone is subscribed. NOTIFY would not pass a pooler, and
-	// would have all commits take turns.
-	pollEvery = 50 * time.Millisecond
-	// reviewEvery is how often the hub looks for what the log does not show.
-	reviewEvery = time.Second
+	// pollInterval is how often the log is read while anyone is subscribed. NOTIFY does not work through a pooler, and would
+	// serialize all commits.
+	pollInterval = 50 * time.Millisecond
+	// checkInterval is how often checkState runs.
+	checkInterval = time.Second
 )
 
 // ErrClosed ends the subscriptions of a server that stops.
@@ -40,62 +35,63 @@ type Hub struct {
 	log   *slog.Logger
 	quota *Quota
 	plans *lru.Cache[planKey, *plan]
-	// catchingUp bounds the owner's connections that subscribers who are behind can take.
-	catchingUp gate
-	arrivals   chan *seat
-	closed     chan struct{}
-	// settled is the last window of which every seat has been offered everything.
-	settled atomic.Pointer[window]
+	// catchUps limits how many of the owner's connections are used by subscriptions that catch up.
+	catchUps semaphore
+	joining  chan *queue
+	closed   chan struct{}
+	// dispatched is the last window whose changes have all been pushed to the queues.
+	dispatched atomic.Pointer[window]
 
 	// The rest belongs to Run.
 	topics   map[string]*topic
 	snapshot *live.Snapshot
 	secret   []byte
 	cipher   cipher.AEAD
-	// reviewed is the snapshot at the last review, and nextReview when another is due.
-	reviewed   string
-	nextReview time.Time
+	// checkedAt is the PostgreSQL snapshot at the last checkState.
+	checkedAt string
+	nextCheck time.Time
 }
 
-// topic is the subscribers of one collection.
+// topic holds the queues of one collection's subscribers.
 type topic struct {
-	seats []*seat
-	// asking bounds the connections that they hold, in case their table is locked.
-	asking gate
+	queues []*queue
+	// queries limits their connections, so that a locked table cannot exhaust the pool.
+	queries semaphore
 }
 
 // NewHub returns a hub that does nothing until it runs.
 func NewHub(owner *pgxpool.Pool, rules *live.Rules, limits Limits, log *slog.Logger) *Hub {
-	plans, _ := lru.New[planKey, *plan](mostPlans)
+	plans, _ := lru.New[planKey, *plan](maxPlans)
 	h := &Hub{
 		owner: owner, rules: rules, log: log, quota: NewQuota(limits, "subscriptions"), plans: plans,
-		catchingUp: make(gate, 2), arrivals: make(chan *seat), closed: make(chan struct{}), topics: map[string]*topic{},
+		catchUps: make(semaphore, 2), joining: make(chan *queue), closed: make(chan struct{}), topics: map[string]*topic{},
 	}
-	h.settled.Store(&window{})
+	h.dispatched.Store(&window{})
 	return h
 }
 
-// Run serves the subscriptions until ctx ends. With none it leaves the database alone.
+// Run serves the subscriptions until ctx ends. While there are none it sends no queries.
 func (h *Hub) Run(ctx context.Context) {
 	defer close(h.closed)
 	failing := false
-	for began := time.Now(); ; {
-		var due <-chan time.Time
+	started := time.Now()
+	for {
+		var tick <-chan time.Time
 		if len(h.topics) > 0 {
-			due = time.After(pollEvery - time.Since(began))
+			tick = time.After(pollInterval - time.Since(started))
 		}
-		var arrivals []*seat
+		var joining []*queue
 		select {
 		case <-ctx.Done():
 			return
-		case <-due:
-		case s := <-h.arrivals:
-			arrivals = h.gather(s)
+		case <-tick:
+		case q := <-h.joining:
+			joining = h.drainJoining(q)
 		}
-		began = time.Now()
-		err := h.round(ctx, arrivals)
-		for _, s := range arrivals {
-			s.seated <- err
+		started = time.Now()
+		err := h.poll(ctx, joining)
+		for _, q := range joining {
+			q.joined <- err
 		}
 		if err != nil && !failing && ctx.Err() == nil {
 			h.log.Warn("cannot follow the activity log; still trying", "error", db.Loggable(err))
@@ -104,134 +100,136 @@ func (h *Hub) Run(ctx context.Context) {
 	}
 }
 
-// gather returns a seat together with the others that are waiting.
-func (h *Hub) gather(first *seat) []*seat {
-	for seats := []*seat{first}; ; {
+// drainJoining returns first and the other queues that are waiting to join.
+func (h *Hub) drainJoining(first *queue) []*queue {
+	for queues := []*queue{first}; ; {
 		select {
-		case s := <-h.arrivals:
-			seats = append(seats, s)
+		case q := <-h.joining:
+			queues = append(queues, q)
 		default:
-			return seats
+			return queues
 		}
 	}
 }
 
-// join returns once the seat will be offered all that commits from now on.
-func (h *Hub) join(ctx context.Context, s *seat) (err error) {
-	s.seated, s.wake = make(chan error, 1), make(chan struct{}, 1)
+// join registers a queue with the hub. It gets the changes that commit after join returns.
+func (h *Hub) join(ctx context.Context, q *queue) (err error) {
+	q.joined, q.wake = make(chan error, 1), make(chan struct{}, 1)
 	select {
-	case h.arrivals <- s:
+	case h.joining <- q:
 	case <-h.closed:
 		return ErrClosed
 	case <-ctx.Done():
 		return ctx.Err()
 	}
 	select {
-	case err = <-s.seated:
+	case err = <-q.joined:
 	case <-ctx.Done():
 		err = ctx.Err()
 	}
 	if err != nil {
-		s.left.Store(true)
+		q.closed.Store(true)
 	}
 	return err
 }
 
-// round passes on what has been committed since the last one, and then seats the arrivals.
-func (h *Hub) round(ctx context.Context, arrivals []*seat) error {
-	h.sweep()
-	previous := h.settled.Load()
+// poll dispatches what has committed since the last poll, and then registers the joining queues.
+func (h *Hub) poll(ctx context.Context, joining []*queue) error {
+	h.removeIdleTopics()
+	previous := h.dispatched.Load()
 	w := &window{number: previous.number + 1}
 	if len(h.topics) > 0 {
 		w.since = previous.until
 	}
 	spans, err := h.readWindow(ctx, w)
-	if forgotten(err) {
-		h.evictAll()
-		return h.round(ctx, arrivals)
+	if logPruned(err) {
+		h.dropAll()
+		return h.poll(ctx, joining)
 	} else if err != nil {
 		return err
 	}
-	for name, s := range spans {
+	for name, entries := range spans {
 		if t := h.topics[name]; t != nil {
-			h.dispatch(ctx, t, w, s)
+			h.dispatch(ctx, t, w, entries)
 		}
 	}
-	h.settled.Store(w)
+	h.dispatched.Store(w)
 
 	if snapshot := h.rules.Snapshot(); snapshot != h.snapshot {
-		// A plan holds on to its whole catalog.
+		// A cached plan would keep the old catalog in memory.
 		h.plans.Purge()
 		h.snapshot = snapshot
-		for _, s := range h.seats() {
-			s.doubt()
+		for _, q := range h.queues() {
+			q.markStale()
 		}
 	}
-	if w.until != h.reviewed && time.Now().After(h.nextReview) {
-		h.nextReview = time.Now().Add(reviewEvery)
-		if err := h.review(ctx, h.seats()); err != nil {
+	if w.until != h.checkedAt && time.Now().After(h.nextCheck) {
+		h.nextCheck = time.Now().Add(checkInterval)
+		if err := h.checkState(ctx, h.queues()); err != nil {
 			h.log.Debug("subscriptions were not reviewed", "error", db.Loggable(err))
 		} else {
-			h.reviewed = w.until
+			h.checkedAt = w.until
 		}
 	}
-	return h.seat(ctx, arrivals, w)
+	return h.register(ctx, joining, w)
 }
 
-func (h *Hub) seat(ctx context.Context, arrivals []*seat, start *window) error {
-	if err := h.review(ctx, arrivals); err != nil {
+func (h *Hub) register(ctx context.Context, joining []*queue, start *window) error {
+	if err := h.checkState(ctx, joining); err != nil {
 		return err
 	}
-	for _, s := range arrivals {
-		name := s.plan.collection.Name
+	for _, q := range joining {
+		name := q.plan.collection.Name
 		if h.topics[name] == nil {
-			h.topics[name] = &topic{asking: make(gate, 4)}
+			h.topics[name] = &topic{queries: make(semaphore, 4)}
 		}
-		s.start, s.topic, s.demands = start, h.topics[name], s.plan.demandsOf(s.user, s.scope)
-		s.topic.seats = append(s.topic.seats, s)
+		q.start, q.topic, q.keySets = start, h.topics[name], q.plan.keySetsFor(q.user, q.scope)
+		q.topic.queues = append(q.topic.queues, q)
 	}
 	return nil
 }
 
-// dispatch offers a collection's changes in a window to its subscribers.
+// dispatch pushes one collection's changes in a window to the queues that they match.
 func (h *Hub) dispatch(ctx context.Context, t *topic, w *window, rest span) {
-	c := t.seats[len(t.seats)-1].plan.collection
-	for !rest.empty() && len(t.seats) > 0 {
+	c := t.queues[len(t.queues)-1].plan.collection
+	for !rest.empty() && len(t.queues) > 0 {
 		changes, next, err := h.readPage(ctx, c, w, rest)
-		var found addresses
-		if rest = next; err == nil {
-			found = h.address(ctx, c.Name, t.seats, changes)
+		rest = next
+		var index keyIndex
+		if err == nil {
+			index = h.routeChanges(ctx, c.Name, t.queues, changes)
 		}
-		for _, s := range t.seats {
-			// Whoever is evicted reads the window again alone, and learns then what is wrong with it.
-			if picked := found.pick(s, changes, rest.empty()); err != nil || len(picked) > 0 && !s.offer(picked) {
-				s.evict(h.settled.Load())
+		for _, q := range t.queues {
+			// A dropped subscription reads the window again by itself, and handles any error then.
+			selected := index.match(q, changes, rest.empty())
+			if err != nil || len(selected) > 0 && !q.push(selected) {
+				q.drop(h.dispatched.Load())
 			}
 		}
-		t.sweep()
+		t.removeClosed()
 	}
 }
 
-func (t *topic) sweep() {
-	t.seats = slices.DeleteFunc(t.seats, func(s *seat) bool { return s.left.Load() })
+func (t *topic) removeClosed() {
+	t.queues = slices.DeleteFunc(t.queues, func(q *queue) bool { return q.closed.Load() })
 }
 
-func (h *Hub) sweep() {
+func (h *Hub) removeIdleTopics() {
 	maps.DeleteFunc(h.topics, func(_ string, t *topic) bool {
-		t.sweep()
-		return len(t.seats) == 0
+		t.removeClosed()
+		return len(t.queues) == 0
 	})
 }
 
-func (h *Hub) seats() (seats []*seat) {
+func (h *Hub) queues() (queues []*queue) {
 	for _, t := range h.topics {
-		seats = append(seats, t.seats...)
+		queues = append(queues, t.queues...)
 	}
-	return seats
+	return queues
 }
 
-func (h *Hub) evictAll() {
-	for _, s := range h.seats() {
-		s.evict(h.settled.Load())
+func (h *Hub) dropAll() {
+	for _, q := range h.queues() {
+		q.drop(h.dispatched.Load())
 	}
 }

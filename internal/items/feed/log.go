@@ -20,15 +20,15 @@ var statements = sqlfile.Statements(feedFile)
 // pageSize is how many items' changes are read from the log at a time.
 const pageSize = 500
 
-// window is the transactions that one snapshot shows and an earlier one does not. A transaction is in the
-// window in which it commits, however early it began, so none waits for another.
+// window is the transactions that are visible in the PostgreSQL snapshot `until` and not in `since`. A transaction belongs
+// to the window in which it commits, however early it began, so a long one delays no other.
 type window struct {
 	since, until string
-	// number counts the hub's windows. It is 0 in one that a subscriber reads alone.
+	// number counts the hub's windows. It is 0 in one that a subscription reads to catch up.
 	number int64
 }
 
-// span bounds the ids of a collection's entries in a window. It is empty if last is before first.
+// span is the range of ids of a collection's log entries in a window.
 type span struct{ first, last int64 }
 
 func (s span) empty() bool { return s.last == 0 || s.last < s.first }
@@ -36,17 +36,17 @@ func (s span) empty() bool { return s.last == 0 || s.last < s.first }
 // change is what one transaction did to one item.
 type change struct {
 	window *window
-	// entry is how far the window has been read with this change.
+	// entry is the id of the last log entry that is fully delivered once this change is.
 	entry int64
-	// before and after name images in the log, and are 0 where there is none.
+	// before and after refer to row images, as daas.logged_image() takes them. 0 means none.
 	before, after int64
-	// moved marks a change that may have left its key to another item.
+	// moved is whether an update changed the item's key. Another item may have the old key now.
 	moved bool
 	// last is whether the window has no more for this subscriber.
 	last bool
 }
 
-// position is where a subscriber is who has had the change.
+// position returns the subscriber's position after the change.
 func (c *change) position() position {
 	if c.last {
 		return position{since: c.window.until}
@@ -54,8 +54,8 @@ func (c *change) position() position {
 	return position{c.window.since, c.window.until, c.entry}
 }
 
-// forgotten reports whether the error is that the log no longer has all of a window.
-func forgotten(err error) bool { return db.State(err) == "DA003" }
+// logPruned reports whether err means that the log no longer has all of a window.
+func logPruned(err error) bool { return db.State(err) == "DA003" }
 
 // readWindow finds the collections that were written in a window. It ends the window now if it has no end.
 func (h *Hub) readWindow(ctx context.Context, w *window) (map[string]span, error) {
@@ -74,7 +74,7 @@ func (h *Hub) readPage(ctx context.Context, c *catalog.Collection, w *window, s 
 			s.first, entries = next.entry+1, entries+1
 		}
 		if n := len(changes); n > 0 && changes[n-1].entry == next.entry {
-			// An entry has been had only with its last change.
+			// An entry with several changes is fully delivered only with the last one.
 			changes[n-1].entry--
 		}
 		if next.before != 0 || next.after != 0 {
@@ -90,15 +90,15 @@ func (h *Hub) readPage(ctx context.Context, c *catalog.Collection, w *window, s 
 // query runs a statement as the owner, and calls `each` with every row scanned into `row`.
 func (h *Hub) query(ctx context.Context, sql string, args, row []any, each func()) error {
 	batch := &pgx.Batch{}
-	// A pooler's connections do not keep the owner's path.
+	// Behind a pooler, a connection does not keep the owner's search_path.
 	batch.Queue(quote.NarrowPathSQL)
 	batch.Queue(sql, args...).Query(func(rows pgx.Rows) error { return scan(rows, row, each) })
 	return h.owner.SendBatch(ctx, batch).Close()
 }
 
-// readCollections is query for a statement that reads collections. It gives up rather than wait for one.
-func (h *Hub) readCollections(ctx context.Context, sql string, args, row []any, each func()) error {
-	// The settings go ahead, since even describing the statement takes its locks.
+// queryCollections is like query, for a statement that reads collections. It times out if one is locked.
+func (h *Hub) queryCollections(ctx context.Context, sql string, args, row []any, each func()) error {
+	// Send the settings first, since even preparing the statement takes its locks.
 	begin := pgx.TxOptions{BeginQuery: "BEGIN; " + quote.NarrowPathSQL + "; " + statements["settings"]}
 	return pgx.BeginTxFunc(ctx, h.owner, begin, func(tx pgx.Tx) error {
 		rows, _ := tx.Query(ctx, sql, args...)

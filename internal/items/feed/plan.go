@@ -15,18 +15,18 @@ import (
 	"github.com/daas-project/daas/internal/policysync/live"
 )
 
-// plan is what the holders of one profile who subscribe with one query share. It does not change.
+// plan is a compiled subscription query. It is immutable, and shared by subscribers with the same profile and query.
 type plan struct {
 	*read.Changes
 	collection *catalog.Collection
 	access     *catalog.Access
 	// columns are those that the subscriber's rules and filter read.
 	columns []*catalog.Field
-	demands []demand
-	// variables is SQL for a digest of what the rules and the filter know of a user besides their id, or "".
-	variables string
-	// rules is a digest of all that decides what a read would give, the data and the user aside.
-	rules [sha256.Size]byte
+	keySets []keySet
+	// variablesSQL computes a digest of the variables in the rules and the filter, other than the user's id. It may be "".
+	variablesSQL string
+	// rulesDigest covers everything that decides the result of a read, except the data and the user.
+	rulesDigest [sha256.Size]byte
 }
 
 type planKey struct {
@@ -35,8 +35,8 @@ type planKey struct {
 }
 
 const (
-	mostPlans   = 256
-	largestPlan = 8 << 10
+	maxPlans     = 256
+	maxPlanBytes = 8 << 10
 )
 
 func (h *Hub) plan(caller items.Caller, collection string, q *query.Query) (*plan, error) {
@@ -45,7 +45,7 @@ func (h *Hub) plan(caller items.Caller, collection string, q *query.Query) (*pla
 		return p, nil
 	}
 	p, err := newPlan(caller, collection, q)
-	if err == nil && p.Size()+len(key.query) <= largestPlan {
+	if err == nil && p.Size()+len(key.query) <= maxPlanBytes {
 		h.plans.Add(key, p)
 	}
 	return p, err
@@ -69,32 +69,32 @@ func newPlan(caller items.Caller, collection string, q *query.Query) (*plan, err
 		return nil, err
 	}
 	p := &plan{Changes: changes, collection: c, access: access}
-	both := filter.All{changes.Where}
+	conditions := filter.All{changes.Where}
 	if !filter.Always(rules) {
-		both, p.demands = append(both, rules), []demand{ruleTickets(rules, access.InScope)}
+		conditions, p.keySets = append(conditions, rules), []keySet{ruleKeys(rules, access.InScope)}
 	}
-	p.columns, p.demands = filter.Columns(both), append(p.demands, filterDemands(changes.Where)...)
+	p.columns, p.keySets = filter.Columns(conditions), append(p.keySets, filterKeys(changes.Where)...)
 	for _, f := range c.ScopeColumns() {
 		if !slices.Contains(p.columns, f) {
 			p.columns = append(p.columns, f)
 		}
 	}
-	if f := c.ScopeField(); f != nil && access.InScope && spelledOneWay(f.Type) {
-		p.demands = append(p.demands, scopeDemand(c.Scoping))
+	if f := c.ScopeField(); f != nil && access.InScope && hasCanonicalText(f.Type) {
+		p.keySets = append(p.keySets, scopeKeys(c.Scoping))
 	}
 
 	var values []string
-	for _, v := range filter.Variables(both) {
-		if access.InScope && ofRoles(v) {
-			values = append(values, holdingsSQL)
+	for _, v := range filter.Variables(conditions) {
+		if access.InScope && dependsOnRoles(v) {
+			values = append(values, scopedRolesSQL)
 		} else if !v.IsUser() {
 			values = append(values, (&filter.Renderer{User: subscriberID, Scope: subscriberScope}).Variable(v))
 		}
 	}
 	if values != nil {
-		p.variables = "md5(ROW(" + strings.Join(values, ", ") + ")::text)"
+		p.variablesSQL = "md5(ROW(" + strings.Join(values, ", ") + ")::text)"
 	}
-	p.rules = p.digest(rules)
+	p.rulesDigest = p.digest(rules)
 	return p, nil
 }
 
@@ -134,7 +134,7 @@ func readRules(snapshot *live.Snapshot, access *catalog.Access, c *catalog.Colle
 	return rules, nil
 }
 
-// digest covers the collections that the statement reads, so that a change to another's rules resets nobody.
+// digest covers only the collections that the statement reads, so that a change to other rules causes no reset.
 func (p *plan) digest(rules filter.Node) [sha256.Size]byte {
 	parts := []string{p.SQL, (&filter.Renderer{}).Condition(rules, "item")}
 	for _, f := range p.collection.Columns() {
@@ -161,31 +161,31 @@ func (p *plan) digest(rules filter.Node) [sha256.Size]byte {
 	return digest(parts...)
 }
 
-// demandsOf returns the plan's demands for one subscriber.
-func (p *plan) demandsOf(user, scope string) (demands []demand) {
-	for _, d := range p.demands {
-		d = slices.Clone(d)
-		for i, t := range d {
-			if t.mine {
-				d[i] = ticket{route: t.route, address: user}
-			} else if t.scoped {
-				d[i] = ticket{route: t.route, address: scope}
+// keySetsFor returns the plan's key sets with one subscriber's id and scope filled in.
+func (p *plan) keySetsFor(user, scope string) (keySets []keySet) {
+	for _, set := range p.keySets {
+		set = slices.Clone(set)
+		for i, key := range set {
+			if key.isUser {
+				set[i] = routingKey{route: key.route, value: user}
+			} else if key.isScope {
+				set[i] = routingKey{route: key.route, value: scope}
 			}
 		}
-		demands = append(demands, d)
+		keySets = append(keySets, set)
 	}
-	return demands
+	return keySets
 }
 
-// checkLogged refuses a subscription that could not tell from the log which items are its own. It reports
-// whether the subscriber reads a field that can change unseen.
-func (p *plan) checkLogged(t *table) (unseen bool, err error) {
+// checkLogged returns an error if the key, the rules or the filter need a column that the log omits. Otherwise it reports
+// whether the subscriber reads such a column.
+func (p *plan) checkLogged(t *tableState) (readsUnlogged bool, err error) {
 	for _, f := range p.collection.Columns() {
 		switch {
 		case !t.omits(f):
 		case !f.InKey() && !slices.Contains(p.columns, f):
 			// A virtual column changes only with others.
-			unseen = unseen || p.access.Reads(f) && f.Generated == ""
+			readsUnlogged = readsUnlogged || p.access.Reads(f) && f.Generated == ""
 		case p.access.Reads(f):
 			return false, fault.New(fault.InvalidQuery,
 				"The changes of %q cannot be followed: this needs the field %q, which the activity log leaves out (meta.accountability).", p.collection.Name, f.Name).On(f.Name)
@@ -194,5 +194,5 @@ func (p *plan) checkLogged(t *table) (unseen bool, err error) {
 				"The changes of %q cannot be followed: your rules need a field that the activity log leaves out.", p.collection.Name)
 		}
 	}
-	return unseen, nil
+	return readsUnlogged, nil
 }

@@ -12,21 +12,21 @@ import (
 	"github.com/daas-project/daas/internal/base/fault"
 )
 
-// position is how far a subscriber has got. They have had the transactions that the snapshot `since` shows.
-// If `until` is set, they have also had, of the further ones that it shows, the entries up to `entry`.
+// position is how far a subscriber has read: all transactions that are visible in the snapshot `since` and, if `until` is
+// set, the log entries up to `entry` of the window between the two.
 type position struct {
 	since, until string
 	entry        int64
 }
 
-// seal turns positions into the ids of events and back. An id tells nothing of other people's writes, cannot
-// be made up to ask about the past, and opens only under the circumstances in which it was given.
-type seal struct {
-	cipher        cipher.AEAD
-	circumstances [sha256.Size]byte
+// idCodec encrypts positions into event ids. So an id reveals nothing about other users' writes and cannot be forged to read
+// the past. It decrypts only with the same additionalData, a digest of the user, scope, rules and table state.
+type idCodec struct {
+	cipher         cipher.AEAD
+	additionalData [sha256.Size]byte
 }
 
-// idOverhead is the nonce and the tag.
+// idOverhead is the size of AES-GCM's nonce and tag.
 const idOverhead = 28
 
 var idEncoding = base64.RawURLEncoding
@@ -43,13 +43,13 @@ func digest(parts ...string) [sha256.Size]byte {
 	return sha256.Sum256([]byte(strings.Join(parts, "\x00")))
 }
 
-func (s seal) close(p position) string {
+func (c idCodec) encode(p position) string {
 	text := p.since + " " + p.until + " " + strconv.FormatInt(p.entry, 10)
-	return idEncoding.EncodeToString(s.cipher.Seal(nil, nil, []byte(text), s.circumstances[:]))
+	return idEncoding.EncodeToString(c.cipher.Seal(nil, nil, []byte(text), c.additionalData[:]))
 }
 
-func (s seal) open(sealed []byte) (p position, ok bool) {
-	text, err := s.cipher.Open(nil, nil, sealed, s.circumstances[:])
+func (c idCodec) decode(encrypted []byte) (p position, ok bool) {
+	text, err := c.cipher.Open(nil, nil, encrypted, c.additionalData[:])
 	parts := strings.Split(string(text), " ")
 	if err != nil || len(parts) != 3 {
 		return p, false
@@ -58,13 +58,13 @@ func (s seal) open(sealed []byte) (p position, ok bool) {
 	return position{since: parts[0], until: parts[1], entry: entry}, err == nil
 }
 
-func decodeID(id string) ([]byte, error) {
-	sealed, err := idEncoding.DecodeString(id)
-	if id != "" && (err != nil || len(sealed) < idOverhead) {
+func parseID(id string) ([]byte, error) {
+	encrypted, err := idEncoding.DecodeString(id)
+	if id != "" && (err != nil || len(encrypted) < idOverhead) {
 		return nil, fault.New(fault.InvalidQuery, "Last-Event-ID takes the id of an event, not %s.", fault.Excerpt(id))
 	}
-	return sealed, nil
+	return encrypted, nil
 }
 
-// voidID is an id from which nothing resumes.
-func voidID() string { return idEncoding.EncodeToString([]byte(rand.Text() + rand.Text())) }
+// unresumableID returns a well-formed id that never decrypts, so resuming from it causes a reset.
+func unresumableID() string { return idEncoding.EncodeToString([]byte(rand.Text() + rand.Text())) }

@@ -10,52 +10,51 @@ import (
 
 // Limits bound a server's subscriptions; the tags make them flags. A zero field means its default.
 type Limits struct {
-	MaxSubscriptions     int `default:"10000" help:"Most subscriptions to changes on this server."`
-	MaxUserSubscriptions int `default:"100" help:"Most subscriptions of one user on this server."`
+	MaxSubscriptions     int `default:"10000" help:"Maximum number of subscriptions to changes on this server."`
+	MaxUserSubscriptions int `default:"100" help:"Maximum number of subscriptions of one user on this server."`
 }
 
-// Quota counts something that users hold against the limits.
+// Quota counts subscriptions or sockets against the Limits.
 type Quota struct {
 	limits Limits
-	what   string
+	noun   string
 
-	mutex   sync.Mutex
-	total   int
-	holders map[string]*holder
+	mutex sync.Mutex
+	total int
+	users map[string]*usage
 }
 
-type holder struct {
+type usage struct {
 	count int
-	// asking keeps one user's slow filters from taking every turn at a collection.
-	asking gate
+	// queries limits the user's concurrent statements, so that their slow filters cannot fill a topic's semaphore.
+	queries semaphore
 }
 
-// NewQuota returns a quota whose refusals speak of `what`.
-func NewQuota(limits Limits, what string) *Quota {
+// NewQuota returns a quota. noun names what it counts, in error messages.
+func NewQuota(limits Limits, noun string) *Quota {
 	limits = Limits{cmp.Or(limits.MaxSubscriptions, 10_000), cmp.Or(limits.MaxUserSubscriptions, 100)}
-	return &Quota{limits: limits, what: what, holders: map[string]*holder{}}
+	return &Quota{limits: limits, noun: noun, users: map[string]*usage{}}
 }
 
-// Take counts one more for a user, until Return. Those who have not said who they are go by "", and only
-// the server's limit applies to them.
-func (q *Quota) Take(user string) error {
+// Acquire counts one more for a user, until Release. The user "" is unauthenticated, and has only the server's limit.
+func (q *Quota) Acquire(user string) error {
 	q.mutex.Lock()
 	defer q.mutex.Unlock()
 	if q.total >= q.limits.MaxSubscriptions {
-		return fault.New(fault.TooManyAttempts, "The limit is %d %s on a server (--max-subscriptions).", q.limits.MaxSubscriptions, q.what)
+		return fault.New(fault.TooManyAttempts, "The limit is %d %s on a server (--max-subscriptions).", q.limits.MaxSubscriptions, q.noun)
 	}
 	return q.add(user)
 }
 
-// Return undoes a Take.
-func (q *Quota) Return(user string) {
+// Release undoes an Acquire.
+func (q *Quota) Release(user string) {
 	q.mutex.Lock()
 	defer q.mutex.Unlock()
 	q.remove(user)
 }
 
-// Pass counts for another user what one has taken, if they may have it.
-func (q *Quota) Pass(from, to string) error {
+// Transfer moves one count from a user to another, unless that one is at their limit.
+func (q *Quota) Transfer(from, to string) error {
 	q.mutex.Lock()
 	defer q.mutex.Unlock()
 	err := q.add(to)
@@ -66,42 +65,42 @@ func (q *Quota) Pass(from, to string) error {
 }
 
 func (q *Quota) add(user string) error {
-	h := q.holders[user]
-	if h == nil {
-		h = &holder{asking: make(gate, 2)}
+	u := q.users[user]
+	if u == nil {
+		u = &usage{queries: make(semaphore, 2)}
 	}
-	if user != "" && h.count >= q.limits.MaxUserSubscriptions {
-		return fault.New(fault.TooManyAttempts, "The limit is %d %s for a user (--max-user-subscriptions).", q.limits.MaxUserSubscriptions, q.what)
+	if user != "" && u.count >= q.limits.MaxUserSubscriptions {
+		return fault.New(fault.TooManyAttempts, "The limit is %d %s for a user (--max-user-subscriptions).", q.limits.MaxUserSubscriptions, q.noun)
 	}
-	q.holders[user] = h
-	h.count++
+	q.users[user] = u
+	u.count++
 	q.total++
 	return nil
 }
 
 func (q *Quota) remove(user string) {
 	q.total--
-	if q.holders[user].count--; q.holders[user].count == 0 {
-		delete(q.holders, user)
+	if q.users[user].count--; q.users[user].count == 0 {
+		delete(q.users, user)
 	}
 }
 
-// gate returns that of a user who holds something.
-func (q *Quota) gate(user string) gate {
+// queriesOf returns the semaphore of a user who has called Acquire.
+func (q *Quota) queriesOf(user string) semaphore {
 	q.mutex.Lock()
 	defer q.mutex.Unlock()
-	return q.holders[user].asking
+	return q.users[user].queries
 }
 
-// gate lets as many through at a time as it has room for.
-type gate chan struct{}
+// semaphore runs at most as many functions at once as its capacity.
+type semaphore chan struct{}
 
-func (g gate) pass(ctx context.Context, fn func() error) error {
+func (s semaphore) run(ctx context.Context, fn func() error) error {
 	select {
-	case g <- struct{}{}:
+	case s <- struct{}{}:
 	case <-ctx.Done():
 		return ctx.Err()
 	}
-	defer func() { <-g }()
+	defer func() { <-s }()
 	return fn()
 }

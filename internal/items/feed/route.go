@@ -13,12 +13,11 @@ import (
 	"github.com/daas-project/daas/internal/postgres/db"
 )
 
-// Routing spares the database from putting every change to every subscriber. It only picks whom to ask
-// about: it may pick too many, and never decides what they are told.
+// Routing saves evaluating every change for every subscriber. It may select too many changes, but never too few.
 
-// route is a query that gives the image `item` its addresses: the values of `address` where `where` holds.
+// route is a query over the row image `item`. It yields a routing key for each `value` where `where` holds.
 type route struct {
-	address, where string
+	value, where string
 	// perUser is whether it is joined with the subscribed users, as `subscriber`.
 	perUser bool
 }
@@ -28,86 +27,87 @@ const (
 	subscriberScope = "subscriber.scope"
 )
 
-// ticket is an address on a route.
-type ticket struct {
-	route   unique.Handle[route]
-	address string
-	// mine and scoped stand for the subscriber's id, or active scope, as the address.
-	mine, scoped bool
+// routingKey is a route and one of its values, such as item.owner and a user's id.
+type routingKey struct {
+	route unique.Handle[route]
+	value string
+	// In a shared plan, isUser and isScope are placeholders: the value is the subscriber's id or active scope.
+	isUser, isScope bool
 }
 
-// demand is met by a change that has one of its tickets, before or after.
-type demand []ticket
+// keySet matches a change whose image before or after has any of its keys.
+type keySet []routingKey
 
-// ruleTickets returns tickets of which an item has one if the rule shows it to the subscriber.
-func ruleTickets(rule filter.Node, inScope bool) (tickets demand) {
+// ruleKeys returns a set that matches at least the items that the rule shows to the subscriber.
+func ruleKeys(rule filter.Node, inScope bool) (set keySet) {
 	parts := filter.Conjuncts(rule)
 	if len(parts) == 1 {
 		if alternatives, ok := parts[0].(filter.Any); ok {
 			// PostgreSQL can hash a join on each of them, but not on their OR.
 			for _, alternative := range alternatives {
-				tickets = append(tickets, ruleTickets(alternative, inScope)...)
+				set = append(set, ruleKeys(alternative, inScope)...)
 			}
-			return tickets
+			return set
 		}
 	}
 	if inScope {
-		// Roles, policies and what a relation leads to depend on the scope, and one statement routes for all scopes.
+		// One statement routes for all scopes, so leave out conditions that depend on the scope: roles, policies and
+		// relations.
 		parts = slices.DeleteFunc(parts, func(n filter.Node) bool {
-			return filter.NeedsScope(n) || slices.ContainsFunc(filter.Variables(n), ofRoles)
+			return filter.NeedsScope(n) || slices.ContainsFunc(filter.Variables(n), dependsOnRoles)
 		})
 		rule = filter.All(parts)
 	}
-	r, personal := route{address: "''"}, filter.Variables(rule) != nil
-	if personal {
-		r = route{address: subscriberID, perUser: true}
+	r, perSubscriber := route{value: "''"}, filter.Variables(rule) != nil
+	if perSubscriber {
+		r = route{value: subscriberID, perUser: true}
 	}
 	for _, part := range parts {
 		if f, values := equality(part); len(values) == 1 && values[0].Variable.IsUser() && f.Type.Kind == catalog.UUID {
-			// The item itself says whom it is for.
-			r = route{address: "item." + f.SQL()}
+			// A column of the item holds the user's id, so no join is needed.
+			r = route{value: "item." + f.SQL()}
 		}
 	}
-	r.where = (&filter.Renderer{User: r.address}).Condition(rule, "item")
-	return demand{{route: unique.Make(r), mine: personal}}
+	r.where = (&filter.Renderer{User: r.value}).Condition(rule, "item")
+	return keySet{{route: unique.Make(r), isUser: perSubscriber}}
 }
 
-func ofRoles(v *filter.Variable) bool {
+func dependsOnRoles(v *filter.Variable) bool {
 	return v.Root != filter.CurrentUser && v.Root != filter.CurrentScope
 }
 
-// scopeDemand is met by the items of the subscriber's active scope.
-func scopeDemand(s *catalog.Scoping) demand {
-	address := "item." + s.Field.SQL()
+// scopeKeys matches the items of the subscriber's active scope.
+func scopeKeys(s *catalog.Scoping) keySet {
+	value := "item." + s.Field.SQL()
 	if s.Down {
-		// The path, and each of its beginnings that a slash follows.
-		address = fmt.Sprintf("left(%s, unnest(array_positions(string_to_array(%[1]s || '/', NULL), '/')) - 1)", address)
+		// The path and each of its ancestors.
+		value = fmt.Sprintf("left(%s, unnest(array_positions(string_to_array(%[1]s || '/', NULL), '/')) - 1)", value)
 	}
-	return demand{{route: unique.Make(route{address: address, where: "true"}), scoped: true}}
+	return keySet{{route: unique.Make(route{value: value, where: "true"}), isScope: true}}
 }
 
-// filterDemands returns a demand for each part of a filter that lists the values of a column.
-func filterDemands(where filter.Node) (demands []demand) {
+// filterKeys returns a set for each _eq or _in condition that the filter requires.
+func filterKeys(where filter.Node) (keySets []keySet) {
 	for _, part := range filter.Conjuncts(where) {
 		f, values := equality(part)
-		if f == nil || !spelledOneWay(f.Type) || slices.ContainsFunc(values, func(v filter.Value) bool {
+		if f == nil || !hasCanonicalText(f.Type) || slices.ContainsFunc(values, func(v filter.Value) bool {
 			return v.Type.Kind != f.Type.Kind || v.Variable != nil && !v.Variable.IsUser()
 		}) {
 			continue
 		}
-		d, r := demand{}, unique.Make(route{address: "item." + f.SQL(), where: "true"})
+		set, r := keySet{}, unique.Make(route{value: "item." + f.SQL(), where: "true"})
 		for _, v := range values {
-			d = append(d, ticket{route: r, address: v.Text, mine: v.Variable != nil})
+			set = append(set, routingKey{route: r, value: v.Text, isUser: v.Variable != nil})
 		}
-		// Each ticket is looked up for each page of the log.
-		if len(d) <= 100 {
-			demands = append(demands, d)
+		// Every key is looked up for every page of the log, so a long list does not pay.
+		if len(set) <= 100 {
+			keySets = append(keySets, set)
 		}
 	}
-	return demands
+	return keySets
 }
 
-// equality returns the column and the values of a condition that the one is among the others.
+// equality returns the column and the values of an _eq or _in condition, or nil.
 func equality(n filter.Node) (*catalog.Field, []filter.Value) {
 	c, ok := n.(*filter.Compare)
 	if !ok || c.Operand.Func != "" || c.Operand.Path != nil ||
@@ -117,44 +117,44 @@ func equality(n filter.Node) (*catalog.Field, []filter.Value) {
 	return c.Operand.Field, c.Values
 }
 
-// spelledOneWay reports whether equal values of the type have equal text.
-func spelledOneWay(t *catalog.Type) bool {
+// hasCanonicalText reports whether equal values of the type have equal text.
+func hasCanonicalText(t *catalog.Type) bool {
 	if t.Collation != nil && !t.Collation.Deterministic {
 		return false
 	}
 	return t.Kind == catalog.Integer || t.Kind == catalog.UUID || t.Kind == catalog.Enum || t.SQL == "text" || t.SQL == "character varying"
 }
 
-// addresses gives each ticket the indexes of the changes that have it.
-type addresses map[ticket][]int
+// keyIndex maps a routing key to the indexes of the changes that have it.
+type keyIndex map[routingKey][]int
 
-// address runs the routes of these seats on a page of changes, in one statement. It returns nil if that
-// fails, and then every change is put to all of them.
-func (h *Hub) address(ctx context.Context, name string, seats []*seat, changes []change) addresses {
+// routeChanges runs the queues' routes on a page of changes, in one statement. If that fails it returns nil, which matches
+// every change.
+func (h *Hub) routeChanges(ctx context.Context, name string, queues []*queue, changes []change) keyIndex {
 	var routes []unique.Handle[route]
 	var columns []*catalog.Field
 	users, planned := map[unique.Handle[route]]map[string]bool{}, map[*plan]bool{}
-	for _, s := range seats {
-		if !planned[s.plan] {
-			planned[s.plan] = true
-			for _, f := range s.plan.columns {
+	for _, q := range queues {
+		if !planned[q.plan] {
+			planned[q.plan] = true
+			for _, f := range q.plan.columns {
 				if !slices.ContainsFunc(columns, func(other *catalog.Field) bool { return other.Name == f.Name }) {
 					columns = append(columns, f)
 				}
 			}
 		}
-		for _, d := range s.demands {
-			for _, t := range d {
-				if users[t.route] == nil {
-					users[t.route], routes = map[string]bool{}, append(routes, t.route)
+		for _, set := range q.keySets {
+			for _, key := range set {
+				if users[key.route] == nil {
+					users[key.route], routes = map[string]bool{}, append(routes, key.route)
 				}
-				if t.route.Value().perUser {
-					users[t.route][s.user] = true
+				if key.route.Value().perUser {
+					users[key.route][q.user] = true
 				}
 			}
 		}
 	}
-	found := addresses{}
+	found := keyIndex{}
 	if len(routes) == 0 || len(changes) == 0 {
 		return found
 	}
@@ -171,17 +171,17 @@ func (h *Hub) address(ctx context.Context, name string, seats []*seat, changes [
 			args = append(args, keys(users[handle]))
 			from += ", unnest($" + strconv.Itoa(len(args)) + "::uuid[]) subscriber (id)"
 		}
-		selects[i] = "SELECT " + strconv.Itoa(i) + `, item.daas_change, ` + r.address + `::text COLLATE "C" FROM ` + from + " WHERE " + r.where
+		selects[i] = "SELECT " + strconv.Itoa(i) + `, item.daas_change, ` + r.value + `::text COLLATE "C" FROM ` + from + " WHERE " + r.where
 	}
 	sql := "WITH item AS MATERIALIZED (SELECT c.n AS daas_change, i.* FROM unnest($2::int[], $3::bigint[]) c (n, ref), daas.logged_image($1, c.ref) image," +
 		" LATERAL " + (&filter.Renderer{}).Image(columns, "image") + " i WHERE c.ref <> 0) " + strings.Join(selects, " UNION ALL ")
 
-	var which, index int
-	var address *string
-	err := h.readCollections(ctx, sql, args, []any{&which, &index, &address}, func() {
-		if address != nil {
-			t := ticket{route: routes[which], address: *address}
-			found[t] = append(found[t], index)
+	var routeIndex, index int
+	var value *string
+	err := h.queryCollections(ctx, sql, args, []any{&routeIndex, &index, &value}, func() {
+		if value != nil {
+			key := routingKey{route: routes[routeIndex], value: *value}
+			found[key] = append(found[key], index)
 		}
 	})
 	if err != nil {
@@ -191,16 +191,16 @@ func (h *Hub) address(ctx context.Context, name string, seats []*seat, changes [
 	return found
 }
 
-// pick returns the changes that meet all of a seat's demands. `last` is whether they end their window.
-func (a addresses) pick(s *seat, changes []change, last bool) []change {
-	var picked []change
-	if a == nil || len(s.demands) == 0 {
-		picked = slices.Clone(changes)
+// match returns the changes that match all of a queue's key sets. last is whether the page ends its window.
+func (ix keyIndex) match(q *queue, changes []change, last bool) []change {
+	var selected []change
+	if ix == nil || len(q.keySets) == 0 {
+		selected = slices.Clone(changes)
 	} else {
-		indexes := a.meet(s.demands[0])
-		for _, d := range s.demands[1:] {
+		indexes := ix.lookup(q.keySets[0])
+		for _, set := range q.keySets[1:] {
 			if len(indexes) > 0 {
-				others := a.meet(d)
+				others := ix.lookup(set)
 				indexes = slices.DeleteFunc(indexes, func(i int) bool {
 					_, found := slices.BinarySearch(others, i)
 					return !found
@@ -208,19 +208,19 @@ func (a addresses) pick(s *seat, changes []change, last bool) []change {
 			}
 		}
 		for _, i := range indexes {
-			picked = append(picked, changes[i])
+			selected = append(selected, changes[i])
 		}
 	}
-	if len(picked) > 0 {
-		picked[len(picked)-1].last = last
+	if len(selected) > 0 {
+		selected[len(selected)-1].last = last
 	}
-	return picked
+	return selected
 }
 
-// meet returns the indexes of the changes that meet a demand, in order.
-func (a addresses) meet(d demand) (indexes []int) {
-	for _, t := range d {
-		indexes = append(indexes, a[t]...)
+// lookup returns the sorted indexes of the changes that match a set.
+func (ix keyIndex) lookup(set keySet) (indexes []int) {
+	for _, key := range set {
+		indexes = append(indexes, ix[key]...)
 	}
 	slices.Sort(indexes)
 	return slices.Compact(indexes)

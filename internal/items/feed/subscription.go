@@ -11,10 +11,10 @@ import (
 	"github.com/daas-project/daas/internal/postgres/db"
 )
 
-// Subscriber is who asks.
+// Subscriber is the user of a subscription, with their current session and access.
 type Subscriber struct {
 	items.Caller
-	// User is the one whose rules apply. Account showed the credential, and is another under X-On-Behalf-Of.
+	// User is the user whose rules apply. Account is the one who authenticated; they differ under X-On-Behalf-Of.
 	User, Account string
 	// Scope is the path of the active scope, if any.
 	Scope string
@@ -24,144 +24,149 @@ type Subscriber struct {
 type Request struct {
 	Collection string
 	Query      *query.Query
-	// After is the id of the last event that the subscriber has had, if any.
+	// After is the id of the last event that the subscriber received, if any.
 	After string
-	// As runs fn for the subscriber as they are now, and again if the guard finds that out of date.
+	// As authenticates the subscriber and runs fn. It does both again if the guard reports stale access.
 	As func(ctx context.Context, fn func(Subscriber) error) error
 }
 
-// Subscription is one subscriber's stream of events. It is for one goroutine.
+// Subscription is one subscriber's stream of events. It is not safe for concurrent use.
 type Subscription struct {
 	hub     *Hub
 	request Request
-	// charged is the user against whose limit it counts.
-	charged string
-	session *db.Session
-	seat    *seat
-	seal    seal
-	// unseen is whether any write may have changed a field that the subscriber reads.
-	unseen bool
+	// quotaUser is the user whose quota it counts against.
+	quotaUser string
+	session   *db.Session
+	queue     *queue
+	ids       idCodec
+	// readsUnlogged is whether the subscriber reads a field that the log omits, so that any write counts as an update.
+	readsUnlogged bool
 
-	at position
-	// number is that of the last of the hub's windows that `at` has reached into.
-	number int64
-	// pending are the changes to ask about next.
+	position position
+	// windowNumber is the number of the last hub window that position has reached.
+	windowNumber int64
+	// pending are the changes to evaluate next.
 	pending []change
-	// backlog is the window that is being read alone, and rest what is left of it.
+	// backlog is the window that is being caught up on, and rest is its unread part.
 	backlog *window
 	rest    span
-	// behind is whether `at` is before the seat's start, and lost whether a reset is due.
-	behind, lost bool
-	// unsure is whether the caller and the rules must be looked at again before anything else.
-	unsure bool
-	// ended is the error that follows a last reset.
-	ended error
+	// behind is whether position is before the queue's start.
+	behind     bool
+	needsReset bool
+	// stale is whether validate must run before anything else.
+	stale bool
+	// finalErr is what Next returns after the final reset.
+	finalErr error
 }
 
-// Subscribe returns once every change that commits from then on will be told of.
+// Subscribe starts a subscription. It covers every change that commits after Subscribe returns.
 func (h *Hub) Subscribe(ctx context.Context, request Request) (*Subscription, error) {
-	sealed, err := decodeID(request.After)
+	encrypted, err := parseID(request.After)
 	if err != nil {
 		return nil, err
 	}
 	s := &Subscription{hub: h, request: request}
-	if err := s.attach(ctx); err != nil {
+	if err := s.validate(ctx); err != nil {
 		s.Close()
 		return nil, err
 	}
-	if s.restart(); request.After != "" {
-		at, ok := s.seal.open(sealed)
-		s.at, s.behind, s.lost = at, ok, !ok
+	s.skipBacklog()
+	if request.After != "" {
+		p, ok := s.ids.decode(encrypted)
+		s.position, s.behind, s.needsReset = p, ok, !ok
 	}
 	return s, nil
 }
 
 // Close ends the subscription.
 func (s *Subscription) Close() {
-	if s.seat != nil {
-		s.seat.left.Store(true)
+	if s.queue != nil {
+		s.queue.closed.Store(true)
 	}
-	if s.charged != "" {
-		s.hub.quota.Return(s.charged)
-		s.charged = ""
+	if s.quotaUser != "" {
+		s.hub.quota.Release(s.quotaUser)
+		s.quotaUser = ""
 	}
 }
 
 // ID returns an id from which to resume, or "" while a reset is due.
 func (s *Subscription) ID() string {
-	if s.lost {
+	if s.needsReset {
 		return ""
 	}
-	return s.seal.close(s.at)
+	return s.ids.encode(s.position)
 }
 
-// attach finds out how the subscriber and their rules stand, and takes a new seat if the old one will not do.
-func (s *Subscription) attach(ctx context.Context) error {
+// validate authenticates the subscriber and plans their query again. It replaces the queue if that was dropped, or if the
+// user, the scope or the rules have changed.
+func (s *Subscription) validate(ctx context.Context) error {
 	return s.request.As(ctx, func(who Subscriber) error {
 		p, err := s.hub.plan(who.Caller, s.request.Collection, s.request.Query)
 		if err != nil {
 			return err
 		}
-		if s.charged == "" {
-			if err := s.hub.quota.Take(who.User); err != nil {
+		if s.quotaUser == "" {
+			if err := s.hub.quota.Acquire(who.User); err != nil {
 				return err
 			}
-			s.charged = who.User
+			s.quotaUser = who.User
 		}
-		if old := s.seat; old == nil || old.left.Load() || old.plan.rules != p.rules || old.user != who.User || old.scope != who.Scope {
-			if err := s.reseat(ctx, &seat{plan: p, user: who.User, caller: who.Account, scope: who.Scope}); err != nil {
+		if old := s.queue; old == nil || old.closed.Load() || old.plan.rulesDigest != p.rulesDigest || old.user != who.User || old.scope != who.Scope {
+			if err := s.replaceQueue(ctx, &queue{plan: p, user: who.User, account: who.Account, scope: who.Scope}); err != nil {
 				return err
 			}
 		}
-		if s.unseen, err = p.checkLogged(s.seat.table); err != nil {
+		if s.readsUnlogged, err = p.checkLogged(s.queue.table); err != nil {
 			return err
 		}
-		// The guard comes after the seat, so that no revocation can fall between it and the hub's watch.
+		// Run the guard only now that the hub watches the queue, so that one of the two sees any revocation.
 		s.session = who.Session
 		s.session.ReadFrom(nil)
-		_, _, err = s.ask(ctx, nil)
+		_, _, err = s.evaluate(ctx, nil)
 		return err
 	})
 }
 
-func (s *Subscription) reseat(ctx context.Context, next *seat) error {
-	if s.seat != nil {
-		s.seat.left.Store(true)
+// replaceQueue joins the hub with a new queue. If that makes the earlier event ids invalid, a reset is due.
+func (s *Subscription) replaceQueue(ctx context.Context, next *queue) error {
+	if s.queue != nil {
+		s.queue.closed.Store(true)
 	}
 	if err := s.hub.join(ctx, next); err != nil {
 		return err
 	}
-	sealing := seal{next.cipher, digest(next.user, next.scope, string(next.plan.rules[:]), next.table.stamp, next.variables)}
-	s.lost = s.lost || s.seat != nil && sealing != s.seal
-	s.seat, s.seal, s.number = next, sealing, next.start.number
+	codec := idCodec{next.cipher, digest(next.user, next.scope, string(next.plan.rulesDigest[:]), next.table.fingerprint, next.variables)}
+	s.needsReset = s.needsReset || s.queue != nil && codec != s.ids
+	s.queue, s.ids, s.windowNumber = next, codec, next.start.number
 	s.pending, s.backlog, s.behind = nil, nil, true
 	return nil
 }
 
-// restart passes over all that came before the seat.
-func (s *Subscription) restart() {
-	s.at, s.number = position{since: s.seat.start.until}, s.seat.start.number
-	s.pending, s.backlog, s.behind, s.lost = nil, nil, false, false
+// skipBacklog moves the position to the queue's start.
+func (s *Subscription) skipBacklog() {
+	s.position, s.windowNumber = position{since: s.queue.start.until}, s.queue.start.number
+	s.pending, s.backlog, s.behind, s.needsReset = nil, nil, false, false
 }
 
 const (
-	// quietFor is how long Next waits before it returns nothing.
-	quietFor = 10 * time.Second
-	// retryAfter is the pause while the database is away.
-	retryAfter = 500 * time.Millisecond
+	// heartbeatInterval is how long Next waits before it returns nothing.
+	heartbeatInterval = 10 * time.Second
+	// retryDelay is the pause between attempts while the database is unavailable.
+	retryDelay = 500 * time.Millisecond
 )
 
-// Next waits for events. After a while it returns none, so that the subscriber can be sent a sign of life.
-// An error ends the subscription, except that it goes on where it was if an expired token is renewed.
+// Next waits for events. After heartbeatInterval it returns none, so that the caller can send a heartbeat. An error ends the
+// subscription, except for an expired token: once that is renewed, Next continues where it was.
 func (s *Subscription) Next(ctx context.Context) ([]Event, error) {
-	if s.ended != nil {
-		return nil, s.ended
+	if s.finalErr != nil {
+		return nil, s.finalErr
 	}
-	quiet := time.NewTimer(quietFor)
-	defer quiet.Stop()
-	for failures, over := 0, false; ; {
+	heartbeat := time.NewTimer(heartbeatInterval)
+	defer heartbeat.Stop()
+	failures, timedOut := 0, false
+	for {
 		events, idle, err := s.step(ctx)
-		wake, retry := s.seat.wake, (<-chan time.Time)(nil)
+		wake, retry := s.queue.wake, (<-chan time.Time)(nil)
 		switch {
 		case ctx.Err() != nil:
 			return nil, ctx.Err()
@@ -173,29 +178,30 @@ func (s *Subscription) Next(ctx context.Context) ([]Event, error) {
 		case errors.Is(err, ErrClosed) || signedOut(err):
 			return nil, err
 		case s.transient(err):
-			s.unsure, wake, retry = true, nil, time.After(retryAfter)
-		case s.unsure:
-			// The subscription would now be refused, so the subscriber's copy can no longer be kept right.
-			s.ended = err
-			return []Event{{Kind: Reset, ID: voidID()}}, nil
+			s.stale, wake, retry = true, nil, time.After(retryDelay)
+		case s.stale:
+			// validate failed, so the subscriber's copy can no longer be kept up to date.
+			s.finalErr = err
+			return []Event{{Kind: Reset, ID: unresumableID()}}, nil
 		default:
-			// A first failure is taken for a sign that the rules or the table have changed.
-			if s.unsure = true; !db.Stale(err) {
+			// Assume at first that the rules or the table have changed, and validate again.
+			s.stale = true
+			if !db.Stale(err) {
 				failures++
 			}
-			if forgotten(err) || failures > 1 {
-				s.giveUp(err)
+			if logPruned(err) || failures > 1 {
+				s.forceReset(err)
 			}
 			continue
 		}
-		if over {
+		if timedOut {
 			return nil, nil
 		}
 		select {
 		case <-wake:
 		case <-retry:
-		case <-quiet.C:
-			over = true
+		case <-heartbeat.C:
+			timedOut = true
 		case <-s.hub.closed:
 			return nil, ErrClosed
 		case <-ctx.Done():
@@ -204,20 +210,20 @@ func (s *Subscription) Next(ctx context.Context) ([]Event, error) {
 	}
 }
 
-// giveUp drops the changes that cannot be told of, and makes a reset due.
-func (s *Subscription) giveUp(cause error) {
-	if !forgotten(cause) {
+// forceReset skips the changes that cannot be delivered, and makes a reset due.
+func (s *Subscription) forceReset(cause error) {
+	if !logPruned(cause) {
 		s.hub.log.Warn("a subscriber is reset, since changes could not be read", "collection", s.request.Collection, "error", db.Loggable(cause))
 	}
-	s.lost = true
-	s.seat.left.Store(true)
+	s.needsReset = true
+	s.queue.closed.Store(true)
 }
 
 func signedOut(err error) bool {
 	return fault.CodeOf(err) == fault.Unauthorized || fault.CodeOf(err) == fault.TokenExpired
 }
 
-// transient reports whether the database was away or busy.
+// transient reports whether the database was unavailable or busy.
 func (s *Subscription) transient(err error) bool {
-	return (s.unsure || !db.Stale(err)) && fault.CodeOf(db.Translate(err, nil)) == fault.Unavailable
+	return (s.stale || !db.Stale(err)) && fault.CodeOf(db.Translate(err, nil)) == fault.Unavailable
 }

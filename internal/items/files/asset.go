@@ -39,11 +39,11 @@ func Find(ctx context.Context, session *db.Session, access *catalog.Access, id s
 		},
 	})
 	if err == nil && a == nil {
-		err = errGone(id)
+		err = errNotFound(id)
 	}
 	return a, err
 }
 
-func errGone(id string) error {
+func errNotFound(id string) error {
 	return fault.New(fault.NotFound, "There is no file %s with any content, or you may not see it.", fault.Excerpt(id))
 }

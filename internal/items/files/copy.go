@@ -21,10 +21,10 @@ import (
 )
 
 const (
-	// largestKept bounds, with the number of copies, what readers can make a file take up.
-	largestKept = 8 << 20
-	// longestScaling bounds the wait for a turn, and then the reading of the image.
-	longestScaling = 30 * time.Second
+	// maxCachedBytes is the size of the largest copy that is cached. With MaxImageCopies it limits the storage of a file.
+	maxCachedBytes = 8 << 20
+	// scalingTimeout limits the wait for the semaphore, and then again the decoding of the image.
+	scalingTimeout = 30 * time.Second
 )
 
 // Copy is a scaled image.
@@ -33,13 +33,13 @@ type Copy struct {
 	Bytes []byte
 }
 
-// Scaled returns a copy of the reader's asset, which it makes and keeps if there is none. It returns nil if
-// the asset is no image that can be scaled.
+// Scaled returns a scaled copy of the reader's asset, from the cache if possible. It returns nil if the asset is not an
+// image that can be scaled.
 func (r *Reader) Scaled(request picture.Request) (*Copy, error) {
-	// With the digest in it, a copy is never taken for that of a replacement.
+	// The digest keeps a copy of the old content from being served once the file is replaced.
 	variant := r.asset.SHA256[:16] + " " + request.String()
-	if kept, err := r.keptCopy(variant); kept != nil || err != nil {
-		return kept, err
+	if cached, err := r.cachedCopy(variant); cached != nil || err != nil {
+		return cached, err
 	}
 	image := picture.Measure(r)
 	if image == nil || r.err != nil {
@@ -49,31 +49,31 @@ func (r *Reader) Scaled(request picture.Request) (*Copy, error) {
 	if err != nil {
 		return nil, err
 	}
-	waiting, cancel := context.WithTimeout(r.ctx, longestScaling)
+	waitCtx, cancel := context.WithTimeout(r.ctx, scalingTimeout)
 	defer cancel()
-	if r.store.scalings.Acquire(waiting, 1) != nil {
+	if r.store.scalings.Acquire(waitCtx, 1) != nil {
 		return nil, fault.New(fault.Unavailable, "Too many images are being scaled (--max-scalings). Try again.")
 	}
 	defer r.store.scalings.Release(1)
-	// Whoever had the turn before may have wanted the same.
-	if kept, err := r.keptCopy(variant); kept != nil || err != nil {
-		return kept, err
+	// Another request may have made the same copy during the wait.
+	if cached, err := r.cachedCopy(variant); cached != nil || err != nil {
+		return cached, err
 	}
 	r.offset = 0
-	source := &timedReader{Reader: r, until: time.Now().Add(longestScaling)}
+	source := &timedReader{Reader: r, until: time.Now().Add(scalingTimeout)}
 	content, mediaType, err := plan.Make(source)
 	if err != nil {
 		return nil, cmp.Or(r.err, source.err, err)
 	}
 	digest := sha256.Sum256(content)
-	made := r.newCopy(mediaType, hex.EncodeToString(digest[:]), content)
-	if err := r.store.keep(r.ctx, r.asset, variant, made); err != nil && !errors.Is(err, errChanged) && r.ctx.Err() == nil {
+	scaled := r.newCopy(mediaType, hex.EncodeToString(digest[:]), content)
+	if err := r.store.cacheCopy(r.ctx, r.asset, variant, scaled); err != nil && !errors.Is(err, errChanged) && r.ctx.Err() == nil {
 		r.store.log.Warn("a scaled copy was served but not kept", "file", r.asset.ID, "error", Cause(err))
 	}
-	return made, nil
+	return scaled, nil
 }
 
-// timedReader ends the decoding of an image that was built to take long.
+// timedReader fails after a deadline, which stops the decoding of an image that was crafted to be slow.
 type timedReader struct {
 	io.Reader
 	until time.Time
@@ -82,7 +82,7 @@ type timedReader struct {
 
 func (t *timedReader) Read(p []byte) (int, error) {
 	if time.Now().After(t.until) {
-		t.err = fault.New(fault.LimitExceeded, "The image cannot be scaled: reading it takes more than %v.", longestScaling)
+		t.err = fault.New(fault.LimitExceeded, "The image cannot be scaled: reading it takes more than %v.", scalingTimeout)
 		return 0, t.err
 	}
 	return t.Reader.Read(p)
@@ -96,9 +96,8 @@ func (r *Reader) newCopy(mediaType, sha256 string, content []byte) *Copy {
 	return &Copy{Asset{ID: r.asset.ID, Name: name, Type: mediaType, SHA256: sha256, Size: int64(len(content))}, content}
 }
 
-// keptCopy asks as the caller. It returns nil if there is no such copy, or if its object cannot be had
-// although the store answers.
-func (r *Reader) keptCopy(variant string) (*Copy, error) {
+// cachedCopy looks up a copy as the caller. It returns nil if there is none, or if its object is missing.
+func (r *Reader) cachedCopy(variant string) (*Copy, error) {
 	var mediaType, digest, object string
 	var content []byte
 	err := r.run(&db.Statement{SQL: statements["find_copy"], Binary: true, Args: db.Args(r.asset.ID, variant), Row: func(row db.Row) error {
@@ -116,32 +115,32 @@ func (r *Reader) keptCopy(variant string) (*Copy, error) {
 			return nil, err
 		}
 		defer body.Close()
-		if content, err = io.ReadAll(io.LimitReader(body, largestKept)); err != nil {
+		if content, err = io.ReadAll(io.LimitReader(body, maxCachedBytes)); err != nil {
 			return nil, err
 		}
 	}
 	return r.newCopy(mediaType, digest, content), nil
 }
 
-// keep stores a copy as the owner, since a reader who could write one could show others any image. The
-// oldest copies make room.
-func (s *Store) keep(ctx context.Context, of *Asset, variant string, c *Copy) error {
-	if c.Size > largestKept {
+// cacheCopy stores a copy and evicts the oldest ones. It runs as the owner: if readers could write copies, they could show
+// other users any image.
+func (s *Store) cacheCopy(ctx context.Context, original *Asset, variant string, c *Copy) error {
+	if c.Size > maxCachedBytes {
 		return nil
 	}
 	record := func(content []byte, object string) error {
 		return pgx.BeginTxFunc(ctx, s.owner, pgx.TxOptions{}, func(tx pgx.Tx) error {
-			// Anyone who may delete the file can hold its rows, and must not hold the owner's connections with them.
+			// Anyone who may delete the file can lock its rows, and must not tie up the owner's connections that way.
 			if _, err := tx.Exec(ctx, "SET LOCAL lock_timeout = '1s'"); err != nil {
 				return err
 			}
-			if tag, err := tx.Exec(ctx, statements["lock_content"], of.ID, of.SHA256); err != nil || tag.RowsAffected() == 0 {
+			if tag, err := tx.Exec(ctx, statements["lock_content"], original.ID, original.SHA256); err != nil || tag.RowsAffected() == 0 {
 				return cmp.Or(err, errChanged)
 			}
-			if _, err := tx.Exec(ctx, statements["keep_copy"], of.ID, variant, c.Type, c.SHA256, content, object); err != nil {
+			if _, err := tx.Exec(ctx, statements["cache_copy"], original.ID, variant, c.Type, c.SHA256, content, object); err != nil {
 				return err
 			}
-			_, err := tx.Exec(ctx, statements["trim_copies"], of.ID, s.settings.MaxImageCopies)
+			_, err := tx.Exec(ctx, statements["trim_copies"], original.ID, s.settings.MaxImageCopies)
 			return err
 		})
 	}

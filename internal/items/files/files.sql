@@ -1,5 +1,5 @@
--- name: window
--- As the caller. The digest keeps a download from going on with the bytes of a replacement.
+-- name: read_chunks
+-- As the caller. The digest stops a download whose file has been replaced.
 SELECT c.object::text, k.bytes
 FROM daas.file_contents c
 LEFT JOIN daas.file_chunks k ON k.file = c.file AND k.position >= $3::integer AND k.position < $4::integer
@@ -13,7 +13,7 @@ SELECT type, sha256, object::text, bytes FROM daas.file_copies WHERE file = $1::
 -- name: lock_content
 SELECT FROM daas.file_contents WHERE file = $1::uuid AND sha256 = $2 FOR NO KEY UPDATE;
 
--- name: keep_copy
+-- name: cache_copy
 INSERT INTO daas.file_copies (file, variant, type, sha256, bytes, object)
 VALUES ($1::uuid, $2, $3, $4, $5, nullif($6, '')::uuid)
 ON CONFLICT (file, variant) DO UPDATE
@@ -27,14 +27,14 @@ WHERE file = $1::uuid AND variant IN (
 -- name: drop_copies
 DELETE FROM daas.file_copies WHERE (object IS NULL) = $1;
 
--- name: announce_object
+-- name: reserve_object
 INSERT INTO daas.loose_objects DEFAULT VALUES RETURNING object::text;
 
--- name: doom_object
+-- name: mark_object
 UPDATE daas.loose_objects SET state = 'doomed' WHERE object = $1::uuid AND state = 'pending';
 
--- name: doom_objects
--- This commits before any object is deleted, and from then on no row can take one of them.
+-- name: mark_expired_objects
+-- Marks objects for deletion. This commits before any is deleted, and from then on no row can refer to one of them.
 WITH doomed AS (
     UPDATE daas.loose_objects SET state = 'doomed'
     WHERE object = ANY (ARRAY(
@@ -45,7 +45,7 @@ WITH doomed AS (
 )
 SELECT ARRAY(SELECT object FROM doomed);
 
--- name: forget_object
+-- name: delete_object_row
 DELETE FROM daas.loose_objects WHERE object = $1::uuid;
 
 -- name: size_to_move
@@ -65,7 +65,7 @@ SELECT bytes FROM daas.file_chunks WHERE file = $1::uuid AND position = $2;
 UPDATE daas.file_contents SET object = nullif($4, '')::uuid
 WHERE file = $1::uuid AND sha256 = $2 AND object IS NOT DISTINCT FROM nullif($3, '')::uuid;
 
--- name: still_there
+-- name: unchanged
 SELECT EXISTS (
     SELECT FROM daas.file_contents WHERE file = $1::uuid AND sha256 = $2 AND object IS NOT DISTINCT FROM nullif($3, '')::uuid);
 

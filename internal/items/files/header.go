@@ -9,14 +9,13 @@ import (
 // sandbox gives a file that is opened as a page an origin of its own and no script, forms or requests.
 const sandbox = "sandbox; default-src 'none'; style-src 'unsafe-inline'; img-src 'self' data:; media-src 'self'; font-src data:"
 
-// Describe sets the headers under which a browser can be given the asset, whatever its uploader put in
-// it or in its fields.
+// Describe sets headers that make the asset safe for a browser, whatever its uploader put in it or in its fields.
 func (a *Asset) Describe(header http.Header, download bool) {
 	mediaType := bareType(a.Type)
 	family, kind, _ := strings.Cut(mediaType, "/")
 	policy, inline := sandbox, family == "image" || family == "audio" || family == "video"
 	switch {
-	// A page of ours would trust these, since they come from its own origin.
+	// The Studio's Content-Security-Policy would trust these, since they come from its own origin.
 	case strings.Contains(kind, "script") || kind == "css":
 		mediaType = "text/plain"
 	// Browsers show no PDF in a sandbox. Their viewers keep its scripts from the origin.
@@ -38,6 +37,6 @@ func (a *Asset) Describe(header http.Header, download bool) {
 	header.Set("Content-Security-Policy", policy)
 	header.Set("X-Content-Type-Options", "nosniff")
 	header.Set("ETag", `"`+a.SHA256+`"`)
-	// A copy may be kept, but the rules are asked again before it is used.
+	// The client may cache the file, but must revalidate, which checks the rules again.
 	header.Set("Cache-Control", "private, no-cache")
 }

@@ -17,7 +17,7 @@ import (
 // Moved is the outcome of a move.
 type Moved struct {
 	Files int
-	// Damaged are the ids of the files that stayed, since their bytes are missing or not those that were uploaded.
+	// Damaged are the ids of the files that were not moved, because their bytes are missing or do not match their digest.
 	Damaged []string
 }
 
@@ -33,9 +33,8 @@ var (
 	errChanged = errors.New("the file has changed")
 )
 
-// Move takes the bytes of all files to the object store, or else to PostgreSQL, while servers run. Each
-// file is checked against its digest and changes place in one transaction, so a move can end at any point
-// and be run again. `progress` is told of bytes.
+// Move moves the bytes of all files to the object store, or else to PostgreSQL, while servers run. Each file is checked
+// against its digest and moved in one transaction, so a move can be interrupted and run again. progress counts bytes.
 func (s *Store) Move(ctx context.Context, toBucket bool, progress func(done, total int64)) (moved Moved, err error) {
 	if s.bucket == nil {
 		return moved, errNoBucket
@@ -44,7 +43,8 @@ func (s *Store) Move(ctx context.Context, toBucket bool, progress func(done, tot
 	if err := s.owner.QueryRow(ctx, statements["size_to_move"], toBucket).Scan(&total); err != nil {
 		return moved, err
 	}
-	for c, from := (content{}), "00000000-0000-0000-0000-000000000000"; ; from = c.file {
+	var c content
+	for from := "00000000-0000-0000-0000-000000000000"; ; from = c.file {
 		progress(done, max(done, total))
 		err := s.owner.QueryRow(ctx, statements["next_to_move"], toBucket, from, c.file).Scan(&c.file, &c.size, &c.sha256, &c.object)
 		if errors.Is(err, pgx.ErrNoRows) {
@@ -62,7 +62,7 @@ func (s *Store) Move(ctx context.Context, toBucket bool, progress func(done, tot
 		}
 		done += c.size
 	}
-	// Copies are made again when they are asked for.
+	// Scaled copies are not moved, but made again on demand.
 	_, err = s.owner.Exec(ctx, statements["drop_copies"], toBucket)
 	return moved, err
 }
@@ -79,7 +79,7 @@ func (s *Store) move(ctx context.Context, c content) error {
 	}
 	if hex.EncodeToString(digest.Sum(nil)) != c.sha256 {
 		var same bool
-		if err := s.owner.QueryRow(ctx, statements["still_there"], c.file, c.sha256, c.object).Scan(&same); err != nil {
+		if err := s.owner.QueryRow(ctx, statements["unchanged"], c.file, c.sha256, c.object).Scan(&same); err != nil {
 			return err
 		} else if same {
 			return errDamaged

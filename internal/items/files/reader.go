@@ -9,22 +9,22 @@ import (
 	"github.com/daas-project/daas/internal/postgres/db"
 )
 
-// mostChunks is how many one query fetches.
-const mostChunks = 4
+// maxChunks is how many chunks one query fetches.
+const maxChunks = 4
 
-// Reader reads an asset a few chunks at a time. Between queries it holds no connection, so a slow client
-// costs the database nothing, and each query answers to the rules as they are then. That holds for bytes in
-// an object store too: the query then brings only the object's name.
+// Reader reads an asset a few chunks at a time. Between queries it holds no connection, so a slow client costs the database
+// nothing, and each query is checked against the current rules. For bytes in an object store the query still runs, and
+// returns only the object's name.
 type Reader struct {
 	ctx   context.Context
 	store *Store
 	asset *Asset
 	run   func(*db.Statement) error
-	// window holds the bytes from start on.
-	window        []byte
+	// buffer holds the bytes from start on.
+	buffer        []byte
 	start, offset int64
 	err           error
-	// body, if not nil, is an answer of the object store that goes on where the window ends.
+	// body, if not nil, is an open response of the object store that continues where the buffer ends.
 	body io.ReadCloser
 }
 
@@ -64,32 +64,32 @@ func (r *Reader) Read(p []byte) (int, error) {
 	if r.offset >= r.asset.Size {
 		return 0, io.EOF
 	}
-	if r.err == nil && (r.offset < r.start || r.offset >= r.start+int64(len(r.window))) {
+	if r.err == nil && (r.offset < r.start || r.offset >= r.start+int64(len(r.buffer))) {
 		r.err = r.fetch()
 	}
 	if r.err != nil {
 		return 0, r.err
 	}
-	n := copy(p, r.window[r.offset-r.start:])
+	n := copy(p, r.buffer[r.offset-r.start:])
 	r.offset += int64(n)
 	return n, nil
 }
 
 func (r *Reader) fetch() error {
-	first, chunks := r.offset/chunkSize, int64(mostChunks)
-	if r.window == nil {
+	first, chunks := r.offset/chunkSize, int64(maxChunks)
+	if r.buffer == nil {
 		// The client may want no more than a small range.
 		chunks = 1
 	}
-	if first*chunkSize != r.start+int64(len(r.window)) {
+	if first*chunkSize != r.start+int64(len(r.buffer)) {
 		r.Close()
 	}
-	r.start, r.window = first*chunkSize, r.window[:0]
+	r.start, r.buffer = first*chunkSize, r.buffer[:0]
 	size, object := min(chunks*chunkSize, r.asset.Size-r.start), ""
 	err := r.run(&db.Statement{
-		SQL: statements["window"], Binary: true, Args: append(db.Args(r.asset.ID, r.asset.SHA256), position(first), position(first+chunks)),
+		SQL: statements["read_chunks"], Binary: true, Args: append(db.Args(r.asset.ID, r.asset.SHA256), position(first), position(first+chunks)),
 		Row: func(row db.Row) error {
-			object, r.window = string(row.Values[0]), append(r.window, row.Values[1]...)
+			object, r.buffer = string(row.Values[0]), append(r.buffer, row.Values[1]...)
 			return nil
 		},
 	})
@@ -98,29 +98,29 @@ func (r *Reader) fetch() error {
 		return err
 	case object != "":
 		return r.fetchObject(object, int(size))
-	case int64(len(r.window)) != size:
-		return errGone(r.asset.ID)
+	case int64(len(r.buffer)) != size:
+		return errNotFound(r.asset.ID)
 	}
 	r.Close()
 	return nil
 }
 
 func (r *Reader) fetchObject(object string, size int) (err error) {
-	if cap(r.window) < size {
-		r.window = make([]byte, size)
+	if cap(r.buffer) < size {
+		r.buffer = make([]byte, size)
 	}
-	r.window = r.window[:size]
+	r.buffer = r.buffer[:size]
 	if r.body != nil {
-		if _, err := io.ReadFull(r.body, r.window); err == nil {
+		if _, err := io.ReadFull(r.body, r.buffer); err == nil {
 			return nil
 		}
-		// A store may hang up on a download that keeps a slow client's pace.
+		// The store may close a download that a slow client has held up, so open it again.
 		r.Close()
 	}
 	if r.body, err = r.store.get(r.ctx, object, r.start); err != nil {
 		return err
 	}
-	if _, err = io.ReadFull(r.body, r.window); err != nil && fault.CodeOf(err) == "" {
+	if _, err = io.ReadFull(r.body, r.buffer); err != nil && fault.CodeOf(err) == "" {
 		return fault.New(fault.Unavailable, "The object store has only a part of the file's bytes.")
 	}
 	return err

@@ -28,20 +28,20 @@ var statements = sqlfile.Statements(statementFile)
 type Location struct {
 	URL     string        `name:"files-url" placeholder:"URL" help:"Keep the bytes of new files in an S3 store, such as s3://bucket/prefix. By default they are in PostgreSQL."`
 	Keep    time.Duration `name:"files-keep" help:"Leave deleted and replaced files in that store for this long, such as 720h, so that a restored database finds them."`
-	Timeout time.Duration `name:"files-timeout" default:"10s" help:"How long that store may be silent before a request to it fails."`
+	Timeout time.Duration `name:"files-timeout" default:"10s" help:"Fail a request to that store after this long without a response."`
 }
 
 // Settings are those of a server's files. A zero field means its default.
 type Settings struct {
 	Location `embed:""`
 
-	MaxImagePixels int64 `default:"50000000" help:"Most pixels of an image that is scaled."`
-	MaxImageCopies int   `default:"32" help:"Most scaled copies that are kept of a file."`
-	MaxScalings    int   `default:"2" help:"Most images that are scaled at once."`
+	MaxImagePixels int64 `default:"50000000" help:"Maximum number of pixels in an image to scale."`
+	MaxImageCopies int   `default:"32" help:"Maximum number of cached scaled copies of a file."`
+	MaxScalings    int   `default:"2" help:"Maximum number of images scaled at once."`
 }
 
-// Store keeps bytes where the settings say, and finds them wherever they are. What it does as the owner is
-// bookkeeping: whether anyone may read or write a file is asked as the caller.
+// Store writes bytes where the settings say, and reads them from either place. It uses the owner's connections only for
+// bookkeeping: every access to a file is checked in the caller's session.
 type Store struct {
 	settings Settings
 	owner    db.Owner
@@ -51,7 +51,7 @@ type Store struct {
 	scalings *semaphore.Weighted
 }
 
-// NewStore makes no request, so a server starts while its object store is away.
+// NewStore makes no request, so a server can start while its object store is down.
 func NewStore(owner *pgxpool.Pool, settings Settings, log *slog.Logger) (*Store, error) {
 	if min(settings.Keep, settings.Timeout) < 0 || settings.MaxImagePixels < 0 || min(settings.MaxImageCopies, settings.MaxScalings) < 0 {
 		return nil, errors.New("--files-keep, --files-timeout, --max-image-pixels, --max-image-copies and --max-scalings cannot be negative")
@@ -68,34 +68,34 @@ func NewStore(owner *pgxpool.Pool, settings Settings, log *slog.Logger) (*Store,
 }
 
 const (
-	// pendingFor is how long an object may wait for its row. Writing it must end well before that, or it
-	// could arrive after the sweep that was meant for it.
-	pendingFor = time.Hour
-	longestPut = 50 * time.Minute
-	sweepEvery = time.Minute
+	// pendingTimeout is how long an object that no row refers to yet is safe from Sweep. putTimeout must be well below it,
+	// or the object could arrive after its record was swept.
+	pendingTimeout = time.Hour
+	putTimeout     = 50 * time.Minute
+	sweepInterval  = time.Minute
 )
 
-// put writes an object, and then has `refer` commit a row that names it. The object is on record before it
-// is written, so whatever fails, it is either referred to or swept. A rehearsal writes no object.
-func (s *Store) put(ctx context.Context, content *io.SectionReader, sha256 string, rehearsal bool, refer func(object string) error) error {
+// put writes an object, and then calls commit to store a row that refers to it. The object is recorded before it is written,
+// so after any failure it is either referred to or swept. A dry run writes no object.
+func (s *Store) put(ctx context.Context, content *io.SectionReader, sha256 string, dryRun bool, commit func(object string) error) error {
 	var object string
-	if err := s.owner.QueryRow(ctx, statements["announce_object"]).Scan(&object); err != nil {
+	if err := s.owner.QueryRow(ctx, statements["reserve_object"]).Scan(&object); err != nil {
 		return err
 	}
-	if !rehearsal {
-		ctx, cancel := context.WithTimeout(ctx, longestPut)
+	if !dryRun {
+		ctx, cancel := context.WithTimeout(ctx, putTimeout)
 		defer cancel()
 		// A request that failed may yet be carried out, so its object stays pending.
 		if err := s.bucket.Put(ctx, object, content, sha256); err != nil {
 			return err
 		}
 	}
-	err := refer(object)
-	if err != nil || rehearsal {
+	err := commit(object)
+	if err != nil || dryRun {
 		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), 5*time.Second)
 		defer cancel()
 		// If the row was committed after all, this finds nothing. If it fails, the object stays pending.
-		_, _ = s.owner.Exec(ctx, statements["doom_object"], object)
+		_, _ = s.owner.Exec(ctx, statements["mark_object"], object)
 	}
 	return err
 }
@@ -114,15 +114,15 @@ func (s *Store) get(ctx context.Context, object string, offset int64) (io.ReadCl
 
 var errNoBucket = errors.New("there is no object store; set --files-url")
 
-// Sweep deletes the objects that nothing refers to any more, and returns how many. It goes by the
-// database's record and never lists the store, so it cannot touch what others keep there.
+// Sweep deletes the objects that nothing refers to any more, and returns how many. It uses the database's records and never
+// lists the store, so it cannot touch other applications' objects.
 func (s *Store) Sweep(ctx context.Context) (swept int, err error) {
 	if s.bucket == nil {
 		return 0, errNoBucket
 	}
 	for {
 		var objects []string
-		err := s.owner.QueryRow(ctx, statements["doom_objects"], pendingFor.Seconds(), s.settings.Keep.Seconds()).Scan(&objects)
+		err := s.owner.QueryRow(ctx, statements["mark_expired_objects"], pendingTimeout.Seconds(), s.settings.Keep.Seconds()).Scan(&objects)
 		if err != nil || len(objects) == 0 {
 			return swept, err
 		}
@@ -130,7 +130,7 @@ func (s *Store) Sweep(ctx context.Context) (swept int, err error) {
 			if err := s.bucket.Delete(ctx, object); err != nil {
 				return swept, err
 			}
-			if _, err := s.owner.Exec(ctx, statements["forget_object"], object); err != nil {
+			if _, err := s.owner.Exec(ctx, statements["delete_object_row"], object); err != nil {
 				return swept, err
 			}
 			swept++
@@ -138,8 +138,8 @@ func (s *Store) Sweep(ctx context.Context) (swept int, err error) {
 	}
 }
 
-// Tend sweeps until ctx ends.
-func (s *Store) Tend(ctx context.Context) {
+// RunSweeper calls Sweep periodically until ctx ends.
+func (s *Store) RunSweeper(ctx context.Context) {
 	if s.bucket == nil {
 		return
 	}
@@ -153,12 +153,12 @@ func (s *Store) Tend(ctx context.Context) {
 		select {
 		case <-ctx.Done():
 			return
-		case <-time.After(sweepEvery):
+		case <-time.After(sweepInterval):
 		}
 	}
 }
 
-// Cause returns an error in the words that are meant for an operator.
+// Cause unwraps an error that was worded for an API client, for a log or the command line.
 func Cause(err error) error {
 	if e, ok := errors.AsType[*fault.Error](err); ok && e.Cause != nil {
 		return e.Cause

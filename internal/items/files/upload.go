@@ -1,5 +1,5 @@
-// Package files moves the bytes of files into and out of the database or an object store, and keeps scaled
-// copies of images. The items that describe them are ordinary items of daas_files, whose rules decide.
+// Package files stores the bytes of files in the database or an object store, and caches scaled copies of images. A file is
+// described by an ordinary item of daas_files, whose rules control access to the bytes.
 package files
 
 import (
@@ -20,12 +20,12 @@ import (
 )
 
 const (
-	// chunkSize is the one that daas.add_chunk() insists on.
-	chunkSize = 256 << 10
-	unknown   = "application/octet-stream"
+	// chunkSize must match the size that daas.add_chunk() requires.
+	chunkSize   = 256 << 10
+	unknownType = "application/octet-stream"
 )
 
-// Upload is bytes that have arrived, with what is known of them. daas.upload() returns it as JSON.
+// Upload is a received file and its metadata. daas.upload() returns it as JSON.
 type Upload struct {
 	Name   string `json:"filename_download,omitempty"`
 	Title  string `json:"title,omitempty"`
@@ -55,7 +55,7 @@ func Inspect(content *io.SectionReader, name, mediaType string) (*Upload, error)
 		return nil, err
 	}
 	for _, candidate := range []string{mediaType, mime.TypeByExtension(path.Ext(u.Name)), http.DetectContentType(head)} {
-		if u.Type = bareType(candidate); u.Type != unknown {
+		if u.Type = bareType(candidate); u.Type != unknownType {
 			break
 		}
 	}
@@ -72,7 +72,7 @@ func bareType(text string) string {
 	if mediaType, _, _ := mime.ParseMediaType(text); strings.Contains(mediaType, "/") {
 		return mediaType
 	}
-	return unknown
+	return unknownType
 }
 
 // cleanName drops the directories of any system, and the characters that could disguise an extension.
@@ -85,8 +85,8 @@ func cleanName(name string) string {
 	}, name[strings.LastIndexAny(name, `/\`)+1:]))
 }
 
-// Receive puts an upload's bytes in the object store, if there is one, and then runs `commit`, which must
-// Attach them in a transaction. So no connection waits for the store, and no item comes before its bytes.
+// Receive puts an upload's bytes in the object store, if there is one, and then runs commit, which must Attach them in a
+// transaction. So no connection waits for the store, and no item exists before its bytes.
 func (s *Store) Receive(ctx context.Context, u *Upload, dryRun bool, commit func() error) error {
 	if s.bucket == nil {
 		return commit()
@@ -115,15 +115,15 @@ func (u *Upload) Attach(ctx context.Context, session *db.Session, write func() e
 	})
 }
 
-// eachChunk passes on content in the pieces that the database keeps. Each lasts until the next.
-func eachChunk(content *io.SectionReader, take func(position int64, chunk []byte) error) error {
+// eachChunk calls handle for each chunk of content. A chunk is valid only during the call.
+func eachChunk(content *io.SectionReader, handle func(position int64, chunk []byte) error) error {
 	buffer := make([]byte, min(chunkSize, content.Size()))
 	for start := int64(0); start < content.Size(); start += chunkSize {
 		chunk := buffer[:min(chunkSize, content.Size()-start)]
 		if _, err := content.ReadAt(chunk, start); err != nil {
 			return err
 		}
-		if err := take(start/chunkSize, chunk); err != nil {
+		if err := handle(start/chunkSize, chunk); err != nil {
 			return err
 		}
 	}

@@ -16,8 +16,8 @@ import (
 type builder struct {
 	pool *pgxpool.Pool
 	work *pgx.Conn
-	// turn is in a transaction that holds this server's turn.
-	turn *pgx.Conn
+	// lock is in a transaction that holds the advisory lock for building.
+	lock *pgx.Conn
 }
 
 func connect(ctx context.Context, pool *pgxpool.Pool) (*pgx.Conn, error) {
@@ -38,20 +38,20 @@ func newBuilder(ctx context.Context, pool *pgxpool.Pool, generation int64) (*bui
 }
 
 func (b *builder) open(ctx context.Context, generation int64) (err error) {
-	if b.turn, err = connect(ctx, b.pool); err != nil {
+	if b.lock, err = connect(ctx, b.pool); err != nil {
 		return err
 	}
 	// A build waits for the end of any transaction that it finds with an older snapshot. So this one runs nothing
 	// more, and uses the simple protocol, which leaves no portal open to keep a snapshot.
-	var ours bool
-	if _, err = b.turn.Exec(ctx, statements["begin"]+"; "+quote.FixedPathSQL); err == nil {
-		err = b.turn.QueryRow(ctx, statements["turn"], pgx.QueryExecModeSimpleProtocol, generation).Scan(&ours)
+	var locked bool
+	if _, err = b.lock.Exec(ctx, statements["begin"]+"; "+quote.FixedPathSQL); err == nil {
+		err = b.lock.QueryRow(ctx, statements["lock"], pgx.QueryExecModeSimpleProtocol, generation).Scan(&locked)
 	}
 	switch {
 	case err != nil:
 		return err
-	case !ours:
-		return errLater
+	case !locked:
+		return errRetryLater
 	}
 	if b.work, err = connect(ctx, b.pool); err != nil {
 		return err
@@ -61,7 +61,7 @@ func (b *builder) open(ctx context.Context, generation int64) (err error) {
 }
 
 func (b *builder) close(ctx context.Context) {
-	for _, conn := range []*pgx.Conn{b.work, b.turn} {
+	for _, conn := range []*pgx.Conn{b.work, b.lock} {
 		if conn != nil {
 			_ = conn.Close(ctx)
 		}
@@ -78,17 +78,17 @@ func (b *builder) create(ctx context.Context, i index) error {
 		}
 	}
 	if err == nil {
-		err = b.alter(ctx, i.table, "CREATE INDEX CONCURRENTLY "+i.name+" ON "+i.on+" USING gin ("+i.expression+" "+schema+".gin_trgm_ops)")
+		err = b.alter(ctx, i.table, "CREATE INDEX CONCURRENTLY "+i.name+" ON "+i.tableName+" USING gin ("+i.expression+" "+schema+".gin_trgm_ops)")
 	}
 	if err != nil {
 		return err
 	}
-	// The planner knows nothing of an expression until then.
-	return b.alter(ctx, i.table, "ANALYZE "+i.on)
+	// The planner has no statistics for the expression until the table is analyzed.
+	return b.alter(ctx, i.table, "ANALYZE "+i.tableName)
 }
 
-// alter runs a statement on a table, but gives way to whoever needs the whole table: a changed rule must not
-// wait for an index.
+// alter runs a statement on a table, and cancels it if another session waits for a lock on that table: a rule change must
+// not wait for an index.
 func (b *builder) alter(ctx context.Context, table uint32, statement string) error {
 	done := make(chan error, 1)
 	go func() {
@@ -97,18 +97,18 @@ func (b *builder) alter(ctx context.Context, table uint32, statement string) err
 	}()
 	ticker := time.NewTicker(40 * time.Millisecond)
 	defer ticker.Stop()
-	for yielded := false; ; {
+	for canceled := false; ; {
 		select {
 		case err := <-done:
-			if yielded {
-				return errLater
+			if canceled {
+				return errRetryLater
 			}
 			return err
 		case <-ticker.C:
 		}
-		var awaited bool
-		if err := b.pool.QueryRow(ctx, statements["awaited"], table).Scan(&awaited); awaited || err != nil {
-			yielded = true
+		var blocking bool
+		if err := b.pool.QueryRow(ctx, statements["blocking"], table).Scan(&blocking); blocking || err != nil {
+			canceled = true
 			_ = b.work.PgConn().CancelRequest(ctx)
 		}
 	}

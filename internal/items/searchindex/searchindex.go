@@ -1,5 +1,5 @@
-// Package searchindex keeps a trigram index on each searchable text field. Sync cannot, since it is one
-// transaction and an index that is built inside one blocks writes. Search gives the same answers without them.
+// Package searchindex maintains a trigram index on each searchable text field. Sync cannot, since it is one transaction and
+// an index that is built inside one blocks writes. Search gives the same results without the indexes.
 package searchindex
 
 import (
@@ -28,17 +28,17 @@ var statementsFile string
 
 var statements = sqlfile.Statements(statementsFile)
 
-// errLater says that nothing is wrong, but that something else had to come first.
-var errLater = errors.New("put off")
+// errRetryLater means that another server is building, the catalog is stale, or the build gave way to a lock request.
+var errRetryLater = errors.New("put off")
 
-// Keep builds and drops indexes until ctx ends: when the catalog changes, and every minute for new partitions.
-func Keep(ctx context.Context, owner *pgxpool.Pool, rules *live.Rules, log *slog.Logger) {
+// Maintain builds and drops indexes until ctx ends: when the catalog changes, and every minute for new partitions.
+func Maintain(ctx context.Context, owner *pgxpool.Pool, rules *live.Rules, log *slog.Logger) {
 	ticker := time.NewTicker(250 * time.Millisecond)
 	defer ticker.Stop()
 	var (
 		generation int64
 		due        time.Time
-		complaint  string
+		lastError  string
 	)
 	for {
 		select {
@@ -50,33 +50,33 @@ func Keep(ctx context.Context, owner *pgxpool.Pool, rules *live.Rules, log *slog
 		if cat.Lifted || cat.Generation == generation && time.Now().Before(due) {
 			continue
 		}
-		err := tend(ctx, owner, cat, log)
+		err := reconcile(ctx, owner, cat, log)
 		generation, due = cat.Generation, time.Now().Add(time.Minute)
 		switch {
-		case errors.Is(err, errLater):
+		case errors.Is(err, errRetryLater):
 			due = time.Now().Add(2 * time.Second)
-		case err != nil && ctx.Err() == nil && err.Error() != complaint:
-			complaint = err.Error()
-			log.Warn("search has no index, and scans", "error", complaint)
+		case err != nil && ctx.Err() == nil && err.Error() != lastError:
+			lastError = err.Error()
+			log.Warn("search has no index, and scans", "error", lastError)
 		}
 	}
 }
 
-// index is one that is wanted, or one that is there.
+// index is a wanted or an existing index.
 type index struct {
 	name string
 	// table is the OID of the table or partition that it is on.
 	table uint32
-	// on is that table's name and expression what is indexed, for one that is wanted.
-	on, expression string
-	// qualified is the name with its schema, for one that is there.
+	// tableName and expression are set for a wanted index.
+	tableName, expression string
+	// qualified, the name with its schema, and valid are set for an existing index.
 	qualified string
 	valid     bool
 }
 
-func tend(ctx context.Context, pool *pgxpool.Pool, cat *catalog.Catalog, log *slog.Logger) error {
+func reconcile(ctx context.Context, pool *pgxpool.Pool, cat *catalog.Catalog, log *slog.Logger) error {
 	var wanted, present []index
-	look := func() error {
+	inspect := func() error {
 		return pgx.BeginTxFunc(ctx, db.Owner{Pool: pool}, pgx.TxOptions{}, func(tx pgx.Tx) (err error) {
 			if wanted, err = wantedIndexes(ctx, tx, cat); err == nil {
 				present, err = presentIndexes(ctx, tx)
@@ -84,7 +84,7 @@ func tend(ctx context.Context, pool *pgxpool.Pool, cat *catalog.Catalog, log *sl
 			return err
 		})
 	}
-	err := look()
+	err := inspect()
 	if missing, stale := difference(wanted, present); err != nil || len(missing)+len(stale) == 0 {
 		return err
 	}
@@ -93,8 +93,8 @@ func tend(ctx context.Context, pool *pgxpool.Pool, cat *catalog.Catalog, log *sl
 		return err
 	}
 	defer b.close(ctx)
-	// Another server may have been at work.
-	if err := look(); err != nil {
+	// Another server may have built them before this one got the lock.
+	if err := inspect(); err != nil {
 		return err
 	}
 	missing, stale := difference(wanted, present)
@@ -107,14 +107,14 @@ func tend(ctx context.Context, pool *pgxpool.Pool, cat *catalog.Catalog, log *sl
 		if err := b.create(ctx, i); err != nil {
 			return err
 		}
-		log.Info("built an index for search", "table", i.on, "index", i.name)
+		log.Info("built an index for search", "table", i.tableName, "index", i.name)
 	}
-	// The schema's print does not cover the indexes of partitions.
+	// Force a reload, since the schema's digest does not cover the indexes of partitions.
 	_, err = b.work.Exec(ctx, "UPDATE daas.state SET dirty = true")
 	return err
 }
 
-// difference counts an index whose build was cut short as both missing and stale.
+// difference counts an index whose build was interrupted as both missing and stale.
 func difference(wanted, present []index) (missing, stale []index) {
 	missing = slices.DeleteFunc(slices.Clone(wanted), func(w index) bool {
 		return slices.ContainsFunc(present, func(p index) bool { return p.name == w.name && p.valid })
@@ -133,8 +133,8 @@ func wantedIndexes(ctx context.Context, tx pgx.Tx, cat *catalog.Catalog) (wanted
 			}
 			i := index{expression: filter.Folded(f.SQL(), f.Type)}
 			rows, _ := tx.Query(ctx, statements["leaves"], c.OID)
-			_, err := pgx.ForEachRow(rows, []any{&i.table, &i.on}, func() error {
-				sum := sha256.Sum256([]byte(i.on + i.expression))
+			_, err := pgx.ForEachRow(rows, []any{&i.table, &i.tableName}, func() error {
+				sum := sha256.Sum256([]byte(i.tableName + i.expression))
 				i.name = "daas_search_" + hex.EncodeToString(sum[:8])
 				wanted = append(wanted, i)
 				return nil

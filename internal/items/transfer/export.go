@@ -10,9 +10,9 @@ import (
 	"github.com/daas-project/daas/internal/postgres/db"
 )
 
-// Unfinished ends an export that failed on the way. Its open quote makes the file neither CSV nor JSON,
-// for those who miss the broken connection, as everyone behind an HTTP/1.0 proxy does.
-const Unfinished = "\"ERROR: the export failed here, and this file is incomplete.\n"
+// ErrorTrailer ends an export that failed midway. Its open quote makes the file invalid as CSV and as JSON, for clients that
+// cannot see the broken connection, such as those behind an HTTP/1.0 proxy.
+const ErrorTrailer = "\"ERROR: the export failed here, and this file is incomplete.\n"
 
 // Export is a list that is to be written as a file.
 type Export struct {
@@ -20,24 +20,24 @@ type Export struct {
 	Format tabular.Format
 	// Name is that of a workbook's sheet.
 	Name string
-	// BOM starts a CSV file with the mark without which Excel does not expect UTF-8.
+	// BOM starts a CSV file with a byte order mark, which Excel needs to read it as UTF-8.
 	BOM bool
 }
 
-// Run reads the list in one statement, and so from one snapshot. After each item `grown` may send what
-// there is, and returns the buffer to go on with. Run returns the rest.
-func (e Export) Run(ctx context.Context, session *db.Session, grown func([]byte) ([]byte, error)) (out []byte, err error) {
+// Run reads the list in one statement, and so from one snapshot. After each item it calls flush, which may send the buffer
+// and returns the one to continue with. Run returns the unsent rest.
+func (e Export) Run(ctx context.Context, session *db.Session, flush func([]byte) ([]byte, error)) (out []byte, err error) {
 	if e.Format == tabular.JSON {
 		out, separator := []byte("["), "\n"
 		_, err := e.List.Run(ctx, session, func(item []byte) (err error) {
-			out, err = grown(append(append(out, separator...), item...))
+			out, err = flush(append(append(out, separator...), item...))
 			separator = ",\n"
 			return err
 		})
 		return append(out, "\n]\n"...), err
 	}
 	if e.Format == tabular.XLSX {
-		return e.workbook(ctx, session, grown)
+		return e.workbook(ctx, session, flush)
 	}
 	if e.BOM {
 		out = []byte("\ufeff")
@@ -47,14 +47,14 @@ func (e Export) Run(ctx context.Context, session *db.Session, grown func([]byte)
 	var values []jsonv.Value
 	_, err = e.List.Run(ctx, session, func(item []byte) (err error) {
 		values = appendValues(values[:0], e.List.Members, jsonv.Trusted(string(item)))
-		out, err = grown(tabular.AppendRow(out, columns, values))
+		out, err = flush(tabular.AppendRow(out, columns, values))
 		return err
 	})
 	return out, err
 }
 
-// workbook sends nothing until it has every item, so its limits are refusals and not broken files.
-func (e Export) workbook(ctx context.Context, session *db.Session, grown func([]byte) ([]byte, error)) ([]byte, error) {
+// workbook sends nothing until it has every item, so exceeding a limit gives an error and not a broken file.
+func (e Export) workbook(ctx context.Context, session *db.Session, flush func([]byte) ([]byte, error)) ([]byte, error) {
 	book, err := tabular.NewWorkbookWriter(e.Name, columnsOf(e.List.Members, nil))
 	if err != nil {
 		return nil, err
@@ -68,26 +68,26 @@ func (e Export) workbook(ctx context.Context, session *db.Session, grown func([]
 	if err != nil {
 		return nil, err
 	}
-	out := &growing{grown: grown}
+	out := &flushWriter{flush: flush}
 	err = book.Save(out)
 	return out.buffer, err
 }
 
-// growing is a buffer that tells of each write.
-type growing struct {
+// flushWriter appends to a buffer and calls flush after each write.
+type flushWriter struct {
 	buffer []byte
-	grown  func([]byte) ([]byte, error)
+	flush  func([]byte) ([]byte, error)
 }
 
-func (g *growing) Write(p []byte) (_ int, err error) {
-	g.buffer, err = g.grown(append(g.buffer, p...))
+func (w *flushWriter) Write(p []byte) (_ int, err error) {
+	w.buffer, err = w.flush(append(w.buffer, p...))
 	return len(p), err
 }
 
 // columnsOf gives each field of a related item a column of its own, such as author.name.
-func columnsOf(members []read.Member, above []string) (columns []tabular.Column) {
+func columnsOf(members []read.Member, prefix []string) (columns []tabular.Column) {
 	for _, m := range members {
-		if path := slices.Concat(above, []string{m.Name}); m.Members != nil {
+		if path := slices.Concat(prefix, []string{m.Name}); m.Members != nil {
 			columns = append(columns, columnsOf(m.Members, path)...)
 		} else {
 			columns = append(columns, tabular.Column{Path: path, Type: m.Type})

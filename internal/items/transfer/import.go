@@ -1,5 +1,5 @@
-// Package transfer imports files into collections and exports lists to files, as the caller. Package
-// tabular knows the files and package items the SQL; this one moves rows between them, a chunk at a time.
+// Package transfer imports files into collections and exports lists to files, as the caller. Package tabular handles the
+// file formats and package items the SQL; this one moves rows between them, a chunk at a time.
 package transfer
 
 import (
@@ -20,36 +20,36 @@ type Import struct {
 	Collection  *catalog.Collection
 	OnDuplicate write.OnDuplicate
 	DryRun      bool
-	// KeepStamps takes the stamped fields from the file.
+	// KeepStamps takes fields such as date_created and user_created from the file.
 	KeepStamps bool
 }
 
-// Run writes all of the file or none of it. A dry run goes on past bad rows, and its error has them all.
+// Run writes all of the file or none of it. A dry run continues after bad rows, and its error lists them all.
 func (im Import) Run(ctx context.Context, w *write.Writer) (counts write.Counts, err error) {
-	written, most := false, im.mostBadRows()
+	written, limit := false, im.maxBadRows()
 	err = w.Atomic(ctx, im.DryRun, func() (err error) {
-		counts, err = im.write(ctx, w, most)
+		counts, err = im.write(ctx, w, limit)
 		written = err == nil
 		return err
 	})
-	if refusal, ok := errors.AsType[*fault.Error](db.Translate(err, w.Access.Catalog)); ok && written && refusal.Field != "" {
-		// A deferred constraint failed at the commit. A rehearsal in which none is deferred finds the row.
+	if commitErr, ok := errors.AsType[*fault.Error](db.Translate(err, w.Access.Catalog)); ok && written && commitErr.Field != "" {
+		// A deferred constraint failed at the commit. Find the row by a dry run with immediate constraints.
 		im.DryRun = true
-		rehearsal := w.Atomic(ctx, im.DryRun, func() error {
+		dryRunErr := w.Atomic(ctx, im.DryRun, func() error {
 			if err := write.CheckDeferred(ctx, w.Session); err != nil {
 				return err
 			}
-			_, err := im.write(ctx, w, most)
+			_, err := im.write(ctx, w, limit)
 			return err
 		})
-		if located, ok := errors.AsType[*fault.Error](rehearsal); ok && located.Code == refusal.Code && located.Field == refusal.Field {
+		if located, ok := errors.AsType[*fault.Error](dryRunErr); ok && located.Code == commitErr.Code && located.Field == commitErr.Field {
 			return counts, located
 		}
 	}
 	return counts, err
 }
 
-func (im Import) write(ctx context.Context, w *write.Writer, mostBadRows int) (write.Counts, error) {
+func (im Import) write(ctx context.Context, w *write.Writer, limit int) (write.Counts, error) {
 	if err := w.KeepStamps(im.KeepStamps); err != nil {
 		return write.Counts{}, err
 	}
@@ -57,54 +57,55 @@ func (im Import) write(ctx context.Context, w *write.Writer, mostBadRows int) (w
 	if err != nil {
 		return write.Counts{}, err
 	}
-	p := &progress{file: im.File, writer: w, bulk: bulk, bad: badRows{most: mostBadRows}}
+	p := &progress{file: im.File, writer: w, bulk: bulk, bad: badRows{limit: limit}}
 	serials := slices.DeleteFunc(slices.Clone(im.Collection.Columns()), func(f *catalog.Field) bool {
 		return !write.Serial(f) || !im.File.Has(f)
 	})
-	// Rows that bring their own numbers go first, so that no other row is given one of those.
+	// Write the rows that have their own serial numbers first, so that the sequence gives none of those to another row.
 	err = p.writeAll(ctx, serials)
 	for _, f := range serials {
-		if err == nil && (!im.DryRun || p.unnumbered) {
+		if err == nil && (!im.DryRun || p.skippedUnnumbered) {
 			err = bulk.CatchUp(ctx, f)
 		}
 	}
-	if err == nil && p.unnumbered {
+	if err == nil && p.skippedUnnumbered {
 		err = p.writeAll(ctx, nil)
 	}
-	return bulk.Counts, p.bad.conclude(err)
+	return bulk.Counts, p.bad.result(err)
 }
 
-func (im Import) mostBadRows() int {
+func (im Import) maxBadRows() int {
 	if im.DryRun {
 		return tabular.MostBadRows
 	}
 	return 1
 }
 
-// Check reads the file and writes nothing. It is all that can be rehearsed while there is no collection.
+// Check reads the file and writes nothing. It is the dry run for a collection that does not exist yet.
 func (im Import) Check(ctx context.Context) error {
-	p := &progress{file: im.File, bad: badRows{most: im.mostBadRows()}}
-	return p.bad.conclude(p.chunks(ctx, nil, func([]tabular.Item) error { return nil }))
+	p := &progress{file: im.File, bad: badRows{limit: im.maxBadRows()}}
+	return p.bad.result(p.chunks(ctx, nil, func([]tabular.Item) error { return nil }))
 }
 
-// badRows gathers the refusals of rows.
+// badRows collects the errors of rows, up to a limit.
 type badRows struct {
-	most   int
+	limit  int
 	faults []*fault.Error
 }
 
-var errEnough = errors.New("there are enough bad rows")
+var errTooManyBadRows = errors.New("there are enough bad rows")
 
 func (b *badRows) add(e *fault.Error) error {
-	if b.faults = append(b.faults, e); len(b.faults) >= b.most {
-		return errEnough
+	b.faults = append(b.faults, e)
+	if len(b.faults) >= b.limit {
+		return errTooManyBadRows
 	}
 	return nil
 }
 
-// conclude returns the error of an import whose work ended with err.
-func (b *badRows) conclude(err error) error {
-	if b.faults == nil || err != nil && !errors.Is(err, errEnough) {
+// result returns the error of an import whose work ended with err.
+func (b *badRows) result(err error) error {
+	if b.faults == nil || err != nil && !errors.Is(err, errTooManyBadRows) {
 		return err
 	}
 	slices.SortStableFunc(b.faults, func(a, b *fault.Error) int { return a.Row - b.Row })

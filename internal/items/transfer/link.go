@@ -14,19 +14,19 @@ import (
 	"github.com/daas-project/daas/internal/postgres/quote"
 )
 
-// related gives, for the values in a file's columns such as author.email, the items that have them. A field that is
-// unique only within a scope may have several.
+// related maps the values in a file's columns such as author.email to the items that have them. A value that is unique only
+// within a scope may have several.
 type related map[tabular.Link]map[string][]match
 
 // match is a related item.
 type match struct {
-	// key is what the relation must hold.
+	// key is the value for the foreign key.
 	key jsonv.Value
 	// scope is "" if the item has none, or the caller cannot read it.
 	scope string
 }
 
-// findRelated looks the items up as the caller, so one that they may not read is one that does not exist.
+// findRelated looks the items up as the caller, so it does not find those that they may not read.
 func findRelated(ctx context.Context, session *db.Session, access *catalog.Access, items []tabular.Item) (related, error) {
 	found := related{}
 	for _, item := range items {
@@ -79,16 +79,16 @@ func lookUpSQL(access *catalog.Access, link tabular.Link) string {
 		access.Source(other) + " t ON " + stored + " " + t.Operator("=") + " " + given
 }
 
-// unlinked is why a relation has no value.
-type unlinked struct {
+// linkError says why a relation could not be resolved.
+type linkError struct {
 	fault *fault.Error
 	via   string
-	// mayCome is set if the related item may be another row of the file.
-	mayCome bool
+	// maybeInFile is set if the related item may be another row of the file.
+	maybeInFile bool
 }
 
 // link returns one cell for each field. Where several columns give a relation, the filled ones must agree.
-func (found related) link(cells []tabular.Cell) ([]tabular.Cell, *unlinked) {
+func (found related) link(cells []tabular.Cell) ([]tabular.Cell, *linkError) {
 	if len(found) == 0 {
 		return cells, nil
 	}
@@ -102,11 +102,11 @@ func (found related) link(cells []tabular.Cell) ([]tabular.Cell, *unlinked) {
 			case len(matches) > 1:
 				e := fault.New(fault.InvalidForeignKey, "%q has several items whose %q is %s. Import within the scope of the one that is meant, or give its key.",
 					cell.Via.Collection.Name, via, fault.Excerpt(cell.Value.Text()))
-				return nil, &unlinked{fault: e.On(f.Name), via: via}
+				return nil, &linkError{fault: e.On(f.Name), via: via}
 			case len(matches) == 0 || matches[0].key.IsNull():
 				e := fault.New(fault.InvalidForeignKey, "%q has no item whose %q is %s, or you may not see it.",
 					cell.Via.Collection.Name, via, fault.Excerpt(cell.Value.Text()))
-				return nil, &unlinked{e.On(f.Name), via, cell.Via.Collection == f.Collection}
+				return nil, &linkError{e.On(f.Name), via, cell.Via.Collection == f.Collection}
 			}
 			cell.Value = matches[0].key
 		}
@@ -117,7 +117,7 @@ func (found related) link(cells []tabular.Cell) ([]tabular.Cell, *unlinked) {
 			linked[i] = cell
 		case !cell.Value.IsNull():
 			if !sameValue(f, linked[i].Value, cell.Value) {
-				return nil, &unlinked{fault: fault.New(fault.InvalidPayload, "The columns for %q name different items.", f.Name).On(f.Name), via: via}
+				return nil, &linkError{fault: fault.New(fault.InvalidPayload, "The columns for %q name different items.", f.Name).On(f.Name), via: via}
 			}
 		}
 	}
@@ -159,18 +159,18 @@ func sameValue(f *catalog.Field, a, b jsonv.Value) bool {
 	return f.Type.Same(one, other)
 }
 
-// holdBack parts off the items that name another of these items by a unique field.
-func holdBack(items []tabular.Item) (free, held []tabular.Item) {
-	type offer struct{ field, value string }
+// splitDependent separates the items that refer to another of these items by a unique field.
+func splitDependent(items []tabular.Item) (independent, dependent []tabular.Item) {
+	type uniqueValue struct{ field, value string }
 	toSibling := func(c tabular.Cell) bool { return c.Via != nil && c.Via.Collection == c.Field.Collection }
 	if !slices.ContainsFunc(items, func(item tabular.Item) bool { return slices.ContainsFunc(item.Cells, toSibling) }) {
 		return items, nil
 	}
-	offered := map[offer]int{}
+	rowOf := map[uniqueValue]int{}
 	for _, item := range items {
 		for _, c := range item.Cells {
-			if c.Via == nil && namesItem(c.Field) {
-				offered[offer{c.Field.Name, c.Value.Text()}] = item.Row
+			if c.Via == nil && identifiesItem(c.Field) {
+				rowOf[uniqueValue{c.Field.Name, c.Value.Text()}] = item.Row
 			}
 		}
 	}
@@ -179,13 +179,13 @@ func holdBack(items []tabular.Item) (free, held []tabular.Item) {
 			if !toSibling(c) || c.Value.IsNull() {
 				return false
 			}
-			row, here := offered[offer{c.Via.Name, c.Value.Text()}]
-			return here && row != item.Row
+			row, ok := rowOf[uniqueValue{c.Via.Name, c.Value.Text()}]
+			return ok && row != item.Row
 		}) {
-			held = append(held, item)
+			dependent = append(dependent, item)
 		} else {
-			free = append(free, item)
+			independent = append(independent, item)
 		}
 	}
-	return free, held
+	return independent, dependent
 }

@@ -16,30 +16,30 @@ import (
 const (
 	chunkRows  = 5000
 	chunkBytes = 2 << 20
-	// cellBytes is about what a value costs beyond its text.
+	// cellBytes estimates the memory of a cell, apart from its text.
 	cellBytes = 40
-	// mostPasses bounds the readings of a file whose rows refer to later ones.
-	mostPasses = 64
+	// maxPasses limits how often a file is read when its rows refer to later ones.
+	maxPasses = 64
 )
 
-type watcherKey struct{}
+type progressKey struct{}
 
-// WithProgress returns a context under which an import tells `watch` how many of its rows are done.
-func WithProgress(ctx context.Context, watch func(done, total int64)) context.Context {
-	return context.WithValue(ctx, watcherKey{}, watch)
+// WithProgress returns a context under which an import calls report with the number of rows that are done.
+func WithProgress(ctx context.Context, report func(done, total int64)) context.Context {
+	return context.WithValue(ctx, progressKey{}, report)
 }
 
-// progress is how far an import has come. It keeps no row, only a bit for each.
+// progress is the state of a running import. It holds one bit for each row, and no rows.
 type progress struct {
 	file   *tabular.Reader
 	writer *write.Writer
 	bulk   *write.Bulk
 	bad    badRows
-	// done has the rows that have been written or refused, and count is how many they are.
+	// done is a bit set of the rows that have been written or rejected, and count is its size.
 	done  []uint64
 	count int
-	// unnumbered is whether a row was passed over for lack of a number.
-	unnumbered bool
+	// skippedUnnumbered is whether a row was left for later because it has no value for a serial column.
+	skippedUnnumbered bool
 }
 
 func (p *progress) isDone(row int) bool {
@@ -54,8 +54,8 @@ func (p *progress) markDone(row int) {
 	p.count++
 }
 
-// refuse notes a bad row, once. Its error ends the import.
-func (p *progress) refuse(located *fault.Error) error {
+// reject records a bad row, once. If it returns an error, the import ends.
+func (p *progress) reject(located *fault.Error) error {
 	if p.isDone(located.Row) {
 		return nil
 	}
@@ -63,37 +63,37 @@ func (p *progress) refuse(located *fault.Error) error {
 	return p.bad.add(located)
 }
 
-// writeAll writes the rows that give all of the fields in `having`. A row that refers to one further
-// down waits for another pass; when waiting no longer helps, the database has the last word.
-func (p *progress) writeAll(ctx context.Context, having []*catalog.Field) error {
-	watch, _ := ctx.Value(watcherKey{}).(func(done, total int64))
-	for pass, patient := 1, true; ; pass++ {
-		before, waiting := p.bulk.Counts, false
-		err := p.chunks(ctx, having, func(items []tabular.Item) error {
-			if watch != nil {
-				watch(int64(p.count), int64(p.file.Len()))
+// writeAll writes the rows that have all the required fields. A row that refers to a later one is deferred to the next pass.
+// After a pass that writes nothing, the rest are written anyway, so that the database reports their errors.
+func (p *progress) writeAll(ctx context.Context, required []*catalog.Field) error {
+	report, _ := ctx.Value(progressKey{}).(func(done, total int64))
+	for pass, mayDefer := 1, true; ; pass++ {
+		before, deferred := p.bulk.Counts, false
+		err := p.chunks(ctx, required, func(items []tabular.Item) error {
+			if report != nil {
+				report(int64(p.count), int64(p.file.Len()))
 			}
 			done := p.count
-			err := p.writeChunk(ctx, items, patient)
-			waiting = waiting || p.count-done < len(items)
+			err := p.writeChunk(ctx, items, mayDefer)
+			deferred = deferred || p.count-done < len(items)
 			return err
 		})
-		if err != nil || !waiting {
+		if err != nil || !deferred {
 			return err
 		}
-		patient = p.bulk.Counts != before && pass < mostPasses
+		mayDefer = p.bulk.Counts != before && pass < maxPasses
 	}
 }
 
-// writeChunk writes what it can. Items that name others of the chunk by a unique field go after those.
-func (p *progress) writeChunk(ctx context.Context, items []tabular.Item, patient bool) error {
+// writeChunk writes the items that need not be deferred. One that refers to another of the chunk goes after it.
+func (p *progress) writeChunk(ctx context.Context, items []tabular.Item, mayDefer bool) error {
 	for len(items) > 0 {
-		var held []tabular.Item
-		if patient {
-			items, held = holdBack(items)
+		var dependent []tabular.Item
+		if mayDefer {
+			items, dependent = splitDependent(items)
 		}
-		rows, err := p.rows(ctx, items, patient)
-		if err == nil && patient {
+		rows, err := p.rows(ctx, items, mayDefer)
+		if err == nil && mayDefer {
 			rows, err = p.bulk.Ready(ctx, rows)
 		}
 		if err != nil || len(rows) == 0 {
@@ -102,13 +102,13 @@ func (p *progress) writeChunk(ctx context.Context, items []tabular.Item, patient
 		if err := p.write(ctx, rows); err != nil {
 			return err
 		}
-		items = held
+		items = dependent
 	}
 	return nil
 }
 
-// rows leaves out the items that are refused, and those that must wait.
-func (p *progress) rows(ctx context.Context, items []tabular.Item, patient bool) ([]*write.Row, error) {
+// rows converts items to rows, leaving out those that are rejected or deferred.
+func (p *progress) rows(ctx context.Context, items []tabular.Item, mayDefer bool) ([]*write.Row, error) {
 	found, err := findRelated(ctx, p.writer.Session, p.writer.Access, items)
 	if err != nil {
 		return nil, err
@@ -116,19 +116,19 @@ func (p *progress) rows(ctx context.Context, items []tabular.Item, patient bool)
 	rows := make([]*write.Row, 0, len(items))
 	for _, item := range items {
 		row := &write.Row{Number: item.Row}
-		cells, unlinked := found.link(item.Cells)
+		cells, linkErr := found.link(item.Cells)
 		var err error
 		for i := 0; i < len(cells) && err == nil; i++ {
 			err = p.bulk.Set(ctx, row, cells[i].Field, cells[i].Value)
 		}
-		refusal, refused := errors.AsType[*fault.Error](err)
+		rowErr, isBad := errors.AsType[*fault.Error](err)
 		switch {
-		case refused:
-			err = p.refuse(p.file.Locate(refusal, item.Row, ""))
-		case unlinked == nil:
+		case isBad:
+			err = p.reject(p.file.Locate(rowErr, item.Row, ""))
+		case linkErr == nil:
 			rows = append(rows, row)
-		case !patient || !unlinked.mayCome:
-			err = p.refuse(p.file.Locate(unlinked.fault, item.Row, unlinked.via))
+		case !mayDefer || !linkErr.maybeInFile:
+			err = p.reject(p.file.Locate(linkErr.fault, item.Row, linkErr.via))
 		}
 		if err != nil {
 			return nil, err
@@ -137,12 +137,12 @@ func (p *progress) rows(ctx context.Context, items []tabular.Item, patient bool)
 	return rows, nil
 }
 
-// write goes on after each row that the database refuses, for as long as bad rows are wanted.
+// write continues after each row that the database rejects, until the limit of bad rows.
 func (p *progress) write(ctx context.Context, rows []*write.Row) error {
 	for rest := rows; ; {
 		err := p.bulk.Write(ctx, rest)
-		e, refused := errors.AsType[*write.RowError](err)
-		if !refused {
+		e, isBad := errors.AsType[*write.RowError](err)
+		if !isBad {
 			for _, r := range rows {
 				if !p.isDone(r.Number) {
 					p.markDone(r.Number)
@@ -150,9 +150,9 @@ func (p *progress) write(ctx context.Context, rows []*write.Row) error {
 			}
 			return err
 		}
-		// The server conceals only the first error of an answer.
-		refusal, _ := errors.AsType[*fault.Error](db.Conceal(e.Fault, p.writer.Access))
-		if err := p.refuse(p.file.Locate(refusal, e.Number, "")); err != nil {
+		// The server conceals only the first error of a response, so do it here for each.
+		rowErr, _ := errors.AsType[*fault.Error](db.Conceal(e.Fault, p.writer.Access))
+		if err := p.reject(p.file.Locate(rowErr, e.Number, "")); err != nil {
 			return err
 		}
 		rest = rest[slices.IndexFunc(rest, func(r *write.Row) bool { return r.Number == e.Number })+1:]
@@ -160,25 +160,28 @@ func (p *progress) write(ctx context.Context, rows []*write.Row) error {
 }
 
 // chunks reads the file from its start, and passes on the items that are still to be written.
-func (p *progress) chunks(ctx context.Context, having []*catalog.Field, take func([]tabular.Item) error) error {
+func (p *progress) chunks(ctx context.Context, required []*catalog.Field, handle func([]tabular.Item) error) error {
 	var items []tabular.Item
 	size := 0
-	for p.file.Rewind(); ctx.Err() == nil; {
+	p.file.Rewind()
+	for ctx.Err() == nil {
 		item, err := p.file.Next()
 		switch bad, isBad := errors.AsType[*tabular.BadRow](err); {
 		case errors.Is(err, io.EOF):
-			return take(items)
+			return handle(items)
 		case isBad:
-			err = p.refuse(bad.Fault)
+			err = p.reject(bad.Fault)
 		case err != nil, p.isDone(item.Row):
-		case slices.ContainsFunc(having, item.Lacks):
-			p.unnumbered = true
+		case slices.ContainsFunc(required, item.Lacks):
+			p.skippedUnnumbered = true
 		default:
 			for _, cell := range item.Cells {
 				size += len(cell.Value.Raw()) + cellBytes
 			}
-			if items = append(items, item); len(items) == chunkRows || size >= chunkBytes {
-				err, items, size = take(items), nil, 0
+			items = append(items, item)
+			if len(items) == chunkRows || size >= chunkBytes {
+				err = handle(items)
+				items, size = nil, 0
 			}
 		}
 		if err != nil {

@@ -10,13 +10,13 @@ import (
 	"github.com/daas-project/daas/internal/model/schema"
 )
 
-// Report is the meta of an import's answer.
+// Report is the meta of an import's response.
 type Report struct {
 	tabular.Report
 	// Collection is the one that was made, or would be.
 	Collection *schema.Collection `json:"collection,omitempty"`
 
-	// The rest is a dry run's. Targets are what the option map may name.
+	// The rest is set only by a dry run. Targets are the names that the option `map` accepts.
 	Columns []tabular.Heading `json:"columns,omitempty"`
 	Targets []string          `json:"targets,omitempty"`
 	Preview []PreviewRow      `json:"preview,omitempty"`
@@ -30,7 +30,7 @@ type PreviewRow struct {
 
 const previewRows = 10
 
-// Preview returns the first rows that can be read, without their secrets.
+// Preview returns the first readable rows, without hashed fields.
 func Preview(file *tabular.Reader) (rows []PreviewRow) {
 	file.Rewind()
 	for tries := 0; len(rows) < previewRows && tries < previewRows+tabular.MostBadRows; tries++ {
@@ -57,7 +57,7 @@ func Preview(file *tabular.Reader) (rows []PreviewRow) {
 	return rows
 }
 
-// NewCollection describes the collection that a file calls for.
+// NewCollection describes a collection with the fields that were inferred from a file.
 func NewCollection(name string, fields []tabular.NewField) schema.Collection {
 	c := schema.Collection{Collection: name}
 	for _, f := range fields {

@@ -39,7 +39,7 @@ func (im Import) Target(access *catalog.Access) tabular.Target {
 	return target
 }
 
-// addLinks offers the related item's fields that the caller can read.
+// addLinks adds the related item's fields that the caller can read.
 func addLinks(target *tabular.Target, access *catalog.Access, f *catalog.Field) {
 	other, near, _ := f.Related()
 	if len(near) != 1 || f.Type.Kind == catalog.Binary || !access.Follows(f) {
@@ -48,7 +48,7 @@ func addLinks(target *tabular.Target, access *catalog.Access, f *catalog.Field) 
 	for _, via := range other.Columns() {
 		switch link := (tabular.Link{Field: f, Via: via}); {
 		case !access.Reads(via):
-		case namesItem(via) || via.InKey() && len(other.Key) == 1:
+		case identifiesItem(via) || via.InKey() && len(other.Key) == 1:
 			target.Links = append(target.Links, link)
 		default:
 			target.Descriptions = append(target.Descriptions, link)
@@ -56,8 +56,8 @@ func addLinks(target *tabular.Target, access *catalog.Access, f *catalog.Field) 
 	}
 }
 
-// namesItem reports whether a value of the field stands for one item, at least within a scope.
-func namesItem(f *catalog.Field) bool { return f.Unique || f.UniqueInScope() || isEmail(f) }
+// identifiesItem reports whether the field is unique, at least within a scope.
+func identifiesItem(f *catalog.Field) bool { return f.Unique || f.UniqueInScope() || isEmail(f) }
 
 // isEmail recognises a user's e-mail, which is unique without regard to case.
 func isEmail(f *catalog.Field) bool { return f.Collection.Name == catalog.Users && f.Name == "email" }

@@ -21,20 +21,20 @@ const (
 	unfinishedSQL = "SELECT ARRAY(SELECT split_part(name, ' ', 2)::oid FROM daas.settings WHERE starts_with(name, 'import '))"
 )
 
-// Begin notes, in the transaction that makes a collection, that its items are yet to come.
+// Begin records an import as unfinished, in the transaction that creates its collection.
 func Begin(ctx context.Context, tx pgx.Tx, c *catalog.Collection) error {
 	_, err := tx.Exec(ctx, beginSQL, c.OID, c.Name)
 	return err
 }
 
-// Finish notes that they have come.
+// Finish records that the import's items are written.
 func Finish(ctx context.Context, owner db.Owner, table uint32) error {
 	_, err := owner.Exec(ctx, finishSQL, table)
 	return err
 }
 
-// Begun returns the tables of the imports that have begun and not finished.
-func Begun(ctx context.Context, owner db.Owner) (tables []uint32, err error) {
+// Unfinished returns the tables of the imports that have begun and not finished.
+func Unfinished(ctx context.Context, owner db.Owner) (tables []uint32, err error) {
 	err = owner.QueryRow(ctx, unfinishedSQL).Scan(&tables)
 	return tables, err
 }
