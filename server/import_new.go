@@ -58,7 +58,7 @@ func (im *importCall) intoNew() (err error) {
 		if im.job.Collection, err = c.access.Collection(name); err != nil {
 			return err
 		}
-		if err := im.job.File.Adopt(im.job.Collection); err != nil {
+		if err := im.job.File.Bind(im.job.Collection); err != nil {
 			return err
 		}
 		return im.writeItems()

@@ -9,10 +9,10 @@ import (
 	"time"
 )
 
-// cellFormat is what a cell's number format says of its value.
+// cellFormat is what a cell's number format implies about its value.
 type cellFormat struct {
 	text, date, time bool
-	// elapsed is set for hours that go on past 24.
+	// elapsed is set for a duration, whose hours may exceed 24.
 	elapsed bool
 	// digits and decimals are the zeros of a format such as 0000 or 0.00, which are kept.
 	digits, decimals int
@@ -22,7 +22,7 @@ var (
 	zerosFormat = regexp.MustCompile(`^(0+)(?:\.(0+))?$`)
 	// decoration is the literal text, padding, colours and locales of a format.
 	decoration = regexp.MustCompile(`"[^"]*"|[\\_*].|\[[^\]]*\]|general|am/pm|a/p`)
-	// digitFormat finds a place for a digit that is no fraction of a second, as in 0.00 USD.
+	// digitFormat matches a digit placeholder that is not a fraction of a second, as in 0.00 USD.
 	digitFormat   = regexp.MustCompile(`[#?]|(^|[^.,0])0`)
 	elapsedFormat = regexp.MustCompile(`\[(h+|m+|s+)\]`)
 )
@@ -61,14 +61,14 @@ func (f cellFormat) cell(stored string, from1904 bool) cell {
 		return cell{text: stored}
 	}
 	if f.date || f.time {
-		if text := f.moment(value, from1904); text != "" {
+		if text := f.isoDateTime(value, from1904); text != "" {
 			return cell{text: text}
 		}
 	}
 	text := stored
-	// Digits alone are kept, even more of them than a double holds.
+	// A plain integer is left as it is, even if it has more digits than a double holds.
 	if plain, point, _ := plainNumber(stored); !plain || point || stored[0] == '0' || strings.HasPrefix(stored, "-0") {
-		text = decimalOf(value)
+		text = formatDouble(value)
 	}
 	whole, fraction, _ := strings.Cut(text, ".")
 	switch {
@@ -81,9 +81,9 @@ func (f cellFormat) cell(stored string, from1904 bool) cell {
 	return cell{text: text, kind: numberCell}
 }
 
-// decimalOf spells a double with the fewest digits that mean it. What a calculation leaves beyond the
-// fifteen digits that a spreadsheet shows, as in 0.30000000000000004, is dropped.
-func decimalOf(value float64) string {
+// formatDouble formats a double with the fewest digits that identify it. It drops rounding error beyond the fifteen digits that
+// a spreadsheet shows, as in 0.30000000000000004.
+func formatDouble(value float64) string {
 	if value == 0 {
 		return "0"
 	}
@@ -92,26 +92,26 @@ func decimalOf(value float64) string {
 	}
 	exact := strconv.FormatFloat(value, 'f', -1, 64)
 	if len(exact) > 16 && strings.Contains(exact, ".") {
-		if short := strconv.FormatFloat(asShown(value), 'f', -1, 64); len(short) <= len(exact)-3 {
+		if short := strconv.FormatFloat(round15(value), 'f', -1, 64); len(short) <= len(exact)-3 {
 			return short
 		}
 	}
 	return exact
 }
 
-// denoised reads text that is a double printed in full, such as 3.6360000000000001, as a cell that held the
-// double would be read. Other text stays as it is.
-func denoised(text string) string {
+// trimFloatNoise applies formatDouble to a double that was printed with all 17 digits, such as 3.6360000000000001. Other text is
+// unchanged.
+func trimFloatNoise(text string) string {
 	if len(text) > 16 && strings.Contains(text, ".") {
 		if value, err := strconv.ParseFloat(text, 64); err == nil && strconv.FormatFloat(value, 'g', 17, 64) == text {
-			return decimalOf(value)
+			return formatDouble(value)
 		}
 	}
 	return text
 }
 
-// asShown rounds to the fifteen digits of a spreadsheet.
-func asShown(value float64) float64 {
+// round15 rounds to the fifteen digits of a spreadsheet.
+func round15(value float64) float64 {
 	shown, _ := strconv.ParseFloat(strconv.FormatFloat(value, 'e', 14, 64), 64)
 	return shown
 }
@@ -129,8 +129,8 @@ var (
 	epoch1904 = time.Date(1904, 1, 1, 0, 0, 0, 0, time.UTC)
 )
 
-// moment spells a number of days in ISO 8601, to the millisecond. It returns "" for one that is no date.
-func (f cellFormat) moment(serial float64, from1904 bool) string {
+// isoDateTime formats a serial number of days in ISO 8601, to the millisecond. It returns "" if that is not a valid date.
+func (f cellFormat) isoDateTime(serial float64, from1904 bool) string {
 	if serial < 0 || serial >= lastSerial {
 		return ""
 	}

@@ -49,36 +49,38 @@ func monthNames(lists ...string) map[string]int {
 	return numbers
 }
 
-// date is a date taken apart. If either is set, day and month may be the other way round.
+// date is a parsed date. If ambiguous is set, day and month may be swapped.
 type date struct {
 	year       string
 	month, day int
-	either     bool
+	ambiguous  bool
 	dotted     bool
 	time       string
 }
 
-// tidy lowers the case and makes every run of spaces, no-break ones included, one space.
-func tidy(text string) string { return strings.ToLower(strings.Join(strings.Fields(text), " ")) }
+// normalizeText lowers the case and makes every run of spaces, no-break ones included, one space.
+func normalizeText(text string) string {
+	return strings.ToLower(strings.Join(strings.Fields(text), " "))
+}
 
 func number(digits string) int {
 	n, _ := strconv.Atoi(digits)
 	return n
 }
 
-// standard recognises ISO 8601 as programs write it, which needs no respelling.
-func standard(text string) bool {
+// isISO8601 reports whether text is ISO 8601 as programs write it, which needs no conversion.
+func isISO8601(text string) bool {
 	return len(text) >= 10 && text[4] == '-' && text[7] == '-' && digits(text[:4]) &&
 		(len(text) == 10 && digits(text[8:]) || len(text) >= 20 && text[10] == 'T' && text[len(text)-1] == 'Z')
 }
 
 func splitDate(text string) (date, bool) {
-	if text == "" || len(text) > 100 || standard(text) {
+	if text == "" || len(text) > 100 || isISO8601(text) {
 		return date{}, false
 	}
-	text = weekday.ReplaceAllString(tidy(text), "")
+	text = weekday.ReplaceAllString(normalizeText(text), "")
 	if m := yearLast.FindStringSubmatch(text); m != nil {
-		return date{year: m[4], month: number(m[3]), day: number(m[1]), either: true, dotted: m[2] == ".", time: m[5]}, true
+		return date{year: m[4], month: number(m[3]), day: number(m[1]), ambiguous: true, dotted: m[2] == ".", time: m[5]}, true
 	}
 	if m := yearFirst.FindStringSubmatch(text); m != nil {
 		return date{year: m[1], month: number(m[2] + m[4]), day: number(m[3] + m[5]), time: m[6]}, true
@@ -92,10 +94,10 @@ func splitDate(text string) (date, bool) {
 	return date{}, false
 }
 
-// dateShows returns the order in which alone text is a date, if there is one.
-func dateShows(text string) Convention {
+// impliedDateOrder returns the order of day and month, if text is a valid date in only one of them.
+func impliedDateOrder(text string) Convention {
 	switch d, _ := splitDate(text); {
-	case !d.either || max(d.day, d.month) > 31:
+	case !d.ambiguous || max(d.day, d.month) > 31:
 	case d.day > 12 && d.month <= 12:
 		return DayFirst
 	case d.month > 12 && d.day <= 12:
@@ -104,26 +106,26 @@ func dateShows(text string) Convention {
 	return ""
 }
 
-// readDate spells a date, with its time if it has one, in ISO 8601.
+// readDate converts a date, with its time if it has one, to ISO 8601.
 func readDate(text string, order Convention, firstYear int) (string, error) {
 	d, ok := splitDate(text)
 	if !ok {
-		if !standard(text) && serialNumber.MatchString(text) {
+		if !isISO8601(text) && serialNumber.MatchString(text) {
 			return "", fmt.Errorf("%s may be a spreadsheet's number for a date. Format the column as a date there", fault.Excerpt(text))
 		}
 		return text, nil
 	}
-	if d.either && order == MonthFirst {
+	if d.ambiguous && order == MonthFirst {
 		d.day, d.month = d.month, d.day
 	}
 	year := number(d.year)
 	switch {
-	case d.month > 12 && d.either && order != "":
+	case d.month > 12 && d.ambiguous && order != "":
 		return "", fmt.Errorf("%s is not a date under dateOrder=%s", fault.Excerpt(text), order)
 	case d.month < 1 || d.month > 12 || d.day < 1 || d.day > 31:
 		return text, nil
 	// No locale puts the month first between dots.
-	case d.either && order == "" && d.day != d.month && !d.dotted:
+	case d.ambiguous && order == "" && d.day != d.month && !d.dotted:
 		return "", fmt.Errorf("%s could have the day or the month first, and nothing in the file says which. "+
 			"Settle it with dateOrder=dmy or dateOrder=mdy", fault.Excerpt(text))
 	case len(d.year) == 2 && firstYear == 0:
@@ -142,9 +144,9 @@ func readDate(text string, order Convention, firstYear int) (string, error) {
 	return text, nil
 }
 
-// readClock spells a time of day in ISO 8601, and its zone if it has one.
+// readClock converts a time of day, and its zone if it has one, to ISO 8601.
 func readClock(text string) (clock, zone string, ok bool) {
-	m := clockPattern.FindStringSubmatch(tidy(text))
+	m := clockPattern.FindStringSubmatch(normalizeText(text))
 	if m == nil || m[2]+m[5] == "" {
 		return "", "", false
 	}
@@ -153,7 +155,8 @@ func readClock(text string) (clock, zone string, ok bool) {
 		if hour > 12 {
 			return "", "", false
 		}
-		if hour %= 12; m[5] == "p" {
+		hour %= 12
+		if m[5] == "p" {
 			hour += 12
 		}
 	}

@@ -60,9 +60,8 @@ var (
 	}
 )
 
-// decode finds a file's encoding, and checks all of the file against it. A byte-order mark counts for
-// more than the encoding that was asked for.
-func decode(file *io.SectionReader, asked encoding.Encoding) (text, error) {
+// decode detects a file's encoding, and validates the whole file. A byte order mark overrides the requested encoding.
+func decode(file *io.SectionReader, requested encoding.Encoding) (text, error) {
 	head := make([]byte, 4)
 	if _, err := io.ReadFull(io.NewSectionReader(file, 0, 4), head); err != nil && file.Size() >= 4 {
 		return text{}, err
@@ -73,7 +72,7 @@ func decode(file *io.SectionReader, asked encoding.Encoding) (text, error) {
 			return text{}, fault.New(fault.InvalidPayload, "The file is %s; save it as CSV, JSON or .xlsx.", kind)
 		}
 	}
-	t := text{file: file, encoding: asked}
+	t := text{file: file, encoding: requested}
 	for _, m := range byteOrderMarks {
 		if bytes.HasPrefix(head, []byte(m.mark)) {
 			t.start, t.encoding, t.name = int64(len(m.mark)), m.encoding, m.name
@@ -81,7 +80,7 @@ func decode(file *io.SectionReader, asked encoding.Encoding) (text, error) {
 		}
 	}
 	switch {
-	case asked != nil:
+	case requested != nil:
 	case len(head) == 4 && head[1] == 0 && head[3] == 0:
 		t.encoding = utf16LE
 	case len(head) == 4 && head[0] == 0 && head[2] == 0:
@@ -119,7 +118,7 @@ func (t text) scan(visit func(r rune, size, line int)) error {
 	}
 }
 
-// check refuses bytes that the encoding does not have, which its decoder would quietly replace.
+// check rejects bytes that are invalid in the encoding, which its decoder would silently replace.
 func (t text) check() error {
 	bad := 0
 	err := t.scan(func(r rune, size, line int) {
@@ -128,12 +127,12 @@ func (t text) check() error {
 		}
 	})
 	if bad > 0 {
-		return refuseLine(bad, "has bytes that are not "+t.name+". Mend them, or name the file's encoding with the option encoding")
+		return lineError(bad, "has bytes that are not "+t.name+". Mend them, or name the file's encoding with the option encoding")
 	}
 	return err
 }
 
-func refuseLine(line int, cause string) error {
+func lineError(line int, cause string) error {
 	e := fault.New(fault.InvalidPayload, "Line %d %s.", line, cause)
 	e.Row = line
 	return e
@@ -155,20 +154,20 @@ func guessEncoding(file *io.SectionReader) (text, error) {
 		return t, err
 	// A pair such as É” is UTF-8 by chance, and a large file may well hold a few.
 	case valid*1000 > invalid:
-		return t, refuseLine(firstInvalid, "is not UTF-8, though other parts of the file seem to be. "+
+		return t, lineError(firstInvalid, "is not UTF-8, though other parts of the file seem to be. "+
 			"Mend it, or name the file's encoding with the option encoding")
 	}
 	t.encoding, t.name = charmap.Windows1252, "windows-1252"
 	return t, checkWestern(t)
 }
 
-// checkWestern refuses text that makes no sense as Windows-1252. Any bytes at all decode in it, so a
-// file in another code page shows only by its unlikely words.
+// checkWestern rejects text that makes no sense as Windows-1252. Any bytes decode in it, so a file in another code page can
+// be detected only by its unlikely words.
 func checkWestern(t text) error {
 	var (
 		in                   = t.open()
 		word                 []rune
-		foreign              bool
+		nonASCII             bool
 		words, odd, firstOdd int
 	)
 	for line := 1; ; {
@@ -177,10 +176,10 @@ func checkWestern(t text) error {
 			return err
 		}
 		if err == nil && len(word) < 100 && (unicode.IsLetter(r) || r >= utf8.RuneSelf && !strings.ContainsRune(punctuation, r)) {
-			word, foreign = append(word, r), foreign || r >= utf8.RuneSelf
+			word, nonASCII = append(word, r), nonASCII || r >= utf8.RuneSelf
 			continue
 		}
-		if foreign {
+		if nonASCII {
 			words++
 			if unlikely(word) {
 				if odd++; odd == 1 {
@@ -188,7 +187,7 @@ func checkWestern(t text) error {
 				}
 			}
 		}
-		word, foreign = word[:0], false
+		word, nonASCII = word[:0], false
 		if r == '\n' {
 			line++
 		}
@@ -197,7 +196,7 @@ func checkWestern(t text) error {
 		}
 	}
 	if odd*4 > words {
-		return refuseLine(firstOdd, "is not UTF-8 and does not read as Windows-1252. "+
+		return lineError(firstOdd, "is not UTF-8 and does not read as Windows-1252. "+
 			"Name the file's encoding, as in encoding=windows-1251 or encoding=shift_jis, or save it as UTF-8")
 	}
 	return t.check()
@@ -220,9 +219,9 @@ func unlikely(word []rune) bool {
 	return false
 }
 
-// formatOf tells JSON from CSV by its first characters. They count for more than a media type, which
-// is often whatever the client sends by default.
-func formatOf(t text, asked Format) (Format, error) {
+// formatOf tells JSON from CSV by the first characters. They are more reliable than a media type, which is often just the
+// client's default.
+func formatOf(t text, requested Format) (Format, error) {
 	head, err := t.open().Peek(bufferSize)
 	if err != nil && !errors.Is(err, io.EOF) {
 		return "", err
@@ -231,10 +230,10 @@ func formatOf(t text, asked Format) (Format, error) {
 	switch {
 	case len(head) == 0 && err != nil:
 		return "", fault.New(fault.InvalidPayload, "The file is empty.")
-	case asked == XLSX:
+	case requested == XLSX:
 		return "", fault.New(fault.InvalidPayload, "The file is text, and no workbook. Leave out format=xlsx.")
-	case asked != "":
-		return asked, nil
+	case requested != "":
+		return requested, nil
 	case jsonStart.Match(head):
 		return JSON, nil
 	}

@@ -12,11 +12,11 @@ import (
 	"github.com/daas-project/daas/internal/base/jsonv"
 )
 
-// Unwrap opens a body such as {"format": "json", "data": [...], "onDuplicate": "skip"}, in which data may
-// also be the text of a file. It returns the file and the other members, or nil if the body is anything
-// else. That includes one item whose fields have such names, which `isField` tells.
+// Unwrap parses a body such as {"format": "json", "data": [...], "onDuplicate": "skip"}, in which data may also be the text
+// of a file. It returns the file and the other members, or nil for any other body, including a single item whose fields have
+// such names. isField reports whether a name is a field's.
 func Unwrap(body *io.SectionReader, maxRow int64, isField func(string) bool) (*io.SectionReader, url.Values) {
-	input := &rationed{Reader: bufio.NewReader(io.NewSectionReader(body, 0, body.Size())), until: maxRow}
+	input := &limitedReader{Reader: bufio.NewReader(io.NewSectionReader(body, 0, body.Size())), until: maxRow}
 	decoder := jsontext.NewDecoder(input)
 	next := func() (jsontext.Token, error) {
 		input.until = decoder.InputOffset() + maxRow
@@ -26,8 +26,8 @@ func Unwrap(body *io.SectionReader, maxRow int64, isField func(string) bool) (*i
 		return nil, nil
 	}
 	var file *io.SectionReader
-	options, listed, surely := url.Values{}, false, false
-	for room := maxRow; decoder.PeekKind() == '"'; {
+	options, isArray, hasNonField := url.Values{}, false, false
+	for remaining := maxRow; decoder.PeekKind() == '"'; {
 		token, err := next()
 		if err != nil {
 			return nil, nil
@@ -36,31 +36,35 @@ func Unwrap(body *io.SectionReader, maxRow int64, isField func(string) bool) (*i
 		if name != "data" && name != "format" && isField(name) {
 			return nil, nil
 		}
-		if surely = surely || !isField(name); name == "data" && decoder.PeekKind() == '[' {
+		hasNonField = hasNonField || !isField(name)
+		if name == "data" && decoder.PeekKind() == '[' {
 			_, err = next()
 			start := decoder.InputOffset() - 1
 			for err == nil && decoder.StackDepth() > 1 {
 				_, err = next()
 			}
-			file, listed = io.NewSectionReader(body, start, decoder.InputOffset()-start), true
-		} else if raw, failure := decoder.ReadValue(); failure != nil {
-			err = failure
+			file, isArray = io.NewSectionReader(body, start, decoder.InputOffset()-start), true
+		} else if raw, readErr := decoder.ReadValue(); readErr != nil {
+			err = readErr
 		} else if value := jsonv.Trusted(string(raw)); name == "data" && value.IsString() {
 			file = io.NewSectionReader(strings.NewReader(value.Text()), 0, int64(len(value.Text())))
-		} else if room -= int64(len(name) + len(raw)); !value.IsNull() {
-			options.Set(name, value.Text())
+		} else {
+			remaining -= int64(len(name) + len(raw))
+			if !value.IsNull() {
+				options.Set(name, value.Text())
+			}
 		}
-		if err != nil || room < 0 {
+		if err != nil || remaining < 0 {
 			return nil, nil
 		}
 	}
-	if _, err := next(); err != nil || file == nil || !surely {
+	if _, err := next(); err != nil || file == nil || !hasNonField {
 		return nil, nil
 	}
-	if _, err := next(); !errors.Is(err, io.EOF) || !options.Has("format") && !options.Has("onDuplicate") && (!listed || options.Has("meta") || isField("data")) {
+	if _, err := next(); !errors.Is(err, io.EOF) || !options.Has("format") && !options.Has("onDuplicate") && (!isArray || options.Has("meta") || isField("data")) {
 		return nil, nil
 	}
-	if listed && options.Get("format") == string(CSV) {
+	if isArray && options.Get("format") == string(CSV) {
 		// The client has read its CSV file already.
 		options.Set("format", string(JSON))
 	}

@@ -47,7 +47,7 @@ func (s *gridSource) next() (int, []entry, error) {
 	return s.row, s.entries, err
 }
 
-// empty reports whether a row is no item. In most files "" is a value: empty text.
+// empty reports whether a row holds no item. In most files a quoted "" is a value: empty text.
 func (s *gridSource) empty(cells []cell) bool {
 	h := s.header
 	// A table that was copied from Markdown ends in its fence.
@@ -55,31 +55,31 @@ func (s *gridSource) empty(cells []cell) bool {
 		return true
 	}
 	for i, c := range cells {
-		if (c.text != "" || c.quoted && !h.overquoted) && !h.rule(i, c) {
+		if (c.text != "" || c.quoted && !h.overquoted) && !h.isRuler(i, c) {
 			return false
 		}
 	}
 	return true
 }
 
-// rule reports whether a cell is dashes where they can be no value, as in a line that is drawn across a table.
-func (h *header) rule(i int, c cell) bool {
+// isRuler reports whether a cell is dashes in a column where they cannot be a value, as in a line drawn across a table.
+func (h *header) isRuler(i int, c cell) bool {
 	if c.quoted || len(h.cells) < 2 || strings.Trim(c.text, "-–—") != "" || i >= len(h.columns) || h.columns[i] == nil {
 		return false
 	}
-	return h.all.inferring || h.columns[i].valued().Type.Numeric() || h.columns[i].dated()
+	return h.all.inferring || h.columns[i].valueField().Type.Numeric() || h.columns[i].isDate()
 }
 
 func (s *gridSource) checkShape(cells []cell, stray int) *fault.Error {
 	h := s.header
 	if stray > 0 {
-		return refuseRow(s.row, `cell %d goes on after its closing quote. A quote within quotes is written twice: ""`, stray)
+		return rowError(s.row, `cell %d goes on after its closing quote. A quote within quotes is written twice: ""`, stray)
 	}
 	if shared := min(len(cells), len(h.cells)); s.width == 0 && filled(cells[shared:])+filled(h.cells[shared:]) == 0 {
 		s.width = len(cells)
 	}
 	if len(cells) != s.width {
-		return s.ragged(len(cells))
+		return s.widthError(len(cells))
 	}
 	return nil
 }
@@ -94,7 +94,7 @@ func (s *gridSource) split(cells []cell) error {
 			c = cells[i]
 		}
 		if c.text != "" && h.unnamed(i) {
-			if err := h.adopt(i, s.row); err != nil {
+			if err := h.addUnnamed(i, s.row); err != nil {
 				return err
 			}
 		}
@@ -105,25 +105,25 @@ func (s *gridSource) split(cells []cell) error {
 	return nil
 }
 
-func (s *gridSource) ragged(cells int) *fault.Error {
-	model, width := "the header has", len(s.header.cells)
+func (s *gridSource) widthError(cells int) *fault.Error {
+	reference, width := "the header has", len(s.header.cells)
 	if cells == width {
-		model, width = "the rows above have", s.width
+		reference, width = "the rows above have", s.width
 	}
 	if cells > width {
-		return refuseRow(s.row, "it has %d cells, and %s %d. A value that holds %q must be in quotes", cells, model, width, s.header.delimiter)
+		return rowError(s.row, "it has %d cells, and %s %d. A value that holds %q must be in quotes", cells, reference, width, s.header.delimiter)
 	}
-	return refuseRow(s.row, "it has only %d of the %d cells that %s", cells, width, model)
+	return rowError(s.row, "it has only %d of the %d cells that %s", cells, width, reference)
 }
 
 func (s *gridSource) entry(column *column, c cell) entry {
-	// Whatever gave the file its line ends gave them to the lines within cells too.
+	// The program that wrote the file also converted the line ends within cells.
 	if ending := s.header.ending; c.quoted && strings.HasPrefix(ending, "\r") {
 		c.text = strings.ReplaceAll(strings.ReplaceAll(c.text, "\r\n", "\n"), ending, "\n")
 	}
 	if !c.quoted && c.text == nullMark {
 		c.text = ""
 	}
-	c.text = s.header.unguarded(c.text)
+	c.text = s.header.unescaped(c.text)
 	return entry{column: column, cell: c}
 }

@@ -11,14 +11,14 @@ import (
 	"github.com/daas-project/daas/internal/model/catalog"
 )
 
-// readings is a set of the ways in which values can be read. Text is always one, and is not in the set.
+// readings is a bit set of the types that values can be parsed as. Text is always possible, and has no bit.
 type readings uint32
 
 const (
 	asBoolean readings = 1 << iota
 	asUUID
 	asTime
-	// Numbers and dates have a second set of bits, for a decimal comma and for the month first.
+	// Numbers and dates have a second set of bits, shifted by altShift, for a decimal comma and for the month first.
 	asInteger
 	asBigInteger
 	asDecimal
@@ -26,11 +26,11 @@ const (
 	asTimestamp
 	asInstant
 
-	second = 6
+	altShift = 6
 
-	anyNumber  = (asInteger | asBigInteger | asDecimal) * (1 + 1<<second)
-	anyMoment  = (asDate | asTimestamp | asInstant) * (1 + 1<<second)
-	anyReading = asBoolean | asUUID | asTime | anyNumber | anyMoment
+	anyNumber  = (asInteger | asBigInteger | asDecimal) * (1 + 1<<altShift)
+	anyDate    = (asDate | asTimestamp | asInstant) * (1 + 1<<altShift)
+	anyReading = asBoolean | asUUID | asTime | anyNumber | anyDate
 )
 
 // guess narrows a new field's type down, value by value.
@@ -39,23 +39,23 @@ type guess struct {
 	// first is what the first item's value allows, and rest what all others do.
 	first, rest readings
 	values      int
-	// typed is whether a value had a type of its own in the file, and spelled whether one was marked as text.
-	typed, spelled bool
-	// doubtful is set by a number that may be a code or a telephone number, and fractional by one that cannot.
-	doubtful, fractional bool
-	affirmed, long       bool
-	structured           bool
-	// digests are those of the values, if the field might be the key.
+	// typed is whether the file marked a value as a number or a boolean, and markedText whether it marked one as text.
+	typed, markedText bool
+	// maybeCode is set by a number that may be a code or a telephone number, and fractional by one that cannot.
+	maybeCode, fractional bool
+	sawBoolean, long      bool
+	structured            bool
+	// digests are hashes of the values, collected if the field might be the key.
 	digests []uint64
 }
 
-// mostDigests bounds the memory of the test for a key. Past it the database has the last word.
-const mostDigests = 2 << 20
+// maxDigests limits the memory of the uniqueness check. Beyond it, the database's constraint finds duplicates.
+const maxDigests = 2 << 20
 
 var digestSeed = maphash.MakeSeed()
 
-// see takes a value. Where `marked`, the file tells text from numbers by itself.
-func (g *guess) see(e entry, firstItem, marked, key bool) {
+// observe narrows the guess by one value. marked is whether the format itself distinguishes text from numbers.
+func (g *guess) observe(e entry, firstItem, marked, key bool) {
 	text, exact := strings.TrimSpace(e.text), e.kind == numberCell || e.json.IsNumber()
 	if e.json.Exists() && !e.json.IsString() && !e.json.IsNull() {
 		text = e.json.Raw()
@@ -65,24 +65,24 @@ func (g *guess) see(e entry, firstItem, marked, key bool) {
 	}
 	g.values++
 	g.long = g.long || len(text) > 255 || strings.Contains(text, "\n")
-	if key && len(g.digests) < mostDigests {
+	if key && len(g.digests) < maxDigests {
 		g.digests = append(g.digests, maphash.String(digestSeed, strings.ToLower(text)))
 	}
-	open := &g.rest
+	candidates := &g.rest
 	if firstItem {
-		open = &g.first
+		candidates = &g.first
 	}
 	switch {
 	case e.json.IsObject() || e.json.IsArray():
-		g.structured, *open = true, 0
+		g.structured, *candidates = true, 0
 	case exact:
 		g.typed, g.fractional = true, g.fractional || strings.Contains(text, ".")
 		sizes := numberSizes(text)
-		*open &= sizes | sizes<<second
-	case *open != 0:
+		*candidates &= sizes | sizes<<altShift
+	case *candidates != 0:
 		g.typed = g.typed || e.kind == booleanCell || e.json.IsBool()
-		g.spelled = g.spelled || marked && (e.quoted || e.json.IsString())
-		*open &= g.readings(text, *open)
+		g.markedText = g.markedText || marked && (e.quoted || e.json.IsString())
+		*candidates &= g.readings(text, *candidates)
 	}
 }
 
@@ -92,36 +92,36 @@ var (
 	// oddNumber matches +49, (5), 5-, 555 123 456 and 192.168.100.200.
 	oddNumber = regexp.MustCompile(`^[+(]|-$|\d[\s\p{Zs}]\d|(\.\d+){3}`)
 	// version matches 1.2.10, which is no date.
-	version    = regexp.MustCompile(`^\d\d?\.\d\d?\.\d\d$`)
-	zoned      = regexp.MustCompile(`T.*(Z|[-+]\d\d:\d\d)$`)
-	overExact  = regexp.MustCompile(`\.\d{6}0*[1-9]`)
-	yesAndNo   = wordSet("true false yes no")
-	timeOfDay  = &catalog.Type{Kind: catalog.Time}
-	dateOfYear = &catalog.Type{Kind: catalog.Date}
+	version        = regexp.MustCompile(`^\d\d?\.\d\d?\.\d\d$`)
+	zoned          = regexp.MustCompile(`T.*(Z|[-+]\d\d:\d\d)$`)
+	subMicrosecond = regexp.MustCompile(`\.\d{6}0*[1-9]`)
+	yesAndNo       = wordSet("true false yes no")
+	timeOfDay      = &catalog.Type{Kind: catalog.Time}
+	dateOfYear     = &catalog.Type{Kind: catalog.Date}
 )
 
-// readings returns the ways in which text can be read, of those that are still open.
-func (g *guess) readings(text string, open readings) (found readings) {
+// readings returns which of the candidates text can be parsed as.
+func (g *guess) readings(text string, candidates readings) (found readings) {
 	if len(text) > 100 {
 		return 0
 	}
 	if lower := strings.ToLower(text); yesAndNo[lower] {
 		// A column of nothing but NO may be of countries.
-		g.affirmed = g.affirmed || text != "NO"
+		g.sawBoolean = g.sawBoolean || text != "NO"
 		return asBoolean
 	}
-	if open&anyNumber != 0 {
-		found |= g.numberReadings(text, Point) | g.numberReadings(text, Comma)<<second
+	if candidates&anyNumber != 0 {
+		found |= g.numberReadings(text, Point) | g.numberReadings(text, Comma)<<altShift
 	}
-	if open&anyMoment != 0 && !digits(text) && !version.MatchString(text) {
-		found |= momentReadings(text, DayFirst) | momentReadings(text, MonthFirst)<<second
+	if candidates&anyDate != 0 && !digits(text) && !version.MatchString(text) {
+		found |= dateReadings(text, DayFirst) | dateReadings(text, MonthFirst)<<altShift
 	}
-	if open&asTime != 0 {
-		if clock, zone, ok := readClock(text); ok && zone == "" && accepts(timeOfDay, clock) && !overExact.MatchString(clock) {
+	if candidates&asTime != 0 {
+		if clock, zone, ok := readClock(text); ok && zone == "" && accepts(timeOfDay, clock) && !subMicrosecond.MatchString(clock) {
 			found |= asTime
 		}
 	}
-	if open&asUUID != 0 && accepts(catalog.UUIDType, text) {
+	if candidates&asUUID != 0 && accepts(catalog.UUIDType, text) {
 		found |= asUUID
 	}
 	return found
@@ -138,21 +138,21 @@ func (g *guess) numberReadings(text string, convention Convention) readings {
 		if number = numberAs(text, convention); number == "" || code.MatchString(text) {
 			return 0
 		}
-		g.doubtful = g.doubtful || oddNumber.MatchString(text)
+		g.maybeCode = g.maybeCode || oddNumber.MatchString(text)
 	}
 	sizes := numberSizes(number)
 	if strings.ContainsAny(number, ".eE") {
 		g.fractional = true
 	} else if sizes == asDecimal {
-		// So many digits are an account's number, which clients would round.
-		g.doubtful = true
+		// So many digits are probably an account number, which clients would round.
+		g.maybeCode = true
 	}
 	return sizes
 }
 
-// numberSizes returns the types that hold a number as the API spells it. 12.0 keeps its decimal.
+// numberSizes returns the types that can hold a number in the API's format. 12.0 counts as a decimal.
 func numberSizes(number string) readings {
-	if _, exponent, ok := strings.Cut(strings.ToLower(number), "e"); ok && len(exponent) <= 4 && !shortened(number) {
+	if _, exponent, ok := strings.Cut(strings.ToLower(number), "e"); ok && len(exponent) <= 4 && !lostDigits(number) {
 		if exact, ok := new(big.Rat).SetString(number); ok && exact.IsInt() {
 			number = exact.Num().String()
 		}
@@ -166,15 +166,15 @@ func numberSizes(number string) readings {
 	return asInteger | asBigInteger | asDecimal
 }
 
-func momentReadings(text string, order Convention) readings {
-	// Any century will do here. Reading the file asks for the right one.
-	moment, err := readDate(text, order, 1950)
+func dateReadings(text string, order Convention) readings {
+	// Any century will do here. Next asks for the right one.
+	dateTime, err := readDate(text, order, 1950)
 	switch {
-	case err != nil || len(moment) < 10 || !digits(moment[:4]) || overExact.MatchString(moment) || !accepts(catalog.InstantType, moment):
+	case err != nil || len(dateTime) < 10 || !digits(dateTime[:4]) || subMicrosecond.MatchString(dateTime) || !accepts(catalog.InstantType, dateTime):
 		return 0
-	case !strings.Contains(moment, "T") && accepts(dateOfYear, moment):
+	case !strings.Contains(dateTime, "T") && accepts(dateOfYear, dateTime):
 		return asDate | asTimestamp
-	case zoned.MatchString(moment):
+	case zoned.MatchString(dateTime):
 		return asInstant
 	}
 	return asTimestamp
@@ -211,28 +211,29 @@ func typeNamed(name string) (fieldType, bool) {
 	return fieldType{}, false
 }
 
-// conclude returns the narrowest type that holds every value.
-func (g *guess) conclude(decimal Convention) fieldType {
-	open := g.first & g.rest
-	if g.spelled && !g.typed {
-		open &^= anyNumber | asBoolean
+// bestType returns the narrowest type that holds every value.
+func (g *guess) bestType(decimal Convention) fieldType {
+	candidates := g.first & g.rest
+	if g.markedText && !g.typed {
+		candidates &^= anyNumber | asBoolean
 	}
-	if g.doubtful && !g.fractional {
-		open &^= anyNumber
+	if g.maybeCode && !g.fractional {
+		candidates &^= anyNumber
 	}
-	if !g.affirmed {
-		open &^= asBoolean
+	if !g.sawBoolean {
+		candidates &^= asBoolean
 	}
 	const numbers = asInteger | asBigInteger | asDecimal
-	point, comma := open&numbers, open>>second&numbers
-	switch open = open&^anyNumber | open>>second&anyMoment; {
+	point, comma := candidates&numbers, candidates>>altShift&numbers
+	candidates = candidates&^anyNumber | candidates>>altShift&anyDate
+	switch {
 	case point == 0 || decimal == Comma && comma != 0:
-		open |= comma
+		candidates |= comma
 	case comma == 0 || decimal == Point:
-		open |= point
+		candidates |= point
 	default:
-		// 1,234 is whole under only one convention, and it is for the reader to settle which holds.
-		open |= point & comma
+		// 1,234 is an integer under only one convention, and the Reader decides later which applies.
+		candidates |= point & comma
 	}
 	name := "string"
 	if g.structured {
@@ -241,7 +242,7 @@ func (g *guess) conclude(decimal Convention) fieldType {
 		name = "text"
 	}
 	for _, t := range fieldTypes {
-		if open&t.reading != 0 && g.values > 0 {
+		if candidates&t.reading != 0 && g.values > 0 {
 			return t
 		}
 	}
@@ -249,8 +250,8 @@ func (g *guess) conclude(decimal Convention) fieldType {
 	return t
 }
 
-// unique reports whether each of so many items has a value of its own.
+// unique reports whether each of the items has a distinct value.
 func (g *guess) unique(items int) bool {
 	slices.Sort(g.digests)
-	return g.values == items && len(slices.Compact(g.digests)) == min(items, mostDigests)
+	return g.values == items && len(slices.Compact(g.digests)) == min(items, maxDigests)
 }

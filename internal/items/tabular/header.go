@@ -11,25 +11,25 @@ import (
 	"github.com/daas-project/daas/internal/base/fault"
 )
 
-// headerWithin is how many rows that are not empty are searched for a header.
-const headerWithin = 50
+// maxHeaderLines is how many non-empty rows are searched for a header.
+const maxHeaderLines = 50
 
 // header is the row that names the columns of a CSV file or a sheet.
 type header struct {
 	// delimiter is 0 for a sheet.
 	delimiter byte
 	line
-	// score says how well the row would serve. It is 0 if nothing speaks for it.
+	// score is how much the row looks like a header, and 0 if not at all.
 	score int
 	// above counts the cells of the rows directly above that are as full as this one.
 	above int
 
-	// The items lie from firstRow on, and before totalsRow if that is not 0.
+	// The items start at firstRow, and end before totalsRow if that is not 0.
 	firstRow, totalsRow int
 	// columns has one for each cell; it is nil where the cell is ignored or empty.
 	columns []*column
 	all     *columns
-	// overquoted is whether all cells are quoted, some without need.
+	// overquoted is whether all cells are quoted, even some that need no quotes.
 	overquoted bool
 }
 
@@ -42,7 +42,7 @@ type line struct {
 
 // topLines returns the lines from row `first` on, and why it stopped early if it did.
 func topLines(from rows, first int) (lines []line, err error) {
-	for size := 0; len(lines) < headerWithin && size < 1<<20; {
+	for size := 0; len(lines) < maxHeaderLines && size < 1<<20; {
 		row, cells, err := from.read()
 		if errors.Is(err, io.EOF) {
 			break
@@ -117,7 +117,7 @@ func likelyHeader(lines []line) int {
 	}))
 }
 
-// regularity is how many cells the table has, or 0 if the lines from `at` on are no table of several columns.
+// regularity scores the lines from `at` on as a table. It returns 0 if they are not a table of several columns.
 func regularity(lines []line, at int, csv bool) int {
 	width, agreeing := len(lines[at].cells), 0
 	for _, l := range lines[at:] {
@@ -147,14 +147,14 @@ func (h *header) beats(other *header) bool {
 	return h.score > other.score || other.score == 0 && filled(h.cells) > filled(other.cells)
 }
 
-// doubt refuses a header that may be none.
-func (h *header) doubt() error {
+// checkPlausible returns an error if the row may not be the header.
+func (h *header) checkPlausible() error {
 	switch {
 	case h.score > 0 && h.above > 2:
-		return refuseRow(h.row, "this looks like the header, but what is above it looks like items. "+
+		return rowError(h.row, "this looks like the header, but what is above it looks like items. "+
 			"If it is not, leave it out with headerRow=%d", h.row)
 	case h.all.inferring && slices.ContainsFunc(h.cells, looksLikeValue):
-		return refuseRow(h.row, "this would be the header, but it holds numbers or dates, as an item does. "+
+		return rowError(h.row, "this would be the header, but it holds numbers or dates, as an item does. "+
 			"Put a row of names above it or, if these are the names, say so with headerRow=%d", h.row)
 	}
 	return nil
@@ -166,21 +166,21 @@ func looksLikeValue(c cell) bool {
 		return false
 	}
 	_, isDate := splitDate(c.text)
-	return isDate || standard(c.text) || numberAs(c.text, Point)+numberAs(c.text, Comma) != ""
+	return isDate || isISO8601(c.text) || numberAs(c.text, Point)+numberAs(c.text, Comma) != ""
 }
 
-// unguarded takes off what a CSV export puts before a formula.
-func (h *header) unguarded(text string) string {
+// unescaped removes the apostrophe that a CSV export puts before a formula.
+func (h *header) unescaped(text string) string {
 	if h.delimiter == 0 {
 		return text
 	}
-	return unguard(text)
+	return unescapeFormula(text)
 }
 
 func (h *header) names(cells []cell) []string {
 	names := make([]string, len(cells))
 	for i, c := range cells {
-		names[i] = h.unguarded(c.text)
+		names[i] = h.unescaped(c.text)
 	}
 	return names
 }
@@ -195,9 +195,9 @@ func (h *header) bind() error {
 		switch {
 		case name == "":
 		case h.all.inferring:
-			headings[i], err = h.all.invent(name, i, h.row)
+			headings[i], err = h.all.addField(name, i, h.row)
 		default:
-			headings[i], err = h.all.meet(name, h.row)
+			headings[i], err = h.all.headingFor(name, h.row)
 		}
 		if err != nil {
 			return err
@@ -207,7 +207,7 @@ func (h *header) bind() error {
 	for i, heading := range headings {
 		c := heading.target()
 		if c != nil && slices.Contains(h.columns, c) {
-			return refuseRow(h.row, "two columns stand for the field %q", c.Name()).On(c.Field.Name)
+			return rowError(h.row, "two columns stand for the field %q", c.Name()).On(c.Field.Name)
 		}
 		h.columns[i] = c
 	}
@@ -215,7 +215,7 @@ func (h *header) bind() error {
 		return err
 	}
 	if !slices.ContainsFunc(h.columns, func(c *column) bool { return c != nil }) {
-		return refuseRow(h.row, "no column names a field that can be imported")
+		return rowError(h.row, "no column names a field that can be imported")
 	}
 	return nil
 }
@@ -224,16 +224,16 @@ func (h *header) unnamed(i int) bool {
 	return (i >= len(h.cells) || h.cells[i].text == "") && (i >= len(h.columns) || h.columns[i] == nil) && !h.all.options.IgnoreUnknown
 }
 
-// adopt deals with a value in a column that has no name.
-func (h *header) adopt(i, row int) error {
+// addUnnamed handles a value in a column that has no name: it adds a field when inferring, and is otherwise an error.
+func (h *header) addUnnamed(i, row int) error {
 	if !h.all.inferring {
-		return &BadRow{refuseRow(row, "cell %d holds a value, but its column has no name. Name it, or leave it out with onUnknown=ignore", i+1)}
+		return &BadRow{rowError(row, "cell %d holds a value, but its column has no name. Name it, or leave it out with onUnknown=ignore", i+1)}
 	}
 	name := fmt.Sprintf("Column %d", i+1)
-	heading, err := h.all.invent(name, i, row)
+	heading, err := h.all.addField(name, i, row)
 	h.columns = append(h.columns, make([]*column, max(0, i+1-len(h.columns)))...)
 	if h.columns[i] = heading.target(); h.columns[i] == nil {
-		// It has been left out, which only a named column can be.
+		// The option map ignores the column. Give it the name, so that it is not added again.
 		h.cells = append(h.cells, make([]cell, max(0, i+1-len(h.cells)))...)
 		h.cells[i].text = name
 	}

@@ -11,21 +11,21 @@ import (
 	"github.com/daas-project/daas/internal/model/catalog"
 )
 
-// heading is a name in a file, and what it was taken for.
+// heading is a column's name in a file, and the column that it matched.
 type heading struct {
 	name string
-	// row is where it first stands.
+	// row is where it first occurs.
 	row int
-	// column is nil for a name that fits none, and for one that the map leaves out.
+	// column is nil if the name matches none, or the option map ignores it.
 	column *column
 	fit    fit
-	// outdone is set once another name fits the column as well.
-	outdone bool
+	// superseded is set if another name matches the column at least as closely.
+	superseded bool
 }
 
 // target returns the column that takes the values under a heading, or nil. The heading may be nil too.
 func (h *heading) target() *column {
-	if h == nil || h.column == nil || h.outdone || h.column.readOnly {
+	if h == nil || h.column == nil || h.superseded || h.column.readOnly {
 		return nil
 	}
 	return h.column
@@ -42,12 +42,12 @@ type columns struct {
 	// headings are in the file's order.
 	headings []*heading
 	byName   map[string]*heading
-	// mapped and typed are the options, by the loose form of their names.
+	// mapped and typed are Options.Map and Options.Types, keyed by loose name.
 	mapped, typed map[string]string
 }
 
-// mostListed bounds a list of names, of which a JSON file can have any number.
-const mostListed = 100
+// maxListed limits a list of names, since a JSON file can have any number.
+const maxListed = 100
 
 func newColumns(target Target, options Options) *columns {
 	c := &columns{
@@ -69,22 +69,24 @@ func newColumns(target Target, options Options) *columns {
 	return c
 }
 
-// byLooseKey leaves out the names whose loose forms are the same: they count only as they are spelled.
+// byLooseKey keys an option by loose name. Names whose loose forms collide are left out, and so match only exactly.
 func byLooseKey(option map[string]string) map[string]string {
 	loose, count := map[string]string{}, map[string]int{}
 	for name, value := range option {
-		key := loosely(name)
-		if loose[key], count[key] = value, count[key]+1; count[key] > 1 {
+		key := looseName(name)
+		loose[key] = value
+		count[key]++
+		if count[key] > 1 {
 			delete(loose, key)
 		}
 	}
 	return loose
 }
 
-// lookUp finds what an option says of a name.
+// lookUp returns an option's value for a name, matched exactly or else loosely.
 func lookUp(exact, loose map[string]string, name string) (value string, ok bool) {
 	if value, ok = exact[name]; !ok && len(loose) > 0 {
-		value, ok = loose[loosely(name)]
+		value, ok = loose[looseName(name)]
 	}
 	return value, ok
 }
@@ -96,19 +98,19 @@ func (c *columns) match(name string) ([]*column, fit) {
 	return c.index.find(name)
 }
 
-// names reports whether a name is a field's own.
-func (c *columns) names(name string) bool {
+// isFieldName reports whether a name matches a field without guessing.
+func (c *columns) isFieldName(name string) bool {
 	_, f := c.match(name)
 	return f <= byLooseName
 }
 
-// relates reports whether an object under this name in a JSON item is a related item.
-func (c *columns) relates(name string) bool {
+// isRelation reports whether an object under this name in a JSON item is a related item.
+func (c *columns) isRelation(name string) bool {
 	found := c.index[byName][name]
 	return found != nil && found[0].Field.ToOne != nil && found[0].Field.Type.Kind != catalog.JSON
 }
 
-// count returns how many different columns the names fit.
+// count returns how many different columns the names match.
 func (c *columns) count(names []string) int {
 	named := map[*column]bool{}
 	for _, name := range names {
@@ -119,22 +121,22 @@ func (c *columns) count(names []string) int {
 	return len(named)
 }
 
-// meet returns the heading of a name, which it matches the first time.
-func (c *columns) meet(name string, row int) (*heading, error) {
+// headingFor returns the heading of a name, and matches it to a column on first use.
+func (c *columns) headingFor(name string, row int) (*heading, error) {
 	if h := c.byName[name]; h != nil {
 		return h, nil
 	}
 	if c.inferring {
-		return c.invent(name, len(c.headings), row)
+		return c.addField(name, len(c.headings), row)
 	}
 	found, f := c.match(name)
 	h := &heading{name: strings.Clone(shorten(name)), row: row, fit: f}
 	switch {
 	case len(found) > 1 && f <= byLooseName:
-		return nil, refuseRow(row, "the column %s could be the field %q or %q. Spell it as the field is spelled",
+		return nil, rowError(row, "the column %s could be the field %q or %q. Spell it as the field is spelled",
 			fault.Excerpt(name), found[0].Name(), found[1].Name()).On(name)
-	case len(found) == 1 && len(found[0].headings) == mostListed:
-		return nil, refuseRow(row, "the file has more than %d names for the field %q", mostListed, found[0].Name())
+	case len(found) == 1 && len(found[0].headings) == maxListed:
+		return nil, rowError(row, "the file has more than %d names for the field %q", maxListed, found[0].Name())
 	case len(found) == 1:
 		h.column = found[0]
 		h.compete()
@@ -147,24 +149,24 @@ func (c *columns) meet(name string, row int) (*heading, error) {
 	return h, nil
 }
 
-// compete settles which names keep a column. Two that are both sure of it are for their row to refuse.
+// compete decides between names that match one column. If two match without a guess, both stay, and their row is rejected.
 func (h *heading) compete() {
 	for _, other := range h.column.headings {
-		if loosely(other.name) == loosely(h.name) && h.fit != byMap && other.fit != byMap {
+		if looseName(other.name) == looseName(h.name) && h.fit != byMap && other.fit != byMap {
 			continue
 		}
-		h.outdone = h.outdone || other.outdoes(h)
-		other.outdone = other.outdone || h.outdoes(other)
+		h.superseded = h.superseded || other.supersedes(h)
+		other.superseded = other.superseded || h.supersedes(other)
 	}
 	h.column.headings = append(h.column.headings, h)
 }
 
-func (h *heading) outdoes(other *heading) bool {
+func (h *heading) supersedes(other *heading) bool {
 	return other.fit >= byLabel && h.fit <= other.fit || h.fit == byMap && other.fit != byMap
 }
 
-// of returns a column that the file gives for a field, if there is one: with this Via, unless that is empty.
-func (c *columns) of(field, via string) *column {
+// find returns the file's column for a field, or nil. If via is not empty, the column must have that Via.
+func (c *columns) find(field, via string) *column {
 	for _, column := range c.all {
 		if column.Field.Name == field && column.name() != "" && (via == "" || column.Via != nil && column.Via.Name == via) {
 			return column
@@ -196,7 +198,7 @@ func (c *columns) status(h *heading) string {
 		return Ignored
 	case h.column == nil || !h.column.readOnly:
 		return Unknown
-	case slices.Contains(c.target.Computed, h.column.Field) || c.of(h.column.Field.Name, "") != nil:
+	case slices.Contains(c.target.Computed, h.column.Field) || c.find(h.column.Field.Name, "") != nil:
 		return Ignored
 	}
 	return Unknown
@@ -206,7 +208,8 @@ func (c *columns) status(h *heading) string {
 func (r *Reader) Headings() []Heading {
 	headings := make([]Heading, len(r.columns.headings))
 	for i, h := range r.columns.headings {
-		if headings[i] = (Heading{Name: h.name, Status: r.columns.status(h)}); h.target() != nil {
+		headings[i] = Heading{Name: h.name, Status: r.columns.status(h)}
+		if h.target() != nil {
 			headings[i].Field = new(h.column.Name())
 		}
 	}
@@ -215,25 +218,25 @@ func (r *Reader) Headings() []Heading {
 
 func (c *columns) ignored() (names []string) {
 	for _, h := range c.headings {
-		if status := c.status(h); len(names) < mostListed && (status == Ignored || status == Unknown && c.options.IgnoreUnknown) {
+		if status := c.status(h); len(names) < maxListed && (status == Ignored || status == Unknown && c.options.IgnoreUnknown) {
 			names = append(names, h.name)
 		}
 	}
 	return names
 }
 
-// check refuses options that name what is not there, and then all unknown columns at once. A JSON file
-// with no items has no names, and so is not `whole`.
-func (c *columns) check(whole bool) error {
+// check rejects options that name a missing column or field, and then all unknown columns at once. namesKnown is false for
+// JSON, where a file with no items has no names.
+func (c *columns) check(namesKnown bool) error {
 	present := map[string]bool{}
 	for _, h := range c.headings {
-		present[loosely(h.name)] = true
+		present[looseName(h.name)] = true
 	}
 	for _, name := range slices.Concat(slices.Sorted(maps.Keys(c.options.Map)), slices.Sorted(maps.Keys(c.options.Types))) {
 		if field := c.options.Map[name]; field != "" && !c.inferring && c.index[byName][field] == nil {
 			return c.noSuchFields(fault.New(fault.InvalidQuery, "In map, "), []string{field}, "")
 		}
-		if !present[loosely(shorten(name))] && (whole || len(c.headings) > 0) && (!c.inferring || !strings.HasPrefix(name, "Column ")) {
+		if !present[looseName(shorten(name))] && (namesKnown || len(c.headings) > 0) && (!c.inferring || !strings.HasPrefix(name, "Column ")) {
 			return fault.New(fault.InvalidQuery, "The option map or types names the column %s, which the file does not have.", fault.Excerpt(name))
 		}
 	}
@@ -245,7 +248,7 @@ func (c *columns) check(whole bool) error {
 			continue
 		}
 		first, unknown = cmp.Or(first, h), append(unknown, h.name)
-		if h.outdone {
+		if h.superseded {
 			hint = cmp.Or(hint, fmt.Sprintf(" Another column fits the field %q as well as %s does.", h.column.Name(), fault.Excerpt(h.name)))
 		} else if h.column != nil {
 			hint = cmp.Or(hint, fmt.Sprintf(" %s cannot name a related item, since %q is not unique.", fault.Excerpt(h.name), h.column.Via.Name))
@@ -259,26 +262,26 @@ func (c *columns) check(whole bool) error {
 	return c.noSuchFields(e, unknown, hint+" Rename such a column, name its field with map, or leave it out with onUnknown=ignore.")
 }
 
-// noSuchFields completes an error. Only a caller from whom nothing is hidden learns that they do not exist.
+// noSuchFields completes an error. Only a caller who can see every field is told that these do not exist.
 func (c *columns) noSuchFields(e *fault.Error, names []string, remedy string) error {
 	if c.target.Complete {
-		e.Message += fmt.Sprintf("%q has no field %s.", c.target.Collection, listed(names, "or"))
+		e.Message += fmt.Sprintf("%q has no field %s.", c.target.Collection, quoteList(names, "or"))
 	} else {
 		e.Code = fault.Forbidden
-		e.Message += fmt.Sprintf("you have no permission to write the field %s of %q, or it does not exist.", listed(names, "or"), c.target.Collection)
+		e.Message += fmt.Sprintf("you have no permission to write the field %s of %q, or it does not exist.", quoteList(names, "or"), c.target.Collection)
 	}
 	e.Message += remedy
 	return e.On(shorten(names[0]))
 }
 
-// listed quotes names as in `"a", "b" or "c"`.
-func listed(names []string, conjunction string) string {
+// quoteList quotes names as in `"a", "b" or "c"`.
+func quoteList(names []string, conjunction string) string {
 	var quoted []string
-	for _, name := range names[:min(len(names), mostListed)] {
+	for _, name := range names[:min(len(names), maxListed)] {
 		quoted = append(quoted, fault.Excerpt(name))
 	}
-	if len(names) > mostListed {
-		quoted = append(quoted, fmt.Sprintf("%d more", len(names)-mostListed))
+	if len(names) > maxListed {
+		quoted = append(quoted, fmt.Sprintf("%d more", len(names)-maxListed))
 	}
 	if last := len(quoted) - 1; last > 0 {
 		return strings.Join(quoted[:last], ", ") + " " + conjunction + " " + quoted[last]

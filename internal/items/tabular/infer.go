@@ -13,12 +13,12 @@ import (
 	"github.com/daas-project/daas/internal/model/catalog"
 )
 
-// NewField is a field that a file calls for.
+// NewField is a field inferred from a file.
 type NewField struct {
 	Name string
 	// Label is the file's name for it, and empty for a key that the file does not have.
 	Label string
-	// Type is in the API's words. A dateTime that is Local has no time zone.
+	// Type is the API's name for it. A dateTime that is Local has no time zone.
 	Type  string
 	Local bool
 	Key   bool
@@ -26,27 +26,27 @@ type NewField struct {
 
 const (
 	keyName = "id"
-	// mostFields leaves room under PostgreSQL's 1600 columns, and longestName for a number under its 63 bytes.
-	mostFields  = 1500
-	longestName = 57
+	// maxFields leaves room under PostgreSQL's 1600 columns, and maxNameBytes for a number under its 63 bytes.
+	maxFields    = 1500
+	maxNameBytes = 57
 )
 
 // systemColumns are in every table. Files of bounding boxes have two of them.
 var systemColumns = wordSet("xmin xmax cmin cmax ctid tableoid")
 
-// Infer is Open for a collection that does not exist yet. It returns fields that hold the file's values with
-// nothing lost. The first or one of the others is the key.
+// Infer is Open for a collection that does not exist yet. It returns fields that hold the file's values without loss. One of
+// them is the key.
 func Infer(file *io.SectionReader, options Options) (*Reader, []NewField, error) {
 	r := &Reader{options: options, columns: newColumns(Target{Complete: true}, options)}
 	r.columns.inferring = true
-	if err := r.locate(file); err != nil {
+	if err := r.detectLayout(file); err != nil {
 		return r, nil, err
 	}
 	items, firstRow := 0, 0
 	err := r.each(func(row int, entries []entry) error {
 		items, firstRow = items+1, cmp.Or(firstRow, row)
 		for _, e := range entries {
-			e.column.guess.see(e, items == 1, r.report.Format != CSV, e.column.Field.Name == keyName)
+			e.column.guess.observe(e, items == 1, r.report.Format != CSV, e.column.Field.Name == keyName)
 		}
 		return nil
 	})
@@ -57,20 +57,20 @@ func Infer(file *io.SectionReader, options Options) (*Reader, []NewField, error)
 		return r, nil, fault.New(fault.InvalidPayload, "The file has no items to make fields from.")
 	}
 	if options.FirstRow == 0 && r.report.Format != JSON && r.columns.startWithUnits() {
-		return r, nil, refuseRow(firstRow, "it has text where all rows below have numbers or dates, as a row of units or a second header does. "+
+		return r, nil, rowError(firstRow, "it has text where all rows below have numbers or dates, as a row of units or a second header does. "+
 			"Leave it out with firstRow=%d, or keep it with firstRow=%d", firstRow+1, firstRow)
 	}
-	fields, err := r.columns.conclude(items)
+	fields, err := r.columns.newFields(items)
 	if err != nil {
 		return r, nil, err
 	}
-	return r, fields, r.survey()
+	return r, fields, r.prescan()
 }
 
-// invent makes a field for a name, unless the map leaves it out.
-func (c *columns) invent(name string, position, row int) (*heading, error) {
-	if len(c.headings) == mostFields {
-		return nil, refuseRow(row, "a collection can be made of at most %d columns", mostFields)
+// addField makes a field for a name, unless the option map ignores it.
+func (c *columns) addField(name string, position, row int) (*heading, error) {
+	if len(c.headings) == maxFields {
+		return nil, rowError(row, "a collection can be made of at most %d columns", maxFields)
 	}
 	h := &heading{name: strings.Clone(name), row: row, fit: byName}
 	c.headings, c.byName[h.name] = append(c.headings, h), h
@@ -96,33 +96,33 @@ func fieldName(heading string, position int) string {
 	case name == "":
 		name = fmt.Sprint("column_", position+1)
 	case unicode.IsDigit(first):
-		// In a query string, a name of digits would be a place in a list.
+		// In a query string, a name of digits would be an array index.
 		name = "column_" + name
 	case systemColumns[name]:
 		name += "_value"
 	}
-	return strings.TrimRight(strings.ToValidUTF8(name[:min(len(name), longestName)], ""), "_")
+	return strings.TrimRight(strings.ToValidUTF8(name[:min(len(name), maxNameBytes)], ""), "_")
 }
 
-// startWithUnits reports whether the first item alone keeps columns from being numbers or dates.
+// startWithUnits reports whether only the first item keeps columns from being numbers or dates, as a row of units does.
 func (c *columns) startWithUnits() bool {
-	spoiled, other := 0, 0
+	blocked, other := 0, 0
 	for _, column := range c.all {
 		switch g := column.guess; {
 		case g.first == anyReading:
 		case g.first != 0:
 			return false
-		case g.rest&(anyNumber|anyMoment|asTime) != 0 && g.values > 2:
-			spoiled++
+		case g.rest&(anyNumber|anyDate|asTime) != 0 && g.values > 2:
+			blocked++
 		default:
 			other++
 		}
 	}
-	return spoiled > 1 || spoiled == 1 && other == 0 && len(c.all) > 1
+	return blocked > 1 || blocked == 1 && other == 0 && len(c.all) > 1
 }
 
-// conclude gives each column its type, and a name that no other has. A column named id is the key if it can be.
-func (c *columns) conclude(items int) ([]NewField, error) {
+// newFields gives each column its type, and a name that no other has. A column named id is the key if it can be.
+func (c *columns) newFields(items int) ([]NewField, error) {
 	slices.SortStableFunc(c.all, func(a, b *column) int { return a.guess.position - b.guess.position })
 	// A name from the map is never changed.
 	taken := map[string]bool{}
@@ -130,9 +130,9 @@ func (c *columns) conclude(items int) ([]NewField, error) {
 		taken[column.Field.Name] = taken[column.Field.Name] || column.headings[0].fit == byMap
 	}
 	var fields []NewField
-	keyed := false
+	hasKey := false
 	for _, column := range c.all {
-		h, t := column.headings[0], column.guess.conclude(c.options.Decimal)
+		h, t := column.headings[0], column.guess.bestType(c.options.Decimal)
 		if name, given := lookUp(c.options.Types, c.typed, h.name); given && name != t.name {
 			var known bool
 			if t, known = typeNamed(name); !known {
@@ -151,23 +151,23 @@ func (c *columns) conclude(items int) ([]NewField, error) {
 			name = fmt.Sprintf("%s_%d", column.Field.Name, n)
 		}
 		column.Field.Name, column.Field.Type, column.guess.digests = name, t.parsed, nil
-		taken[name], keyed = true, keyed || key
+		taken[name], hasKey = true, hasKey || key
 		fields = append(fields, NewField{Name: name, Label: h.name, Type: t.name, Local: t.parsed == catalog.TimestampType, Key: key})
 	}
-	if !keyed {
+	if !hasKey {
 		fields = slices.Insert(fields, 0, NewField{Name: keyName, Type: "integer", Key: true})
 	}
 	return fields, nil
 }
 
-// Adopt makes a reader from Infer yield the fields of the collection that has been made for it.
-func (r *Reader) Adopt(c *catalog.Collection) error {
+// Bind makes a reader from Infer yield the fields of the collection that was created for it.
+func (r *Reader) Bind(c *catalog.Collection) error {
 	for _, column := range r.columns.all {
-		made := c.Field(column.Field.Name)
-		if made == nil || made.Type == nil {
+		created := c.Field(column.Field.Name)
+		if created == nil || created.Type == nil {
 			return fault.New(fault.Conflict, "The field %q of %q was deleted during the import.", column.Field.Name, c.Name)
 		}
-		column.Field = made
+		column.Field = created
 	}
 	return nil
 }

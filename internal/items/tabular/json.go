@@ -15,34 +15,34 @@ import (
 )
 
 var (
-	// jsonStart does not match a header such as [id],[name]. It looks past a comment or a code fence, so
-	// that these are refused as bad JSON and not as unknown columns.
+	// jsonStart does not match a header such as [id],[name]. It skips a comment or a code fence, so that these are reported
+	// as bad JSON and not as unknown columns.
 	jsonStart = regexp.MustCompile(`^((//|\x60{3}).*\s+)*(\{\s*["}]|\[\s*([\[\]{"\d]|$))`)
-	// answerStart matches a saved answer of the API.
-	answerStart = regexp.MustCompile(`^\s*\{\s*"data"\s*:\s*\[\s*[{\]]`)
+	// responseStart matches a saved response of the API.
+	responseStart = regexp.MustCompile(`^\s*\{\s*"data"\s*:\s*\[\s*[{\]]`)
 
 	errRowTooLong = errors.New("the row is too long")
 )
 
-// jsonSource yields the objects of an array, of an answer's data, or that simply follow one another.
+// jsonSource yields the objects of an array, of a response's data, or of a stream such as JSON Lines.
 type jsonSource struct {
 	decoder *jsontext.Decoder
-	input   *rationed
+	input   *limitedReader
 	columns *columns
-	most    int64
+	maxRow  int64
 	// opening counts the tokens before the first item, and depth is how deep the items lie.
 	opening, depth int
 	row            int
 	entries        []entry
 }
 
-// rationed keeps the decoder from buffering a value of any size.
-type rationed struct {
+// limitedReader fails once `until` bytes are read, which limits what a decoder can buffer for one value.
+type limitedReader struct {
 	io.Reader
 	read, until int64
 }
 
-func (r *rationed) Read(p []byte) (int, error) {
+func (r *limitedReader) Read(p []byte) (int, error) {
 	if r.read >= r.until {
 		return 0, errRowTooLong
 	}
@@ -51,13 +51,13 @@ func (r *rationed) Read(p []byte) (int, error) {
 	return n, err
 }
 
-func newJSONSource(in *bufio.Reader, columns *columns, most int64) *jsonSource {
-	s := &jsonSource{input: &rationed{Reader: in}, columns: columns, most: most}
+func newJSONSource(in *bufio.Reader, columns *columns, maxRow int64) *jsonSource {
+	s := &jsonSource{input: &limitedReader{Reader: in}, columns: columns, maxRow: maxRow}
 	head, _ := in.Peek(4096)
 	s.decoder = jsontext.NewDecoder(s.input)
-	s.input.until = most
+	s.input.until = maxRow
 	switch {
-	case answerStart.Match(head) && !columns.names("data"):
+	case responseStart.Match(head) && !columns.isFieldName("data"):
 		s.opening, s.depth = 3, 2
 	case s.decoder.PeekKind() == '[':
 		s.opening, s.depth = 1, 1
@@ -67,21 +67,21 @@ func newJSONSource(in *bufio.Reader, columns *columns, most int64) *jsonSource {
 
 func (s *jsonSource) next() (int, []entry, error) {
 	s.row++
-	s.input.until = s.decoder.InputOffset() + s.most
+	s.input.until = s.decoder.InputOffset() + s.maxRow
 	raw, err := s.readItem()
 	if errors.Is(err, errRowTooLong) {
-		return 0, nil, rowTooLong(s.row, s.most, "")
+		return 0, nil, rowTooLong(s.row, s.maxRow, "")
 	} else if syntax, ok := errors.AsType[*jsontext.SyntacticError](err); ok {
-		return 0, nil, refuseRow(s.row, "the file is not valid JSON: %v at byte %d%s", syntax.Err, syntax.ByteOffset, syntaxHint(syntax.Err))
+		return 0, nil, rowError(s.row, "the file is not valid JSON: %v at byte %d%s", syntax.Err, syntax.ByteOffset, syntaxHint(syntax.Err))
 	} else if err != nil {
 		return 0, nil, err
 	}
 	item, err := jsonv.Parse(string(raw))
 	if err != nil {
-		return 0, nil, refuseRow(s.row, "%v", err)
+		return 0, nil, rowError(s.row, "%v", err)
 	}
 	if !item.IsObject() {
-		return 0, nil, &BadRow{refuseRow(s.row, "an item must be an object, not %s", fault.Excerpt(item.Raw()))}
+		return 0, nil, &BadRow{rowError(s.row, "an item must be an object, not %s", fault.Excerpt(item.Raw()))}
 	}
 	s.entries = s.entries[:0]
 	err = s.split("", item)
@@ -111,7 +111,7 @@ func (s *jsonSource) readItem() (jsontext.Value, error) {
 	if s.depth == 0 || s.decoder.PeekKind() != ']' {
 		return s.decoder.ReadValue()
 	}
-	// The list is over, and only an answer's meta may follow it.
+	// The list has ended, and only a response's meta may follow it.
 	for {
 		token, err := s.decoder.ReadToken()
 		switch kind := token.Kind(); {
@@ -122,7 +122,7 @@ func (s *jsonSource) readItem() (jsontext.Value, error) {
 				return nil, err
 			}
 		case kind != ']' && kind != '}':
-			return nil, refuseRow(s.row, "the file goes on after its list of items, at byte %d", s.decoder.InputOffset())
+			return nil, rowError(s.row, "the file goes on after its list of items, at byte %d", s.decoder.InputOffset())
 		}
 	}
 }
@@ -130,13 +130,13 @@ func (s *jsonSource) readItem() (jsontext.Value, error) {
 // split takes the members of an item, and those of its related items under names such as author.email.
 func (s *jsonSource) split(prefix string, item jsonv.Value) error {
 	for name, value := range item.Members() {
-		if prefix == "" && value.IsObject() && s.columns.relates(name) {
+		if prefix == "" && value.IsObject() && s.columns.isRelation(name) {
 			if err := s.split(name+".", value); err != nil {
 				return err
 			}
 			continue
 		}
-		h, err := s.columns.meet(prefix+name, s.row)
+		h, err := s.columns.headingFor(prefix+name, s.row)
 		if err != nil {
 			return err
 		}
@@ -145,8 +145,8 @@ func (s *jsonSource) split(prefix string, item jsonv.Value) error {
 			continue
 		}
 		for _, earlier := range s.entries {
-			if earlier.column == c && !earlier.heading.outdone {
-				return &BadRow{refuseRow(s.row, "two names stand for the field %q", c.Name()).On(c.Field.Name)}
+			if earlier.column == c && !earlier.heading.superseded {
+				return &BadRow{rowError(s.row, "two names stand for the field %q", c.Name()).On(c.Field.Name)}
 			}
 		}
 		e := entry{column: c, heading: h, json: value}

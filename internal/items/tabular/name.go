@@ -10,9 +10,8 @@ import (
 	"github.com/daas-project/daas/internal/model/catalog"
 )
 
-// loosely makes "First name", "firstName" and "first_name" the same. Other signs stay, since "price %" is
-// less surely "price".
-func loosely(name string) string {
+// looseName makes "First name", "firstName" and "first_name" the same. Other symbols stay, since "price %" may not be "price".
+func looseName(name string) string {
 	return strings.Map(func(r rune) rune {
 		if unicode.IsSpace(r) || unicode.Is(unicode.Cf, r) || r == '_' || r == '-' {
 			return -1
@@ -21,8 +20,8 @@ func loosely(name string) string {
 	}, norm.NFC.String(name))
 }
 
-// barely leaves only the letters and digits: "Tax 5%" is "tax_5".
-func barely(name string) string { return strings.ReplaceAll(SnakeCase(name), "_", "") }
+// alphanumeric leaves only the letters and digits: "Tax 5%" is "tax_5".
+func alphanumeric(name string) string { return strings.ReplaceAll(SnakeCase(name), "_", "") }
 
 var unitPattern = regexp.MustCompile(`^(.*?\S)\s*(?:\(([^()]*)\)|\[([^\[\]]*)\]|([%\p{Sc}]))[\s*:]*$`)
 
@@ -32,7 +31,7 @@ func splitUnit(name string) (rest, unit string) {
 	if m == nil {
 		return name, ""
 	}
-	return m[1], loosely(m[2] + m[3] + m[4])
+	return m[1], looseName(m[2] + m[3] + m[4])
 }
 
 // labelsOf returns what the Studio and other clients call a field.

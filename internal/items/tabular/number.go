@@ -22,9 +22,9 @@ var (
 	ungroup = strings.NewReplacer(",", "", ".", "", " ", "")
 )
 
-// plainNumber reports whether text is digits with perhaps a sign and a point, and if so whether that
-// point could as well stand between thousands. It spares most values the patterns.
-func plainNumber(text string) (plain, point, doubtful bool) {
+// plainNumber reports whether text is digits with an optional sign and point, and whether that point could be a thousands
+// separator. It is a fast path that avoids the regular expressions.
+func plainNumber(text string) (plain, point, ambiguous bool) {
 	whole, fraction, point := strings.Cut(strings.TrimPrefix(text, "-"), ".")
 	plain = whole != "" && digits(whole) && digits(fraction)
 	return plain, point, plain && len(fraction) == 3 && len(whole) <= 3 && whole[0] != '0'
@@ -34,7 +34,7 @@ func digits(text string) bool {
 	return !strings.ContainsFunc(text, func(r rune) bool { return r < '0' || r > '9' })
 }
 
-// numberAs reads text under a convention, and returns "" if it is no number there.
+// numberAs parses text under a convention, and returns "" if it is not a number.
 func numberAs(text string, convention Convention) string {
 	text = signs.Replace(width.Narrow.String(strings.TrimSpace(text)))
 	if strings.HasPrefix(text, "(") && strings.HasSuffix(text, ")") {
@@ -49,9 +49,9 @@ func numberAs(text string, convention Convention) string {
 	return m[1] + ungroup.Replace(m[2]) + strings.TrimSuffix("."+m[3], ".") + m[4]
 }
 
-// numberShows returns the convention under which alone text is a number, if there is one.
-func numberShows(text string) Convention {
-	if plain, point, doubtful := plainNumber(text); text == "" || plain && (!point || doubtful) {
+// impliedDecimal returns the convention, if text is a valid number under only one of them.
+func impliedDecimal(text string) Convention {
+	if plain, point, ambiguous := plainNumber(text); text == "" || plain && (!point || ambiguous) {
 		return ""
 	} else if plain {
 		return Point
@@ -65,7 +65,7 @@ func numberShows(text string) Convention {
 	return ""
 }
 
-// readNumber spells a number as the API does. The delimiter is "" for JSON, and none of the four for a workbook.
+// readNumber converts a number to the API's format. delimiter is a CSV file's, "" for JSON, or "xlsx".
 func readNumber(text string, t *catalog.Type, convention Convention, delimiter string) (string, error) {
 	if plain, point, _ := plainNumber(text); plain && (!point || convention == Point) {
 		return text, nil
@@ -75,7 +75,7 @@ func readNumber(text string, t *catalog.Type, convention Convention, delimiter s
 		return text, nil
 	}
 	if convention == "" {
-		if convention = customary(text, t, delimiter); convention == "" && point != comma {
+		if convention = defaultDecimal(text, t, delimiter); convention == "" && point != comma {
 			return "", fmt.Errorf("%s could be %s or %s, and nothing in the file says which. Settle it with decimal=point or decimal=comma",
 				fault.Excerpt(text), point, comma)
 		}
@@ -87,17 +87,17 @@ func readNumber(text string, t *catalog.Type, convention Convention, delimiter s
 	switch {
 	case number == "":
 		return "", fmt.Errorf("%s is not a number under decimal=%s", fault.Excerpt(text), convention)
-	case t.Kind == catalog.Integer && shortened(number):
+	case t.Kind == catalog.Integer && lostDigits(number):
 		return "", fmt.Errorf("%s has lost its last digits, as long numbers do in a spreadsheet. Format the column as text there",
 			fault.Excerpt(text))
 	}
 	return number, nil
 }
 
-// customary is the convention that the kind of file implies for a number such as 1.234 or 1,234.
-// Between commas and in JSON a point is the standard. Separators of thousands are assumed only in a
-// whole number, and only if they are the ones that go with the delimiter.
-func customary(text string, t *catalog.Type, delimiter string) Convention {
+// defaultDecimal returns the convention that the file's format implies for a number such as 1.234 or 1,234. In JSON and
+// comma-separated files a decimal point is the standard. A thousands separator is assumed only for an integer field, and
+// only the one that goes with the delimiter.
+func defaultDecimal(text string, t *catalog.Type, delimiter string) Convention {
 	hasPoint, whole := strings.Contains(text, "."), t.Kind == catalog.Integer
 	switch {
 	case delimiter == "" && hasPoint, delimiter == "," && (hasPoint || whole):
@@ -108,8 +108,8 @@ func customary(text string, t *catalog.Type, delimiter string) Convention {
 	return ""
 }
 
-// shortened recognises 1.23457E+15, which is what a spreadsheet saves for twelve digits or more.
-func shortened(number string) bool {
+// lostDigits recognises 1.23457E+15, which is what a spreadsheet saves for twelve digits or more.
+func lostDigits(number string) bool {
 	mantissa, exponent, _ := strings.Cut(strings.ToLower(number), "e")
 	_, fraction, _ := strings.Cut(mantissa, ".")
 	power, _ := strconv.Atoi(exponent)

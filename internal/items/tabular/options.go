@@ -22,14 +22,14 @@ const (
 	XLSX Format = "xlsx"
 )
 
-// Options settle what a file leaves open. A zero option is worked out from the file.
+// Options say how to read a file. A zero option is detected from the file.
 type Options struct {
 	Format    Format
 	Encoding  encoding.Encoding
 	Delimiter byte
 	Sheet     string
 	HeaderRow int
-	// FirstRow is that of the first item, where something lies between it and the header.
+	// FirstRow is the row of the first item, if that does not follow the header directly.
 	FirstRow  int
 	Decimal   Convention
 	DateOrder Convention
@@ -39,11 +39,11 @@ type Options struct {
 	IgnoreUnknown bool
 	// Map names the field of a column, or "" to leave it out. Types gives the type of a new field.
 	Map, Types map[string]string
-	// KeepTotals takes a last row of totals for an item.
+	// KeepTotals imports a last row of totals as an item.
 	KeepTotals bool
-	// Normalize takes the spaces from around all text, and composes accents with their letters, as NFC does.
+	// Normalize trims all text and converts it to Unicode NFC.
 	Normalize bool
-	// Thorough leaves bad rows for Next to report, one by one.
+	// Thorough makes Open continue past bad rows, so that Next reports each of them.
 	Thorough bool
 	// MaxRow is the size of the longest row, in bytes. It must be set, and for a workbook MaxUnpacked too.
 	MaxRow, MaxUnpacked int64
@@ -52,7 +52,7 @@ type Options struct {
 // Convention is one of two ways to read the same text.
 type Convention string
 
-// The conventions, in the words of their options.
+// The conventions, as the options name them.
 const (
 	Point      Convention = "point"
 	Comma      Convention = "comma"

@@ -1,9 +1,9 @@
 // Package tabular reads items from CSV files, JSON files and workbooks as people save them, and writes CSV
 // and workbooks that read back unchanged. It touches no database and holds one row at a time.
 //
-// Open goes through the file to learn how it is written: whether 03/04/2026 is in March may show only
-// in the last row. Infer also makes up the fields. Next goes through it again and yields items. What the
-// file does not settle is refused with the option that would.
+// Open reads the whole file to detect its conventions: only the last row may show whether 03/04/2026 is in March.
+// Infer also infers the fields. Next reads the file again and yields items. An ambiguous value is an error that
+// names the option to set.
 package tabular
 
 import (
@@ -34,18 +34,18 @@ func (i Item) Lacks(f *catalog.Field) bool {
 // Cell is a value, checked against the type of its field or, if there is one, of Via.
 type Cell struct {
 	Link
-	// Value is as the API spells it.
+	// Value is in the API's format.
 	Value jsonv.Value
 }
 
-// BadRow is the refusal of one row, after which a reader can go on.
+// BadRow is an error in one row, after which a reader can continue.
 type BadRow struct{ Fault *fault.Error }
 
 func (e *BadRow) Error() string { return e.Fault.Message }
 
 func (e *BadRow) Unwrap() error { return e.Fault }
 
-// Layout says how a file was understood.
+// Layout says how a file was parsed.
 type Layout struct {
 	Format    Format `json:"format"`
 	Encoding  string `json:"encoding,omitempty"`
@@ -55,7 +55,7 @@ type Layout struct {
 	Ignored []string `json:"ignored,omitempty"`
 }
 
-// Report is a layout with what else was, and was not, read.
+// Report is a Layout, with the sheet that was read and the sheets and totals that were skipped.
 type Report struct {
 	Layout
 	Sheet       string   `json:"sheet,omitempty"`
@@ -72,7 +72,7 @@ type entry struct {
 	json    jsonv.Value
 }
 
-// source yields a file's rows, and then io.EOF. The entries last until the next call.
+// source yields a file's rows, and then io.EOF. The entries are valid until the next call.
 type source interface {
 	next() (row int, entries []entry, err error)
 }
@@ -87,26 +87,26 @@ type Reader struct {
 	// sheet holds a workbook's rows.
 	sheet *spool.File
 	items int
-	// emptyIsNull is set for a file that quotes every cell, where "" says no more than nothing would.
+	// emptyIsNull is set for a file that quotes every cell, where "" is therefore a missing value.
 	emptyIsNull bool
-	// inconsistent are the rows that spell a number or a date in another way than their column.
+	// inconsistent has the errors of rows that write a number or a date differently from the rest of their column.
 	inconsistent map[int]error
 }
 
-// MostBadRows is how many are worth reporting at once.
-const MostBadRows = 100
+// MaxBadRows is how many bad rows a dry run reports.
+const MaxBadRows = 100
 
-// Open surveys a file. Errors that are the file's fault, here and in Next, are *fault.Error. There is a reader
-// to close even then, whose Report and Columns say how far it came.
+// Open reads a file once, to detect its layout and conventions. Errors in the file, here and in Next, are *fault.Error. Even
+// then it returns a reader to close, whose Report and Headings say what was found.
 func Open(file *io.SectionReader, target Target, options Options) (*Reader, error) {
 	r := &Reader{options: options, columns: newColumns(target, options)}
 	if options.Types != nil {
 		return r, fault.New(fault.InvalidQuery, "types is for create=true; the fields of %q have theirs.", target.Collection)
 	}
-	if err := r.locate(file); err != nil {
+	if err := r.detectLayout(file); err != nil {
 		return r, err
 	}
-	return r, r.survey()
+	return r, r.prescan()
 }
 
 // Close discards the reader's temporary file.
@@ -116,7 +116,7 @@ func (r *Reader) Close() {
 	}
 }
 
-// Layout returns how the file was understood.
+// Layout returns how the file was parsed.
 func (r *Reader) Layout() Layout {
 	layout := r.report.Layout
 	layout.Ignored = r.columns.ignored()
@@ -134,12 +134,12 @@ func (r *Reader) Report() Report {
 func (r *Reader) Len() int { return r.items }
 
 // Has reports whether the file has a column for the field.
-func (r *Reader) Has(f *catalog.Field) bool { return r.columns.of(f.Name, "") != nil }
+func (r *Reader) Has(f *catalog.Field) bool { return r.columns.find(f.Name, "") != nil }
 
 // Rewind makes Next start again at the first item.
 func (r *Reader) Rewind() { r.source = r.open() }
 
-// delimiter is what readNumber takes.
+// delimiter returns the argument for readNumber.
 func (r *Reader) delimiter() string {
 	if r.report.Format == XLSX {
 		return string(XLSX)
@@ -154,25 +154,28 @@ func (r *Reader) each(visit func(row int, entries []entry) error) error {
 		if err == nil {
 			err = visit(row, entries)
 		}
-		if _, bad := errors.AsType[*BadRow](err); errors.Is(err, io.EOF) {
+		if errors.Is(err, io.EOF) {
 			return nil
-		} else if err != nil && (!bad || !r.options.Thorough) {
+		}
+		if _, bad := errors.AsType[*BadRow](err); err != nil && (!bad || !r.options.Thorough) {
 			return err
 		}
 	}
 }
 
-// survey checks the shape of every row, and settles how each column spells numbers and dates.
-func (r *Reader) survey() error {
+// prescan checks the shape of every row, and detects each column's convention for numbers and dates.
+func (r *Reader) prescan() error {
 	r.inconsistent = map[int]error{}
 	err := r.each(func(row int, entries []entry) error {
 		r.items++
 		for _, e := range entries {
-			if r.emptyIsNull = r.emptyIsNull && e.quoted; e.kind != textCell {
+			r.emptyIsNull = r.emptyIsNull && e.quoted
+			if e.kind != textCell {
 				continue
 			}
 			if err := e.column.observe(row, e.text, r.options); err != nil {
-				if err = r.refuse(row, e.column, err); len(r.inconsistent) < MostBadRows {
+				err = r.cellError(row, e.column, err)
+				if len(r.inconsistent) < MaxBadRows {
 					r.inconsistent[row] = err
 				}
 				return err
@@ -183,7 +186,7 @@ func (r *Reader) survey() error {
 	if err != nil {
 		return err
 	}
-	r.columns.settle(r.options)
+	r.columns.resolveConventions(r.options)
 	r.Rewind()
 	// The names of a JSON file are known only now.
 	return r.columns.check(r.report.Format != JSON)
@@ -199,10 +202,10 @@ func (r *Reader) Next() (Item, error) {
 	for _, e := range entries {
 		value, err := r.value(e)
 		if err == nil && !value.IsNull() {
-			_, err = e.column.valued().Parse(value)
+			_, err = e.column.valueField().Parse(value)
 		}
 		if err != nil {
-			return Item{}, r.refuse(row, e.column, err)
+			return Item{}, r.cellError(row, e.column, err)
 		}
 		if value.Exists() {
 			item.Cells = append(item.Cells, Cell{e.column.Link, value})
@@ -211,14 +214,14 @@ func (r *Reader) Next() (Item, error) {
 	return item, nil
 }
 
-func (r *Reader) refuse(row int, c *column, cause error) error {
+func (r *Reader) cellError(row int, c *column, cause error) error {
 	return &BadRow{locate(fault.New(fault.InvalidPayload, "%v.", cause).On(c.Field.Name), row, c)}
 }
 
 // Locate returns a copy of an error about an item that says where in the file the item is. `via` tells apart
 // the columns of one relation.
 func (r *Reader) Locate(e *fault.Error, row int, via string) *fault.Error {
-	return locate(e, row, r.columns.of(e.Field, via))
+	return locate(e, row, r.columns.find(e.Field, via))
 }
 
 func locate(e *fault.Error, row int, c *column) *fault.Error {
@@ -231,15 +234,15 @@ func locate(e *fault.Error, row int, c *column) *fault.Error {
 	return &located
 }
 
-// refuseRow is an error about a row's shape.
-func refuseRow(row int, format string, args ...any) *fault.Error {
+// rowError returns an error about a row as a whole.
+func rowError(row int, format string, args ...any) *fault.Error {
 	e := fault.New(fault.InvalidPayload, "Row %d: %s.", row, fmt.Sprintf(format, args...))
 	e.Row = row
 	return e
 }
 
-func rowTooLong(row int, most int64, hint string) error {
-	e := refuseRow(row, "it is longer than %d bytes (--max-body)%s", most, hint)
+func rowTooLong(row int, limit int64, hint string) error {
+	e := rowError(row, "it is longer than %d bytes (--max-body)%s", limit, hint)
 	e.Code = fault.LimitExceeded
 	return e
 }

@@ -11,7 +11,7 @@ import (
 // maxCells is as many columns as a spreadsheet has.
 const maxCells = 16384
 
-// cell is a piece of a record. One that was not quoted has lost the spaces around it.
+// cell is one value of a row. Spaces around an unquoted one are trimmed.
 type cell struct {
 	text   string
 	quoted bool
@@ -23,25 +23,25 @@ type cellKind byte
 
 const (
 	textCell cellKind = iota
-	// A numberCell is spelled as the API spells numbers, whatever the file's convention.
+	// A numberCell is in the API's format, whatever the file's convention.
 	numberCell
 	booleanCell
 	// An uncomputedCell has a formula, and no stored value.
 	uncomputedCell
 )
 
-// rows yields the rows of a CSV file or a sheet with their numbers, and then io.EOF. The cells last until
-// the next call.
+// rows yields the rows of a CSV file or a sheet with their numbers, and then io.EOF. The cells are valid until the next
+// call.
 type rows interface {
 	read() (row int, cells []cell, err error)
 }
 
-// records splits CSV text. encoding/csv will not do: it does not tell "" from nothing, knows no bare
-// CR, skips empty lines without counting them, and has no bound on a record.
+// records splits CSV text. encoding/csv does not distinguish "" from an empty cell, does not end a line at a bare CR, skips
+// empty lines without counting them, and has no limit on a record's size.
 type records struct {
 	in        *bufio.Reader
 	delimiter byte
-	most      int64
+	maxRow    int64
 
 	// row is the number of the last record, and ending the line end that closed it.
 	row    int
@@ -67,7 +67,7 @@ func (r *records) next() ([]cell, error) {
 	r.cells, r.ends, r.buffer, r.stray = r.cells[:0], r.ends[:0], r.buffer[:0], 0
 	for more := true; more; {
 		if len(r.cells) == maxCells {
-			return nil, refuseRow(r.row, "it has more than %d cells", maxCells)
+			return nil, rowError(r.row, "it has more than %d cells", maxCells)
 		}
 		var err error
 		if more, err = r.readCell(); err != nil {
@@ -77,7 +77,8 @@ func (r *records) next() ([]cell, error) {
 	line, start := string(r.buffer), 0
 	for i, end := range r.ends {
 		c := &r.cells[i]
-		if c.text, start = line[start:end], end; !c.quoted {
+		c.text, start = line[start:end], end
+		if !c.quoted {
 			c.text = strings.TrimSpace(c.text)
 		}
 	}
@@ -99,7 +100,8 @@ func (r *records) readCell() (more bool, err error) {
 		case c == '\n':
 			r.ending = "\n"
 		case c == '\r':
-			if r.ending = "\r"; r.skip('\n') {
+			r.ending = "\r"
+			if r.skip('\n') {
 				r.ending = "\r\n"
 			}
 		case c == '"' && blank && !quoted:
@@ -110,8 +112,8 @@ func (r *records) readCell() (more bool, err error) {
 			continue
 		case quoted && (c == ' ' || c == '\t'):
 			continue
-		case int64(len(r.buffer)) >= r.most:
-			return false, rowTooLong(r.row, r.most, "")
+		case int64(len(r.buffer)) >= r.maxRow:
+			return false, rowTooLong(r.row, r.maxRow, "")
 		default:
 			if quoted && r.stray == 0 {
 				r.stray = len(r.cells) + 1
@@ -129,11 +131,11 @@ func (r *records) readQuoted() error {
 		part, err := r.in.ReadSlice('"')
 		r.buffer = append(r.buffer, bytes.TrimSuffix(part, []byte{'"'})...)
 		switch {
-		case int64(len(r.buffer)) > r.most:
-			return rowTooLong(r.row, r.most, "; a quote may have been left open")
+		case int64(len(r.buffer)) > r.maxRow:
+			return rowTooLong(r.row, r.maxRow, "; a quote may have been left open")
 		case errors.Is(err, bufio.ErrBufferFull):
 		case errors.Is(err, io.EOF):
-			return refuseRow(r.row, "the quote that opens cell %d is never closed", len(r.cells)+1)
+			return rowError(r.row, "the quote that opens cell %d is never closed", len(r.cells)+1)
 		case err != nil:
 			return err
 		case r.skip('"'):

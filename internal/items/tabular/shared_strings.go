@@ -11,11 +11,12 @@ import (
 	"github.com/daas-project/daas/internal/base/spool"
 )
 
-// stringsInMemory is about how many bytes of a workbook's shared strings are kept at hand. Strings are
-// numbered as they first occur, so those that repeat tend to be among them.
+// stringsInMemory is about how many bytes of a workbook's shared strings are held in memory. Strings are numbered as they
+// first occur, so those that repeat tend to be among them.
 const stringsInMemory = 4 << 20
 
-// sharedStrings is the table that a workbook's cells of text refer to. Past its start it is in temporary files.
+// sharedStrings is the table that a workbook's text cells refer to. The first strings are in memory, the rest in temporary
+// files.
 type sharedStrings struct {
 	first []string
 	count int
@@ -35,8 +36,8 @@ func (s *sharedStrings) load(p *part) (err error) {
 	var offset [8]byte
 	_, _ = starts.Write(offset[:])
 	var c content
-	for room, written := stringsInMemory, 0; ; {
-		p.allow()
+	for remaining, written := stringsInMemory, 0; ; {
+		p.resetLimit()
 		token, err := p.token()
 		if err != nil {
 			return damaged(err)
@@ -51,7 +52,8 @@ func (s *sharedStrings) load(p *part) (err error) {
 			return damaged(err)
 		}
 		text := unescape(string(c.text))
-		if s.count, room = s.count+1, room-len(text)-32; room > 0 {
+		s.count++
+		if remaining -= len(text) + 32; remaining > 0 {
 			s.first = append(s.first, text)
 			continue
 		}

@@ -17,14 +17,14 @@ import (
 // part reads the XML of a workbook's part, a bounded piece at a time.
 type part struct {
 	decoder *xml.Decoder
-	input   *rationed
-	most    int64
+	input   *limitedReader
+	maxRow  int64
 }
 
-// allow starts a new piece. Its markup may be several times the size of its values.
-func (p *part) allow() { p.input.until = p.decoder.InputOffset() + p.most + 1<<20 }
+// resetLimit allows one more row or string to be read. Its markup may be several times the size of its values.
+func (p *part) resetLimit() { p.input.until = p.decoder.InputOffset() + p.maxRow + 1<<20 }
 
-// token knows no namespaces, and so reads Strict workbooks too. The end of the part is an error.
+// token ignores namespaces, and so reads Strict workbooks too. The end of the part is an error.
 func (p *part) token() (xml.Token, error) {
 	token, err := p.decoder.RawToken()
 	if errors.Is(err, io.EOF) {
@@ -33,7 +33,7 @@ func (p *part) token() (xml.Token, error) {
 	return token, err
 }
 
-// finish reads what is left, which has the archive check the part's checksum.
+// finish reads the rest of the part, so that the zip reader verifies its checksum.
 func (p *part) finish() error {
 	_, err := io.Copy(io.Discard, p.input.Reader)
 	return err
@@ -97,8 +97,8 @@ func unescape(text string) string {
 	})
 }
 
-// sheetRows yields the rows of a worksheet. excelize's own iterator will not do: it tells neither a cell's
-// type nor its format, so a date is a number to it, and it takes broken XML for the end of the sheet.
+// sheetRows yields the rows of a worksheet. excelize's iterator gives neither a cell's type nor its format, so dates look
+// like numbers, and it treats broken XML as the end of the sheet.
 type sheetRows struct {
 	*part
 	book    *workbook
@@ -110,7 +110,7 @@ type sheetRows struct {
 func (s *sheetRows) read() (int, []cell, error) {
 	row, err := s.readRow()
 	if errors.Is(err, errRowTooLong) {
-		return 0, nil, rowTooLong(s.row, s.most, "")
+		return 0, nil, rowTooLong(s.row, s.maxRow, "")
 	} else if err != nil && !errors.Is(err, io.EOF) {
 		return 0, nil, damaged(err)
 	}
@@ -119,7 +119,7 @@ func (s *sheetRows) read() (int, []cell, error) {
 
 func (s *sheetRows) readRow() (int, error) {
 	s.cells = s.cells[:0]
-	s.allow()
+	s.resetLimit()
 	for column, size := 0, 0; ; {
 		token, err := s.token()
 		if err != nil {
@@ -142,7 +142,8 @@ func (s *sheetRows) readRow() (int, error) {
 				return 0, fmt.Errorf("the cells of row %d are out of order", s.row)
 			}
 			c, err := s.readCell(start)
-			if size += len(c.text); err != nil || int64(size) > s.most {
+			size += len(c.text)
+			if err != nil || int64(size) > s.maxRow {
 				return 0, cmp.Or(err, errRowTooLong)
 			}
 			if c != (cell{}) {

@@ -11,8 +11,8 @@ import (
 )
 
 // spoolRows writes a sheet's rows to a file that is many times quicker to read than its XML, since an
-// import goes through them several times. Shared strings count towards `most` each time they are used.
-func spoolRows(from rows, to *spool.File, most int64) error {
+// import goes through them several times. Shared strings count towards the limit each time they are used.
+func spoolRows(from rows, to *spool.File, limit int64) error {
 	out := bufio.NewWriterSize(to, bufferSize)
 	var record []byte
 	for {
@@ -37,8 +37,8 @@ func spoolRows(from rows, to *spool.File, most int64) error {
 		if _, err := out.Write(record); err != nil {
 			return err
 		}
-		if to.Size() > most {
-			return unpacksTooFar(most)
+		if to.Size() > limit {
+			return unpackLimitError(limit)
 		}
 	}
 }

@@ -15,31 +15,32 @@ import (
 // separatorLine is how a file tells Excel its delimiter.
 var separatorLine = regexp.MustCompile(`^"?(?i:sep)=([,;|\t])"?[,;|\t ]*[\r\n]`)
 
-// locate finds the file's format, and where in it the items are.
-func (r *Reader) locate(file *io.SectionReader) error {
+// detectLayout finds the file's format, and where in it the items are.
+func (r *Reader) detectLayout(file *io.SectionReader) error {
 	head := make([]byte, len(zipMagic))
 	if _, err := file.ReadAt(head, 0); err == nil && string(head) == zipMagic {
-		return r.locateSheet(file)
+		return r.detectSheet(file)
 	}
 	text, err := decode(file, r.options.Encoding)
 	if err != nil {
 		return err
 	}
 	r.report.Encoding = text.name
-	switch r.report.Format, err = formatOf(text, r.options.Format); {
+	r.report.Format, err = formatOf(text, r.options.Format)
+	switch {
 	case err != nil:
 		return err
 	case r.options.Sheet != "":
 		return fault.New(fault.InvalidQuery, "sheet is for a workbook, and the file is %s.", strings.ToUpper(string(r.report.Format)))
 	case r.report.Format == CSV:
-		return r.locateCSV(text)
+		return r.detectCSV(text)
 	}
 	r.open = func() source { return newJSONSource(text.open(), r.columns, r.options.MaxRow) }
 	return nil
 }
 
-// locateCSV picks the delimiter that gives the best header.
-func (r *Reader) locateCSV(t text) error {
+// detectCSV picks the delimiter that gives the best header.
+func (r *Reader) detectCSV(t text) error {
 	delimiters, first := []byte(",;\t|"), 1
 	head, _ := t.open().Peek(4096)
 	if m := separatorLine.FindSubmatch(head); m != nil {
@@ -48,17 +49,20 @@ func (r *Reader) locateCSV(t text) error {
 	if r.options.Delimiter != 0 {
 		delimiters = []byte{r.options.Delimiter}
 	}
-	open := func(delimiter byte) rows { return &records{in: t.open(), delimiter: delimiter, most: r.options.MaxRow} }
+	open := func(delimiter byte) rows {
+		return &records{in: t.open(), delimiter: delimiter, maxRow: r.options.MaxRow}
+	}
 	var best *header
-	var failure error
+	var firstErr error
 	for _, delimiter := range delimiters {
 		h, err := findHeader(open(delimiter), delimiter, first, r.columns, r.options)
-		if failure = cmp.Or(failure, err); h != nil && h.beats(best) {
+		firstErr = cmp.Or(firstErr, err)
+		if h != nil && h.beats(best) {
 			best = h
 		}
 	}
 	if best == nil {
-		return cmp.Or(failure, noHeader())
+		return cmp.Or(firstErr, noHeader())
 	}
 	r.report.Delimiter = string(best.delimiter)
 	if err := r.useHeader(best); err != nil {
@@ -68,8 +72,8 @@ func (r *Reader) locateCSV(t text) error {
 	return nil
 }
 
-// locateSheet picks the sheet that was asked for, or else the visible one with the best header.
-func (r *Reader) locateSheet(file *io.SectionReader) error {
+// detectSheet picks the sheet that was asked for, or else the visible one with the best header.
+func (r *Reader) detectSheet(file *io.SectionReader) error {
 	r.report.Format = XLSX
 	var book workbook
 	defer book.strings.close()
@@ -83,7 +87,7 @@ func (r *Reader) locateSheet(file *io.SectionReader) error {
 		if !s.hidden {
 			names = append(names, s.name)
 		}
-		if asked := strings.TrimSpace(r.options.Sheet); asked == "" && s.hidden || asked != "" && !strings.EqualFold(asked, strings.TrimSpace(s.name)) {
+		if requested := strings.TrimSpace(r.options.Sheet); requested == "" && s.hidden || requested != "" && !strings.EqualFold(requested, strings.TrimSpace(s.name)) {
 			continue
 		}
 		rows, err := book.rows(s)
@@ -100,7 +104,7 @@ func (r *Reader) locateSheet(file *io.SectionReader) error {
 	}
 	r.report.Sheet, r.report.OtherSheets = chosen.name, slices.DeleteFunc(names, func(name string) bool { return name == chosen.name })
 	if chosen.part == "" && r.options.Sheet != "" {
-		return fault.New(fault.InvalidQuery, "The workbook has no sheet %s. It has %s.", fault.Excerpt(r.options.Sheet), listed(r.report.OtherSheets, "and"))
+		return fault.New(fault.InvalidQuery, "The workbook has no sheet %s. It has %s.", fault.Excerpt(r.options.Sheet), quoteList(r.report.OtherSheets, "and"))
 	}
 	if best == nil {
 		return noHeader()
@@ -124,13 +128,13 @@ func (r *Reader) locateSheet(file *io.SectionReader) error {
 
 func (r *Reader) useHeader(h *header) error {
 	r.report.HeaderRow, h.firstRow = h.row, max(h.row+1, r.options.FirstRow)
-	if err := h.doubt(); err != nil && r.options.HeaderRow == 0 {
+	if err := h.checkPlausible(); err != nil && r.options.HeaderRow == 0 {
 		return err
 	}
 	return h.bind()
 }
 
-// useRows finds where the items end, and makes them the reader's.
+// useRows finds where the items end, and sets the reader's source.
 func (r *Reader) useRows(h *header, open func() rows) {
 	if !r.options.KeepTotals {
 		h.totalsRow = findTotals(h, open)

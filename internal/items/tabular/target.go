@@ -7,14 +7,14 @@ import (
 	"github.com/daas-project/daas/internal/model/catalog"
 )
 
-// Target is what a file's columns are matched against. The reader knows of no other field, so it
-// cannot give one away.
+// Target is the fields that a file's columns are matched against. The reader knows no others, so its errors cannot reveal a
+// hidden one.
 type Target struct {
 	Collection string
 	// Fields are those that the caller may write.
 	Fields []*catalog.Field
-	// Computed are those that the caller can read and the database sets. An export has them, so they
-	// are left out rather than refused.
+	// Computed are those that the caller can read and the database sets. An export includes them, so they are ignored rather
+	// than rejected.
 	Computed []*catalog.Field
 	// Links are the ways to give a relation by a unique field of the related item. Descriptions are that item's
 	// other fields, which an export may have beside them.
@@ -50,7 +50,7 @@ const (
 	byMap fit = iota
 	byName
 	byLooseName
-	// From here on a match is a guess, which gives way to any other that is as close.
+	// The rest are guesses, which lose to any other match that is as close.
 	byLabel
 	byLooseLabel
 	byLetters
@@ -58,16 +58,16 @@ const (
 	noFit
 )
 
-// key is what is compared.
+// key normalizes a name for comparison at this level.
 func (f fit) key(name string) string {
 	switch f {
 	case byLooseName, byLooseLabel:
-		return loosely(name)
+		return looseName(name)
 	case withoutUnit:
 		name, _ = splitUnit(name)
-		return barely(name)
+		return alphanumeric(name)
 	case byLetters:
-		return barely(name)
+		return alphanumeric(name)
 	}
 	return name
 }
@@ -92,7 +92,7 @@ func (x *index) add(c *column) {
 			x[f] = map[string][]*column{}
 		}
 		for _, spelling := range spellings {
-			// What only describes a related item is left out, so it must not catch other names.
+			// A related item's non-unique field is ignored on import, so it must not match by the loosest guesses.
 			if key := f.key(spelling); key != "" && !slices.Contains(x[f][key], c) && (f < byLetters || c.Via == nil || !c.readOnly) {
 				x[f][key] = append(x[f][key], c)
 			}
@@ -114,7 +114,7 @@ func (x *index) find(name string) ([]*column, fit) {
 	return nil, noFit
 }
 
-// otherUnit keeps "Weight (kg)" from a field whose label is "Weight (g)".
+// otherUnit keeps "Weight (kg)" from matching a field whose label is "Weight (g)".
 func otherUnit(name string, f *catalog.Field) bool {
 	_, unit := splitUnit(name)
 	return unit != "" && slices.ContainsFunc(labelsOf(f), func(label string) bool {

@@ -13,7 +13,7 @@ import (
 var (
 	totalWords = wordSet("total totals sum sums subtotal overall all gesamt summe gesamtsumme insgesamt gesamtergebnis somme totaux " +
 		"suma totales totale somma soma totaal som summa totalt razem итого всего 合计 合計 总计 總計 합계 σ ∑")
-	// totalQualifiers make no label by themselves.
+	// totalQualifiers may accompany a word for a total.
 	totalQualifiers = wordSet("grand general général geral generale sub of the in year")
 )
 
@@ -35,8 +35,8 @@ func amount(c cell, convention Convention) (float64, bool) {
 	return value, err == nil
 }
 
-// findTotals returns the last row if its numbers are the sums of their columns and the rest is a label, and
-// otherwise 0. What is wrong with the file is left for the survey to say.
+// findTotals returns the last row if its numbers are the sums of their columns and the rest is a label, and otherwise 0. It
+// leaves errors in the file for prescan to report.
 func findTotals(h *header, open func() rows) int {
 	var last []cell
 	items, row := &gridSource{rows: open(), header: h}, 0
@@ -70,7 +70,7 @@ func findTotals(h *header, open func() rows) int {
 		}
 		labelled, wordy = true, wordy || others
 	}
-	// "Total Recall" needs more to speak for it than one sum.
+	// A title such as "Total Recall" needs more evidence than one matching sum.
 	if !labelled || numbers == nil || wordy && len(numbers) < 2 && !blanks {
 		return 0
 	}

@@ -16,8 +16,8 @@ import (
 
 var null = jsonv.Trusted("null")
 
-// truths has the words of the common spreadsheet locales.
-var truths = map[string]bool{
+// booleanWords has the words for true and false in the common spreadsheet locales.
+var booleanWords = map[string]bool{
 	"true": true, "t": true, "yes": true, "y": true, "1": true, "on": true,
 	"wahr": true, "ja": true, "vrai": true, "oui": true, "verdadero": true, "sí": true, "si": true, "sì": true,
 	"vero": true, "verdadeiro": true, "sim": true, "waar": true,
@@ -38,8 +38,8 @@ func wordSet(words string) map[string]bool {
 
 func missingWord(text string) bool { return len(text) < 8 && missingWords[strings.ToLower(text)] }
 
-// wordless are the types that travel as text, and of which no such word is a value.
-var wordless = regexp.MustCompile(`^(interval|money|inet|cidr|macaddr8?|point|time with time zone|(int[48]|num|ts|tstz|date)(multi)?range)$`)
+// nonTextTypes matches the types that are sent as text, but of which no missingWords are values.
+var nonTextTypes = regexp.MustCompile(`^(interval|money|inet|cidr|macaddr8?|point|time with time zone|(int[48]|num|ts|tstz|date)(multi)?range)$`)
 
 // missing reports whether text stands for no value in a field that is not text.
 func missing(text string, t *catalog.Type) bool {
@@ -55,21 +55,21 @@ func missing(text string, t *catalog.Type) bool {
 	case catalog.Array:
 		return strings.EqualFold(text, "null") || t.Element.Kind != catalog.Text && missing(text, t.Element)
 	case catalog.Other:
-		return wordless.MatchString(t.SQL)
+		return nonTextTypes.MatchString(t.SQL)
 	}
 	return true
 }
 
-// value returns an entry as the API spells it, or the zero Value to leave the field to its default.
+// value returns an entry in the API's format, or the zero Value to leave the field to its default.
 func (r *Reader) value(e entry) (jsonv.Value, error) {
-	f, kind := e.column.Field, e.column.valued().Type.Kind
+	f, kind := e.column.Field, e.column.valueField().Type.Kind
 	if e.kind == uncomputedCell {
 		return jsonv.Value{}, errors.New("the cell has a formula but no stored value. Open the workbook in a spreadsheet and save it again")
 	}
 	if r.options.Normalize && kind == catalog.Text && !f.Hash() && e.text != "" {
 		e.text, e.json = norm.NFC.String(strings.TrimSpace(e.text)), jsonv.Value{}
 	}
-	t := e.column.valued().Type
+	t := e.column.valueField().Type
 	verbatim := kind == catalog.Text || kind == catalog.Binary || kind == catalog.Other && !missing(e.text, t) ||
 		kind == catalog.Enum && slices.Contains(t.Labels, e.text)
 	if e.json.Exists() && (verbatim || !e.json.IsString() || kind == catalog.JSON || kind == catalog.Array) {
@@ -83,23 +83,23 @@ func (r *Reader) value(e entry) (jsonv.Value, error) {
 	case e.kind == numberCell && t.Numeric():
 		return jsonv.String(text), nil
 	case text != "" && !missing(text, t):
-		value, err := r.respell(e.column, text)
+		value, err := r.convert(e.column, text)
 		if r.report.Format == XLSX && t.Numeric() && !e.quoted {
-			value = jsonv.String(denoised(value.Text()))
+			value = jsonv.String(trimFloatNoise(value.Text()))
 		}
 		return value, err
-	// No export holds a hash, so an empty cell is no wish to remove one.
+	// No export includes a hash, so an empty cell does not mean that it should be removed.
 	case f.Hash(), !f.Nullable && (f.Default != "" || f.Identity != "" || f.Is(catalog.SpecialUUID)):
 		return jsonv.Value{}, nil
 	}
 	return null, nil
 }
 
-// respell turns the ways in which people write a value into the API's. Text that it does not
-// recognise goes on as it is, for the field's type to judge.
-func (r *Reader) respell(c *column, text string) (jsonv.Value, error) {
+// convert converts the ways in which people write a value to the API's format. Text that it does not recognise is returned
+// unchanged, for the field's type to validate.
+func (r *Reader) convert(c *column, text string) (jsonv.Value, error) {
 	var err error
-	switch t := c.valued().Type; t.Kind {
+	switch t := c.valueField().Type; t.Kind {
 	case catalog.Integer, catalog.Float, catalog.Decimal:
 		text, err = readNumber(text, t, c.convention, r.delimiter())
 	case catalog.Date, catalog.Timestamp, catalog.Timestamptz:
@@ -109,7 +109,7 @@ func (r *Reader) respell(c *column, text string) (jsonv.Value, error) {
 			text = clock
 		}
 	case catalog.Boolean:
-		if truth, ok := truths[strings.ToLower(text)]; ok {
+		if truth, ok := booleanWords[strings.ToLower(text)]; ok {
 			return jsonv.Trusted(fmt.Sprint(truth)), nil
 		}
 	case catalog.UUID:

@@ -17,18 +17,18 @@ import (
 
 const (
 	zipMagic = "PK\x03\x04"
-	// mostDirectory bounds an archive's list of parts, and mostOutline each part that describes the others.
-	mostDirectory = 2 << 20
-	mostOutline   = 16 << 20
-	// mostElements is twice as many styles as a spreadsheet has.
-	mostElements = 1 << 17
-	mostSheets   = 1000
+	// maxDirectoryBytes limits an archive's list of parts, and maxMetadataBytes each part that describes the others.
+	maxDirectoryBytes = 2 << 20
+	maxMetadataBytes  = 16 << 20
+	// maxElements is twice as many styles as a spreadsheet has.
+	maxElements = 1 << 17
+	maxSheets   = 1000
 )
 
 // workbook is an open .xlsx file. Only the parts that hold cells and their formats are ever unpacked.
 type workbook struct {
 	parts    map[string]*zip.File
-	most     int64
+	maxRow   int64
 	sheets   []sheet
 	from1904 bool
 	// formats has one for each style.
@@ -48,18 +48,18 @@ func damaged(cause error) error {
 	return fault.New(fault.InvalidPayload, "The workbook is damaged: %.200s. Open it in a spreadsheet and save it again.", cause.Error())
 }
 
-func unpacksTooFar(most int64) error {
-	return fault.New(fault.TooLarge, "The workbook unpacks to more than %d bytes (--max-import).", most)
+func unpackLimitError(limit int64) error {
+	return fault.New(fault.TooLarge, "The workbook unpacks to more than %d bytes (--max-import).", limit)
 }
 
-// rationedAt keeps the zip reader from listing any number of parts.
-type rationedAt struct {
+// limitedReaderAt fails after a number of bytes, which limits how many parts the zip reader lists.
+type limitedReaderAt struct {
 	io.ReaderAt
 	// left is negative once there is no limit.
 	left int
 }
 
-func (r *rationedAt) ReadAt(p []byte, offset int64) (int, error) {
+func (r *limitedReaderAt) ReadAt(p []byte, offset int64) (int, error) {
 	if r.left >= 0 {
 		if r.left -= len(p); r.left < 0 {
 			return 0, errors.New("it has too many parts")
@@ -68,21 +68,21 @@ func (r *rationedAt) ReadAt(p []byte, offset int64) (int, error) {
 	return r.ReaderAt.ReadAt(p, offset)
 }
 
-// load goes by the sizes that the archive declares, which the zip reader then holds it to.
+// load checks the sizes that the archive declares, which the zip reader then enforces.
 func (w *workbook) load(file *io.SectionReader, options Options) error {
 	const remedy = "save it as CSV, JSON or .xlsx"
-	source := &rationedAt{file, mostDirectory}
+	source := &limitedReaderAt{file, maxDirectoryBytes}
 	archive, err := zip.NewReader(source, file.Size())
 	if err != nil {
 		return fault.New(fault.InvalidPayload, "The file is not a whole workbook (%v); %s.", err, remedy)
 	}
-	source.left, w.parts, w.most = -1, map[string]*zip.File{}, options.MaxRow
-	room := uint64(options.MaxUnpacked)
+	source.left, w.parts, w.maxRow = -1, map[string]*zip.File{}, options.MaxRow
+	remaining := uint64(options.MaxUnpacked)
 	for _, f := range archive.File {
-		if f.UncompressedSize64 > room {
-			return unpacksTooFar(options.MaxUnpacked)
+		if f.UncompressedSize64 > remaining {
+			return unpackLimitError(options.MaxUnpacked)
 		}
-		room -= f.UncompressedSize64
+		remaining -= f.UncompressedSize64
 		w.parts[partName("", f.Name)] = f
 	}
 	main := "xl/workbook.xml"
@@ -126,7 +126,7 @@ func (w *workbook) open(name string) (*part, error) {
 	if err != nil {
 		return nil, damaged(err)
 	}
-	p := &part{input: &rationed{Reader: content}, most: w.most}
+	p := &part{input: &limitedReader{Reader: content}, maxRow: w.maxRow}
 	p.decoder = xml.NewDecoder(bufio.NewReaderSize(p.input, bufferSize))
 	return p, nil
 }
@@ -138,9 +138,9 @@ func (w *workbook) walk(name string, visitors map[string]func(xml.StartElement))
 	if err != nil {
 		return err
 	}
-	p.input.until = mostOutline
+	p.input.until = maxMetadataBytes
 	var section string
-	for depth, visited := 0, 0; visited <= mostElements; {
+	for depth, visited := 0, 0; visited <= maxElements; {
 		token, err := p.token()
 		if errors.Is(err, errRowTooLong) {
 			break
@@ -194,7 +194,7 @@ func (w *workbook) loadSheets(main string, links links) error {
 	err := w.walk(main, map[string]func(xml.StartElement){
 		"workbookPr": func(e xml.StartElement) { w.from1904, _ = strconv.ParseBool(attribute(e, "date1904")) },
 		"sheets/sheet": func(e xml.StartElement) {
-			if listed++; listed > mostSheets {
+			if listed++; listed > maxSheets {
 				return
 			}
 			// A chart is a sheet too, of another kind.
@@ -204,8 +204,8 @@ func (w *workbook) loadSheets(main string, links links) error {
 			}
 		},
 	})
-	if listed > mostSheets {
-		return fault.New(fault.LimitExceeded, "The workbook has more than %d sheets.", mostSheets)
+	if listed > maxSheets {
+		return fault.New(fault.LimitExceeded, "The workbook has more than %d sheets.", maxSheets)
 	}
 	return err
 }

@@ -183,12 +183,12 @@ func TestWrittenWorkbook(t *testing.T) {
 		sheet, at := book.GetSheetName(0), fmt.Sprintf("%c2", 'A'+i)
 		shown, _ := book.GetCellValue(sheet, at)
 		kind, _ := book.GetCellType(sheet, at)
-		formula, _ := book.GetCellFormula(sheet, at)
+		isFormula, _ := book.GetCellFormula(sheet, at)
 		if c.shown != "" {
 			assert.Equal(t, c.shown, shown)
 		}
 		assert.Equal(t, c.isText, kind == excelize.CellTypeInlineString, c.json)
-		assert.Empty(t, formula)
+		assert.Empty(t, isFormula)
 	}
 
 	long, err := NewWorkbookWriter("a", columns[:1])

@@ -22,8 +22,8 @@ import (
 	"github.com/daas-project/daas/internal/model/catalog"
 )
 
-// WorkbookWriter writes a workbook of one sheet that reads back unchanged. It writes no formula: text is
-// always a cell of text, and so is a number or a date that a spreadsheet could not hold exactly.
+// WorkbookWriter writes a workbook of one sheet that reads back unchanged. It writes no formulas: text always goes in a text
+// cell, and so does a number or a date that a spreadsheet could not hold exactly.
 type WorkbookWriter struct {
 	book    *excelize.File
 	sheet   *excelize.StreamWriter
@@ -75,8 +75,9 @@ func (w *WorkbookWriter) Add(values []jsonv.Value) error {
 		value, format := cellOf(v, w.columns[i].Type)
 		if text, ok := value.(string); ok {
 			text = escape(text)
-			// excelize would cut it short without a word.
-			if value = text; len(text) > excelize.TotalCellChars && len(utf16.Encode([]rune(text))) > excelize.TotalCellChars {
+			value = text
+			// excelize would silently truncate it.
+			if len(text) > excelize.TotalCellChars && len(utf16.Encode([]rune(text))) > excelize.TotalCellChars {
 				name := strings.Join(w.columns[i].Path, ".")
 				return fault.New(fault.LimitExceeded, "A cell holds %d characters, and %q of item %d has more. Leave the field out, or export as CSV.",
 					excelize.TotalCellChars, name, w.row).On(name)
@@ -111,32 +112,32 @@ func cellOf(v jsonv.Value, t *catalog.Type) (value any, format string) {
 	case v.IsNumber():
 		return numberCellOf(v.Raw())
 	case kind == catalog.Date || kind == catalog.Timestamp || kind == catalog.Timestamptz || kind == catalog.Time:
-		return momentCellOf(v.Text(), kind)
+		return dateCellOf(v.Text(), kind)
 	}
 	return v.Text(), "@"
 }
 
 func numberCellOf(text string) (value any, format string) {
-	var reads cellFormat
+	var readBack cellFormat
 	if _, fraction, _ := strings.Cut(text, "."); strings.HasSuffix(fraction, "0") && digits(fraction) && len(fraction) <= 30 {
-		format, reads.decimals = "0."+strings.Repeat("0", len(fraction)), len(fraction)
+		format, readBack.decimals = "0."+strings.Repeat("0", len(fraction)), len(fraction)
 	} else if digits(text) && len(text) > 11 {
 		// It would be shown as 1.23457E+11.
 		format = "0"
 	}
-	if denoised(text) != text {
+	if trimFloatNoise(text) != text {
 		return text, "@"
 	}
 	number, err := strconv.ParseFloat(text, 64)
-	// Only a float is written with an exponent, and it has no spelling to keep.
-	if err != nil || math.Abs(number) >= 1e15 || asShown(number) != number ||
-		!strings.Contains(text, "e") && reads.cell(strconv.FormatFloat(number, 'f', -1, 64), false).text != text {
+	// Only a float is written with an exponent, and its exact digits need not survive.
+	if err != nil || math.Abs(number) >= 1e15 || round15(number) != number ||
+		!strings.Contains(text, "e") && readBack.cell(strconv.FormatFloat(number, 'f', -1, 64), false).text != text {
 		return text, ""
 	}
 	return number, format
 }
 
-func momentCellOf(text string, kind catalog.Kind) (value any, format string) {
+func dateCellOf(text string, kind catalog.Kind) (value any, format string) {
 	layout, format, start := "2006-01-02T15:04:05.999999", "yyyy-mm-dd hh:mm:ss", epoch1900
 	switch kind {
 	case catalog.Date:
@@ -145,15 +146,16 @@ func momentCellOf(text string, kind catalog.Kind) (value any, format string) {
 		layout, format, start = "15:04:05.999999", "hh:mm:ss", time.Date(0, 1, 1, 0, 0, 0, 0, time.UTC)
 	}
 	at, err := time.Parse(layout, strings.TrimSuffix(text, "Z"))
-	serial := asShown(float64(at.UnixMilli()-start.UnixMilli()) / millisecondsADay)
-	if reads := (cellFormat{date: kind != catalog.Time, time: kind != catalog.Date}); err != nil || reads.moment(serial, false) != at.Format(layout) {
+	serial := round15(float64(at.UnixMilli()-start.UnixMilli()) / millisecondsADay)
+	readBack := cellFormat{date: kind != catalog.Time, time: kind != catalog.Date}
+	if err != nil || readBack.isoDateTime(serial, false) != at.Format(layout) {
 		return text, ""
 	}
 	return serial, format
 }
 
-// underscore stands for "_" until the archive is written, because excelize escapes the escapes that it is
-// given, and replaces the characters that need one. Unicode keeps this one for such uses.
+// underscore stands in for "_" until the archive is written, because excelize would escape our escapes again. It is a
+// Unicode noncharacter, reserved for such internal use.
 const underscore = '\ufdd0'
 
 var needsEscape = regexp.MustCompile(`[\x00-\x08\x0b-\x1f\x{fdd0}\x{fffe}\x{ffff}]|_x[0-9A-Fa-f]{4}`)
@@ -168,10 +170,10 @@ func escape(text string) string {
 	})
 }
 
-// unmarking is an archive that puts the underscores in.
-type unmarking struct{ *zip.Writer }
+// underscoreWriter is a zip writer that turns each `underscore` back into "_".
+type underscoreWriter struct{ *zip.Writer }
 
-func (u unmarking) Create(name string) (io.Writer, error) {
+func (u underscoreWriter) Create(name string) (io.Writer, error) {
 	part, err := u.Writer.Create(name)
 	return transform.NewWriter(part, runes.Map(func(r rune) rune {
 		if r == underscore {
@@ -187,7 +189,7 @@ func (w *WorkbookWriter) Save(to io.Writer) error {
 		return err
 	}
 	// excelize's own archive would be built in memory. Its buffer now stays empty.
-	w.book.SetZipWriter(func(io.Writer) excelize.ZipWriter { return unmarking{zip.NewWriter(to)} })
+	w.book.SetZipWriter(func(io.Writer) excelize.ZipWriter { return underscoreWriter{zip.NewWriter(to)} })
 	_, err := w.book.WriteToBuffer()
 	return err
 }

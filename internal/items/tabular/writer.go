@@ -10,12 +10,12 @@ import (
 	"github.com/daas-project/daas/internal/model/catalog"
 )
 
-// nullMark stands in a row of nothing but nulls, which would otherwise be an empty row and no item.
+// nullMark is written in a row of only nulls, which would otherwise be empty and skipped on import.
 const nullMark = `\N`
 
-// formula reports whether a spreadsheet might run text, or would once it has lost the apostrophes and
-// spaces at its start. Counting the apostrophes is what makes guarding reversible.
-func formula(text string) bool {
+// isFormula reports whether a spreadsheet might run text, ignoring leading apostrophes and spaces. Ignoring the apostrophes is
+// what makes the escaping reversible.
+func isFormula(text string) bool {
 	text = strings.TrimLeftFunc(text, func(r rune) bool {
 		return r == '\'' || r != '\t' && r != '\r' && (unicode.IsSpace(r) || unicode.Is(unicode.Cf, r))
 	})
@@ -23,9 +23,9 @@ func formula(text string) bool {
 	return strings.ContainsRune("=+-@\t\r＝＋－＠", first)
 }
 
-// unguard takes off the apostrophe that an export puts before a formula.
-func unguard(text string) string {
-	if strings.HasPrefix(text, "'") && formula(text) {
+// unescapeFormula removes the apostrophe that an export puts before a formula.
+func unescapeFormula(text string) string {
+	if strings.HasPrefix(text, "'") && isFormula(text) {
 		return text[1:]
 	}
 	return text
@@ -37,7 +37,7 @@ func needsQuotes(text string) bool {
 }
 
 func appendText(out []byte, text string) []byte {
-	if formula(text) {
+	if isFormula(text) {
 		text = "'" + text
 	}
 	if !needsQuotes(text) {

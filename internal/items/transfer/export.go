@@ -87,7 +87,8 @@ func (w *flushWriter) Write(p []byte) (_ int, err error) {
 // columnsOf gives each field of a related item a column of its own, such as author.name.
 func columnsOf(members []read.Member, prefix []string) (columns []tabular.Column) {
 	for _, m := range members {
-		if path := slices.Concat(prefix, []string{m.Name}); m.Members != nil {
+		path := slices.Concat(prefix, []string{m.Name})
+		if m.Members != nil {
 			columns = append(columns, columnsOf(m.Members, path)...)
 		} else {
 			columns = append(columns, tabular.Column{Path: path, Type: m.Type})

@@ -76,7 +76,7 @@ func (im Import) write(ctx context.Context, w *write.Writer, limit int) (write.C
 
 func (im Import) maxBadRows() int {
 	if im.DryRun {
-		return tabular.MostBadRows
+		return tabular.MaxBadRows
 	}
 	return 1
 }

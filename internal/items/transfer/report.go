@@ -33,7 +33,7 @@ const previewRows = 10
 // Preview returns the first readable rows, without hashed fields.
 func Preview(file *tabular.Reader) (rows []PreviewRow) {
 	file.Rewind()
-	for tries := 0; len(rows) < previewRows && tries < previewRows+tabular.MostBadRows; tries++ {
+	for tries := 0; len(rows) < previewRows && tries < previewRows+tabular.MaxBadRows; tries++ {
 		item, err := file.Next()
 		if _, bad := errors.AsType[*tabular.BadRow](err); bad {
 			continue
