@@ -1,4 +1,4 @@
-// Package advisory knows the versions of PostgreSQL on which a SQL login can get round row-level security.
+// Package advisory warns of PostgreSQL versions on which a SQL login can bypass row-level security.
 package advisory
 
 import (
@@ -8,7 +8,7 @@ import (
 	"github.com/jackc/pgx/v5"
 )
 
-// fixedIn gives, by major version, the first minor one without a known hole.
+// fixedIn gives, by major version, the first minor version with no known vulnerability.
 var fixedIn = map[int]int{15: 20, 16: 16, 17: 12, 18: 7}
 
 // Warning says what is wrong with a version, and what to install.

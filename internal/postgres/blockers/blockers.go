@@ -1,5 +1,5 @@
-// Package blockers ends the connections of SQL logins that keep others waiting for a lock. A login can lock
-// what it may write, its own role, and any advisory key, and PostgreSQL has no limit that it could not lift.
+// Package blockers disconnects SQL logins that keep others waiting for a lock. A login can lock what it may write, its own
+// role, and any advisory key, and it can override every timeout that PostgreSQL has.
 package blockers
 
 import (
@@ -21,8 +21,8 @@ var file string
 
 var queries = sqlfile.Statements(file)
 
-// Patience is how long a login may keep anyone but another login waiting.
-const Patience = 2 * time.Second
+// GracePeriod is how long a login may keep anyone but another login waiting.
+const GracePeriod = 2 * time.Second
 
 // watcher has a connection of its own, since those of a pool may all be waiting.
 type watcher struct {
@@ -32,41 +32,42 @@ type watcher struct {
 	sparesReaders *atomic.Bool
 }
 
-// Watch ends the logins that outlast Patience, until ctx ends. It connects as the owner.
+// Watch disconnects the logins that block others for longer than GracePeriod, until ctx ends. It connects as the owner.
 func Watch(ctx context.Context, owner *pgx.ConnConfig, log *slog.Logger) {
-	(&watcher{config: owner, log: log, sparesReaders: &atomic.Bool{}}).run(ctx, Patience/8, Patience)
+	(&watcher{config: owner, log: log, sparesReaders: &atomic.Bool{}}).run(ctx, GracePeriod/8, GracePeriod)
 }
 
 type logKey struct{}
 
-// LogTo has a ClearWay under the returned context use this log, and not the default one.
+// LogTo returns a context under which ClearWay uses this logger instead of the default one.
 func LogTo(ctx context.Context, log *slog.Logger) context.Context {
 	return context.WithValue(ctx, logKey{}, log)
 }
 
-// ClearWay is for work that waits for its locks only briefly, and tries again. Once Patience has passed, and
-// until stop is called, it ends any login for which the owner waits more than a moment: even one that has only read, unless
+// ClearWay is for work that waits for its locks only briefly, and retries. From GracePeriod on, until stop is called, it
+// disconnects any login that blocks the owner for more than a moment. That includes one that has only read, unless
 // sparesReaders is set.
 func ClearWay(ctx context.Context, owner *pgx.ConnConfig, sparesReaders *atomic.Bool) (stop func()) {
 	log, _ := ctx.Value(logKey{}).(*slog.Logger)
 	ctx, cancel := context.WithCancel(ctx)
 	done := make(chan struct{})
-	timer := time.AfterFunc(Patience, func() {
+	timer := time.AfterFunc(GracePeriod, func() {
 		defer close(done)
 		(&watcher{config: owner, log: cmp.Or(log, slog.Default()), sparesReaders: sparesReaders}).run(ctx, 15*time.Millisecond, 40*time.Millisecond)
 	})
 	return func() {
-		// A command may exit right after this, and what was ended must be in the log by then.
-		if cancel(); !timer.Stop() {
+		// Wait for the watcher to log what it did, since a command may exit right after this.
+		cancel()
+		if !timer.Stop() {
 			<-done
 		}
 	}
 }
 
-func (w *watcher) run(ctx context.Context, interval, ownersPatience time.Duration) {
+func (w *watcher) run(ctx context.Context, interval, ownerGracePeriod time.Duration) {
 	defer w.close()
 	for {
-		if err := w.look(ctx, ownersPatience); err != nil && ctx.Err() == nil {
+		if err := w.check(ctx, ownerGracePeriod); err != nil && ctx.Err() == nil {
 			w.log.Debug("cannot look for logins that hold others up", "error", err)
 			w.close()
 		}
@@ -87,7 +88,7 @@ func (w *watcher) close() {
 	}
 }
 
-func (w *watcher) look(ctx context.Context, ownersPatience time.Duration) (err error) {
+func (w *watcher) check(ctx context.Context, ownerGracePeriod time.Duration) (err error) {
 	ctx, cancel := context.WithTimeout(ctx, 10*time.Second)
 	defer cancel()
 	if w.conn == nil {
@@ -96,14 +97,14 @@ func (w *watcher) look(ctx context.Context, ownersPatience time.Duration) (err e
 		}
 	}
 	var waiting bool
-	batch := settled()
+	batch := newBatch()
 	batch.Queue(queries["waiting"]).QueryRow(func(row pgx.Row) error { return row.Scan(&waiting) })
 	if err := w.conn.SendBatch(ctx, batch).Close(); err != nil || !waiting {
 		return err
 	}
 	var logins []string
-	batch = settled()
-	batch.Queue(queries["blockers"], Patience.Seconds(), ownersPatience.Seconds(), w.sparesReaders.Load()).Query(func(rows pgx.Rows) (err error) {
+	batch = newBatch()
+	batch.Queue(queries["blockers"], GracePeriod.Seconds(), ownerGracePeriod.Seconds(), w.sparesReaders.Load()).Query(func(rows pgx.Rows) (err error) {
 		logins, err = pgx.CollectRows(rows, pgx.RowTo[string])
 		return err
 	})
@@ -111,18 +112,19 @@ func (w *watcher) look(ctx context.Context, ownersPatience time.Duration) (err e
 		return err
 	}
 	for _, login := range logins {
-		if err := w.end(ctx, login); err != nil {
+		if err := w.disconnect(ctx, login); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-// end outlasts ctx, because the work that was waiting goes on, and stops the watcher, as soon as the login is gone.
-func (w *watcher) end(ctx context.Context, login string) error {
+// disconnect ignores the end of ctx, because the blocked work continues, and stops the watcher, as soon as the login is
+// gone.
+func (w *watcher) disconnect(ctx context.Context, login string) error {
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), 5*time.Second)
 	defer cancel()
-	batch := settled()
+	batch := newBatch()
 	batch.Queue(queries["end"], login)
 	if err := w.conn.SendBatch(ctx, batch).Close(); err != nil {
 		return err
@@ -131,8 +133,8 @@ func (w *watcher) end(ctx context.Context, login string) error {
 	return nil
 }
 
-// settled starts a batch with settings of its own, since a pooler keeps none.
-func settled() *pgx.Batch {
+// newBatch starts a batch with its own settings, since a pooler does not keep a session's.
+func newBatch() *pgx.Batch {
 	batch := &pgx.Batch{}
 	batch.Queue(quote.NarrowPathSQL + ", pg_catalog.set_config('lock_timeout', '500ms', true)")
 	return batch

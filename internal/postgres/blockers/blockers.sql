@@ -1,11 +1,11 @@
 -- name: waiting
--- This is asked several times a second, and costs far less than the next.
+-- This runs several times a second, and costs far less than the next statement.
 SELECT EXISTS (SELECT FROM daas.sql_logins) AND EXISTS (SELECT FROM pg_locks WHERE NOT granted);
 
 -- name: blockers
--- The logins, in any database, that have kept a session of this one waiting for $1 seconds, or one of the
--- owner's for $2. Logins that wait for each other are left to it, or one could have another ended at will.
--- $3 leaves out those that have only read.
+-- The logins, in any database, that have kept a session of this one waiting for $1 seconds, or one of the owner's for $2. A
+-- login that blocks only other logins is ignored, or one could have another disconnected at will. $3 leaves out those that
+-- have only read.
 SELECT DISTINCT holder.usename::text
 FROM pg_locks l JOIN pg_stat_activity waiter USING (pid),
      unnest(pg_blocking_pids(l.pid)) blocking (pid) JOIN pg_stat_activity holder ON holder.pid = blocking.pid

@@ -33,8 +33,8 @@ func unprivilegedAccount() (*account, error) {
 	return nil, fmt.Errorf("PostgreSQL does not run as root; run daas as another user, or create a user named %q", "postgres")
 }
 
-// own gives the account a data directory that is new, or that was copied or made by someone else.
-func (a *account) own(data string) error {
+// chown makes the account the owner of a data directory that is new, or was copied or made by someone else.
+func (a *account) chown(data string) error {
 	if a == nil {
 		return nil
 	}

@@ -40,7 +40,7 @@ type Options struct {
 	Env []string
 }
 
-// Cluster is a running PostgreSQL. Should the server die, it is started again on the same port.
+// Cluster is a running PostgreSQL. If the server dies, it is restarted on the same port.
 type Cluster struct {
 	dir      directory
 	programs programs
@@ -83,7 +83,7 @@ func Start(ctx context.Context, opts Options) (_ *Cluster, err error) {
 	return c, nil
 }
 
-// prepare leaves a complete data directory that no process is using.
+// prepare ensures that the data directory is complete and that no process is using it.
 func (c *Cluster) prepare(ctx context.Context, opts Options) error {
 	major, err := c.dir.major()
 	if err != nil {
@@ -96,7 +96,7 @@ func (c *Cluster) prepare(ctx context.Context, opts Options) error {
 	if major == 0 {
 		return c.create(ctx)
 	}
-	if err := c.programs.reclaim(ctx, c.dir.data()); err != nil {
+	if err := c.programs.stopOrphans(ctx, c.dir.data()); err != nil {
 		return err
 	}
 	c.login, err = c.dir.readLogin()
@@ -135,7 +135,7 @@ func (c *Cluster) Port() int { return c.login.Port }
 // Stop ends all connections, shuts PostgreSQL down cleanly and frees the directory. A second call does nothing.
 func (c *Cluster) Stop() error { return c.end((*server).stop) }
 
-// Kill is Stop without warning, as in a crash: the next start has to recover.
+// Kill ends PostgreSQL as a crash would: the next start has to recover.
 func (c *Cluster) Kill() error { return c.end((*server).kill) }
 
 func (c *Cluster) end(how func(*server) error) (err error) {

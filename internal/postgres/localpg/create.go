@@ -23,7 +23,7 @@ host replication all 127.0.0.1/32 scram-sha-256
 func (c *Cluster) create(ctx context.Context) error {
 	draft := c.dir.data() + ".new"
 	if _, err := os.Stat(draft); err == nil {
-		if err := c.programs.reclaim(ctx, draft); err != nil {
+		if err := c.programs.stopOrphans(ctx, draft); err != nil {
 			return err
 		}
 	}
@@ -31,7 +31,7 @@ func (c *Cluster) create(ctx context.Context) error {
 		return err
 	}
 	if err := os.WriteFile(filepath.Join(draft, "pg_hba.conf"), []byte(hba), 0o600); err != nil {
-		return unwritable(err)
+		return dataDirError(err)
 	}
 	if err := c.setPasswords(ctx, draft, createOwner); err != nil {
 		return err
@@ -50,10 +50,10 @@ func (c *Cluster) initdb(ctx context.Context, data string) error {
 	var err error
 	for _, locale := range locales {
 		if err := os.RemoveAll(data); err != nil {
-			return unwritable(err)
+			return dataDirError(err)
 		}
 		if err := os.Mkdir(data, 0o700); err != nil {
-			return unwritable(err)
+			return dataDirError(err)
 		}
 		args := []string{"--username=postgres", "--auth=reject", "--encoding=UTF8", "--locale=C", "--lc-ctype=" + locale}
 		if c.settings["fsync"] == "off" {
@@ -67,7 +67,7 @@ func (c *Cluster) initdb(ctx context.Context, data string) error {
 			break
 		}
 	}
-	return failure(ctx, "create its data directory", output, err)
+	return commandError(ctx, "create its data directory", output, err)
 }
 
 // setPasswords runs script, a statement a line, and then gives the owner and the superuser new passwords.
@@ -81,7 +81,7 @@ func (c *Cluster) setPasswords(ctx context.Context, data, script string) error {
 		args = append(args, "-F")
 	}
 	if output, err := c.programs.run(ctx, data, script, "postgres", append(args, "postgres")...); err != nil {
-		return failure(ctx, "set its passwords", output, err)
+		return commandError(ctx, "set its passwords", output, err)
 	}
 	return c.dir.writeLogin(c.login)
 }
@@ -101,8 +101,8 @@ func (p programs) run(ctx context.Context, data, input, name string, args ...str
 	return output.String(), child.err
 }
 
-// failure words an error by the first complaint in what PostgreSQL printed.
-func failure(ctx context.Context, action, output string, err error) error {
+// commandError builds an error from the first error line of PostgreSQL's output.
+func commandError(ctx context.Context, action, output string, err error) error {
 	if ctx.Err() != nil {
 		return ctx.Err()
 	}

@@ -28,21 +28,21 @@ func makeDirectory(path string) (directory, error) {
 		err = os.MkdirAll(abs, 0o700)
 	}
 	if err != nil {
-		return "", unwritable(err)
+		return "", dataDirError(err)
 	}
 	return directory(abs), nil
 }
 
-func unwritable(err error) error {
+func dataDirError(err error) error {
 	return fmt.Errorf("cannot use the data directory (%w); choose one that you can write to with --data-dir", err)
 }
 
-// lock claims the directory until unlock or the end of this process.
-// It waits a moment, because a process that was just killed may not have let go yet.
+// lock locks the directory until unlock or the end of this process. It waits a moment, because a process that was just
+// killed may still hold the lock.
 func (d directory) lock(ctx context.Context) (*os.File, error) {
 	file, err := os.OpenFile(filepath.Join(string(d), "postgres.lock"), os.O_RDWR|os.O_CREATE, 0o600)
 	if err != nil {
-		return nil, unwritable(err)
+		return nil, dataDirError(err)
 	}
 	err = poll(ctx, time.Second, func() (bool, error) { return tryLock(file) })
 	if err == nil {
@@ -62,7 +62,7 @@ func (d directory) major() (int, error) {
 	}
 	text, err := os.ReadFile(filepath.Join(d.data(), "PG_VERSION"))
 	if errors.Is(err, os.ErrPermission) {
-		return 0, unwritable(err)
+		return 0, dataDirError(err)
 	}
 	major, err := strconv.Atoi(strings.TrimSpace(string(text)))
 	if err != nil || major < oldestMajor {
@@ -102,10 +102,10 @@ func (d directory) readLogin() (login, error) {
 func (d directory) writeLogin(l login) error {
 	file, err := os.OpenFile(d.loginFile()+".new", os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o600)
 	if err != nil {
-		return unwritable(err)
+		return dataDirError(err)
 	}
 	if err := errors.Join(json.NewEncoder(file).Encode(l), file.Sync(), file.Close()); err != nil {
-		return unwritable(err)
+		return dataDirError(err)
 	}
 	return d.rename(file.Name(), d.loginFile())
 }
@@ -113,17 +113,17 @@ func (d directory) writeLogin(l login) error {
 // rename moves an entry of the directory so that a power cut does not undo it.
 func (d directory) rename(from, to string) error {
 	if err := os.Rename(from, to); err != nil {
-		return unwritable(err)
+		return dataDirError(err)
 	}
 	dir, err := os.Open(string(d))
 	if err != nil {
-		return unwritable(err)
+		return dataDirError(err)
 	}
 	_ = dir.Sync() // Windows and some network file systems cannot
 	return dir.Close()
 }
 
-// pidFile is what PostgreSQL says of itself in postmaster.pid, which outlives a crash.
+// pidFile is the content of postmaster.pid, which remains after a crash.
 type pidFile struct {
 	pid     int
 	ready   bool
@@ -149,9 +149,9 @@ func readPIDFile(data string) pidFile {
 
 var errTimeout = errors.New("timed out")
 
-// poll calls done until it reports true or fails, for at most patience.
-func poll(ctx context.Context, patience time.Duration, done func() (bool, error)) error {
-	deadline := time.Now().Add(patience)
+// poll calls done until it reports true or fails, for at most timeout.
+func poll(ctx context.Context, timeout time.Duration, done func() (bool, error)) error {
+	deadline := time.Now().Add(timeout)
 	for {
 		if ok, err := done(); ok || err != nil {
 			return err

@@ -20,7 +20,7 @@ func sharePath(data string) (string, error) {
 	return data, os.Chmod(filepath.Dir(data), info.Mode()|0o011)
 }
 
-// holders names the server of a locked data directory. Its children end with it.
+// holders returns the process id of the server on a locked data directory. Its children end with it.
 func holders(data string) []int {
 	if pid := readPIDFile(data).pid; pid > 0 {
 		return []int{pid}

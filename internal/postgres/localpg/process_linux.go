@@ -10,8 +10,8 @@ import (
 // endWithParent has the kernel ask for an immediate shutdown if we die without stopping the child.
 func endWithParent(attr *syscall.SysProcAttr) { attr.Pdeathsig = syscall.SIGQUIT }
 
-// sharePath names the data directory for another account. The way through the inherited descriptor
-// needs no right to the directories above it, so those can stay closed.
+// sharePath returns a path to the data directory for another account. Going through the inherited descriptor needs no
+// permission on the parent directories, so those can stay private.
 func sharePath(string) (string, error) { return "/proc/self/fd/3", nil }
 
 // holders lists the PostgreSQL processes that spawn started on a data directory, and their descendants.

@@ -26,9 +26,9 @@ type process struct {
 type server = process
 
 // spawn starts a program with the data directory open and locked as descriptor 3. Every process that it starts
-// inherits the descriptor, so the lock is free exactly when the last of them is gone, whatever became of us.
+// inherits the descriptor, so the lock is free exactly when the last of them is gone, even if we have crashed.
 func (p programs) spawn(data string, input io.Reader, output io.Writer, name string, args ...string) (*process, error) {
-	if err := p.account.own(data); err != nil {
+	if err := p.account.chown(data); err != nil {
 		return nil, err
 	}
 	held, err := os.Open(data)
@@ -54,8 +54,8 @@ func (p programs) spawn(data string, input io.Reader, output io.Writer, name str
 			return nil, err
 		}
 	}
-	// After a crash, the id in postmaster.pid may belong to a zombie or a stranger. PG_GRANDPARENT_PID has PostgreSQL
-	// ignore it; its check of shared memory still refuses a second server.
+	// After a crash, the id in postmaster.pid may belong to a zombie or an unrelated process. PG_GRANDPARENT_PID has
+	// PostgreSQL ignore it; its check of shared memory still refuses a second server.
 	cmd.Env = append(environment(), "PGDATA="+path, "PG_GRANDPARENT_PID="+strconv.Itoa(readPIDFile(data).pid))
 	cmd.Env = append(cmd.Env, p.env...)
 
@@ -93,7 +93,7 @@ func (p programs) startServer(ctx context.Context, dir directory, args []string)
 	if err != nil {
 		return nil, err
 	}
-	err = poll(ctx, startPatience, func() (bool, error) {
+	err = poll(ctx, startTimeout, func() (bool, error) {
 		select {
 		case <-s.exited:
 			return false, fmt.Errorf("it ended at once; see %s", dir.logFile())
@@ -115,9 +115,9 @@ func (p *process) stop() error {
 	select {
 	case <-p.exited:
 		return nil
-	case <-time.After(stopPatience):
+	case <-time.After(stopTimeout):
 		p.abort()
-		return fmt.Errorf("PostgreSQL did not shut down within %s and was ended; it will recover at the next start", stopPatience)
+		return fmt.Errorf("PostgreSQL did not shut down within %s and was ended; it will recover at the next start", stopTimeout)
 	}
 }
 
@@ -133,8 +133,8 @@ func (p *process) kill() error {
 	return awaitRelease(context.Background(), p.data, syscall.SIGKILL)
 }
 
-// reclaim ends what an earlier run left working in a data directory.
-func (p programs) reclaim(ctx context.Context, data string) error {
+// stopOrphans ends the processes that an earlier run left in a data directory.
+func (p programs) stopOrphans(ctx context.Context, data string) error {
 	return awaitRelease(ctx, data, syscall.SIGQUIT)
 }
 
@@ -142,10 +142,10 @@ func (p programs) reclaim(ctx context.Context, data string) error {
 func awaitRelease(ctx context.Context, data string, signal syscall.Signal) error {
 	dir, err := os.Open(data)
 	if err != nil {
-		return unwritable(err)
+		return dataDirError(err)
 	}
 	defer unlock(dir)
-	err = poll(ctx, stopPatience, func() (bool, error) {
+	err = poll(ctx, stopTimeout, func() (bool, error) {
 		free, err := tryLock(dir)
 		if !free && err == nil {
 			for _, pid := range holders(data) {

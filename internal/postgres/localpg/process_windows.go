@@ -61,7 +61,7 @@ func (p programs) startServer(ctx context.Context, dir directory, args []string)
 	}
 	// The server would inherit a pipe and keep it open, so pg_ctl's own output is dropped.
 	control, err := p.spawn(dir.data(), nil, nil, "pg_ctl", "start", "--wait",
-		fmt.Sprintf("--timeout=%.0f", startPatience.Seconds()), "--log", dir.logFile(), "-o", strings.Join(quoted, " "))
+		fmt.Sprintf("--timeout=%.0f", startTimeout.Seconds()), "--log", dir.logFile(), "-o", strings.Join(quoted, " "))
 	if err != nil {
 		return nil, err
 	}
@@ -89,8 +89,8 @@ func (p programs) startServer(ctx context.Context, dir directory, args []string)
 func (s *server) stop() error { return s.programs.shutDown(context.Background(), s.data, "fast") }
 func (s *server) kill() error { return s.programs.shutDown(context.Background(), s.data, "immediate") }
 
-// reclaim ends a server that an earlier run left working in a data directory.
-func (p programs) reclaim(ctx context.Context, data string) error {
+// stopOrphans ends a server that an earlier run left working in a data directory.
+func (p programs) stopOrphans(ctx context.Context, data string) error {
 	return p.shutDown(ctx, data, "fast")
 }
 
@@ -99,8 +99,8 @@ func (p programs) shutDown(ctx context.Context, data, mode string) error {
 		return ctx.Err() // none is running
 	}
 	if output, err := p.run(ctx, data, "", "pg_ctl", "stop", "--wait", "--mode", mode,
-		fmt.Sprintf("--timeout=%.0f", stopPatience.Seconds())); err != nil {
-		return failure(ctx, "stop", output, err)
+		fmt.Sprintf("--timeout=%.0f", stopTimeout.Seconds())); err != nil {
+		return commandError(ctx, "stop", output, err)
 	}
 	return nil
 }

@@ -15,8 +15,8 @@ import (
 
 const oldestMajor = 15
 
-// usualPlaces are where packages put PostgreSQL's server programs, which are seldom on PATH.
-var usualPlaces = []string{
+// searchPaths are where packages put PostgreSQL's server programs, which are seldom on PATH.
+var searchPaths = []string{
 	"/usr/lib/postgresql/*/bin",                          // Debian, Ubuntu
 	"/usr/pgsql-*/bin",                                   // Red Hat
 	"/usr/libexec/postgresql*",                           // Alpine
@@ -43,13 +43,13 @@ type programs struct {
 }
 
 // Bin returns the directory of the PostgreSQL programs that a new cluster would use: DAAS_PG_BIN if it is set,
-// else the first of [Installed], else a download that is kept for next time.
+// else the first of [Installed], else a cached download.
 func Bin(ctx context.Context) (string, error) { return findBin(ctx, "", 0) }
 
 // Installed lists the supported installations: the one on PATH, then those in the usual places, newest first.
 func Installed(ctx context.Context) []Installation {
 	var found []Installation
-	for _, pattern := range usualPlaces {
+	for _, pattern := range searchPaths {
 		bins, _ := filepath.Glob(pattern)
 		for _, bin := range bins {
 			if major, err := inspect(ctx, bin); err == nil && major >= oldestMajor {
@@ -79,7 +79,7 @@ func findPrograms(ctx context.Context, bin string, major int) (p programs, err e
 // findBin finds the programs of one major version, or of any that is supported if major is zero.
 func findBin(ctx context.Context, chosen string, major int) (string, error) {
 	if chosen = cmp.Or(chosen, os.Getenv("DAAS_PG_BIN")); chosen != "" {
-		return checkChosen(ctx, chosen, major)
+		return checkBin(ctx, chosen, major)
 	}
 	for _, installed := range Installed(ctx) {
 		if major == 0 || installed.Major == major {
@@ -92,7 +92,7 @@ func findBin(ctx context.Context, chosen string, major int) (string, error) {
 	return download(ctx, major)
 }
 
-func checkChosen(ctx context.Context, bin string, major int) (string, error) {
+func checkBin(ctx context.Context, bin string, major int) (string, error) {
 	bin, err := filepath.Abs(bin)
 	if err != nil {
 		return "", err

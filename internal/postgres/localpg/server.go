@@ -15,10 +15,10 @@ import (
 )
 
 const (
-	// Recovery after a crash takes as long as the write-ahead log is.
-	startPatience = 10 * time.Minute
-	stopPatience  = time.Minute
-	maxLogSize    = 16 << 20
+	// Crash recovery takes time in proportion to the write-ahead log.
+	startTimeout = 10 * time.Minute
+	stopTimeout  = time.Minute
+	maxLogSize   = 16 << 20
 )
 
 // listen starts the server on the wanted port or, if that is zero, on the last one or any other.
@@ -34,7 +34,7 @@ func (c *Cluster) listen(ctx context.Context, wanted int) error {
 			if err := c.dir.writeLogin(c.login); err != nil {
 				return err
 			}
-			// Someone may take the port between our look and PostgreSQL's bind.
+			// Another process may take the port between this check and PostgreSQL's bind.
 			if err := c.launch(ctx); err == nil || portIsFree(c.login.Port) {
 				return err
 			}
@@ -42,7 +42,7 @@ func (c *Cluster) listen(ctx context.Context, wanted int) error {
 		if wanted != 0 {
 			return fmt.Errorf("port %d is not free for PostgreSQL; stop what uses it, or choose another", wanted)
 		}
-		// Systems give outgoing connections ports from 32768 up. One of those could be gone at the next start.
+		// Stay below the ephemeral ports, one of which could be in use at the next start.
 		c.login.Port = 15432 + rand.IntN(32768-15432)
 	}
 	return errors.New("found no free port on 127.0.0.1 for PostgreSQL; check that the loopback interface is up")
@@ -68,7 +68,7 @@ func (c *Cluster) launch(ctx context.Context) error {
 		if before != nil {
 			log = log[min(before.Size(), int64(len(log))):]
 		}
-		return failure(ctx, "start", string(log), err)
+		return commandError(ctx, "start", string(log), err)
 	}
 	c.server = started
 	return nil
@@ -100,7 +100,7 @@ func (c *Cluster) supervise(ctx context.Context) {
 		case <-c.server.exited:
 		}
 		slog.Warn("the embedded PostgreSQL is down; starting it again", "log", c.dir.logFile())
-		err := c.programs.reclaim(ctx, c.dir.data())
+		err := c.programs.stopOrphans(ctx, c.dir.data())
 		if err == nil {
 			err = c.launch(ctx)
 		}

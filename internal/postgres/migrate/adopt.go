@@ -8,7 +8,7 @@ import (
 	"github.com/daas-project/daas/internal/guest/adoption"
 )
 
-// Adopting is System, and then records which tables the next sync is to attach to. Settings that are wrong change nothing.
+// Adopting runs System, and then records which tables the next sync adopts. Invalid settings change nothing.
 func Adopting(ctx context.Context, owner *pgxpool.Pool, settings adoption.Settings) error {
 	if err := settings.Check(ctx, owner); err != nil {
 		return err

@@ -17,12 +17,12 @@ import (
 	"github.com/daas-project/daas/internal/postgres/quote"
 )
 
-// Application is the tern migrations of the application whose database it is.
+// Application holds the tern migrations of the application that owns the database.
 type Application struct {
 	Files fs.FS
 	// VersionTable is SQL, as it is in tern.conf.
 	VersionTable string
-	// Applied, if set, hears of each migration once it is committed.
+	// Applied, if set, is called after each migration commits.
 	Applied func(name string)
 }
 
@@ -38,14 +38,14 @@ func (m Application) Run(ctx context.Context, conn *pgx.Conn) error {
 		return fmt.Errorf("read the migrations: %w", err)
 	}
 	var migrator *tern.Migrator
-	err := holdingTernLock(ctx, conn, func() (err error) {
+	err := withTernLock(ctx, conn, func() (err error) {
 		migrator, err = tern.NewMigrator(ctx, conn, m.VersionTable)
 		return err
 	})
 	if err != nil {
 		return fmt.Errorf("make the version table %s: %w", m.VersionTable, err)
 	}
-	if err := Publishable(ctx, conn, m.VersionTable); err != nil {
+	if err := ensureReplicaIdentity(ctx, conn, m.VersionTable); err != nil {
 		return err
 	}
 	migrator.Migrations = files.Migrations
@@ -72,13 +72,13 @@ func (m Application) Run(ctx context.Context, conn *pgx.Conn) error {
 	return nil
 }
 
-// Publishable lets a version table of tern's, which has no key, be updated while a publication holds it.
-func Publishable(ctx context.Context, conn *pgx.Conn, table string) error {
-	var stuck bool
+// ensureReplicaIdentity lets tern's version table, which has no key, be updated while it is in a publication.
+func ensureReplicaIdentity(ctx context.Context, conn *pgx.Conn, table string) error {
+	var needed bool
 	err := conn.QueryRow(ctx, `
 		SELECT EXISTS (SELECT FROM pg_catalog.pg_class WHERE oid = $1::text::regclass AND relreplident = 'd' AND NOT relhasindex)
-		   AND EXISTS (SELECT FROM pg_catalog.pg_publication)`, table).Scan(&stuck)
-	if err == nil && stuck {
+		   AND EXISTS (SELECT FROM pg_catalog.pg_publication)`, table).Scan(&needed)
+	if err == nil && needed {
 		_, err = conn.Exec(ctx, "ALTER TABLE "+table+" REPLICA IDENTITY FULL")
 	}
 	return err
@@ -112,17 +112,17 @@ func (m Application) runInTransaction(ctx context.Context, conn *pgx.Conn, migra
 			return err
 		})
 	}
-	err := attempt(reshapedBy(migration.UpSQL))
-	// SQL that is put together as it runs does not show which tables it alters.
+	err := attempt(alteredBy(migration.UpSQL))
+	// Dynamic SQL does not show which tables it alters, so retry with the rules lifted from all of them.
 	if pg, ok := errors.AsType[*pgconn.PgError](err); ok && (pg.Code == "0A000" || pg.Code == "2BP01") && strings.Contains(pg.Detail, "daas_") {
 		return attempt(func(*catalog.Collection) bool { return true })
 	}
 	return err
 }
 
-// runWithoutTransaction leaves the tables that the migration reshapes closed while it runs.
+// runWithoutTransaction leaves the tables that the migration alters inaccessible to requests while it runs.
 func runWithoutTransaction(ctx context.Context, conn *pgx.Conn, migrator *tern.Migrator, migration *tern.Migration) error {
-	err := reconcile.Transact(ctx, conn, func(tx pgx.Tx) error { return liftEach(ctx, tx, reshapedBy(migration.UpSQL)) })
+	err := reconcile.Transact(ctx, conn, func(tx pgx.Tx) error { return liftEach(ctx, tx, alteredBy(migration.UpSQL)) })
 	if err != nil {
 		return err
 	}
@@ -130,7 +130,7 @@ func runWithoutTransaction(ctx context.Context, conn *pgx.Conn, migrator *tern.M
 	for _, m := range migrator.Migrations {
 		m.DownSQL = ""
 	}
-	err = holdingTernLock(ctx, conn, func() error { return migrator.MigrateTo(ctx, migration.Sequence) })
+	err = withTernLock(ctx, conn, func() error { return migrator.MigrateTo(ctx, migration.Sequence) })
 	if _, passed := errors.AsType[tern.IrreversibleMigrationError](err); passed {
 		err = nil
 	}
@@ -141,7 +141,7 @@ func runWithoutTransaction(ctx context.Context, conn *pgx.Conn, migrator *tern.M
 	}))
 }
 
-// liftEach takes the sync lock, and lifts the rules off the collections that `lifted` picks.
+// liftEach takes the sync lock, and drops the generated rule objects of the collections that `lifted` selects.
 func liftEach(ctx context.Context, tx pgx.Tx, lifted func(*catalog.Collection) bool) error {
 	cat, err := reconcile.Current(ctx, tx, nil)
 	if err != nil {
@@ -158,16 +158,16 @@ func liftEach(ctx context.Context, tx pgx.Tx, lifted func(*catalog.Collection) b
 }
 
 var (
-	reshaping = regexp.MustCompile(`(?is)\b(?:DROP\s+(?:MATERIALIZED\s+|FOREIGN\s+)?(?:TABLE|VIEW)\b|` +
+	destructiveDDL = regexp.MustCompile(`(?is)\b(?:DROP\s+(?:MATERIALIZED\s+|FOREIGN\s+)?(?:TABLE|VIEW)\b|` +
 		`ALTER\s+(?:FOREIGN\s+)?TABLE\b[^;]*?\b(?:DROP|RENAME|ALTER\b[^;]*?\bTYPE)\b)[^;]*`)
 	identifier = regexp.MustCompile(`"(?:[^"]|"")+"|[\pL\d_$]+`)
 )
 
-// reshapedBy picks the collections named in a statement that drops, renames or retypes something.
+// alteredBy picks the collections named in a statement that drops, renames or retypes something.
 // Lifting locks a table, so a migration that only adds or fills columns lifts nothing.
-func reshapedBy(sql string) func(*catalog.Collection) bool {
+func alteredBy(sql string) func(*catalog.Collection) bool {
 	named := map[string]bool{}
-	for _, statement := range reshaping.FindAllString(sql, -1) {
+	for _, statement := range destructiveDDL.FindAllString(sql, -1) {
 		for _, name := range identifier.FindAllString(statement, -1) {
 			named[name], named[strings.ToLower(name)] = true, true
 		}

@@ -86,7 +86,7 @@ func migrateSystem(ctx context.Context, owner *pgxpool.Pool) error {
 		if err := tx.QueryRow(ctx, "SELECT version FROM "+versionTable+" FOR UPDATE").Scan(&version); err != nil || version >= len(paths) {
 			return cmp.Or(err, checkVersion(version, len(paths)))
 		}
-		if err := Publishable(ctx, tx.Conn(), versionTable); err != nil {
+		if err := ensureReplicaIdentity(ctx, tx.Conn(), versionTable); err != nil {
 			return err
 		}
 		for _, migration := range files.Migrations[version:] {
@@ -115,7 +115,7 @@ func refreshCode(ctx context.Context, owner *pgxpool.Pool) error {
 	})
 }
 
-// Check refuses a database whose system tables are not this binary's, for commands that only look.
+// Check returns an error unless the system tables are at this binary's version. It is for read-only commands.
 func Check(ctx context.Context, owner *pgxpool.Pool) error {
 	paths, err := tern.FindMigrations(sql.Migrations)
 	if err != nil {

@@ -12,7 +12,7 @@ import (
 	"github.com/daas-project/daas/internal/postgres/quote"
 )
 
-// ternKey is the advisory lock that tern waits for without end.
+// ternKey is the advisory lock that tern waits for with no timeout.
 const ternKey = "9628173550095224"
 
 const holderSQL = `
@@ -21,9 +21,9 @@ const holderSQL = `
 	WHERE l.locktype = 'advisory' AND l.granted AND l.database = daas.database() AND l.objsubid = 1
 	  AND (l.classid::int8 << 32) + l.objid::int8 = ` + ternKey + ` LIMIT 1`
 
-// holdingTernLock takes tern's lock first, so that fn never waits for it. It ends a SQL login that holds the
-// lock, outwaits another run of the owner's, and gives up on anyone else. fn runs under the default search path.
-func holdingTernLock(ctx context.Context, conn *pgx.Conn, fn func() error) error {
+// withTernLock takes tern's lock first, so that fn never waits for it. It disconnects a SQL login that holds the lock, waits
+// for another run of the owner's, and gives up on anyone else. fn runs under the default search path.
+func withTernLock(ctx context.Context, conn *pgx.Conn, fn func() error) error {
 	if _, err := conn.Exec(ctx, "SET search_path = "+quote.NarrowPath); err != nil {
 		return err
 	}
@@ -42,8 +42,8 @@ func holdingTernLock(ctx context.Context, conn *pgx.Conn, fn func() error) error
 	if err == nil {
 		err = fn()
 	}
-	_, unlocking := conn.Exec(context.WithoutCancel(ctx), "SELECT pg_catalog.pg_advisory_unlock("+ternKey+")")
-	return errors.Join(err, unlocking)
+	_, unlockErr := conn.Exec(context.WithoutCancel(ctx), "SELECT pg_catalog.pg_advisory_unlock("+ternKey+")")
+	return errors.Join(err, unlockErr)
 }
 
 func awaitHolder(ctx context.Context, conn *pgx.Conn, waited time.Duration) error {
@@ -56,9 +56,9 @@ func awaitHolder(ctx context.Context, conn *pgx.Conn, waited time.Duration) erro
 		return nil
 	case err != nil:
 		return err
-	case waited > 10*time.Minute || !owner && waited > 2*blockers.Patience:
+	case waited > 10*time.Minute || !owner && waited > 2*blockers.GracePeriod:
 		return fmt.Errorf("the role %q (process %d) holds the advisory lock that migrations take; end that session", holder, pid)
-	case login && waited > blockers.Patience:
+	case login && waited > blockers.GracePeriod:
 		_, err = conn.Exec(ctx, "CALL daas.disconnect($1::text::name, 'infinity')", holder)
 		return err
 	}

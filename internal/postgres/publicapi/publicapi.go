@@ -17,7 +17,7 @@ var file string
 
 var queries = sqlfile.Statements(file)
 
-// Roles names them. It needs none of DaaS's tables.
+// Roles returns the names of those roles. It needs none of DaaS's tables.
 func Roles(ctx context.Context, tx pgx.Tx) ([]string, error) {
 	rows, _ := tx.Query(ctx, queries["roles"])
 	roles, err := pgx.CollectRows(rows, pgx.RowTo[string])
@@ -27,8 +27,8 @@ func Roles(ctx context.Context, tx pgx.Tx) ([]string, error) {
 	return roles, nil
 }
 
-// Revocations returns the statements that close these relations, with their sequences, to PUBLIC, to those roles
-// and to any others that are named.
+// Revocations returns the statements that revoke all access to these relations and their sequences from PUBLIC, from Roles,
+// and from `others`.
 func Revocations(ctx context.Context, tx pgx.Tx, relations []uint32, others ...string) ([]string, error) {
 	roles, err := Roles(ctx, tx)
 	if err != nil {

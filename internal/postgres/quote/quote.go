@@ -3,12 +3,12 @@ package quote
 
 import "strings"
 
-// NarrowPath is the search path on which no user can create anything. By its spelling a trigger tells the
-// server's sessions from a function that has set the same path for itself.
+// NarrowPath is the search path on which no user can create anything. Triggers compare this exact text, to tell the server's
+// sessions from a function that has set the same path for itself.
 const NarrowPath = `"pg_catalog","pg_temp"`
 
-// These narrow the search path for the rest of a transaction. After the first, a write gives a table's own triggers
-// the usual path back; see sql/code/search_path.sql. After the second nothing does, which DDL and printed names rely on.
+// These set NarrowPath for the rest of a transaction. After NarrowPathSQL, a write restores the usual path for a table's own
+// triggers; see sql/code/search_path.sql. After FixedPathSQL nothing does, which DDL and printed names rely on.
 const (
 	NarrowPathSQL = "SELECT pg_catalog.set_config('search_path', '" + NarrowPath + "', true)"
 	FixedPathSQL  = "SET LOCAL search_path = " + NarrowPath
@@ -47,7 +47,7 @@ func Body(body string) string {
 	return tag + body + tag
 }
 
-// Array spells elements as PostgreSQL's text form of an array.
+// Array returns PostgreSQL's text form of an array.
 func Array(elements []string) string {
 	var b ArrayBuilder
 	for _, element := range elements {

@@ -65,14 +65,14 @@ func Install(ctx context.Context, tx pgx.Tx) error {
 	return Record(ctx, tx)
 }
 
-// Record notes that the code has just been installed, for Current and Altered.
+// Record stores the digest of code that has just been installed, for Current and Altered.
 func Record(ctx context.Context, tx pgx.Tx) error {
 	_, err := tx.Exec(ctx, "INSERT INTO daas.settings SELECT 'code', $1 || ("+queries["digest"]+
 		") ON CONFLICT (name) DO UPDATE SET value = excluded.value", source())
 	return err
 }
 
-// Trigger is one of the code's, on a system table.
+// Trigger is a trigger that the code creates on a system table.
 type Trigger struct{ Table, Name, SQL string }
 
 var triggerStatement = regexp.MustCompile(`(?m)^CREATE (?:OR REPLACE|CONSTRAINT) TRIGGER (\S+)[^;]*?\sON ([\w.]+)[^;]*`)
