@@ -22,10 +22,10 @@ type call struct {
 	action    string
 }
 
-// refusal is a route's own answer to a request that it refused.
-type refusal string
+// routeError is the body of a route's error response.
+type routeError string
 
-func (r refusal) Error() string { return string(r) }
+func (r routeError) Error() string { return string(r) }
 
 func invalid(format string, args ...any) error {
 	return fault.New(fault.InvalidPayload, format, args...)
@@ -128,7 +128,7 @@ func (c *call) structure(name string) jsonv.Value {
 }
 
 func errorText(err error) string {
-	if answer, ok := errors.AsType[refusal](err); ok {
+	if answer, ok := errors.AsType[routeError](err); ok {
 		return string(answer)
 	}
 	e, known := errors.AsType[*fault.Error](err)

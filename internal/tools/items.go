@@ -120,7 +120,7 @@ func (c *call) narrow(parameters url.Values, collection string, i itemCall) erro
 func (c *call) asset() (mcp.Content, error) {
 	id := c.text("id")
 	r := c.get(pathOf("assets", id))
-	r.most = mostRead
+	r.maxBytes = maxReadBytes
 	for _, side := range []string{"width", "height"} {
 		if c.text(side) != "" {
 			r.parameters.Set(side, c.text(side))
@@ -130,7 +130,7 @@ func (c *call) asset() (mcp.Content, error) {
 	a, err := c.send(r)
 	if errors.Is(err, errTooLarge) {
 		return nil, fault.New(fault.LimitExceeded,
-			"The file is more than %d MB. Ask for a smaller copy of an image with width, or get it over HTTP: GET /api%s", mostRead>>20, r.path)
+			"The file is more than %d MB. Ask for a smaller copy of an image with width, or get it over HTTP: GET /api%s", maxReadBytes>>20, r.path)
 	} else if err != nil {
 		return nil, err
 	}

@@ -60,7 +60,8 @@ func (c *call) model() (string, error) {
 func (c *call) subject(kind string, data jsonv.Value) (string, error) {
 	name := c.text(kind)
 	for element := range data.List() {
-		if other := textOf(element.Get(kind)); name == "" {
+		other := textOf(element.Get(kind))
+		if name == "" {
 			name = other
 		} else if other != "" && other != name {
 			return "", invalid("This call changes one %s, and names both %s and %s. Make a call for each.", kind, fault.Excerpt(name), fault.Excerpt(other))
@@ -73,7 +74,8 @@ func (c *call) subject(kind string, data jsonv.Value) (string, error) {
 func (c *call) completed(data jsonv.Value) jsonv.Value {
 	var elements []jsonv.Value
 	for element := range data.List() {
-		if members := maps.Collect(element.Members()); element.IsObject() {
+		if element.IsObject() {
+			members := maps.Collect(element.Members())
 			for _, kind := range []string{"collection", "field"} {
 				if members[kind].IsNull() && c.text(kind) != "" {
 					members[kind] = jsonv.String(c.text(kind))
@@ -91,9 +93,9 @@ func (c *call) completed(data jsonv.Value) jsonv.Value {
 
 // schema condenses what the routes of the model say to what it takes to read and write items.
 func (c *call) schema() (string, error) {
-	keys := c.structure("keys").Head(mostItems + 1)
-	if len(keys) > mostItems {
-		return "", invalid("keys takes at most %d names.", mostItems)
+	keys := c.structure("keys").Head(maxItems + 1)
+	if len(keys) > maxItems {
+		return "", invalid("keys takes at most %d names.", maxItems)
 	}
 	if len(keys) == 0 {
 		collections, err := c.fetch(c.get("/collections"))

@@ -20,8 +20,8 @@ type request struct {
 	method, path string
 	parameters   url.Values
 	body         jsonv.Value
-	// most, if set, is how many bytes of the answer are worth having.
-	most int
+	// maxBytes, if set, limits the size of the response.
+	maxBytes int
 }
 
 func (c *call) get(path string) *request {
@@ -63,12 +63,12 @@ var errTooLarge = errors.New("the answer is too large")
 
 // answer is what a route wrote.
 type answer struct {
-	header http.Header
-	status int
-	body   bytes.Buffer
-	most   int
-	// abandon ends the request, with errTooLarge.
-	abandon context.CancelCauseFunc
+	header   http.Header
+	status   int
+	body     bytes.Buffer
+	maxBytes int
+	// cancel ends the request, with errTooLarge.
+	cancel context.CancelCauseFunc
 }
 
 func (a *answer) Header() http.Header { return a.header }
@@ -81,8 +81,8 @@ func (a *answer) WriteHeader(status int) {
 
 func (a *answer) Write(p []byte) (int, error) {
 	a.WriteHeader(http.StatusOK)
-	if a.most > 0 && a.body.Len()+len(p) > a.most {
-		a.abandon(errTooLarge)
+	if a.maxBytes > 0 && a.body.Len()+len(p) > a.maxBytes {
+		a.cancel(errTooLarge)
 		return 0, errTooLarge
 	}
 	return a.body.Write(p)
@@ -111,21 +111,21 @@ func (c *call) send(r *request) (*answer, error) {
 		inner.Header.Set("X-Resource-Uri", scope)
 	}
 
-	a := &answer{header: http.Header{}, most: r.most, abandon: cancel}
-	switch whole := c.serve(a, inner); {
+	a := &answer{header: http.Header{}, maxBytes: r.maxBytes, cancel: cancel}
+	switch complete := c.serve(a, inner); {
 	case errors.Is(context.Cause(ctx), errTooLarge):
 		return nil, errTooLarge
-	case whole && a.status < 300:
+	case complete && a.status < 300:
 		return a, nil
-	case whole && jsonv.Trusted(a.body.String()).Get("errors").Len() > 0:
-		return nil, refusal(a.body.String())
+	case complete && jsonv.Trusted(a.body.String()).Get("errors").Len() > 0:
+		return nil, routeError(a.body.String())
 	}
 	return nil, fmt.Errorf("the route's answer, of status %d, is not whole", a.status)
 }
 
-// serve reports whether the answer is whole. A handler breaks one off by a panic, which the server has logged.
-func (c *call) serve(a *answer, r *http.Request) (whole bool) {
-	defer func() { whole = recover() == nil }()
+// serve reports whether the response is complete. A handler aborts one by a panic, which the server has logged.
+func (c *call) serve(a *answer, r *http.Request) (complete bool) {
+	defer func() { complete = recover() == nil }()
 	c.api.ServeHTTP(a, r)
 	return true
 }

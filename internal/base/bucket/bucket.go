@@ -33,8 +33,8 @@ type Bucket struct {
 }
 
 // Open reads a URL such as s3://key:secret@bucket/prefix?endpoint=http://host:9000&region=eu-west-1. It
-// makes no request. A store that is silent for `patience` counts as away.
-func Open(address string, patience time.Duration) (*Bucket, error) {
+// makes no request. A request fails once the store has not responded for `timeout`.
+func Open(address string, timeout time.Duration) (*Bucket, error) {
 	// No error quotes the URL, which may hold the secret.
 	u, err := url.Parse(address)
 	if err != nil || u.Scheme != "s3" || u.Fragment != "" || s3utils.CheckValidBucketName(u.Host) != nil || u.Port() != "" ||
@@ -61,7 +61,7 @@ func Open(address string, patience time.Duration) (*Bucket, error) {
 		return nil, errors.New("it needs keys: set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or write s3://key:secret@bucket")
 	}
 	client, err := minio.NewCore(endpoint.Host, &minio.Options{
-		Creds: credentials.NewStaticV4(key, secret, token), Secure: endpoint.Scheme == "https", Transport: transport(patience),
+		Creds: credentials.NewStaticV4(key, secret, token), Secure: endpoint.Scheme == "https", Transport: transport(timeout),
 		Region: cmp.Or(query.Get("region"), os.Getenv("AWS_REGION"), os.Getenv("AWS_DEFAULT_REGION")), MaxRetries: 3,
 	})
 	if err != nil {
@@ -70,16 +70,16 @@ func Open(address string, patience time.Duration) (*Bucket, error) {
 	return &Bucket{client: *client, name: u.Host, prefix: strings.Trim(u.Path, "/")}, nil
 }
 
-func transport(patience time.Duration) http.RoundTripper {
-	dialer := &net.Dialer{Timeout: patience}
+func transport(timeout time.Duration) http.RoundTripper {
+	dialer := &net.Dialer{Timeout: timeout}
 	return &http.Transport{
-		Proxy: http.ProxyFromEnvironment, MaxIdleConnsPerHost: 32, IdleConnTimeout: patience / 2, DisableCompression: true,
+		Proxy: http.ProxyFromEnvironment, MaxIdleConnsPerHost: 32, IdleConnTimeout: timeout / 2, DisableCompression: true,
 		DialContext: func(ctx context.Context, network, address string) (net.Conn, error) {
 			conn, err := dialer.DialContext(ctx, network, address)
 			if err != nil {
 				return nil, err
 			}
-			return watchedConn{conn, patience}, nil
+			return watchedConn{conn, timeout}, nil
 		},
 	}
 }
@@ -87,23 +87,23 @@ func transport(patience time.Duration) http.RoundTripper {
 // watchedConn fails once nothing has passed either way for a while, however long the transfer is.
 type watchedConn struct {
 	net.Conn
-	patience time.Duration
+	timeout time.Duration
 }
 
 func (c watchedConn) Read(p []byte) (int, error) {
-	_ = c.SetDeadline(time.Now().Add(c.patience))
+	_ = c.SetDeadline(time.Now().Add(c.timeout))
 	return c.Conn.Read(p)
 }
 
 func (c watchedConn) Write(p []byte) (int, error) {
-	_ = c.SetDeadline(time.Now().Add(c.patience))
+	_ = c.SetDeadline(time.Now().Add(c.timeout))
 	return c.Conn.Write(p)
 }
 
 func (b *Bucket) key(object string) string { return path.Join(b.prefix, object) }
 
-// failure keeps the store's words for the log. It hides the error's type, since a net.Error passes for a
-// lost database.
+// failure keeps the store's message for the log. It hides the error's type, since a net.Error would be mistaken for a lost
+// database.
 func failure(err error) error {
 	if err == nil {
 		return nil

@@ -81,9 +81,9 @@ func CodeOf(err error) Code {
 
 // Excerpt quotes a caller's text for a message, shortened if it is long.
 func Excerpt(text string) string {
-	const most = 80
-	if len(text) > most {
-		return fmt.Sprintf("%.*q…", most, text)
+	const maxLength = 80
+	if len(text) > maxLength {
+		return fmt.Sprintf("%.*q…", maxLength, text)
 	}
 	return fmt.Sprintf("%q", text)
 }

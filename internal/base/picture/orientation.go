@@ -27,15 +27,15 @@ func (o orientation) sides(width, height int) (int, int) {
 }
 
 const (
-	// mostBlocks bounds the search for EXIF data, and mostEXIF how much of it is read.
-	mostBlocks = 200
-	mostEXIF   = 64 << 10
-	exifMark   = "Exif\x00\x00"
+	// maxBlocks bounds the search for EXIF data, and maxEXIFBytes how much of it is read.
+	maxBlocks    = 200
+	maxEXIFBytes = 64 << 10
+	exifMark     = "Exif\x00\x00"
 )
 
 func jpegEXIF(content io.ReadSeeker) []byte {
 	const app1, startOfScan = 0xe1, 0xda
-	for offset, n := int64(2), 0; n < mostBlocks; n++ {
+	for offset, n := int64(2), 0; n < maxBlocks; n++ {
 		head := readAt(content, offset, 4)
 		if head == nil || head[0] != 0xff || head[1] == startOfScan {
 			break
@@ -52,14 +52,14 @@ func jpegEXIF(content io.ReadSeeker) []byte {
 }
 
 func pngEXIF(content io.ReadSeeker) []byte {
-	for offset, n := int64(8), 0; n < mostBlocks; n++ {
+	for offset, n := int64(8), 0; n < maxBlocks; n++ {
 		head := readAt(content, offset, 8)
 		if head == nil || string(head[4:]) == "IDAT" {
 			break
 		}
 		size := int64(binary.BigEndian.Uint32(head))
 		if string(head[4:]) == "eXIf" {
-			return readAt(content, offset+8, int(min(size, mostEXIF)))
+			return readAt(content, offset+8, int(min(size, maxEXIFBytes)))
 		}
 		offset += 12 + size
 	}
@@ -71,14 +71,14 @@ func webpEXIF(content io.ReadSeeker) []byte {
 	if head := readAt(content, 12, 9); head == nil || string(head[:4]) != "VP8X" || head[8]&hasEXIF == 0 {
 		return nil
 	}
-	for offset, n := int64(12), 0; n < mostBlocks; n++ {
+	for offset, n := int64(12), 0; n < maxBlocks; n++ {
 		head := readAt(content, offset, 8)
 		if head == nil {
 			break
 		}
 		size := int64(binary.LittleEndian.Uint32(head[4:]))
 		if string(head[:4]) == "EXIF" {
-			return readAt(content, offset+8, int(min(size, mostEXIF)))
+			return readAt(content, offset+8, int(min(size, maxEXIFBytes)))
 		}
 		offset += 8 + size + size%2
 	}

@@ -53,10 +53,10 @@ var formats = map[string]Format{"jpg": JPEG, "jpeg": JPEG, "png": PNG, "webp": W
 // ParseRequest returns nil if the query asks for no copy.
 func ParseRequest(query url.Values) (*Request, error) {
 	var r Request
-	upTo := func(n *int, most int) func(string) bool {
+	upTo := func(n *int, limit int) func(string) bool {
 		return func(v string) bool {
 			*n, _ = strconv.Atoi(v)
-			return *n >= 1 && *n <= most
+			return *n >= 1 && *n <= limit
 		}
 	}
 	side := fmt.Sprintf("a whole number from 1 to %d", MaxSide)
@@ -87,7 +87,8 @@ func ParseRequest(query url.Values) (*Request, error) {
 	if r.Width+r.Height+r.Quality == 0 && r.Format == "" {
 		return nil, nil
 	}
-	if r.Fit, r.Quality = cmp.Or(r.Fit, Cover), cmp.Or(r.Quality, 80); r.Width == 0 || r.Height == 0 {
+	r.Fit, r.Quality = cmp.Or(r.Fit, Cover), cmp.Or(r.Quality, 80)
+	if r.Width == 0 || r.Height == 0 {
 		r.Fit = Inside
 	}
 	return &r, nil

@@ -48,7 +48,8 @@ func (p *Picture) Plan(r Request, maxPixels int64) (*Plan, error) {
 		plan.scaled = image.Pt(min(plan.scaled.X, r.Width), min(plan.scaled.Y, r.Height))
 		plan.crop = image.Pt(min(p.Width, times(plan.scaled.X, 1/factor)), min(p.Height, times(plan.scaled.Y, 1/factor)))
 	}
-	if plan.canvas = plan.scaled; r.Fit == Contain {
+	plan.canvas = plan.scaled
+	if r.Fit == Contain {
 		plan.canvas = image.Pt(r.Width, r.Height)
 	}
 	// A long, thin copy costs no more than a square one.

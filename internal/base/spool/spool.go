@@ -22,17 +22,18 @@ func New() (*File, error) {
 	if err != nil {
 		return nil, failure(err)
 	}
-	// Where an open file can lose its name, not even a crash leaves it behind.
+	// Unlink the open file where the system allows it, so that not even a crash leaves it behind.
 	return &File{file: file, named: os.Remove(file.Name()) != nil}, nil
 }
 
-// failure hides the error's type: a system error passes for a net.Error, and so for a lost database.
+// failure hides the error's type: a system error implements net.Error, and would be mistaken for a lost database.
 func failure(err error) error { return fmt.Errorf("temporary file: %s", err.Error()) }
 
 // Write appends to the file.
 func (f *File) Write(p []byte) (int, error) {
 	n, err := f.file.Write(p)
-	if f.size += int64(n); err != nil {
+	f.size += int64(n)
+	if err != nil {
 		return n, failure(err)
 	}
 	return n, nil

@@ -12,22 +12,22 @@ import (
 )
 
 const (
-	// mostBytes bounds an answer's data, to some 15,000 of a model's tokens.
-	mostBytes = 50 << 10
-	mostItems = 200
-	// mostRead bounds what is held of a page in order to measure it, and the bytes of a file.
-	mostRead = 4 << 20
+	// maxAnswerBytes limits an answer's data to about 15,000 of a model's tokens.
+	maxAnswerBytes = 50 << 10
+	maxItems       = 200
+	// maxReadBytes limits how much of a page or a file is buffered.
+	maxReadBytes = 4 << 20
 )
 
 func tooLarge(advice string) error {
-	return fault.New(fault.LimitExceeded, "The answer would be more than %d KB. %s", mostBytes>>10, advice)
+	return fault.New(fault.LimitExceeded, "The answer would be more than %d KB. %s", maxAnswerBytes>>10, advice)
 }
 
 // fitting returns as many of the first elements as fit in an answer.
 func fitting(elements []jsonv.Value) []jsonv.Value {
 	size := 0
 	for i, element := range elements {
-		if size += len(element.Raw()) + 1; size > mostBytes {
+		if size += len(element.Raw()) + 1; size > maxAnswerBytes {
 			return elements[:i]
 		}
 	}
@@ -42,7 +42,7 @@ func list(elements []jsonv.Value) string {
 	return "[" + strings.Join(texts, ",") + "]"
 }
 
-// withMore adds to an answer what says how to get the rest.
+// withMore adds a member "more" to an answer, which says how to get the rest.
 func withMore(answer, format string, args ...any) string {
 	return strings.TrimSuffix(answer, "}") + `,"more":` + jsonv.String(fmt.Sprintf(format, args...)).Raw() + "}"
 }
@@ -65,10 +65,11 @@ func (c *call) page(r *request) (string, error) {
 		r.parameters.Del("page")
 		r.parameters.Set("limit", strconv.Itoa(to))
 	}
-	if limit == -1 || limit > mostItems {
-		lower(mostItems)
+	if limit == -1 || limit > maxItems {
+		lower(maxItems)
 	}
-	for r.most = mostRead; ; {
+	r.maxBytes = maxReadBytes
+	for {
 		answer, err := c.fetch(r)
 		items := slices.Collect(answer.Get("data").Elements())
 		fit, cursor := len(fitting(items)), answer.Get("meta").Get("next_cursor")
@@ -98,7 +99,7 @@ func (c *call) whole(r *request) (string, error) {
 		return "", err
 	case data.IsArray():
 		return c.part(slices.Collect(data.Elements()))
-	case len(data.Raw()) > mostBytes:
+	case len(data.Raw()) > maxAnswerBytes:
 		return "", tooLarge("Ask for less, as with query.fields, or over HTTP: GET /api" + r.path)
 	}
 	return answer.Raw(), nil
@@ -122,10 +123,11 @@ func (c *call) part(all []jsonv.Value) (string, error) {
 	}
 }
 
-// written makes a write. That has happened by the time its answer turns out too large, so this is no error.
+// written sends a write. It has committed by the time its answer is known to be too large, so that is truncated and no
+// error.
 func (c *call) written(r *request) (string, error) {
 	answer, err := c.fetch(r)
-	if err != nil || len(answer.Raw()) <= mostBytes {
+	if err != nil || len(answer.Raw()) <= maxAnswerBytes {
 		return answer.Raw(), err
 	}
 	data := answer.Get("data")
