@@ -1,5 +1,3 @@
-// Package compile turns the rules of a catalog into the database objects that enforce them: grants,
-// RLS policies, views and triggers. It is pure; package reconcile makes the database match.
 package compile
 
 import (
@@ -14,23 +12,23 @@ import (
 	"github.com/daas-project/daas/internal/postgres/quote"
 )
 
-// Surroundings is what compiling needs to know of a collection beyond the catalog.
-type Surroundings struct {
+// TableState is what the compiler needs to know of a collection's table beyond the catalog.
+type TableState struct {
 	// RowSecurity is whether RLS is on, and Secured whether it was DaaS that turned it on.
 	RowSecurity, Secured bool
 	// Others are the database roles of other applications that hold a privilege on it.
 	Others []string
-	// Obstacle, if set, is why no permission on it can be enforced.
+	// Obstacle, if set, says why no permission on the table can be enforced.
 	Obstacle string
-	// Untouchable leaves it with no generated object but the one that other applications need.
-	Untouchable bool
+	// Skip means that the table gets no generated object but the RLS policy that other applications need.
+	Skip bool
 }
 
 // Input is everything that decides the result.
 type Input struct {
-	Catalog      *catalog.Catalog
-	Surroundings map[string]Surroundings
-	// BadProbes gives PostgreSQL's complaint about each probe that failed.
+	Catalog *catalog.Catalog
+	Tables  map[string]TableState
+	// BadProbes maps each probe that failed to PostgreSQL's error message.
 	BadProbes map[string]string
 	// Only, unless it is nil, names the collections to compile.
 	Only []string
@@ -41,7 +39,8 @@ type Result struct {
 	Units []*Unit
 	// Problems are the rules that were left out.
 	Problems []catalog.Problem
-	// Probes are expressions that must evaluate without error; see Input.BadProbes.
+	// Probes are SQL expressions, such as casts of a rule's constants, that the caller must evaluate. If any
+	// fails, it compiles again with Input.BadProbes.
 	Probes []string
 }
 
@@ -57,7 +56,7 @@ type Unit struct {
 	Memberships []Membership
 }
 
-// Compile compiles every collection. A rule that is not understood grants nothing.
+// Compile compiles every collection. A rule that is invalid grants nothing.
 func Compile(in Input) *Result {
 	result := &Result{}
 	permissions := map[string][]*catalog.Permission{}
@@ -80,7 +79,7 @@ func Compile(in Input) *Result {
 		if skipped(c.Name) {
 			continue
 		}
-		u := &unit{Unit: &Unit{Collection: c}, in: &in, result: result, around: in.Surroundings[c.Name], perRow: in.Catalog.PerRow(c)}
+		u := &unit{Unit: &Unit{Collection: c}, in: &in, result: result, table: in.Tables[c.Name], perRow: in.Catalog.PerRow(c)}
 		u.compile(permissions[c.Name])
 		result.Units = append(result.Units, u.Unit)
 	}
@@ -115,14 +114,14 @@ func sentence(text string) string {
 	return strings.ToUpper(text[:1]) + strings.TrimSuffix(text[1:], ".") + "."
 }
 
-// unit is a Unit in the making.
+// unit builds a Unit.
 type unit struct {
 	*Unit
 	in     *Input
 	result *Result
-	around Surroundings
+	table  TableState
 	rules  []*rule
-	// perRow are the columns that depend on the row.
+	// perRow are the columns that a caller may read on some rows only.
 	perRow []*catalog.Field
 }
 
@@ -140,11 +139,11 @@ func (u *unit) compile(permissions []*catalog.Permission) {
 	if !c.Owned {
 		return
 	}
-	if u.around.Untouchable || c.Lifted {
-		u.closed()
+	if u.table.Skip || c.Lifted {
+		u.noAccess()
 		return
 	}
-	u.RowSecurity = c.Storage == catalog.Table && (u.around.RowSecurity || u.around.Secured || c.System() ||
+	u.RowSecurity = c.Storage == catalog.Table && (u.table.RowSecurity || u.table.Secured || c.System() ||
 		slices.ContainsFunc(u.rules, func(r *rule) bool { return r.Action != catalog.Share }))
 	u.permissions()
 	u.lookupView()
@@ -153,13 +152,13 @@ func (u *unit) compile(permissions []*catalog.Permission) {
 	u.stamps()
 	u.validation()
 	u.scope()
-	u.requirePresent()
+	u.requireFreshUser()
 	u.widenPath()
-	u.plumbing()
+	u.commonTriggers()
 	u.maskReturned()
-	u.sight()
-	u.hooks()
-	u.settleGrants()
+	u.logReadFunction()
+	u.noteReached()
+	u.mergeGrants()
 }
 
 // permissions compiles the rules themselves.
@@ -174,40 +173,40 @@ func (u *unit) permissions() {
 		}
 	}
 	u.fieldsView()
-	var judged []catalog.Action
+	var withTrigger []catalog.Action
 	for _, action := range []catalog.Action{catalog.Create, catalog.Update} {
-		if u.judge(action) {
-			judged = append(judged, action)
+		if u.writeTrigger(action) {
+			withTrigger = append(withTrigger, action)
 		}
 	}
-	u.requireMember(judged)
+	u.requireMember(withTrigger)
 	u.shares()
 }
 
-// of returns the rules for an action.
-func (u *unit) of(action catalog.Action) []*rule {
+// rulesFor returns the rules for an action.
+func (u *unit) rulesFor(action catalog.Action) []*rule {
 	return slices.DeleteFunc(slices.Clone(u.rules), func(r *rule) bool { return r.Action != action })
 }
 
-// report records something that is wrong but takes no permission away.
+// report records a problem that disables no permission.
 func (u *unit) report(format string, args ...any) {
 	u.result.Problems = append(u.result.Problems, catalog.Problem{
 		Collection: u.Collection.Name, Cause: sentence(fmt.Sprintf(format, args...)),
 	})
 }
 
-// holds renders the test of whether the database role `who`, or else the current one, inherits a role.
-func holds(who, role string) string {
+// hasRole renders the test of whether the database role `who`, or else the current one, inherits a role.
+func hasRole(who, role string) string {
 	if who != "" {
 		who += ", "
 	}
 	return "pg_has_role(" + who + quote.Literal(role) + ", 'USAGE')"
 }
 
-// ownersRenderer renders conditions for a generated function, which keeps the user in a variable.
-func ownersRenderer() *filter.Renderer { return &filter.Renderer{User: "rules.user_id"} }
+// definerRenderer renders conditions for a SECURITY DEFINER function, which has the user's id in a variable.
+func definerRenderer() *filter.Renderer { return &filter.Renderer{User: "rules.user_id"} }
 
-// digest is a short, stable stand-in for text that is too long or too odd to be part of a name.
+// digest is a short, stable hash for use in a name, where the text itself may be too long or need quoting.
 func digest(text string) string {
 	sum := sha256.Sum256([]byte(text))
 	return hex.EncodeToString(sum[:8])

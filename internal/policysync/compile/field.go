@@ -13,7 +13,7 @@ type stamp struct {
 	Name, Column, Value string
 	// Author finds the user in the old row, without a cast whose error would quote the value.
 	Author string
-	// Created is set once, User is a user's id, and UUID only fills a gap.
+	// Created is set on insert only, User holds a user's id, and UUID is set only where it is null.
 	Created, User, UUID bool
 }
 
@@ -50,17 +50,17 @@ func (u *unit) stamps() {
 		comment := "sets the special fields of " + u.Collection.Name
 		call := u.function("stamp", triggerSignature, comment, "stamp", stamps) + "()"
 		u.trigger("01_daas_stamp", "BEFORE", events, "", call, comment)
-		u.bequeath("01_daas_stamp", always, call, comment)
+		u.copyTrigger("01_daas_stamp", noCondition, call, comment)
 	}
 	if u.Collection.Partitioned && slices.ContainsFunc(stamps, func(s stamp) bool { return s.Created }) {
 		u.trigger("zz_daas_stay", "BEFORE", "UPDATE", "", "daas.keep_partition()", "keeps a move between partitions from resetting the stamps")
 	}
 }
 
-// check is something that must hold of a field, whoever writes it.
+// check is a condition that a field must meet, whoever writes it.
 type check struct {
 	Field, Message string
-	// Changed is when an update is checked, and Fails when the check fails.
+	// Changed is true if an update must be checked, and Fails if the value is invalid.
 	Changed, Fails string
 }
 
@@ -100,7 +100,7 @@ func (u *unit) validation() {
 			Generated []generated
 		}{checks, generatedColumns(c, conditions)})
 		u.trigger("04_daas_validate", "BEFORE", events, "", function+"()", comment)
-		u.bequeath("04_daas_validate", always, function+"()", comment)
+		u.copyTrigger("04_daas_validate", noCondition, function+"()", comment)
 	}
 }
 
@@ -116,12 +116,12 @@ func fieldCheck(f *catalog.Field, n filter.Node) check {
 		}
 	}
 	k.Changed = strings.Join(changes, " OR ")
-	renderer := ownersRenderer()
+	renderer := definerRenderer()
 	// A field's validation holds for other applications too.
 	renderer.Scope = "(SELECT daas.user_scope())"
 	k.Fails = "(" + renderer.Condition(n, "item") + ") IS NOT TRUE"
 
-	// An optional field may stay empty, unless its validation speaks of that.
+	// An optional field may stay null, unless its validation tests for null or empty.
 	aboutNull := false
 	filter.Walk(n, func(n filter.Node) {
 		if c, ok := n.(*filter.Compare); ok && c.Operand.Field == f {

@@ -89,13 +89,13 @@ func (u *unit) adminAccess() {
 	}
 }
 
-// mostGrantees is how many roles may be named in one table's access lists. PostgreSQL walks those
-// lists on every statement, and keeps each within one page.
-const mostGrantees = 32
+// maxGrantees is how many roles may be named in one table's access lists. PostgreSQL scans those
+// lists on every statement, and each must fit in one page.
+const maxGrantees = 32
 
-// settleGrants merges the grants of a policy's several permissions. Where many policies use a table,
+// mergeGrants merges the grants of a policy's several permissions. Where many policies use a table,
 // its privileges go to one field role each, and the policies become members of those.
-func (u *unit) settleGrants() {
+func (u *unit) mergeGrants() {
 	var merged []Grant
 	position, roles := map[Privilege]int{}, map[string]bool{}
 	for _, g := range u.Grants {
@@ -113,20 +113,22 @@ func (u *unit) settleGrants() {
 			})
 		}
 	}
-	if u.Grants = merged; len(roles) > mostGrantees {
-		u.poolGrants()
+	u.Grants = merged
+	if len(roles) > maxGrantees {
+		u.grantThroughFieldRoles()
 	}
 }
 
 // columnsOf names the columns of a relation that the unit grants on, in its own order.
 func (u *unit) columnsOf(on string) []string {
-	if c := u.Collection; on == "TABLE "+Qualified("daas_views", c.FieldsView()) {
+	if c := u.Collection; on == "TABLE "+catalog.Qualified("daas_views", c.FieldsView()) {
 		return catalog.Names(slices.Concat(c.Key, u.perRow))
 	}
 	return catalog.Names(u.Collection.Columns())
 }
 
-func (u *unit) poolGrants() {
+// grantThroughFieldRoles replaces the policies' grants with memberships of field roles.
+func (u *unit) grantThroughFieldRoles() {
 	prefix := u.in.Catalog.RolePrefix
 	direct, pooled := u.Grants, map[string]bool{}
 	u.Grants = nil

@@ -8,10 +8,10 @@ import (
 	"github.com/daas-project/daas/internal/postgres/quote"
 )
 
-// An update of a table reaches the rows of those that inherit from it, but fires only their own triggers.
+// An update of a table also updates the rows of its child tables, but fires only their own triggers for them.
 
-// bequeath gives each heir a trigger that the collection has for updates.
-func (u *unit) bequeath(name string, condition func(*catalog.Heir) string, call, comment string) {
+// copyTrigger copies an update trigger of the collection to its child tables.
+func (u *unit) copyTrigger(name string, condition func(*catalog.Heir) string, call, comment string) {
 	for _, h := range u.Collection.Heirs {
 		if h.Owned {
 			ref := Ref{Kind: Trigger, Schema: h.Schema, Relation: h.Name, Name: name + "_" + digest(u.Collection.Name)}
@@ -20,10 +20,10 @@ func (u *unit) bequeath(name string, condition func(*catalog.Heir) string, call,
 	}
 }
 
-func always(*catalog.Heir) string { return "" }
+func noCondition(*catalog.Heir) string { return "" }
 
-// unjudgedHeir refuses updates of a collection some of whose rows no trigger of ours can judge.
-func (u *unit) unjudgedHeir() error {
+// checkChildOwners fails if a child table has another owner, since no trigger of ours can then check its updates.
+func (u *unit) checkChildOwners() error {
 	for _, h := range u.Collection.Heirs {
 		if !h.Owned {
 			return fmt.Errorf("%s inherits from the table and belongs to another database role; make DaaS's role its owner", h.SQL())
@@ -32,10 +32,10 @@ func (u *unit) unjudgedHeir() error {
 	return nil
 }
 
-// mayComeThrough renders a further condition: that an update of the heir's row may have named this
-// collection. A trigger cannot tell, so it is false only for a caller who can update the row through
-// another collection alone.
-func (u *unit) mayComeThrough(h *catalog.Heir) string {
+// mayUpdateThrough renders a further trigger condition: that the update of a child table's row may have named this
+// collection. A trigger cannot see which table the statement named, so it is false only for a caller who can update
+// the row through another collection and not through this one.
+func (u *unit) mayUpdateThrough(h *catalog.Heir) string {
 	if h == nil || len(h.Entries) == 1 {
 		return ""
 	}

@@ -12,7 +12,7 @@ func (u *unit) logWrites(condition string, omitted []*catalog.Field) {
 	c, events := u.Collection, u.events(catalog.Create, catalog.Update, catalog.Delete)
 	arguments := "(" + quote.Literal(c.Name) + ", " + quote.Literal(quote.Array(catalog.Names(c.Key))) + ", " +
 		quote.Literal(quote.Array(catalog.Names(omitted))) + ")"
-	// Under a condition, the rows of every statement would be gathered, also of those that are not logged.
+	// A transition table is filled for every statement, even where the condition is false.
 	if !c.Partitioned && condition == "" {
 		ref := Ref{Kind: Trigger, Name: "zz_daas_log_inserts"}
 		ref.Schema, ref.Relation = u.entry()

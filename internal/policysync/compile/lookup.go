@@ -7,15 +7,17 @@ import (
 	"github.com/daas-project/daas/internal/model/filter"
 )
 
-// Under an RLS policy PostgreSQL uses no index for an operator that is not leakproof. A request gets such an index
-// back by looking up keys in a view of the owner's as well. That only narrows what the policies let through.
+// Under an RLS policy PostgreSQL uses no index for an operator that is not leakproof. So a request also looks up the
+// keys in a view that runs as the owner, where the index is used. That only narrows what the policies let through.
 
 // LookupView names that view, which exists if HasLookupView and an item filter or a scope limits reads.
-func LookupView(c *catalog.Collection) string { return Qualified("daas_views", lookupViewName(c)) }
+func LookupView(c *catalog.Collection) string {
+	return catalog.Qualified("daas_views", lookupViewName(c))
+}
 
 func lookupViewName(c *catalog.Collection) string { return "daas_index_" + digest(c.Name) }
 
-// HasLookupView reports whether the collection has an index to get back, and a key that keeps its own.
+// HasLookupView reports whether the collection has such an index, and a key whose own index works under RLS.
 func HasLookupView(c *catalog.Collection) bool {
 	leaky := func(f *catalog.Field) bool {
 		return slices.Contains([]catalog.Kind{catalog.Other, catalog.Decimal, catalog.Enum, catalog.Array, catalog.JSON}, f.Type.Kind)
@@ -24,11 +26,11 @@ func HasLookupView(c *catalog.Collection) bool {
 		slices.ContainsFunc(c.Columns(), func(f *catalog.Field) bool { return f.Type.Indexes != 0 })
 }
 
-// lookupView has each row as one value, so that it depends on no column and stands in no migration's way. SQL logins
+// lookupView exposes each row as one value, so that it depends on no column and blocks no migration. SQL logins
 // have no grant on it, and would get no rows.
 func (u *unit) lookupView() {
 	c := u.Collection
-	filtered := slices.ContainsFunc(u.of(catalog.Read), func(r *rule) bool { return !filter.Always(r.filter) })
+	filtered := slices.ContainsFunc(u.rulesFor(catalog.Read), func(r *rule) bool { return !filter.Always(r.filter) })
 	if !HasLookupView(c) || !filtered && c.Scoping == nil {
 		return
 	}

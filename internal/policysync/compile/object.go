@@ -1,7 +1,7 @@
 package compile
 
 import (
-	_ "embed"
+	"embed"
 	"strings"
 	"text/template"
 
@@ -32,9 +32,9 @@ type Ref struct {
 // String spells the object as DROP and COMMENT ON want it.
 func (r Ref) String() string {
 	if r.Relation != "" {
-		return string(r.Kind) + " " + quote.Ident(r.Name) + " ON " + Qualified(r.Schema, r.Relation)
+		return string(r.Kind) + " " + quote.Ident(r.Name) + " ON " + catalog.Qualified(r.Schema, r.Relation)
 	}
-	return string(r.Kind) + " " + Qualified(r.Schema, r.Name)
+	return string(r.Kind) + " " + catalog.Qualified(r.Schema, r.Name)
 }
 
 // Collection names the collection that a policy, a trigger or an entry view belongs to.
@@ -48,16 +48,13 @@ func (r Ref) Collection() string {
 	return ""
 }
 
-// Qualified spells a name with its schema.
-func Qualified(schema, name string) string { return catalog.Qualified(schema, name) }
-
 // Object is a generated view, function, RLS policy or trigger.
 type Object struct {
 	Ref
 	// SQL creates it; a function's also replaces it.
 	SQL     string
 	Comment string
-	// Needs are the views that take it along when they are dropped.
+	// Needs are the views that it depends on: dropping one drops it too.
 	Needs []Ref
 }
 
@@ -66,7 +63,7 @@ func (o *Object) CommentSQL() string {
 	return "COMMENT ON " + o.String() + " IS " + quote.Literal("DaaS: "+o.Comment)
 }
 
-// Script is the unit as people read it.
+// Script renders the unit as SQL for people to read.
 func (u *Unit) Script() string {
 	var statements []string
 	for _, o := range u.Objects {
@@ -89,27 +86,27 @@ func (u *unit) entry() (schema, name string) {
 	return "daas_views", u.Collection.ViewName
 }
 
-//go:embed functions.sql.tmpl
-var functionsFile string
+//go:embed *.sql.tmpl
+var templateFiles embed.FS
 
 var functions = template.Must(template.New("").Funcs(template.FuncMap{
 	"literal": quote.Literal, "array": quote.TextArray,
-}).Parse(functionsFile))
+}).ParseFS(templateFiles, "*.sql.tmpl"))
 
-// ownersSettings keep a caller from steering a function of the owner's, or from seeing its plans, which hold
-// the values of rows.
-const ownersSettings = "SET search_path = pg_catalog, pg_temp SET client_min_messages = error SET debug_print_plan = off"
+// definerSettings keep a caller's code off the search path of a SECURITY DEFINER function, and hide its plans,
+// which hold the values of rows.
+const definerSettings = "SET search_path = pg_catalog, pg_temp SET client_min_messages = error SET debug_print_plan = off"
 
-// function adds a function of the owner's, whose body is the template of that name, and returns its name.
+// function adds a SECURITY DEFINER function whose body is the template `body`, and returns its name.
 func (u *unit) function(name, signature, comment, body string, data any) string {
 	var text strings.Builder
 	if err := functions.ExecuteTemplate(&text, body, data); err != nil {
 		panic(err)
 	}
 	ref := Ref{Kind: Function, Schema: "daas_rules", Name: name + "_" + digest(u.Collection.Name)}
-	qualified := Qualified(ref.Schema, ref.Name)
+	qualified := catalog.Qualified(ref.Schema, ref.Name)
 	u.Objects = append(u.Objects, &Object{Ref: ref, Comment: comment, SQL: "CREATE OR REPLACE FUNCTION " + qualified + signature +
-		"\nLANGUAGE plpgsql SECURITY DEFINER\n" + ownersSettings + " AS " + quote.Body(text.String()+"\n") +
+		"\nLANGUAGE plpgsql SECURITY DEFINER\n" + definerSettings + " AS " + quote.Body(text.String()+"\n") +
 		";\nREVOKE ALL ON FUNCTION " + qualified + " FROM PUBLIC"})
 	return qualified
 }
@@ -139,7 +136,7 @@ func triggerOn(ref Ref, when, each, condition, call, comment string) *Object {
 		condition = "\n    WHEN (" + condition + ")"
 	}
 	return &Object{Ref: ref, Comment: comment, SQL: "CREATE TRIGGER " + quote.Ident(ref.Name) + " " + when + " ON " +
-		Qualified(ref.Schema, ref.Relation) + " FOR EACH " + each + condition + "\n    EXECUTE FUNCTION " + call}
+		catalog.Qualified(ref.Schema, ref.Relation) + " FOR EACH " + each + condition + "\n    EXECUTE FUNCTION " + call}
 }
 
 const triggerSignature = "() RETURNS trigger"
@@ -148,7 +145,7 @@ var commands = map[catalog.Action]string{
 	catalog.Read: "SELECT", catalog.Create: "INSERT", catalog.Update: "UPDATE", catalog.Delete: "DELETE",
 }
 
-// events spells those of the actions that the collection supports, for a trigger.
+// events renders a trigger's event list from those of the actions that the collection supports.
 func (u *unit) events(actions ...catalog.Action) string {
 	var events []string
 	for _, action := range actions {

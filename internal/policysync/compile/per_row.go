@@ -11,26 +11,27 @@ import (
 	"github.com/daas-project/daas/internal/postgres/quote"
 )
 
-// readable renders the test of whether some read permission that `picked` picks is held and matches `item`.
+// readable renders the test of whether the caller holds a read permission that `picked` selects and that matches `item`.
 func (u *unit) readable(picked func(*rule) bool) string { return u.readableBy("", picked) }
 
 // readableBy is readable for the database role `who`.
 func (u *unit) readableBy(who string, picked func(*rule) bool) string {
 	cat, renderer := u.in.Catalog, &filter.Renderer{}
-	alternatives := []string{"(SELECT " + holds(who, cat.AdminRole()) + ")"}
-	for _, r := range u.of(catalog.Read) {
+	alternatives := []string{"(SELECT " + hasRole(who, cat.AdminRole()) + ")"}
+	for _, r := range u.rulesFor(catalog.Read) {
 		if picked(r) {
-			alternatives = append(alternatives, "(SELECT "+holds(who, cat.PolicyRole(r.Policy))+") AND "+renderer.Condition(r.filter, "item"))
+			alternatives = append(alternatives, "(SELECT "+hasRole(who, cat.PolicyRole(r.Policy))+") AND "+renderer.Condition(r.filter, "item"))
 		}
 	}
 	return strings.Join(alternatives, "\n       OR ")
 }
 
-// shown renders columns of `item` for a view of the owner's, with null where a field is not the caller's to read.
-func (u *unit) shown(fields []*catalog.Field) string {
+// maskedColumns renders columns of `item` for a view, with null where the caller may not read a field.
+func (u *unit) maskedColumns(fields []*catalog.Field) string {
 	columns := make([]string, len(fields))
 	for i, f := range fields {
-		if columns[i] = f.SQL(); slices.Contains(u.perRow, f) {
+		columns[i] = f.SQL()
+		if slices.Contains(u.perRow, f) {
 			columns[i] = "\n    CASE WHEN " + u.readable(func(r *rule) bool { return r.Lists(f) }) + " THEN " + f.SQL() + " END AS " + f.SQL()
 		}
 	}
@@ -47,14 +48,14 @@ func (u *unit) withholds(r *rule, f *catalog.Field) bool {
 // maskedField is the data of the template "mask", for one field.
 type maskedField struct{ Column, Readable string }
 
-// maskReturned keeps what a write to a view returns to what a read would give.
+// maskReturned hides, in what a write to a view returns, the fields that a read would hide.
 func (u *unit) maskReturned() {
 	c, events := u.Collection, u.events(catalog.Create, catalog.Update)
 	var fields []maskedField
 	for _, f := range c.Columns() {
 		if c.Exposure != nil && c.Exposure.AsCaller && !f.Updatable && !f.InKey() && !f.HoldsScope() {
 			// The write has computed it as the owner, from the rows of all scopes.
-			fields = append(fields, maskedField{f.SQL(), holds("daas.caller()", u.in.Catalog.AdminRole())})
+			fields = append(fields, maskedField{f.SQL(), hasRole("daas.caller()", u.in.Catalog.AdminRole())})
 		} else if slices.Contains(u.perRow, f) {
 			fields = append(fields, maskedField{f.SQL(), u.readableBy("daas.caller()", func(r *rule) bool { return r.Lists(f) })})
 		}
@@ -73,7 +74,7 @@ func (u *unit) visibleKeys() Ref {
 	ref := Ref{Kind: View, Schema: "daas_rules", Name: "visible_" + digest(c.Name)}
 	u.Objects = append(u.Objects, &Object{
 		Ref: ref, Comment: "the keys of " + c.Name + " that the caller may read",
-		SQL: "CREATE VIEW " + Qualified(ref.Schema, ref.Name) + " WITH (security_invoker) AS\n    SELECT " + quote.Idents(catalog.Names(c.Key)) + " FROM " + c.SQL(),
+		SQL: "CREATE VIEW " + catalog.Qualified(ref.Schema, ref.Name) + " WITH (security_invoker) AS\n    SELECT " + quote.Idents(catalog.Names(c.Key)) + " FROM " + c.SQL(),
 	})
 	return ref
 }
@@ -87,24 +88,24 @@ func sameKey(c *catalog.Collection, a, b string) string {
 	return strings.Join(parts, " AND ")
 }
 
-// fieldsView gives, by key, the fields of a table that depend on the row. Users can name it, so it hides all that
-// the table does.
+// fieldsView adds the view that gives, by key, the fields that are readable on some rows only. Users can query it
+// directly, so it must hide every row that the table does.
 func (u *unit) fieldsView() {
 	c := u.Collection
-	if u.perRow == nil || c.Storage != catalog.Table || c.Key == nil || len(u.of(catalog.Read)) == 0 {
+	if u.perRow == nil || c.Storage != catalog.Table || c.Key == nil || len(u.rulesFor(catalog.Read)) == 0 {
 		return
 	}
 	ref := Ref{Kind: View, Schema: "daas_views", Name: c.FieldsView()}
-	name, columns := Qualified(ref.Schema, ref.Name), slices.Concat(c.Key, u.perRow)
+	name, columns := catalog.Qualified(ref.Schema, ref.Name), slices.Concat(c.Key, u.perRow)
 	gives := func(r *rule) bool { return slices.ContainsFunc(u.perRow, r.Lists) }
 	visible := u.visibleKeys()
 	u.Objects = append(u.Objects, &Object{
 		Ref: ref, Needs: []Ref{visible}, Comment: "the fields of " + c.Name + " that the caller may read on some rows only",
-		SQL: "CREATE VIEW " + name + " WITH (security_barrier) AS\n    SELECT " + u.shown(columns) + "\n    FROM " + c.SQL() +
+		SQL: "CREATE VIEW " + name + " WITH (security_barrier) AS\n    SELECT " + u.maskedColumns(columns) + "\n    FROM " + c.SQL() +
 			" item\n    WHERE (" + u.readable(gives) + ")\n      AND EXISTS (SELECT FROM " +
-			Qualified(visible.Schema, visible.Name) + " visible WHERE " + sameKey(c, "visible", "item") + ")",
+			catalog.Qualified(visible.Schema, visible.Name) + " visible WHERE " + sameKey(c, "visible", "item") + ")",
 	})
-	for _, r := range u.of(catalog.Read) {
+	for _, r := range u.rulesFor(catalog.Read) {
 		if gives(r) {
 			listed := slices.DeleteFunc(slices.Clone(columns), func(f *catalog.Field) bool { return !r.Lists(f) })
 			u.Grants = append(u.Grants, Grant{Privilege{On: "TABLE " + name, Name: "SELECT", Role: u.in.Catalog.PolicyRole(r.Policy)}, catalog.Names(listed)})
@@ -112,8 +113,8 @@ func (u *unit) fieldsView() {
 	}
 }
 
-// fitsPerRow refuses a rule that fields per row would make unsound.
-func (u *unit) fitsPerRow(r *rule) error {
+// checkPerRow rejects a rule that cannot be enforced under fields_per_row.
+func (u *unit) checkPerRow(r *rule) error {
 	c := u.Collection
 	if c.Storage == catalog.Table {
 		if c.Key == nil && slices.ContainsFunc(u.perRow, func(f *catalog.Field) bool { return r.Lists(f) && u.withholds(r, f) }) {

@@ -39,9 +39,9 @@ func (u *unit) rowPolicy(r *rule) {
 func (u *unit) policyRenderer() (*filter.Renderer, *[]Ref) {
 	var needs []Ref
 	return &filter.Renderer{Hide: func(query string) string {
-		ref := u.hide(query)
+		ref := u.privateView(query)
 		needs = append(needs, ref)
-		return Qualified(ref.Schema, ref.Name)
+		return catalog.Qualified(ref.Schema, ref.Name)
 	}}, &needs
 }
 
@@ -54,12 +54,12 @@ func (u *unit) policy(name, command string, roles []string, clauses, comment str
 	})
 }
 
-// hide puts a query into a view of the owner's. Nobody has USAGE on its schema, so an RLS policy can
-// read it but no user can name it, and the rules of the tables behind it do not apply.
-func (u *unit) hide(query string) Ref {
+// privateView wraps a query in a view that runs as the owner, so the rules of the tables behind it do not apply.
+// Nobody has USAGE on its schema: an RLS policy can read it, but no user can name it.
+func (u *unit) privateView(query string) Ref {
 	ref := Ref{Kind: View, Schema: "daas_rules", Name: ruleViewName(query)}
 	if !slices.ContainsFunc(u.Objects, func(o *Object) bool { return o.Ref == ref }) {
-		name := Qualified(ref.Schema, ref.Name)
+		name := catalog.Qualified(ref.Schema, ref.Name)
 		u.Objects = append(u.Objects, &Object{Ref: ref, SQL: "CREATE VIEW " + name + " AS\n    " + query, Comment: "part of an item filter"})
 		u.Grants = append(u.Grants, Grant{Privilege: Privilege{On: "TABLE " + name, Name: "SELECT", Role: u.in.Catalog.MemberRole()}})
 	}
@@ -68,7 +68,7 @@ func (u *unit) hide(query string) Ref {
 
 func ruleViewName(query string) string { return "rule_" + digest(query) }
 
-// entryView stands in front of a relation that cannot carry RLS, and applies its read filters.
+// entryView adds the view that users query in place of a relation that cannot have RLS. It applies the read filters.
 func (u *unit) entryView() {
 	c, cat := u.Collection, u.in.Catalog
 	source, where := u.viewSource(), u.readable(func(*rule) bool { return true })
@@ -77,23 +77,23 @@ func (u *unit) entryView() {
 	}
 	u.Objects = append(u.Objects, &Object{
 		Ref: Ref{Kind: View, Schema: "daas_views", Name: c.ViewName},
-		SQL: "CREATE VIEW " + c.Entry() + " WITH (security_barrier) AS\n    SELECT " + u.shown(c.Columns()) +
+		SQL: "CREATE VIEW " + c.Entry() + " WITH (security_barrier) AS\n    SELECT " + u.maskedColumns(c.Columns()) +
 			" FROM " + source + "\n    WHERE " + where,
 		Comment: "the rows of " + c.Name + " that the caller may read",
 	})
 	if !c.Allows(catalog.Delete) {
 		return
 	}
-	allowed := []string{holds("rules.caller", cat.AdminRole())}
-	for _, r := range u.of(catalog.Delete) {
-		allowed = append(allowed, holds("rules.caller", cat.PolicyRole(r.Policy))+" AND "+ownersRenderer().Condition(r.filter, "OLD"))
+	allowed := []string{hasRole("rules.caller", cat.AdminRole())}
+	for _, r := range u.rulesFor(catalog.Delete) {
+		allowed = append(allowed, hasRole("rules.caller", cat.PolicyRole(r.Policy))+" AND "+definerRenderer().Condition(r.filter, "OLD"))
 	}
 	comment := "the delete permissions on " + c.Name
 	u.trigger("03_daas_delete", "", "DELETE", "", u.function("delete", triggerSignature, comment, "delete", allowed)+"()", comment)
 }
 
-// plumbing attaches the triggers that are the same for every collection.
-func (u *unit) plumbing() {
+// commonTriggers adds the triggers that depend on no permission's filter.
+func (u *unit) commonTriggers() {
 	c := u.Collection
 	key := catalog.Names(c.Key)
 	writes := u.events(catalog.Create, catalog.Update, catalog.Delete)
@@ -103,13 +103,13 @@ func (u *unit) plumbing() {
 			path = "'open'"
 		}
 		if f := c.ScopeField(); f != nil {
-			arguments += ", " + path + ", " + quote.Literal(f.Name) + ", " + quote.Literal(u.admits(c, "item"))
+			arguments += ", " + path + ", " + quote.Literal(f.Name) + ", " + quote.Literal(u.inScope(c, "item"))
 		} else if u.in.Catalog.OpenPath {
 			arguments += ", " + path
 		}
 		u.trigger("zz_daas_apply", "", writes, "", "daas.write_through("+arguments+")", "passes a write on to "+c.Name)
 	}
-	if key != nil && len(u.of(catalog.Create)) > 0 {
+	if key != nil && len(u.rulesFor(catalog.Create)) > 0 {
 		u.trigger("zz_daas_key", "BEFORE", "INSERT", "current_setting('daas.key', true) <> ''",
 			"daas.note_key("+quote.Literal(quote.Array(key))+")", "tells the server the key of a row that it may not read")
 	}

@@ -9,7 +9,7 @@ import (
 	"github.com/daas-project/daas/internal/model/filter"
 )
 
-// rule is a permission that has been understood.
+// rule is a parsed and checked permission.
 type rule struct {
 	*catalog.Permission
 	filter, validation filter.Node
@@ -17,7 +17,7 @@ type rule struct {
 }
 
 // granted reports whether the permission's role gets the column privilege. A preset field gets it so
-// that a write may repeat the preset's value; the judge refuses any other.
+// that a write may repeat the preset's value; the write trigger rejects any other.
 func (r *rule) granted(f *catalog.Field) bool { return r.Lists(f) || r.preset(f) != nil }
 
 func (r *rule) preset(f *catalog.Field) *filter.Preset {
@@ -36,8 +36,8 @@ func (u *unit) parse(p *catalog.Permission) (*rule, error) {
 		return nil, errors.New("the table belongs to another database role; make DaaS's role its owner")
 	case c.Scoping != nil && c.Scoping.Fault != "":
 		return nil, errors.New(c.Scoping.Fault)
-	case u.around.Obstacle != "":
-		return nil, errors.New(u.around.Obstacle)
+	case u.table.Obstacle != "":
+		return nil, errors.New(u.table.Obstacle)
 	case !c.Allows(p.Action) && !c.System():
 		return nil, fmt.Errorf("nobody can %s the rows of this %s", p.Action, c.Storage)
 	case p.Action == catalog.Share && c.Key == nil:
@@ -46,7 +46,7 @@ func (u *unit) parse(p *catalog.Permission) (*rule, error) {
 		return nil, errors.New("presets must be an object")
 	}
 
-	if err := u.unjudgedHeir(); err != nil && p.Action == catalog.Update {
+	if err := u.checkChildOwners(); err != nil && p.Action == catalog.Update {
 		return nil, err
 	}
 
@@ -61,7 +61,7 @@ func (u *unit) parse(p *catalog.Permission) (*rule, error) {
 	for name, value := range p.Presets.Members() {
 		preset, err := filter.ForRule(u.in.Catalog).Preset(c, name, value)
 		if err == nil && preset.Value != nil {
-			err = u.probe(preset.Value.Probes())
+			err = u.addProbes(preset.Value.Probes())
 		}
 		if err != nil {
 			return nil, fmt.Errorf("in its presets: %w", err)
@@ -74,7 +74,7 @@ func (u *unit) parse(p *catalog.Permission) (*rule, error) {
 	if !writes && (!filter.Always(r.validation) || r.presets != nil) {
 		return nil, errors.New("validation and presets apply only to create and update")
 	}
-	if err := u.bypassed(r); err != nil {
+	if err := u.checkRewriteRules(r); err != nil {
 		return nil, err
 	}
 	for _, name := range p.Fields {
@@ -82,10 +82,10 @@ func (u *unit) parse(p *catalog.Permission) (*rule, error) {
 			u.report("%s lists the field %q, which does not exist", p, name)
 		}
 	}
-	return r, u.fitsPerRow(r)
+	return r, u.checkPerRow(r)
 }
 
-// checked refuses a condition that parsed but would fail when it runs, and so block other policies.
+// checked rejects a condition that parsed but would fail at run time, which would break other policies too.
 func (u *unit) checked(n filter.Node, err error) (filter.Node, error) {
 	if err != nil {
 		return nil, err
@@ -96,26 +96,27 @@ func (u *unit) checked(n filter.Node, err error) (filter.Node, error) {
 		}
 	}
 	for _, other := range filter.Followed(n) {
-		if err := unsoundToFollow(other); err != nil {
+		if err := checkFollowable(other); err != nil {
 			return nil, err
 		}
 	}
-	return n, u.probe(filter.Probes(n))
+	return n, u.addProbes(filter.Probes(n))
 }
 
-func (u *unit) probe(probes []string) error {
+// addProbes records the probes for the caller to evaluate, and fails if one is known to be bad.
+func (u *unit) addProbes(probes []string) error {
 	for _, probe := range probes {
-		if complaint, bad := u.in.BadProbes[probe]; bad {
-			return errors.New(complaint)
+		if message, bad := u.in.BadProbes[probe]; bad {
+			return errors.New(message)
 		}
 	}
 	u.result.Probes = append(u.result.Probes, probes...)
 	return nil
 }
 
-// unsoundToFollow says why a rule cannot look at the rows of a collection, if it cannot. Relations are followed as
-// the owner, and rows hidden from it would make _none and _null true.
-func unsoundToFollow(c *catalog.Collection) error {
+// checkFollowable fails if a rule cannot follow a relation into the collection. Relations are followed as the
+// owner, and rows hidden from it would make _none and _null true.
+func checkFollowable(c *catalog.Collection) error {
 	switch {
 	case c.Forced:
 		return fmt.Errorf("%q forces row-level security on its owner, so a rule cannot see all of its rows", c.Name)

@@ -1,32 +1,25 @@
 package compile
 
 import (
-	_ "embed"
 	"slices"
 	"strings"
-	"text/template"
 
 	"github.com/daas-project/daas/internal/model/catalog"
 	"github.com/daas-project/daas/internal/model/filter"
 	"github.com/daas-project/daas/internal/postgres/quote"
 )
 
-//go:embed scope.sql.tmpl
-var scopeFile string
-
-var _ = template.Must(functions.Parse(scopeFile))
-
 // activeScope and isAdmin are for policies and views. PostgreSQL runs such a subquery once for a statement.
 const activeScope = "(SELECT daas.scope())"
 
-func (u *unit) isAdmin() string { return "(SELECT " + holds("", u.in.Catalog.AdminRole()) + ")" }
+func (u *unit) isAdmin() string { return "(SELECT " + hasRole("", u.in.Catalog.AdminRole()) + ")" }
 
-// scopeRenderer renders conditions on scopes for a function of the owner's.
+// scopeRenderer renders conditions on scopes for a SECURITY DEFINER function.
 func scopeRenderer() *filter.Renderer { return &filter.Renderer{Scope: "daas.scope()"} }
 
-// admits renders, for a function of the owner's, the test of whether the active scope has a row of a scoped collection.
-func (u *unit) admits(c *catalog.Collection, row string) string {
-	return scopeRenderer().Admits(c, row, holds("daas.caller()", u.in.Catalog.AdminRole()))
+// inScope renders, for a SECURITY DEFINER function, the test of whether a row is visible in the active scope.
+func (u *unit) inScope(c *catalog.Collection, row string) string {
+	return scopeRenderer().Admits(c, row, hasRole("daas.caller()", u.in.Catalog.AdminRole()))
 }
 
 // scope compiles what keeps the rows of scopes apart.
@@ -50,7 +43,7 @@ func (u *unit) scope() {
 }
 
 // scopeDependency makes a permission's RLS policy depend on all that the scope's own does, by a term that the planner
-// drops. DROP COLUMN ... CASCADE then takes both, and leaves the table closed. daas.sees() knows the term's text.
+// drops. DROP COLUMN ... CASCADE then drops both, so nobody can read the table. daas.sees() relies on the term's text.
 func (u *unit) scopeDependency(renderer *filter.Renderer, condition string) string {
 	c, term := u.Collection, ""
 	switch {
@@ -71,26 +64,26 @@ func (u *unit) scopeDependency(renderer *filter.Renderer, condition string) stri
 	return condition + " AND (" + term + ")"
 }
 
-// fieldPolicies adds the restrictive policy that decides, for every user. No index can serve a condition that
-// also has to cover the root, so a second says the same again, for sessions that have an active scope.
+// fieldPolicies adds the restrictive policy that enforces the scope for every user. No index can serve a condition
+// that must also cover the root, so a second policy repeats it in an indexable form for sessions with an active scope.
 func (u *unit) fieldPolicies(s *catalog.Scoping) {
 	c, cat, field := u.Collection, u.in.Catalog, s.Field.SQL()
-	decides, finds := new(filter.Renderer).Admits(c, c.SQL(), u.isAdmin()), field+" = "+activeScope
+	enforced, indexable := new(filter.Renderer).Admits(c, c.SQL(), u.isAdmin()), field+" = "+activeScope
 	var needs []Ref
 	if s.Down {
-		below := u.hide("SELECT uri_path FROM public.daas_scope_items WHERE uri_path ~>=~ " + activeScope + " AND uri_path ~<~ (" + activeScope + " || '0')")
-		finds, needs = field+" = ANY (ARRAY(SELECT uri_path FROM "+Qualified(below.Schema, below.Name)+"))", []Ref{below}
-		// The planner takes an equality to keep few rows. It would otherwise expect a page to fill up soon along
-		// the key, and read past the rows of all other scopes.
-		decides = "(" + decides + ")::int = 1"
+		below := u.privateView("SELECT uri_path FROM public.daas_scope_items WHERE uri_path ~>=~ " + activeScope + " AND uri_path ~<~ (" + activeScope + " || '0')")
+		indexable, needs = field+" = ANY (ARRAY(SELECT uri_path FROM "+catalog.Qualified(below.Schema, below.Name)+"))", []Ref{below}
+		// The planner estimates few rows for an equality. It would otherwise expect a scan in key order to fill a
+		// page soon, and read past the rows of all other scopes.
+		enforced = "(" + enforced + ")::int = 1"
 	}
 	// An admin may move a row out.
-	u.restrict("daas_scope", cat.MemberRole(), decides, decides+" OR "+u.isAdmin(), "keeps users to the rows of the active scope", nil)
-	u.restrict("daas_scope_index", cat.InScopeRole(), finds, finds+" OR "+u.isAdmin(), "lets an index find the rows of the active scope", needs)
+	u.restrict("daas_scope", cat.MemberRole(), enforced, enforced+" OR "+u.isAdmin(), "keeps users to the rows of the active scope", nil)
+	u.restrict("daas_scope_index", cat.InScopeRole(), indexable, indexable+" OR "+u.isAdmin(), "lets an index find the rows of the active scope", needs)
 }
 
-// derivedPolicy is for rows whose scope follows from other rows. What may be written is for the triggers on keys
-// and on accounts to say.
+// derivedPolicy is for rows whose scope follows from other rows. It limits reads; the triggers on foreign keys
+// and on accounts check writes.
 func (u *unit) derivedPolicy() {
 	c := u.Collection
 	renderer, needs := u.policyRenderer()
@@ -113,8 +106,8 @@ func (u *unit) restrict(name, role, condition, check, comment string, needs []Re
 	o.SQL = strings.Replace(o.SQL, u.Collection.SQL()+" FOR ", u.Collection.SQL()+" AS RESTRICTIVE FOR ", 1)
 }
 
-// shareInScope renders the test of whether the caller may see a share that was made in the scope `made`. Those from
-// above the active scope are not for someone who may be acting for their maker.
+// shareInScope renders the test of whether the caller may see a share that was made in the scope `made`. A delegate
+// or a confined token may be acting for the share's creator, so it sees none from above the active scope.
 func shareInScope(made string) string {
 	const reach = "(SELECT coalesce(daas.scope(), daas.claim('daas.confined_to')))"
 	return "CASE WHEN (SELECT coalesce(daas.claim('daas.delegate_id'), daas.claim('daas.confined_to'))) IS NULL THEN " +
@@ -129,7 +122,8 @@ func (u *unit) scopeActivity() {
 	}
 }
 
-func logged(field string) string {
+// loggedValue renders a field's value in an entry of the activity log.
+func loggedValue(field string) string {
 	return "(revisions -> CASE action WHEN 'delete' THEN 'before' ELSE 'after' END ->> " + quote.Literal(field) + ")"
 }
 
@@ -140,7 +134,7 @@ func (u *unit) activityInScope(renderer *filter.Renderer) string {
 		var condition string
 		switch s := c.Scoping; {
 		case c.Name == catalog.Shares && c.GivenIn != nil:
-			condition = shareInScope(logged(c.GivenIn.Name))
+			condition = shareInScope(loggedValue(c.GivenIn.Name))
 		case s == nil:
 			continue
 		case s.ByMembership:
@@ -148,7 +142,7 @@ func (u *unit) activityInScope(renderer *filter.Renderer) string {
 		case s.Through != nil:
 			condition = activeScope + " IS NULL AND " + u.isAdmin() + " OR " + u.linkInScope(renderer, c)
 		default:
-			condition = renderer.AdmitsPath(s, logged(s.FieldName), u.isAdmin())
+			condition = renderer.AdmitsPath(s, loggedValue(s.FieldName), u.isAdmin())
 		}
 		cases += "\n        WHEN " + quote.Literal(c.Name) + " THEN " + condition
 	}
@@ -159,7 +153,7 @@ func (u *unit) activityInScope(renderer *filter.Renderer) string {
 }
 
 // linkInScope renders the test of an entry about a junction with no scope of its own. A logged key is compared as text,
-// since its column may have had another type. Where that cannot be done, the link must be in sight now, which is slower.
+// since its column may have had another type. Where that cannot be done, the link must be visible now, which is slower.
 func (u *unit) linkInScope(renderer *filter.Renderer, junction *catalog.Collection) string {
 	var parts []string
 	for _, end := range junction.Scoping.Through {
@@ -168,9 +162,9 @@ func (u *unit) linkInScope(renderer *filter.Renderer, junction *catalog.Collecti
 		if len(end.Columns) > 1 || !plain || !end.Field.Logged() || end.One.Lifted {
 			return "daas.sees(collection, item)"
 		}
-		part := logged(end.Field.Name) + " IN (SELECT " + key.SQL() + `::text COLLATE "default" FROM ` + renderer.AdmittedKeys(end, u.isAdmin()) + ")"
+		part := loggedValue(end.Field.Name) + " IN (SELECT " + key.SQL() + `::text COLLATE "default" FROM ` + renderer.AdmittedKeys(end, u.isAdmin()) + ")"
 		if end.Field.Nullable {
-			part = "(" + part + " OR " + logged(end.Field.Name) + " IS NULL AND daas.sees(collection, item))"
+			part = "(" + part + " OR " + loggedValue(end.Field.Name) + " IS NULL AND daas.sees(collection, item))"
 		}
 		parts = append(parts, part)
 	}
@@ -180,9 +174,9 @@ func (u *unit) linkInScope(renderer *filter.Renderer, junction *catalog.Collecti
 // scopeSetting is the data of the template "scope".
 type scopeSetting struct {
 	Name, Column string
-	// Settable is false where a view computes the scope. Key is whether a foreign key sees to it that the scope exists.
+	// Settable is false where a view computes the scope. Key is whether a foreign key ensures that the scope exists.
 	Reject, Settable, Key bool
-	// Given is whether the row gives a role or a policy in the scope that it names.
+	// Given is whether the row assigns a role or a policy in the scope that it names.
 	Given bool
 	// Parents are subqueries for the scopes of the rows that a new one refers to.
 	Parents []string
@@ -199,13 +193,13 @@ func (u *unit) setScope(s *catalog.Scoping) {
 		Name: f.Name, Column: f.SQL(), Reject: s.Reject, Settable: f.Updatable, Given: f == c.GivenIn,
 		Key: f.ToOne != nil && f.ToOne.One.Name == catalog.ScopeItems,
 	}
-	for _, k := range slices.DeleteFunc(slices.Clone(c.KeysOut), func(k *catalog.ForeignKey) bool { return !k.From.IsCollection() || !ties(k) }) {
+	for _, k := range slices.DeleteFunc(slices.Clone(c.KeysOut), func(k *catalog.ForeignKey) bool { return !k.From.IsCollection() || !bindsScope(k) }) {
 		setting.Parents = append(setting.Parents, "(SELECT "+scopeOf(k.To, "r")+`::text COLLATE "C" FROM `+k.To.Rows()+" r WHERE "+k.Join("NEW", "r")+")")
 	}
 	const name, comment = "01_daas_scope", "gives a new row the active scope, and lets only an admin move one"
 	call := u.function("scope", triggerSignature, comment, "scope", setting) + "()"
 	u.trigger(name, "BEFORE", events, "", call, comment)
-	u.bequeath(name, always, call, comment)
+	u.copyTrigger(name, noCondition, call, comment)
 	if c.Partitioned {
 		u.trigger("zz_daas_stay_in_scope", "BEFORE", "UPDATE", "", "daas.keep_partition("+quote.Literal(f.Name)+")",
 			"keeps a move between partitions from changing the scope")

@@ -9,12 +9,12 @@ import (
 	"github.com/daas-project/daas/internal/postgres/quote"
 )
 
-// PostgreSQL checks a foreign key, and runs its actions, past every RLS policy. These triggers keep both to the scope.
+// PostgreSQL bypasses RLS to check a foreign key and to run its actions. These triggers keep both within the scope.
 
 // scopedKey is one foreign key in the templates "actions" and "move".
 type scopedKey struct {
 	*catalog.ForeignKey
-	// When picks the writes to look at, and Refused is the test that such a write fails.
+	// When selects the writes to check, and Refused is true if such a write must fail.
 	When, Refused string
 }
 
@@ -50,7 +50,7 @@ func (u *unit) keyTrigger(table catalog.KeyEnd, prefix, name, body, when, condit
 func (u *unit) addTrigger(ref Ref, when, condition string, deferred bool, call, comment string) {
 	o := triggerOn(ref, when, "ROW", condition, call, comment)
 	if deferred {
-		on := " ON " + Qualified(ref.Schema, ref.Relation)
+		on := " ON " + catalog.Qualified(ref.Schema, ref.Relation)
 		o.SQL = strings.Replace(strings.Replace(o.SQL, "CREATE", "CREATE CONSTRAINT", 1), on+" FOR EACH", on+" INITIALLY DEFERRED FOR EACH", 1)
 	}
 	u.Objects = append(u.Objects, o)
@@ -61,9 +61,9 @@ func scopeOf(end catalog.KeyEnd, row string) string {
 	return filter.ScopePath(end.Collection.ScopeField(), row)
 }
 
-// ties reports whether a key ties its row to the scope of the row that it refers to. One to a user does not: people
-// work in several scopes, and leave them.
-func ties(k *catalog.ForeignKey) bool {
+// bindsScope reports whether a key binds its row to the scope of the row that it refers to. A key to a user does
+// not: people work in several scopes, and leave them.
+func bindsScope(k *catalog.ForeignKey) bool {
 	return k.To.Visible() && k.To.Collection.ScopeField() != nil && k.To.Collection.Name != catalog.Users
 }
 
@@ -87,8 +87,8 @@ func allSet(row string, columns []string) string {
 // checkedKey is the data of the template "keys", for one foreign key.
 type checkedKey struct {
 	Name string
-	// Written is whether the write sets the key, and Fits whether it may refer to the row that Referred finds.
-	Written, Referred, Fits string
+	// Written is whether the write sets the key, and Allowed whether it may refer to the row that Referred finds.
+	Written, Referred, Allowed string
 	// Remains finds the row as it was written.
 	Remains string
 }
@@ -102,21 +102,23 @@ func (u *unit) checkKeys(table catalog.KeyEnd, keys []*catalog.ForeignKey) {
 		if f := c.ScopeField(); f != nil {
 			columns = slices.DeleteFunc(columns, func(column string) bool { return column == f.Name })
 		}
-		// Who may be given a role or a policy is for daas.require_own_account() to say.
+		// daas.require_own_account() checks who may be assigned a role or a policy.
 		assigns := c.Name == catalog.UserRoles || c.Name == catalog.AccessLinks
 		if to == nil || to.Scoping == nil || to.Scoping.Fault != "" || len(columns) == 0 || assigns && to.Name == catalog.Users {
 			continue
 		}
-		// A later write may have changed or deleted the row, and then has its own turn.
-		kept := k.From.Columns
+		// A later write may have changed or deleted the row; its own trigger then checks it.
+		compared := k.From.Columns
 		if f := c.ScopeField(); f != nil {
-			kept = append(slices.Clone(columns), f.Name)
+			compared = append(slices.Clone(columns), f.Name)
 		}
-		remains := each(kept, " AND ", func(column string) string { return "record_image_eq(ROW(item." + column + "), ROW(NEW." + column + "))" })
+		remains := each(compared, " AND ", func(column string) string {
+			return "record_image_eq(ROW(item." + column + "), ROW(NEW." + column + "))"
+		})
 		referred := "FROM " + k.To.Rows() + " r WHERE " + k.Join("NEW", "r")
 		key := checkedKey{
 			Name: k.Name, Written: "(TG_OP = 'INSERT' OR " + anyChanged(columns) + ") AND " + allSet("NEW", k.From.Columns),
-			Referred: referred, Fits: u.fits(k), Remains: "FROM " + table.Rows() + " item WHERE " + remains,
+			Referred: referred, Allowed: u.mayRefer(k), Remains: "FROM " + table.Rows() + " item WHERE " + remains,
 		}
 		if k.Deferrable {
 			deferrable = append(deferrable, key)
@@ -124,7 +126,7 @@ func (u *unit) checkKeys(table catalog.KeyEnd, keys []*catalog.ForeignKey) {
 			immediate = append(immediate, key)
 		}
 	}
-	// By their names they fire before PostgreSQL's own checks, so a missing row and another scope's get one refusal.
+	// By their names they fire before PostgreSQL's own checks, so a missing row and another scope's give the same error.
 	const when, comment = "AFTER INSERT OR UPDATE", "keeps foreign keys within the scope"
 	if immediate != nil {
 		u.keyTrigger(table, "05_daas_", "keys", "keys", when, "", false, immediate, comment)
@@ -135,30 +137,30 @@ func (u *unit) checkKeys(table catalog.KeyEnd, keys []*catalog.ForeignKey) {
 	}
 }
 
-// fits renders the test of whether the row NEW may refer to the row r.
-func (u *unit) fits(k *catalog.ForeignKey) string {
+// mayRefer renders the test of whether the row NEW may refer to the row r.
+func (u *unit) mayRefer(k *catalog.ForeignKey) string {
 	c, to := u.Collection, k.To.Collection
-	fits, ours := u.admits(to, "r"), "daas.scope()"
+	mayRefer, ours := u.inScope(to, "r"), "daas.scope()"
 	if c.ScopeField() != nil {
 		ours = scopeOf(k.From, "NEW")
 	}
-	// From above, the rows of two sibling scopes are both in sight.
+	// A parent scope sees the rows of two sibling scopes, which still may not refer to each other.
 	if to.ScopeField() != nil && c.ScopeField() != nil {
-		fits += " AND daas.in_line(" + ours + ", " + scopeOf(k.To, "r") + ")"
+		mayRefer += " AND daas.in_line(" + ours + ", " + scopeOf(k.To, "r") + ")"
 	} else if to.ScopeField() != nil && c.Scoping != nil {
 		for _, end := range otherEnds(k) {
-			// An end that is out of sight is refused for itself, as a missing one is.
-			fits += " AND NOT " + outOfLine(end, "NEW", scopeOf(k.To, "r"), u.admits(end.One, "other"))
+			// An end that is not visible fails its own check, as a missing one does.
+			mayRefer += " AND NOT " + inUnrelatedScope(end, "NEW", scopeOf(k.To, "r"), u.inScope(end.One, "other"))
 		}
 	}
 	if to.Name != catalog.Users {
-		return fits
+		return mayRefer
 	}
 	member := scopeRenderer().MemberOf("r", ours)
 	if to.Scoping.ByMembership {
-		return "r.id = daas.author_id() OR " + fits + " AND " + member
+		return "r.id = daas.author_id() OR " + mayRefer + " AND " + member
 	}
-	return "r.id = daas.author_id() OR " + fits + " OR " + ours + " IS NOT NULL AND " + member
+	return "r.id = daas.author_id() OR " + mayRefer + " OR " + ours + " IS NOT NULL AND " + member
 }
 
 // otherEnds returns the ends of a junction without a scope of its own, beside this key, whose rows have a scope.
@@ -168,21 +170,21 @@ func otherEnds(k *catalog.ForeignKey) []*catalog.Relation {
 	})
 }
 
-// outOfLine renders the test of whether the row at one end of a link is neither above nor below a scope,
+// inUnrelatedScope renders the test of whether the row at one end of a link is neither above nor below a scope,
 // and meets a condition on `other`.
-func outOfLine(end *catalog.Relation, link, scope, condition string) string {
+func inUnrelatedScope(end *catalog.Relation, link, scope, condition string) string {
 	return "EXISTS (SELECT FROM " + end.One.SQL() + " other WHERE " + filter.Join(end.Field, link, "other") +
 		" AND " + condition + " AND NOT daas.in_line(" + filter.ScopePath(end.One.ScopeField(), "other") + ", " + scope + "))"
 }
 
-// checkActions keeps ON DELETE and ON UPDATE from changing the rows of another scope, as a common row's would. The sign
-// of such an action is that the row which was referred to is gone.
+// checkActions keeps ON DELETE and ON UPDATE from changing the rows of another scope, as they would when a row that
+// all scopes share is deleted. The trigger recognises such an action by the referenced row being gone.
 func (u *unit) checkActions(table catalog.KeyEnd, keys []*catalog.ForeignKey) {
 	c := u.Collection
 	var outside []string
 	switch s := c.Scoping; {
 	case s == nil || c.Name == catalog.Users || c.GivenIn != nil:
-		// The triggers on accounts judge those.
+		// The triggers on accounts check those.
 		return
 	case s.Field != nil:
 		outside = []string{"NOT daas.may_cascade(" + scopeOf(table, "OLD") + ")"}
@@ -213,7 +215,7 @@ func (u *unit) checkActions(table catalog.KeyEnd, keys []*catalog.ForeignKey) {
 // It is "" if there can be none.
 func Crossing(k *catalog.ForeignKey) string {
 	from := k.From.Collection
-	if !ties(k) || !k.From.Owned || from.Scoping == nil || from.Name == catalog.Users {
+	if !bindsScope(k) || !k.From.Owned || from.Scoping == nil || from.Name == catalog.Users {
 		return ""
 	}
 	var apart []string
@@ -221,7 +223,7 @@ func Crossing(k *catalog.ForeignKey) string {
 		apart = append(apart, "NOT daas.in_line("+scopeOf(k.From, "item")+", "+scopeOf(k.To, "r")+")")
 	}
 	for _, end := range otherEnds(k) {
-		apart = append(apart, outOfLine(end, "item", scopeOf(k.To, "r"), "true"))
+		apart = append(apart, inUnrelatedScope(end, "item", scopeOf(k.To, "r"), "true"))
 	}
 	if apart == nil {
 		return ""
@@ -229,7 +231,7 @@ func Crossing(k *catalog.ForeignKey) string {
 	return "FROM " + k.From.Rows() + " item JOIN " + k.To.Rows() + " r ON " + k.Join("item", "r") + " WHERE (" + strings.Join(apart, " OR ") + ")"
 }
 
-// checkMoves refuses a move to another scope that would leave a foreign key behind. It waits for the commit, so that
+// checkMoves rejects a move after which a foreign key would lead into an unrelated scope. It runs at commit, so that
 // related rows can move together.
 func (u *unit) checkMoves() {
 	c, f := u.Collection, u.Collection.ScopeField()

@@ -8,25 +8,25 @@ import (
 	"github.com/daas-project/daas/internal/postgres/quote"
 )
 
-// These triggers keep the state of a session, which a SQL login controls, from changing a verdict.
+// These triggers keep session state, which a SQL login controls, from changing the result of a check.
 
-// requireMember refuses a user's write that the judges would pass over, because its role is no longer a
-// member's. Another application, which holds the privilege itself and has not switched role, never calls it.
-func (u *unit) requireMember(judged []catalog.Action) {
-	if u.Collection.Storage != catalog.Table || judged == nil {
+// requireMember rejects a user's write that the write triggers would skip because its role is no longer a member.
+// It never fires for another application, which holds the privilege itself and has not switched role.
+func (u *unit) requireMember(actions []catalog.Action) {
+	if u.Collection.Storage != catalog.Table || actions == nil {
 		return
 	}
 	const name, call, comment = "03_daas_member", "daas.require_member()", "refuses a write whose role has changed since it began"
-	condition := "NOT " + holds("", u.in.Catalog.MemberRole()) +
+	condition := "NOT " + hasRole("", u.in.Catalog.MemberRole()) +
 		"\n      AND (current_setting('role') = current_user OR NOT " + mayWrite("", u.Collection, "INSERT, UPDATE") + ")"
-	u.trigger(name, "BEFORE", u.events(judged...), condition, call, comment)
-	if slices.Contains(judged, catalog.Update) {
-		u.bequeath(name, func(*catalog.Heir) string { return condition }, call, comment)
+	u.trigger(name, "BEFORE", u.events(actions...), condition, call, comment)
+	if slices.Contains(actions, catalog.Update) {
+		u.copyTrigger(name, func(*catalog.Heir) string { return condition }, call, comment)
 	}
 }
 
-// requirePresent refuses a write whose rules would read the user's own fields or roles from an old snapshot.
-func (u *unit) requirePresent() {
+// requireFreshUser rejects a write whose rules would read the user's own fields or roles from an old snapshot.
+func (u *unit) requireFreshUser() {
 	variables := []string{"$CURRENT_USER.", "$CURRENT_ROLE", "$CURRENT_POLICIES"}
 	reads := slices.ContainsFunc(variables, func(variable string) bool {
 		return slices.ContainsFunc(u.rules, func(r *rule) bool { return r.Action != catalog.Read && r.Mentions(variable) }) ||
@@ -40,8 +40,8 @@ func (u *unit) requirePresent() {
 	}
 }
 
-// widenPath gives an application's triggers the search path back that the server's statement went without.
-// The owner's connections always go without, and write users and their roles.
+// widenPath restores the usual search path for an application's triggers when the statement ran with the narrow one.
+// The owner's connections always use the narrow one, and they write users and their roles.
 func (u *unit) widenPath() {
 	c := u.Collection
 	needed := u.in.Catalog.OpenPath || c.Name == catalog.Users || c.Name == catalog.UserRoles

@@ -17,17 +17,17 @@ type shareRule struct {
 
 // shares compiles the function through which daas.shareable() asks what a user may share of an item.
 func (u *unit) shares() {
-	c, rules := u.Collection, u.of(catalog.Share)
+	c, rules := u.Collection, u.rulesFor(catalog.Share)
 	if c.Key == nil || len(rules) == 0 && c.Storage == catalog.Table && c.Scoping == nil {
 		return
 	}
 	listed := func(lists func(*catalog.Field) bool) []string {
 		return catalog.Names(slices.DeleteFunc(slices.Clone(c.Columns()), func(f *catalog.Field) bool { return !lists(f) }))
 	}
-	ways := []shareRule{{"admin", listed(func(f *catalog.Field) bool { return !f.Hash() })}}
+	allowed := []shareRule{{"admin", listed(func(f *catalog.Field) bool { return !f.Hash() })}}
 	for _, r := range rules {
-		ways = append(ways, shareRule{
-			quote.Literal(r.Policy) + " = ANY (policies) AND " + ownersRenderer().Condition(r.filter, "item"), listed(r.Lists),
+		allowed = append(allowed, shareRule{
+			quote.Literal(r.Policy) + " = ANY (policies) AND " + definerRenderer().Condition(r.filter, "item"), listed(r.Lists),
 		})
 	}
 	parts := make([]string, len(c.Key))
@@ -40,11 +40,11 @@ func (u *unit) shares() {
 	}
 	if c.Scoping != nil {
 		// The key of a view may repeat in another scope.
-		parts = append(parts, quote.Literal(u.admits(c, c.SQL())))
+		parts = append(parts, quote.Literal(u.inScope(c, c.SQL())))
 	}
 	u.function("share", "(sharer uuid, policies uuid[], admin boolean, key text, OUT fields text[], OUT matches text)",
 		"the share permissions on "+c.Name, "share", struct {
 			Relation, Matches string
 			Rules             []shareRule
-		}{c.SQL(), strings.Join(parts, " || ' AND ' || "), ways})
+		}{c.SQL(), strings.Join(parts, " || ' AND ' || "), allowed})
 }

@@ -25,40 +25,40 @@ var serverFunctions = []string{
 var guardFunctions = []string{"admit", "unchanged", "generation", "enter_scope", "act_for", "await_replay"}
 
 // baseGrants are the privileges that do not depend on any rule.
-func baseGrants(cat *catalog.Catalog, p *present) []compile.Grant {
+func baseGrants(cat *catalog.Catalog, p *inspection) []compile.Grant {
 	var grants []compile.Grant
 	grant := func(role, privilege, on string) {
 		grants = append(grants, compile.Grant{Privilege: compile.Privilege{On: on, Name: privilege, Role: role}})
 	}
 	execute := func(role string, functions []string) {
 		for _, function := range functions {
-			grant(role, "EXECUTE", "ROUTINE "+compile.Qualified("daas", function))
+			grant(role, "EXECUTE", "ROUTINE "+catalog.Qualified("daas", function))
 		}
 	}
-	admit := func(role string, functions []string) {
+	allow := func(role string, functions []string) {
 		if p.grantConnect {
 			grant(role, "CONNECT", "DATABASE "+quote.Ident(p.database))
 		}
 		grant(role, "USAGE", `SCHEMA "daas"`)
 		execute(role, functions)
 	}
-	admit(cat.MemberRole(), memberFunctions)
+	allow(cat.MemberRole(), memberFunctions)
 	execute(catalog.WriteRole(cat.MemberRole()), []string{"update_me"})
 	execute(cat.ServerRole(), serverFunctions)
 	grant(cat.MemberRole(), "USAGE", `SCHEMA "daas_views"`)
-	// Their RLS policies leave the answer to the caller's rules on daas_files.
-	grant(cat.MemberRole(), "SELECT", "TABLE "+compile.Qualified("daas", "file_contents"))
-	grant(cat.MemberRole(), "SELECT", "TABLE "+compile.Qualified("daas", "file_chunks"))
-	grant(cat.MemberRole(), "SELECT", "TABLE "+compile.Qualified("daas", "file_copies"))
+	// Their RLS policies apply the caller's rules on daas_files.
+	grant(cat.MemberRole(), "SELECT", "TABLE "+catalog.Qualified("daas", "file_contents"))
+	grant(cat.MemberRole(), "SELECT", "TABLE "+catalog.Qualified("daas", "file_chunks"))
+	grant(cat.MemberRole(), "SELECT", "TABLE "+catalog.Qualified("daas", "file_copies"))
 	for _, schema := range p.closedSchemas {
 		if slices.ContainsFunc(cat.Collections, func(c *catalog.Collection) bool { return c.Schema == schema && c.Owned }) {
 			grant(cat.MemberRole(), "USAGE", "SCHEMA "+quote.Ident(schema))
 		}
 	}
-	grant("", "EXECUTE", "ROUTINE "+compile.Qualified("daas", "is_login"))
+	grant("", "EXECUTE", "ROUTINE "+catalog.Qualified("daas", "is_login"))
 	for _, owner := range p.tableOwners {
 		grant(owner, "USAGE", `SCHEMA "daas"`)
-		grant(owner, "EXECUTE", "ROUTINE "+compile.Qualified("daas", "lift"))
+		grant(owner, "EXECUTE", "ROUTINE "+catalog.Qualified("daas", "lift"))
 	}
 	// A request names the types of the values that it writes and compares.
 	for _, schema := range p.harmlessSchemas {
@@ -69,8 +69,8 @@ func baseGrants(cat *catalog.Catalog, p *present) []compile.Grant {
 		}
 	}
 	for _, login := range append([]string{cat.APIRole()}, p.apiLogins...) {
-		admit(login, guardFunctions)
-		grant(login, "SELECT", "TABLE "+compile.Qualified("daas_rules", "standing"))
+		allow(login, guardFunctions)
+		grant(login, "SELECT", "TABLE "+catalog.Qualified("daas_rules", "standing"))
 	}
 	return grants
 }

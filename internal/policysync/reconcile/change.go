@@ -20,8 +20,8 @@ import (
 const (
 	lockNotAvailable = "55P03"
 	deadlockDetected = "40P01"
-	// patience is how long a change keeps trying to get its locks.
-	patience = 4 * time.Second
+	// lockRetryTimeout is how long a change keeps trying to get its locks.
+	lockRetryTimeout = 4 * time.Second
 )
 
 // Database is a connection or a pool of the owner's.
@@ -32,26 +32,26 @@ type Database interface {
 // ErrRollback, returned by the function of a Transact, rolls the transaction back without failing it.
 var ErrRollback = errors.New("rolled back on request")
 
-// Transact runs fn in a transaction, and again after a pause while it cannot get a lock. A SQL login that is
-// still in its way after half of that time loses its connections.
+// Transact runs fn in a transaction, and retries after a pause while it cannot get a lock. A SQL login that
+// still blocks it after half of lockRetryTimeout is disconnected.
 func Transact(ctx context.Context, db Database, fn func(pgx.Tx) error) error {
 	return transact(ctx, db, false, fn)
 }
 
-// TransactEdit is Transact for a change that someone can ask for again. Unless it takes access away, it gives way
-// to a login that is only reading, as a BI tool's long query is.
+// TransactEdit is Transact for a change that its author can retry. Unless the change takes access away, it fails
+// rather than disconnect a login that is only reading, such as a BI tool's long query.
 func TransactEdit(ctx context.Context, db Database, fn func(pgx.Tx) error) error {
 	return transact(ctx, db, true, fn)
 }
 
 func transact(ctx context.Context, db Database, canWait bool, fn func(pgx.Tx) error) error {
-	deadline := time.Now().Add(patience)
-	var sparesReaders atomic.Bool
-	sparesReaders.Store(canWait)
+	deadline := time.Now().Add(lockRetryTimeout)
+	var keepReaders atomic.Bool
+	keepReaders.Store(canWait)
 	var stop func()
 	attempt := func(tx pgx.Tx) error {
 		if stop == nil {
-			stop = blockers.ClearWay(ctx, tx.Conn().Config(), &sparesReaders)
+			stop = blockers.ClearWay(ctx, tx.Conn().Config(), &keepReaders)
 		}
 		return fn(tx)
 	}
@@ -68,8 +68,8 @@ func transact(ctx context.Context, db Database, canWait bool, fn func(pgx.Tx) er
 		if e, ok := errors.AsType[*pgconn.PgError](err); !ok || e.Code != lockNotAvailable && e.Code != deadlockDetected {
 			return err
 		}
-		if e, ok := errors.AsType[*applyError](err); ok && e.takesAway {
-			sparesReaders.Store(false)
+		if e, ok := errors.AsType[*applyError](err); ok && e.mayRevoke {
+			keepReaders.Store(false)
 		}
 		if time.Now().After(deadline) {
 			return busy(err)
@@ -97,7 +97,7 @@ func busy(cause error) error {
 type Edit func(ctx context.Context, tx pgx.Tx, cat *catalog.Catalog) error
 
 // Change runs an edit and then a sync, and fails if the edit leaves a rule broken that was not before.
-// `known` is a catalog that saves reading one if it is still current; it may be nil.
+// `known`, which may be nil, is a cached catalog that is used if it is still current.
 func Change(ctx context.Context, tx pgx.Tx, known *catalog.Catalog, edit Edit) (*Result, error) {
 	before, err := Current(ctx, tx, known)
 	if err != nil {
@@ -106,10 +106,10 @@ func Change(ctx context.Context, tx pgx.Tx, known *catalog.Catalog, edit Edit) (
 	return changeFrom(ctx, tx, before, edit)
 }
 
-// ErrBehind is the answer of ChangeSynced where a sync is due.
+// ErrBehind is returned by ChangeSynced when a sync is due.
 var ErrBehind = errors.New("rules or tables have changed since the last sync")
 
-// ChangeSynced is Change for a caller that would rather give a sync that is due a transaction of its own.
+// ChangeSynced is like Change, but does not run a sync that is due, so that the caller can give it its own transaction.
 func ChangeSynced(ctx context.Context, tx pgx.Tx, known *catalog.Catalog, edit Edit) (*Result, error) {
 	s, err := lock(ctx, tx)
 	if err != nil {
@@ -128,7 +128,7 @@ func ChangeSynced(ctx context.Context, tx pgx.Tx, known *catalog.Catalog, edit E
 func changeFrom(ctx context.Context, tx pgx.Tx, before *catalog.Catalog, edit Edit) (*Result, error) {
 	var was, is string
 	var altered bool
-	if err := tx.QueryRow(ctx, "SELECT ("+queries["footing"]+"), ("+queries["altered"]+")").Scan(&was, &altered); err != nil {
+	if err := tx.QueryRow(ctx, "SELECT ("+queries["metadata_digest"]+"), ("+queries["altered"]+")").Scan(&was, &altered); err != nil {
 		return nil, err
 	}
 	if !before.OpenPath {
@@ -142,7 +142,7 @@ func changeFrom(ctx context.Context, tx pgx.Tx, before *catalog.Catalog, edit Ed
 	if _, err := tx.Exec(ctx, quote.NarrowPathSQL); err != nil {
 		return nil, err
 	}
-	if err := tx.QueryRow(ctx, queries["footing"]).Scan(&is); err != nil {
+	if err := tx.QueryRow(ctx, queries["metadata_digest"]).Scan(&is); err != nil {
 		return nil, err
 	}
 	synced := before
@@ -159,7 +159,7 @@ func changeFrom(ctx context.Context, tx pgx.Tx, before *catalog.Catalog, edit Ed
 	}
 	for _, problem := range result.Catalog.Problems {
 		if !slices.ContainsFunc(before.Problems, problem.Same) {
-			return nil, brokenBy(before, result.Catalog, problem)
+			return nil, problemError(before, result.Catalog, problem)
 		}
 	}
 	for _, p := range result.Catalog.Permissions {
@@ -194,8 +194,9 @@ func catalogAt(ctx context.Context, tx pgx.Tx, s state, known *catalog.Catalog) 
 	return catalog.Load(ctx, tx)
 }
 
-// brokenBy words a new problem: the input is at fault, unless a permission that it left alone broke.
-func brokenBy(before, after *catalog.Catalog, problem catalog.Problem) error {
+// problemError returns the error for a new problem: a conflict if the edit broke a permission that it did not
+// change, and otherwise an invalid payload.
+func problemError(before, after *catalog.Catalog, problem catalog.Problem) error {
 	find := func(cat *catalog.Catalog) *catalog.Permission {
 		if i := slices.IndexFunc(cat.Permissions, func(p *catalog.Permission) bool { return p.ID == problem.Permission }); i >= 0 {
 			return cat.Permissions[i]

@@ -22,8 +22,8 @@ type Step struct {
 	SQL    string
 	// Restores is whether it puts back what an earlier sync had made.
 	Restores bool
-	// Follows is whether it replaces an object for which other SQL is wanted now.
-	Follows bool
+	// Updates is whether it replaces an intact object because its wanted SQL has changed.
+	Updates bool
 }
 
 // difference is what takes the database from what it holds to what is wanted.
@@ -31,26 +31,26 @@ type difference struct {
 	steps []Step
 	// made are the objects that the steps create or comment on.
 	made []*compile.Object
-	// forgotten are the rows of daas.generated that no wanted object has.
-	forgotten []string
+	// obsolete are the rows of daas.generated that no wanted object has.
+	obsolete []string
 	// secured are the tables on which the steps turn RLS on.
 	secured []string
-	// dropped are the objects that the steps drop, for good or to make them anew.
+	// dropped are the objects that the steps drop, also those that they then create again.
 	dropped map[compile.Ref]bool
 }
 
-// differ compares; it takes things away before it adds any.
+// differ builds a difference. Its steps revoke and drop before they create and grant.
 type differ struct {
 	difference
-	*present
+	*inspection
 	wanted map[compile.Ref]*compile.Object
 }
 
-func diff(cat *catalog.Catalog, want *compile.Result, have *present) *difference {
-	d := &differ{present: have, wanted: map[compile.Ref]*compile.Object{}}
+func diff(cat *catalog.Catalog, want *compile.Result, have *inspection) *difference {
+	d := &differ{inspection: have, wanted: map[compile.Ref]*compile.Object{}}
 	d.dropped = map[compile.Ref]bool{}
 	base := &compile.Unit{Collection: &catalog.Collection{}, Grants: baseGrants(cat, have)}
-	for _, table := range have.sealed {
+	for _, table := range have.privateRLS {
 		base.Objects = append(base.Objects, compile.ReadAll("daas", table))
 	}
 	units := append([]*compile.Unit{base}, want.Units...)
@@ -65,18 +65,18 @@ func diff(cat *catalog.Catalog, want *compile.Result, have *present) *difference
 	}
 	for name := range have.records {
 		if !names[name] {
-			d.forgotten = append(d.forgotten, name)
+			d.obsolete = append(d.obsolete, name)
 		}
 	}
 
 	satisfied := d.revoke(grants)
 	d.drop()
-	for _, table := range have.letGo {
+	for _, table := range have.released {
 		d.add("", "row-level security is still on for a table that was let go", "ALTER TABLE "+table+" DISABLE ROW LEVEL SECURITY")
 	}
 	for ref := range d.dropped {
 		if ref.Kind == compile.View {
-			on := "TABLE " + compile.Qualified(ref.Schema, ref.Name)
+			on := "TABLE " + catalog.Qualified(ref.Schema, ref.Name)
 			maps.DeleteFunc(satisfied, func(p compile.Privilege, _ bool) bool { return p.On == on })
 		}
 	}
@@ -101,25 +101,25 @@ func (d *differ) add(collection, reason, sql string) {
 // revoke takes away every privilege that is not exactly as wanted, and returns those that are.
 func (d *differ) revoke(wanted map[compile.Privilege]compile.Grant) map[compile.Privilege]bool {
 	satisfied := make(map[compile.Privilege]bool, len(d.grants))
-	var stray []compile.Privilege
+	var unwanted []compile.Privilege
 	for privilege, h := range d.grants {
 		if g, ok := wanted[privilege]; ok && !h.grantable && h.whole == (g.Columns == nil) && slices.Equal(h.columns, g.Columns) {
 			satisfied[privilege] = true
 		} else {
-			stray = append(stray, privilege)
+			unwanted = append(unwanted, privilege)
 		}
 	}
-	slices.SortFunc(stray, func(a, b compile.Privilege) int {
+	slices.SortFunc(unwanted, func(a, b compile.Privilege) int {
 		return cmp.Or(cmp.Compare(a.On, b.On), cmp.Compare(a.Role, b.Role), cmp.Compare(a.Name, b.Name))
 	})
-	for _, privilege := range stray {
+	for _, privilege := range unwanted {
 		d.add(d.grants[privilege].collection, "a privilege is not what the rules give", privilege.RevokeSQL())
 	}
 	return satisfied
 }
 
-// source is a digest of an object's SQL and another of its comment, which can change on its own.
-func source(o *compile.Object) (sql, comment string) {
+// sourceDigests returns a digest of an object's SQL and another of its comment, which can change on its own.
+func sourceDigests(o *compile.Object) (sql, comment string) {
 	digest := func(text string) string {
 		sum := sha256.Sum256([]byte(text))
 		return hex.EncodeToString(sum[:12])
@@ -129,7 +129,7 @@ func source(o *compile.Object) (sql, comment string) {
 
 // current reports whether the object exists, was made by this SQL and has not been altered since.
 func (d *differ) current(o *compile.Object) bool {
-	sql, _ := source(o)
+	sql, _ := sourceDigests(o)
 	digest, exists := d.objects[o.Ref]
 	r := d.records[o.String()]
 	return exists && r.result == digest && strings.HasPrefix(r.source, sql) &&
@@ -141,12 +141,12 @@ func (d *differ) outdated(o *compile.Object) bool {
 	if o == nil {
 		return false
 	}
-	sql, _ := source(o)
+	sql, _ := sourceDigests(o)
 	r, made := d.records[o.String()]
 	return made && r.result == d.objects[o.Ref] && !strings.HasPrefix(r.source, sql)
 }
 
-// dropOrder takes what depends on others first.
+// dropOrder has dependent objects before those that they depend on.
 var dropOrder = []compile.Kind{compile.Trigger, compile.Policy, compile.Function, compile.View}
 
 func (d *differ) drop() {
@@ -160,7 +160,7 @@ func (d *differ) drop() {
 		return cmp.Or(slices.Index(dropOrder, a.Kind)-slices.Index(dropOrder, b.Kind), cmp.Compare(a.String(), b.String()))
 	}) {
 		d.add(ref.Collection(), "a generated object is not what the rules give", "DROP "+strings.Replace(ref.String(), " ", " IF EXISTS ", 1)+" CASCADE")
-		d.steps[len(d.steps)-1].Follows = d.outdated(d.wanted[ref])
+		d.steps[len(d.steps)-1].Updates = d.outdated(d.wanted[ref])
 	}
 }
 
@@ -190,20 +190,20 @@ func (d *differ) memberships(units []*compile.Unit) {
 
 func (d *differ) create(u *compile.Unit, done map[compile.Ref]bool) {
 	c := u.Collection
-	if u.RowSecurity && !d.surroundings[c.Name].RowSecurity {
+	if u.RowSecurity && !d.tables[c.Name].RowSecurity {
 		d.add(c.Name, "row-level security is off", "ALTER TABLE "+c.SQL()+" ENABLE ROW LEVEL SECURITY")
-		d.steps[len(d.steps)-1].Restores = d.surroundings[c.Name].Secured
+		d.steps[len(d.steps)-1].Restores = d.tables[c.Name].Secured
 		d.secured = append(d.secured, c.Name)
 	}
 	for _, o := range u.Objects {
-		sql, comment := source(o)
+		sql, comment := sourceDigests(o)
 		switch {
 		case done[o.Ref]:
 			continue
 		case !d.current(o):
 			d.add(c.Name, "a generated object is missing or has been altered", o.SQL+";\n"+o.CommentSQL())
 			step := &d.steps[len(d.steps)-1]
-			step.Restores, step.Follows = strings.HasPrefix(d.records[o.String()].source, sql), d.outdated(o)
+			step.Restores, step.Updates = strings.HasPrefix(d.records[o.String()].source, sql), d.outdated(o)
 		case !strings.HasSuffix(d.records[o.String()].source, comment):
 			d.add(c.Name, "a comment is out of date", o.CommentSQL())
 		default:

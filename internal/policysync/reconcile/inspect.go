@@ -5,6 +5,7 @@ import (
 	"context"
 	_ "embed"
 	"fmt"
+	"strings"
 
 	"github.com/jackc/pgx/v5"
 
@@ -17,42 +18,45 @@ import (
 //go:embed inspect.sql
 var inspectFile string
 
-var queries = sqlfile.Statements(inspectFile)
+// generatedPolicy matches the names of the RLS policies that package compile generates.
+const generatedPolicy = `'^daas_(admin$|others$|scope(_index)?$|read_|create_|update_|delete_)'`
 
-// present is what the database holds now.
-type present struct {
+var queries = sqlfile.Statements(strings.ReplaceAll(inspectFile, ":generated_policy", generatedPolicy))
+
+// inspection is what the database holds now.
+type inspection struct {
 	// objects gives each generated object's digest.
 	objects map[compile.Ref]string
 	// records are the rows of daas.generated.
-	records      map[string]record
-	grants       map[compile.Privilege]held
-	surroundings map[string]compile.Surroundings
+	records map[string]record
+	grants  map[compile.Privilege]heldPrivilege
+	tables  map[string]compile.TableState
 	// fieldRoles gives the policy roles in each.
 	fieldRoles map[string]map[string]bool
 
 	database     string
 	grantConnect bool
-	// closedSchemas are the served ones that users can enter only by a grant of ours.
+	// closedSchemas are the served schemas on which PUBLIC has no USAGE. harmlessSchemas are from daas.harmless_schemas.
 	closedSchemas, harmlessSchemas []string
 	apiLogins, tableOwners         []string
-	// sealed are the tables of the daas schema that have RLS, and letGo those to turn it off on. Both are
-	// read only for the whole database.
-	sealed, letGo []string
+	// privateRLS are the tables of the daas schema that have RLS. released are former collections on which
+	// RLS must be turned off again. Both are read only by a full sync.
+	privateRLS, released []string
 }
 
 type record struct{ source, result string }
 
-type held struct {
+type heldPrivilege struct {
 	// collection is the one that the privilege is on, if any.
 	collection       string
 	whole, grantable bool
 	columns          []string
 }
 
-func inspect(ctx context.Context, tx pgx.Tx, cat *catalog.Catalog, s scope) (*present, error) {
-	p := &present{
-		objects: map[compile.Ref]string{}, records: map[string]record{}, grants: map[compile.Privilege]held{},
-		surroundings: map[string]compile.Surroundings{}, fieldRoles: map[string]map[string]bool{},
+func inspect(ctx context.Context, tx pgx.Tx, cat *catalog.Catalog, s subset) (*inspection, error) {
+	p := &inspection{
+		objects: map[compile.Ref]string{}, records: map[string]record{}, grants: map[compile.Privilege]heldPrivilege{},
+		tables: map[string]compile.TableState{}, fieldRoles: map[string]map[string]bool{},
 	}
 	var system []string
 	for _, c := range cat.Collections {
@@ -64,14 +68,14 @@ func inspect(ctx context.Context, tx pgx.Tx, cat *catalog.Catalog, s scope) (*pr
 	each(batch.Queue(queries["objects"], s.names, s.relations), p.scanObject)
 	each(batch.Queue(queries["generated"]), p.scanRecord)
 	each(batch.Queue(queries["grants"], system, s.names), p.scanGrant)
-	each(batch.Queue(queries["surroundings"], s.collections), func(rows pgx.Rows) error { return p.scanSurroundings(rows, cat) })
+	each(batch.Queue(queries["table_states"], s.collections), func(rows pgx.Rows) error { return p.scanTableState(rows, cat) })
 	each(batch.Queue(queries["field_roles"]), p.scanFieldRole)
 	each(batch.Queue(queries["database"]), func(rows pgx.Rows) error {
 		return rows.Scan(&p.database, &p.grantConnect, &p.closedSchemas, &p.apiLogins, &p.harmlessSchemas, &p.tableOwners)
 	})
 	if s.collections == nil {
-		collect(batch.Queue(queries["sealed"]), &p.sealed)
-		collect(batch.Queue(queries["let_go"]), &p.letGo)
+		collect(batch.Queue(queries["private_rls"]), &p.privateRLS)
+		collect(batch.Queue(queries["released"]), &p.released)
 	}
 	if err := tx.SendBatch(ctx, batch).Close(); err != nil {
 		return nil, fmt.Errorf("inspect the generated objects: %w", err)
@@ -97,7 +101,7 @@ func collect(query *pgx.QueuedQuery, list *[]string) {
 	})
 }
 
-func (p *present) scanObject(rows pgx.Rows) error {
+func (p *inspection) scanObject(rows pgx.Rows) error {
 	var ref compile.Ref
 	var digest string
 	err := rows.Scan((*string)(&ref.Kind), &ref.Schema, &ref.Relation, &ref.Name, &digest)
@@ -105,7 +109,7 @@ func (p *present) scanObject(rows pgx.Rows) error {
 	return err
 }
 
-func (p *present) scanRecord(rows pgx.Rows) error {
+func (p *inspection) scanRecord(rows pgx.Rows) error {
 	var object string
 	var r record
 	err := rows.Scan(&object, &r.source, &r.result)
@@ -113,11 +117,11 @@ func (p *present) scanRecord(rows pgx.Rows) error {
 	return err
 }
 
-func (p *present) scanGrant(rows pgx.Rows) error {
+func (p *inspection) scanGrant(rows pgx.Rows) error {
 	var (
 		kind, schema, name string
 		privilege          compile.Privilege
-		h                  held
+		h                  heldPrivilege
 	)
 	err := rows.Scan(&kind, &schema, &name, &privilege.Name, &privilege.Role, &h.whole, &h.columns, &h.grantable)
 	switch kind {
@@ -126,7 +130,7 @@ func (p *present) scanGrant(rows pgx.Rows) error {
 	case "SCHEMA", "DATABASE":
 		privilege.On = kind + " " + quote.Ident(name)
 	default:
-		privilege.On = kind + " " + compile.Qualified(schema, name)
+		privilege.On = kind + " " + catalog.Qualified(schema, name)
 	}
 	if kind == "TABLE" && schema != "daas" && schema != "daas_rules" {
 		h.collection = catalog.NameOf(schema, name)
@@ -135,16 +139,16 @@ func (p *present) scanGrant(rows pgx.Rows) error {
 	return err
 }
 
-func (p *present) scanSurroundings(rows pgx.Rows, cat *catalog.Catalog) error {
+func (p *inspection) scanTableState(rows pgx.Rows, cat *catalog.Catalog) error {
 	var (
 		name, policy, owner string
-		public, shut        bool
-		s                   compile.Surroundings
+		public, noUsage     bool
+		s                   compile.TableState
 	)
-	err := rows.Scan(&name, &s.RowSecurity, &s.Secured, &s.Others, &public, &policy, &shut, &owner)
+	err := rows.Scan(&name, &s.RowSecurity, &s.Secured, &s.Others, &public, &policy, &noUsage, &owner)
 	switch c := cat.Collection(name); {
 	case c == nil:
-	case shut:
+	case noUsage:
 		s.Obstacle = fmt.Sprintf("DaaS cannot let its users into the schema; have its owner run: "+
 			"GRANT USAGE ON SCHEMA %s TO %s WITH GRANT OPTION", quote.Ident(c.Schema), owner)
 	case public && !c.System():
@@ -154,16 +158,16 @@ func (p *present) scanSurroundings(rows pgx.Rows, cat *catalog.Catalog) error {
 		s.Obstacle = fmt.Sprintf("the RLS policy %q on %s also applies to DaaS's users and would give them more "+
 			"than their permissions; limit it to the roles that need it: %s", policy, c.SQL(), LimitPolicy(policy, c.SQL(), s.Others))
 	}
-	p.surroundings[name] = s
+	p.tables[name] = s
 	return err
 }
 
-// LimitPolicy is the statement that keeps an application's RLS policy to the roles that have a privilege on its table.
+// LimitPolicy returns the statement that limits an application's RLS policy to the roles with a privilege on its table.
 func LimitPolicy(policy, table string, roles []string) string {
 	return "ALTER POLICY " + quote.Ident(policy) + " ON " + table + " TO " + cmp.Or(quote.Idents(roles), "CURRENT_USER")
 }
 
-func (p *present) scanFieldRole(rows pgx.Rows) error {
+func (p *inspection) scanFieldRole(rows pgx.Rows) error {
 	var role, member string
 	err := rows.Scan(&role, &member)
 	if p.fieldRoles[role] == nil {

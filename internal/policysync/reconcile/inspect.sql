@@ -2,7 +2,7 @@
 -- The generated objects that exist, each with a digest of all that decides its effect. What an object
 -- refers to is stored by number, so the names behind those numbers are part of the digest.
 -- Unless they are NULL, $1 names the views and functions, and $2 the relations of the policies and triggers.
--- Anyone can give such names to objects on tables of their own, which are none of our business.
+-- Anyone can give such names to objects on tables of their own; those are ignored.
 WITH tables AS NOT MATERIALIZED (
     SELECT oid, relname, relnamespace FROM pg_class c
     WHERE c.relpersistence <> 't' AND pg_has_role(c.relowner, 'USAGE') AND c.relowner NOT IN (SELECT oid FROM daas.users_roles)
@@ -19,7 +19,7 @@ FROM (
     FROM pg_policy p
     JOIN tables c ON c.oid = p.polrelid
     JOIN pg_namespace n ON n.oid = c.relnamespace
-    WHERE p.polname ~ '^daas_(admin$|others$|scope(_index)?$|read_|create_|update_|delete_)' AND ($2::text[] IS NULL OR daas.collection_name(n.nspname, c.relname) = ANY ($2))
+    WHERE p.polname ~ :generated_policy AND ($2::text[] IS NULL OR daas.collection_name(n.nspname, c.relname) = ANY ($2))
     UNION ALL
     SELECT 'TRIGGER', n.nspname, c.relname, t.tgname, NULL, t.oid,
            concat(t.tgfoid, ' ', t.tgtype, t.tgenabled, t.tgargs, t.tgattr, t.tgqual)
@@ -33,7 +33,7 @@ FROM (
     JOIN pg_namespace n ON n.oid = c.relnamespace
     JOIN pg_rewrite w ON w.ev_class = c.oid AND w.rulename = '_RETURN'
     WHERE n.nspname IN ('daas_rules', 'daas_views') AND c.relkind = 'v' AND ($1::text[] IS NULL OR c.relname::text = ANY ($1))
-      -- A migration made that one.
+      -- That view is not generated.
       AND (n.nspname, c.relname) <> ('daas_rules', 'standing')
     UNION ALL
     SELECT 'FUNCTION', 'daas_rules', '', proname, NULL, oid, concat(prosrc, prosecdef, proconfig, proowner)
@@ -50,8 +50,8 @@ JOIN pg_namespace n ON n.oid = c.relnamespace
 WHERE v.relnamespace = 'daas_rules'::regnamespace AND v.relname::text = ANY ($1)
   AND daas.collection_name(n.nspname, c.relname) <> ALL ($2);
 
--- name: footing
--- Changes with the metadata, and with daas.lift(). The schema's print covers neither.
+-- name: metadata_digest
+-- Changes with the metadata, and with daas.lift(). daas.schema_print() covers neither.
 SELECT concat_ws(' ',
     (SELECT sum(hashtextextended(m::text, 0)) FROM daas.collections m),
     (SELECT sum(hashtextextended(m::text, 1)) FROM daas.fields m),
@@ -64,7 +64,7 @@ SELECT concat_ws(' ',
 SELECT object, source, result FROM daas.generated;
 
 -- name: grants
--- The privileges that are ours to decide: those of any DaaS role, also of the database that this one was
+-- The privileges that sync manages: those of any DaaS role, also of the database that this one was
 -- copied from; anyone's in our own schemas; PUBLIC's on the system tables; and those on collections of the
 -- logins that DaaS made. One that another role granted cannot be revoked by us, and is left to `daas check`.
 -- Unless it is NULL, $2 names the relations and functions to look at outside the daas schema.
@@ -105,7 +105,7 @@ WHERE (entry).grantee <> owner AND pg_has_role((entry).grantor, 'USAGE')
     OR (entry).grantee = 0 AND n.nspname = 'public' AND kind = 'TABLE' AND name = ANY ($1))
 GROUP BY kind, n.nspname, name, (entry).privilege_type, (entry).grantee;
 
--- name: surroundings
+-- name: table_states
 WITH t AS MATERIALIZED (
     SELECT * FROM daas.tables WHERE $1::text[] IS NULL OR collection = ANY ($1)
 ), grantees AS (
@@ -123,7 +123,7 @@ WITH t AS MATERIALIZED (
     GROUP BY g.oid
 ), widening AS (
     SELECT polrelid AS oid, min(polname::text) AS policy FROM pg_policy
-    WHERE polpermissive AND polname !~ '^daas_(admin$|others$|scope(_index)?$|read_|create_|update_|delete_)'
+    WHERE polpermissive AND polname !~ :generated_policy
       AND (0 = ANY (polroles) OR polroles && ARRAY(SELECT oid FROM pg_roles WHERE starts_with(rolname, daas.role_name(''))))
     GROUP BY polrelid
 )
@@ -151,10 +151,10 @@ SELECT current_database(),
              WHERE oid IN (SELECT relowner FROM daas.candidates WHERE NOT extension) AND NOT rolsuper AND rolname <> current_user
                AND rolname !~ '^(pg_|daas_\d+_)' AND rolname NOT IN (SELECT role_name FROM daas.sql_logins) ORDER BY 1);
 
--- name: sealed
+-- name: private_rls
 SELECT relname::text FROM pg_class WHERE relnamespace = 'daas'::regnamespace AND relrowsecurity ORDER BY 1;
 
--- name: let_go
+-- name: released
 -- Tables on which DaaS turned row-level security on, and which are collections no more.
 SELECT oid::regclass::text FROM pg_class
 WHERE oid IN (SELECT polrelid FROM pg_policy WHERE polname = 'daas_others' UNION SELECT daas.relation(collection) FROM daas.secured)
@@ -185,24 +185,24 @@ ORDER BY rolname;
 SELECT dirty, generation, schema_print, pg_get_userbyid(nspowner), current_user
 FROM daas.state, pg_namespace WHERE nspname = 'daas' FOR UPDATE OF state;
 
--- name: forget_profiles
+-- name: delete_unused_profiles
 DELETE FROM daas.profiles p WHERE NOT EXISTS (SELECT FROM daas.user_profiles WHERE profile = p.id)
   -- Who holds one within a scope is not recorded, so it stays for as long as its policies do.
   AND NOT (scoped AND policies <@ (ARRAY(SELECT id FROM public.daas_policies) || daas.scope_admin()));
 
--- name: remember_objects
-WITH forgotten AS (DELETE FROM daas.generated WHERE object = ANY ($4) AND object <> ALL ($1))
+-- name: record_objects
+WITH deleted AS (DELETE FROM daas.generated WHERE object = ANY ($4) AND object <> ALL ($1))
 INSERT INTO daas.generated SELECT * FROM unnest($1::text[], $2::text[], $3::text[])
 ON CONFLICT (object) DO UPDATE SET source = excluded.source, result = excluded.result;
 
--- name: remember_problems
-WITH forgotten AS (DELETE FROM daas.problems)
+-- name: record_problems
+WITH deleted AS (DELETE FROM daas.problems)
 INSERT INTO daas.problems
 SELECT (SELECT id FROM public.daas_permissions WHERE id::text = p.permission), p.collection, p.cause
 FROM unnest($1::text[], $2::text[], $3::text[]) p (permission, collection, cause);
 
--- name: remember_secured
-WITH forgotten AS (DELETE FROM daas.secured WHERE collection NOT IN (SELECT collection FROM daas.tables))
+-- name: record_secured
+WITH deleted AS (DELETE FROM daas.secured WHERE collection NOT IN (SELECT collection FROM daas.tables))
 INSERT INTO daas.secured
 SELECT collection FROM daas.tables WHERE oid IN (SELECT polrelid FROM pg_policy WHERE polname = 'daas_others')
 ON CONFLICT DO NOTHING;
@@ -210,7 +210,7 @@ ON CONFLICT DO NOTHING;
 -- name: altered
 SELECT objects_print <> daas.objects_print() FROM daas.state;
 
--- name: remember_print
+-- name: record_objects_digest
 UPDATE daas.state SET objects_print = print FROM daas.objects_print() print WHERE objects_print <> print;
 
 -- name: finish

@@ -19,9 +19,9 @@ var outsidersFile string
 
 var outsiderQueries = sqlfile.Statements(outsidersFile)
 
-// openOwnTables returns the steps that take DaaS's own tables and views away from the roles of a public API, and
-// the private ones also from `visitors`, who may enter the daas schema. Default privileges give both.
-func openOwnTables(ctx context.Context, tx pgx.Tx, visitors []string) (steps []Step, err error) {
+// outsiderRevocations returns the steps that revoke privileges on DaaS's own tables and views from the roles of a
+// public API, and on the private ones also from `tableOwners`, who may use the daas schema. Default privileges grant both.
+func outsiderRevocations(ctx context.Context, tx pgx.Tx, tableOwners []string) (steps []Step, err error) {
 	var system, private []uint32
 	if err := tx.QueryRow(ctx, outsiderQueries["own_tables"], catalog.SystemCollections()).Scan(&system, &private); err != nil {
 		return nil, fmt.Errorf("list the system tables: %w", err)
@@ -30,16 +30,16 @@ func openOwnTables(ctx context.Context, tx pgx.Tx, visitors []string) (steps []S
 	if err != nil {
 		return nil, err
 	}
-	second, err := publicapi.Revocations(ctx, tx, private, visitors...)
+	second, err := publicapi.Revocations(ctx, tx, private, tableOwners...)
 	for _, statement := range append(first, second...) {
 		steps = append(steps, Step{Reason: "another application's role holds a privilege on one of DaaS's own tables", SQL: statement})
 	}
 	return steps, err
 }
 
-// closeOwnTables comes after the plan, which may have made views.
-func (s *syncer) closeOwnTables(ctx context.Context, visitors []string) error {
-	steps, err := openOwnTables(ctx, s.tx, visitors)
+// revokeFromOutsiders must run after the plan, which may have created views.
+func (s *syncer) revokeFromOutsiders(ctx context.Context, tableOwners []string) error {
+	steps, err := outsiderRevocations(ctx, s.tx, tableOwners)
 	if err == nil {
 		_, err = s.run(ctx, steps)
 	}
@@ -47,12 +47,12 @@ func (s *syncer) closeOwnTables(ctx context.Context, visitors []string) error {
 	return err
 }
 
-// requireAuthority refuses to go on where the owner could not take access away again, as after pg_upgrade.
-func requireAuthority(ctx context.Context, tx pgx.Tx) error {
+// requireAdminOption fails if the owner could not revoke access again, as after pg_upgrade.
+func requireAdminOption(ctx context.Context, tx pgx.Tx) error {
 	if strings.HasPrefix(tx.Conn().PgConn().ParameterStatus("server_version"), "15") {
 		return nil
 	}
-	rows, _ := tx.Query(ctx, outsiderQueries["authority"])
+	rows, _ := tx.Query(ctx, outsiderQueries["admin_option"])
 	statements, err := pgx.CollectRows(rows, pgx.RowTo[string])
 	if err != nil || len(statements) == 0 {
 		return err

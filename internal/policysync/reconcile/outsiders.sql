@@ -4,10 +4,10 @@ SELECT ARRAY(SELECT oid FROM pg_class
              WHERE relnamespace = 'public'::regnamespace AND (relname::text = ANY ($1) OR relname = 'daas_schema_version')),
        ARRAY(SELECT oid FROM pg_class WHERE relkind IN ('r', 'p', 'v') AND relnamespace = ANY ('{daas,daas_rules,daas_views}'::regnamespace[]));
 
--- name: authority
+-- name: admin_option
 -- From PostgreSQL 16 a role is managed only by those who hold it WITH ADMIN OPTION, and a membership is revoked only
 -- by its grantor. pg_upgrade gives the owner neither. These statements give it the first, and take the memberships
--- away for the next sync to grant again. That admin is in member by another's grant shows that all of them are.
+-- away for the next sync to grant again. One membership, of admin in member, is checked as a sample of them all.
 WITH me AS (
     SELECT oid FROM pg_roles WHERE rolname = current_user AND NOT rolsuper
 ), made AS MATERIALIZED (

@@ -17,24 +17,24 @@ import (
 // plan is the difference between the compiled rules and the database.
 type plan struct {
 	*difference
-	*present
-	scope    scope
+	*inspection
+	subset   subset
 	input    compile.Input
 	problems []catalog.Problem
-	// closed are the problems of collections that PostgreSQL refused to take rules on.
-	closed []catalog.Problem
-	// onlyAdds is whether it follows an edit that did nothing but add permissions.
+	// failed are the problems of the collections whose generated SQL PostgreSQL rejected.
+	failed []catalog.Problem
+	// onlyAdds is whether the edit did nothing but add permissions.
 	onlyAdds bool
 }
 
 // Pending returns the steps that Repair would take, without taking any or waiting for one. The result's
 // catalog holds the problems that the rules have now.
 func Pending(ctx context.Context, tx pgx.Tx) (*Result, error) {
-	mending, err := repairs(ctx, tx, true)
+	repairSteps, err := findRepairs(ctx, tx, true)
 	if err != nil {
 		return nil, err
 	}
-	steps, err := queried(ctx, tx, "the database roles do not match the access tables", queries["role_changes"])
+	steps, err := querySteps(ctx, tx, "the database roles do not match the access tables", queries["role_changes"])
 	if err != nil {
 		return nil, fmt.Errorf("inspect the database roles: %w", err)
 	}
@@ -42,12 +42,12 @@ func Pending(ctx context.Context, tx pgx.Tx) (*Result, error) {
 	if err != nil {
 		return nil, err
 	}
-	closing, err := openOwnTables(ctx, tx, p.tableOwners)
+	revocations, err := outsiderRevocations(ctx, tx, p.tableOwners)
 	if err != nil {
 		return nil, err
 	}
 	p.input.Catalog.Problems = p.problems
-	return &Result{Catalog: p.input.Catalog, Steps: slices.Concat(mending, redacted(steps), p.steps, closing)}, nil
+	return &Result{Catalog: p.input.Catalog, Steps: slices.Concat(repairSteps, redacted(steps), p.steps, revocations)}, nil
 }
 
 func newPlan(ctx context.Context, tx pgx.Tx) (*plan, error) {
@@ -55,15 +55,15 @@ func newPlan(ctx context.Context, tx pgx.Tx) (*plan, error) {
 	if err != nil {
 		return nil, err
 	}
-	return planWithin(ctx, tx, cat, scope{})
+	return planWithin(ctx, tx, cat, subset{})
 }
 
-func planWithin(ctx context.Context, tx pgx.Tx, cat *catalog.Catalog, s scope) (*plan, error) {
+func planWithin(ctx context.Context, tx pgx.Tx, cat *catalog.Catalog, s subset) (*plan, error) {
 	have, err := inspect(ctx, tx, cat, s)
 	if err != nil {
 		return nil, err
 	}
-	p := &plan{present: have, scope: s, input: compile.Input{Catalog: cat, Surroundings: have.surroundings, Only: s.collections}}
+	p := &plan{inspection: have, subset: s, input: compile.Input{Catalog: cat, Tables: have.tables, Only: s.collections}}
 	want := compile.Compile(p.input)
 	if s.collections != nil {
 		have.trim(want)
@@ -74,40 +74,41 @@ func planWithin(ctx context.Context, tx pgx.Tx, cat *catalog.Catalog, s scope) (
 	if len(p.input.BadProbes) > 0 {
 		want = compile.Compile(p.input)
 	}
-	if p.compare(want); p.overreaches() {
-		return planWithin(ctx, tx, cat, scope{})
+	p.compare(want)
+	if p.dropsSharedView() {
+		return planWithin(ctx, tx, cat, subset{})
 	}
 	return p, nil
 }
 
 func (p *plan) compare(want *compile.Result) {
-	p.difference = diff(p.input.Catalog, want, p.present)
-	p.problems = slices.Concat(want.Problems, p.closed)
+	p.difference = diff(p.input.Catalog, want, p.inspection)
+	p.problems = slices.Concat(want.Problems, p.failed)
 	for _, problem := range p.input.Catalog.Problems {
-		if p.scope.collections != nil && !slices.Contains(p.scope.collections, problem.Collection) {
+		if p.subset.collections != nil && !slices.Contains(p.subset.collections, problem.Collection) {
 			p.problems = append(p.problems, problem)
 		}
 	}
 }
 
-// close plans again without the collection's permissions, or failing that without anything on it. It
-// reports false when there is nothing left to do without.
-func (p *plan) close(collection, cause string) bool {
-	around, ok := p.surroundings[collection]
-	if !ok || around.Untouchable {
+// exclude plans again without the collection's permissions or, on a second call, without any object on it.
+// It reports false when there is nothing more to leave out.
+func (p *plan) exclude(collection, cause string) bool {
+	table, ok := p.tables[collection]
+	if !ok || table.Skip {
 		return false
 	}
-	around.Untouchable = around.Obstacle != ""
-	around.Obstacle = "PostgreSQL refused the rules of the collection: " + cause
-	p.surroundings[collection] = around
-	p.closed = append(p.closed, catalog.Problem{
+	table.Skip = table.Obstacle != ""
+	table.Obstacle = "PostgreSQL refused the rules of the collection: " + cause
+	p.tables[collection] = table
+	p.failed = append(p.failed, catalog.Problem{
 		Collection: collection, Cause: fmt.Sprintf("PostgreSQL refused the rules of %q: %s.", collection, cause),
 	})
 	p.compare(compile.Compile(p.input))
-	return !p.overreaches()
+	return !p.dropsSharedView()
 }
 
-// Probe has PostgreSQL evaluate the probes of compiled rules, and returns its complaint about each bad one.
+// Probe has PostgreSQL evaluate the probes of compiled rules, and returns the error message of each that fails.
 func Probe(ctx context.Context, tx pgx.Tx, probes []string) (map[string]string, error) {
 	bad := map[string]string{}
 	var try func(probes []string) error
@@ -115,13 +116,13 @@ func Probe(ctx context.Context, tx pgx.Tx, probes []string) (map[string]string, 
 		err := pgx.BeginFunc(ctx, tx, func(tx pgx.Tx) error {
 			return tx.Conn().PgConn().Exec(ctx, "SELECT "+strings.Join(probes, "; SELECT ")).Close()
 		})
-		refusal, ok := errors.AsType[*pgconn.PgError](err)
+		pgErr, ok := errors.AsType[*pgconn.PgError](err)
 		switch {
-		// Extensions refuse a bad literal as an internal error.
-		case !ok || transient(refusal) && refusal.Code != "XX000":
+		// Extensions report a bad literal as an internal error.
+		case !ok || transient(pgErr) && pgErr.Code != "XX000":
 			return err
 		case len(probes) == 1:
-			bad[probes[0]] = refusal.Message
+			bad[probes[0]] = pgErr.Message
 			return nil
 		}
 		return errors.Join(try(probes[:len(probes)/2]), try(probes[len(probes)/2:]))

@@ -19,7 +19,7 @@ var repairQueries = sqlfile.Statements(repairFile)
 
 // Repair is Sync, and also undoes what has been done by hand to the objects that no rule generates: the system's
 // code, the attributes of database roles and, since the system's triggers keep them current, the users' profiles.
-// It reads every user, which is why a server's own syncs go without it.
+// It reads every user, so a server's own syncs do not use it.
 func Repair(ctx context.Context, tx pgx.Tx) (*Result, error) {
 	before, err := lock(ctx, tx)
 	if err != nil {
@@ -56,14 +56,14 @@ func Restore(ctx context.Context, tx pgx.Tx) (*Result, error) {
 	if err != nil {
 		return nil, err
 	}
-	// Where rules or tables have changed too, most steps follow from that. No lock kept a table from changing meanwhile.
+	// If rules or tables have changed too, most steps are due to that. No lock kept a table from changing meanwhile.
 	changed := before.behind()
 	if !changed && result.Steps != nil {
-		if err := tx.QueryRow(ctx, "SELECT daas.schema_print() <> $1", before.print).Scan(&changed); err != nil {
+		if err := tx.QueryRow(ctx, "SELECT daas.schema_print() <> $1", before.digest).Scan(&changed); err != nil {
 			return nil, err
 		}
 	}
-	result.Steps = slices.Concat(steps, slices.DeleteFunc(result.Steps, func(s Step) bool { return s.Follows || changed && !s.Restores }))
+	result.Steps = slices.Concat(steps, slices.DeleteFunc(result.Steps, func(s Step) bool { return s.Updates || changed && !s.Restores }))
 	return result, nil
 }
 
@@ -76,7 +76,7 @@ func syncAfter(ctx context.Context, tx pgx.Tx, before state, repairs []Step) (*R
 }
 
 func repair(ctx context.Context, tx pgx.Tx, everyUser bool) ([]Step, error) {
-	steps, err := repairs(ctx, tx, everyUser)
+	steps, err := findRepairs(ctx, tx, everyUser)
 	for _, step := range steps {
 		if step.Reason == codeAltered {
 			err = syscode.Install(ctx, tx)
@@ -92,8 +92,8 @@ func repair(ctx context.Context, tx pgx.Tx, everyUser bool) ([]Step, error) {
 
 const codeAltered = "a function or view of the system has been altered"
 
-// repairs looks at every user's profile if it is told to, or if the system's code or triggers were not in order.
-func repairs(ctx context.Context, tx pgx.Tx, everyUser bool) (steps []Step, err error) {
+// findRepairs checks every user's profile if everyUser is set, or if the system's code or triggers were altered.
+func findRepairs(ctx context.Context, tx pgx.Tx, everyUser bool) (steps []Step, err error) {
 	if altered, err := syscode.Altered(ctx, tx); err != nil {
 		return nil, err
 	} else if altered {

@@ -30,13 +30,13 @@ type Result struct {
 type state struct {
 	dirty      bool
 	generation int64
-	// synced is the schema's print at the last sync, and print what it is now.
-	synced, print string
+	// synced is the schema's digest at the last sync, and digest what it is now.
+	synced, digest string
 }
 
-func (s state) behind() bool { return s.dirty || s.synced != s.print }
+func (s state) behind() bool { return s.dirty || s.synced != s.digest }
 
-// lock waits for any other sync to end. After it no lock is waited for long: a statement that waits for
+// lock waits for any other sync to end, and then sets a short lock_timeout: a statement that waits for
 // a table makes every reader of that table wait behind it.
 func lock(ctx context.Context, tx pgx.Tx) (state, error) {
 	var s state
@@ -48,7 +48,7 @@ func lock(ctx context.Context, tx pgx.Tx) (state, error) {
 		return row.Scan(&s.dirty, &s.generation, &s.synced, &owner, &me)
 	})
 	batch.Queue(`SELECT daas.schema_print() WHERE set_config('lock_timeout', '100ms', true) <> ''`).
-		QueryRow(func(row pgx.Row) error { return row.Scan(&s.print) })
+		QueryRow(func(row pgx.Row) error { return row.Scan(&s.digest) })
 	if err := tx.SendBatch(ctx, batch).Close(); err != nil {
 		return s, fmt.Errorf("lock the rules: %w", err)
 	}
@@ -73,23 +73,24 @@ func Sync(ctx context.Context, tx pgx.Tx) (*Result, error) {
 	return syncLocked(ctx, tx, before, nil)
 }
 
-// syncLocked is Sync after lock has given `before`. If `synced` is not nil, the database's metadata and generated
-// objects are that catalog's, and unless a table has changed it looks only at the collections whose permissions have.
+// syncLocked is Sync after lock has returned `before`. If `synced` is not nil, the metadata and generated objects
+// still match that catalog; unless a table has changed, only the collections whose permissions differ are then synced.
 func syncLocked(ctx context.Context, tx pgx.Tx, before state, synced *catalog.Catalog) (_ *Result, err error) {
-	if err := requireAuthority(ctx, tx); err != nil {
+	if err := requireAdminOption(ctx, tx); err != nil {
 		return nil, err
 	}
 	s := &syncer{tx: tx}
 	if err := s.prepare(ctx, before); err != nil {
 		return nil, err
 	}
-	if err := s.runQueried(ctx, "the database roles do not match the access tables", queries["role_changes"]); err != nil {
+	if err := s.runQuerySteps(ctx, "the database roles do not match the access tables", queries["role_changes"]); err != nil {
 		return nil, err
 	}
 	var plan *plan
-	if synced != nil && synced.Generation == before.generation && before.synced == before.print {
-		if plan, err = planEdit(ctx, tx, synced); err == nil {
-			plan.onlyAdds = keepsAll(synced, plan.input.Catalog)
+	if synced != nil && synced.Generation == before.generation && before.synced == before.digest {
+		plan, err = planEdit(ctx, tx, synced)
+		if err == nil {
+			plan.onlyAdds = onlyAdded(synced, plan.input.Catalog)
 		}
 	} else {
 		plan, err = newPlan(ctx, tx)
@@ -100,24 +101,24 @@ func syncLocked(ctx context.Context, tx pgx.Tx, before state, synced *catalog.Ca
 	if err := s.apply(ctx, plan); err != nil {
 		return nil, err
 	}
-	if plan.scope.collections == nil {
-		if err := s.closeOwnTables(ctx, plan.tableOwners); err != nil {
+	if plan.subset.collections == nil {
+		if err := s.revokeFromOutsiders(ctx, plan.tableOwners); err != nil {
 			return nil, err
 		}
 	}
-	if err := s.runQueried(ctx, "a database role is no longer used", queries["unused_roles"]); err != nil {
+	if err := s.runQuerySteps(ctx, "a database role is no longer used", queries["unused_roles"]); err != nil {
 		return nil, err
 	}
 	if _, err := tx.Exec(ctx, "CALL daas.refresh_logins(); CALL daas.refresh_login_views()"); err != nil {
 		return nil, fmt.Errorf("refresh the SQL logins: %w", err)
 	}
 	cat := plan.input.Catalog
-	if before.behind() || s.steps != nil || plan.forgotten != nil || !sameProblems(cat.Problems, plan.problems) {
-		if err := s.remember(ctx, plan, before); err != nil {
+	if before.behind() || s.steps != nil || plan.obsolete != nil || !sameProblems(cat.Problems, plan.problems) {
+		if err := s.record(ctx, plan, before); err != nil {
 			return nil, err
 		}
 	}
-	if _, err := tx.Exec(ctx, queries["remember_print"]); err != nil {
+	if _, err := tx.Exec(ctx, queries["record_objects_digest"]); err != nil {
 		return nil, fmt.Errorf("record the sync: %w", err)
 	}
 	cat.Problems = plan.problems
@@ -132,11 +133,11 @@ type syncer struct {
 // prepare brings the tables that the rules are compiled from up to date.
 func (s *syncer) prepare(ctx context.Context, before state) error {
 	statements := []string{"CALL daas.adopt_logins()"}
-	if before.synced != before.print {
+	if before.synced != before.digest {
 		statements = append(statements, "CALL daas.follow_columns()")
 	}
 	if before.dirty {
-		statements = append(statements, queries["forget_profiles"])
+		statements = append(statements, queries["delete_unused_profiles"])
 	}
 	if before.behind() {
 		statements = append(statements, "CALL daas.forget_former_names()")
@@ -149,8 +150,8 @@ func (s *syncer) prepare(ctx context.Context, before state) error {
 
 var passwordPattern = regexp.MustCompile(`PASSWORD '[^']*'`)
 
-// queried returns the steps whose SQL a query gives.
-func queried(ctx context.Context, tx pgx.Tx, reason, query string) ([]Step, error) {
+// querySteps runs a query that returns SQL, and makes a step of each row.
+func querySteps(ctx context.Context, tx pgx.Tx, reason, query string) ([]Step, error) {
 	rows, _ := tx.Query(ctx, query)
 	return pgx.CollectRows(rows, func(row pgx.CollectableRow) (Step, error) {
 		step := Step{Reason: reason}
@@ -165,8 +166,8 @@ func redacted(steps []Step) []Step {
 	return steps
 }
 
-func (s *syncer) runQueried(ctx context.Context, reason, query string) error {
-	steps, err := queried(ctx, s.tx, reason, query)
+func (s *syncer) runQuerySteps(ctx context.Context, reason, query string) error {
+	steps, err := querySteps(ctx, s.tx, reason, query)
 	if err == nil {
 		_, err = s.run(ctx, steps)
 	}
@@ -177,7 +178,7 @@ func (s *syncer) runQueried(ctx context.Context, reason, query string) error {
 	return nil
 }
 
-// run runs the steps, those of a collection in one trip, and returns the collection at which it failed.
+// run runs the steps, those of a collection in one round trip, and returns the collection at which it failed.
 func (s *syncer) run(ctx context.Context, steps []Step) (collection string, err error) {
 	var script strings.Builder
 	for i, step := range steps {
@@ -193,8 +194,8 @@ func (s *syncer) run(ctx context.Context, steps []Step) (collection string, err 
 	return "", nil
 }
 
-// apply runs the plan. A collection on which PostgreSQL refuses it is closed, so that one odd table
-// never keeps the rules of the others from applying.
+// apply runs the plan. If PostgreSQL rejects a collection's steps, that collection gets no permissions, so that
+// one odd table never keeps the rules of the others from applying.
 func (s *syncer) apply(ctx context.Context, p *plan) error {
 	if p.steps == nil {
 		return nil
@@ -208,8 +209,8 @@ func (s *syncer) apply(ctx context.Context, p *plan) error {
 			s.steps = append(s.steps, p.steps...)
 			return nil
 		}
-		refusal, ok := errors.AsType[*pgconn.PgError](err)
-		if !ok || transient(refusal) || !p.close(collection, refusal.Message) {
+		pgErr, ok := errors.AsType[*pgconn.PgError](err)
+		if !ok || transient(pgErr) || !p.exclude(collection, pgErr.Message) {
 			return &applyError{collection, err, !p.onlyAdds}
 		}
 		if _, err := s.tx.Exec(ctx, "ROLLBACK TO daas_sync"); err != nil {
@@ -221,8 +222,8 @@ func (s *syncer) apply(ctx context.Context, p *plan) error {
 type applyError struct {
 	collection string
 	cause      error
-	// takesAway is whether the plan may take access away.
-	takesAway bool
+	// mayRevoke is whether the plan may take access away.
+	mayRevoke bool
 }
 
 func (e *applyError) Error() string {
@@ -235,13 +236,13 @@ func transient(err *pgconn.PgError) bool {
 	return slices.Contains([]string{"08", "25", "40", "53", "57", "58", "XX"}, err.Code[:2]) || err.Code == lockNotAvailable
 }
 
-// remember records what was made, and starts a new generation.
-func (s *syncer) remember(ctx context.Context, p *plan, before state) error {
+// record stores what was made, and starts a new generation.
+func (s *syncer) record(ctx context.Context, p *plan, before state) error {
 	names, relations := make([]string, len(p.made)), make([]string, len(p.made))
 	for i, o := range p.made {
 		names[i], relations[i] = o.Name, o.Collection()
 	}
-	made := &present{objects: map[compile.Ref]string{}}
+	made := &inspection{objects: map[compile.Ref]string{}}
 	batch := &pgx.Batch{}
 	if len(names) > 0 {
 		each(batch.Queue(queries["objects"], names, relations), made.scanObject)
@@ -251,7 +252,7 @@ func (s *syncer) remember(ctx context.Context, p *plan, before state) error {
 	}
 	objects, sources, results := []string{}, []string{}, []string{}
 	for _, o := range p.made {
-		sql, comment := source(o)
+		sql, comment := sourceDigests(o)
 		objects, sources, results = append(objects, o.String()), append(sources, sql+comment), append(results, made.objects[o.Ref])
 	}
 	var permissions, collections, causes []string
@@ -259,18 +260,18 @@ func (s *syncer) remember(ctx context.Context, p *plan, before state) error {
 		permissions, collections = append(permissions, problem.Permission), append(collections, problem.Collection)
 		causes = append(causes, problem.Cause)
 	}
-	// The print is the one from before the catalog was read, so that a change made meanwhile is not
+	// The digest is the one from before the catalog was read, so that a change made meanwhile is not
 	// missed. Only turning row-level security back on alters it.
-	schemaPrint := &before.print
-	if slices.ContainsFunc(p.secured, func(name string) bool { return p.surroundings[name].Secured }) {
-		schemaPrint = nil
+	schemaDigest := &before.digest
+	if slices.ContainsFunc(p.secured, func(name string) bool { return p.tables[name].Secured }) {
+		schemaDigest = nil
 	}
 
 	batch = &pgx.Batch{}
-	batch.Queue(queries["remember_objects"], objects, sources, results, p.forgotten)
-	batch.Queue(queries["remember_problems"], permissions, collections, causes)
-	batch.Queue(queries["remember_secured"])
-	batch.Queue(queries["finish"], schemaPrint).QueryRow(func(row pgx.Row) error { return row.Scan(&p.input.Catalog.Generation) })
+	batch.Queue(queries["record_objects"], objects, sources, results, p.obsolete)
+	batch.Queue(queries["record_problems"], permissions, collections, causes)
+	batch.Queue(queries["record_secured"])
+	batch.Queue(queries["finish"], schemaDigest).QueryRow(func(row pgx.Row) error { return row.Scan(&p.input.Catalog.Generation) })
 	if err := s.tx.SendBatch(ctx, batch).Close(); err != nil {
 		return fmt.Errorf("record the sync: %w", err)
 	}

@@ -37,7 +37,7 @@ DECLARE
     given   text[] := daas.given('tasks');
     item    record;
 BEGIN
-    -- Permission 00000000-0000-4000-8000-000000000013 may settle it alone.
+    -- Fast path: permission 00000000-0000-4000-8000-000000000013 alone.
     IF pg_has_role(rules.caller, 'daas_OID_policy_11111111111141118111111111111111', 'USAGE')
        AND NOT ('status' = ANY (given) OR NEW."status" IS DISTINCT FROM NULL) THEN
         item := NEW;
@@ -59,7 +59,7 @@ DECLARE
     failure   text;
     failed    text;
     blocked   text[] := '{}';
-    -- The row with the presets of all permissions that accept it, and with those of one that suffices.
+    -- The row with the presets of all permissions that accept it, and with those of the first that covers the whole write.
     merged    record := NEW;
     alone     record;
     suffices  boolean := false;
@@ -150,7 +150,7 @@ DECLARE
     given   text[] := daas.given('tasks');
     item    record;
 BEGIN
-    -- Permission 00000000-0000-4000-8000-000000000023 may settle it alone.
+    -- Fast path: permission 00000000-0000-4000-8000-000000000023 alone.
     IF pg_has_role(rules.caller, 'daas_OID_policy_22222222222242228222222222222222', 'USAGE')
        AND NOT ('title' = ANY (given) OR record_image_ne(ROW(NEW."title"), ROW(OLD."title"))) THEN
         IF ((EXISTS (SELECT FROM public."projects" r1 WHERE r1."id" = OLD."project" AND r1."lead" = rules.user_id)) AND (true)) THEN
@@ -158,7 +158,7 @@ BEGIN
         END IF;
     END IF;
 
-    -- Permission 00000000-0000-4000-8000-000000000014 may settle it alone.
+    -- Fast path: permission 00000000-0000-4000-8000-000000000014 alone.
     IF pg_has_role(rules.caller, 'daas_OID_policy_11111111111141118111111111111111', 'USAGE')
        AND NOT ('status' = ANY (given) OR record_image_ne(ROW(NEW."status"), ROW(OLD."status")))
        AND NOT ('hours' = ANY (given) OR record_image_ne(ROW(NEW."hours"), ROW(OLD."hours"))) THEN

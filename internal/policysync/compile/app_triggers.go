@@ -9,11 +9,12 @@ import (
 	"github.com/daas-project/daas/internal/postgres/quote"
 )
 
-// hooks attaches what lets the server tell a row that an application's trigger left out from one that a rule did.
-func (u *unit) hooks() {
+// noteReached adds the trigger by which the server tells a row that an application's trigger skipped from one
+// that a rule hid.
+func (u *unit) noteReached() {
 	c := u.Collection
 	call := "daas.note_reached(" + quote.Literal(c.Name) + ", " + quote.Literal(quote.Array(catalog.Names(c.Key))) + ")"
-	// A view's comes after the triggers that stand in for RLS, and before the write.
+	// On a view it fires after the triggers that replace RLS, and before the write.
 	name, events := "09_daas_reach", u.events(catalog.Update, catalog.Delete)
 	if c.Storage == catalog.Table {
 		name, events = "00_daas_reach", u.events(slices.DeleteFunc([]catalog.Action{catalog.Create, catalog.Update, catalog.Delete},
@@ -25,9 +26,9 @@ func (u *unit) hooks() {
 	}
 }
 
-// bypassed refuses a permission that a rewrite rule would step round: what the rule does instead meets
+// checkRewriteRules rejects a permission that a DO INSTEAD rule would bypass: the rule's statement is subject to
 // neither the RLS policies nor the triggers of the action.
-func (u *unit) bypassed(r *rule) error {
+func (u *unit) checkRewriteRules(r *rule) error {
 	c := u.Collection
 	if c.Storage == catalog.Table && slices.Contains(c.Hooks.Instead, r.Action) &&
 		(!filter.Always(r.filter) || !filter.Always(r.validation) || r.presets != nil) {

@@ -11,9 +11,9 @@ import (
 	"github.com/daas-project/daas/internal/policysync/compile"
 )
 
-// scope is the part of the database that an edit of permissions alone can bear on. Planning for that part
-// costs the same however large the schema is. The zero scope is everything.
-type scope struct {
+// subset is the part of the database that an edit of permissions alone can affect. Planning for that part
+// costs the same however large the schema is. The zero value stands for the whole database.
+type subset struct {
 	collections []string
 	// relations are the names of the collections and of their entry views.
 	relations []string
@@ -29,7 +29,7 @@ func planEdit(ctx context.Context, tx pgx.Tx, synced *catalog.Catalog) (*plan, e
 	if err != nil {
 		return nil, err
 	}
-	s := scope{collections: changedCollections(synced, cat)}
+	s := subset{collections: changedCollections(synced, cat)}
 	s.relations = slices.Clone(s.collections)
 	for _, name := range s.collections {
 		if c := cat.Collection(name); c != nil && c.ViewName != name {
@@ -43,7 +43,7 @@ func planEdit(ctx context.Context, tx pgx.Tx, synced *catalog.Catalog) (*plan, e
 			slices.ContainsFunc(c.KeysOut, func(k *catalog.ForeignKey) bool { return !k.From.IsCollection() }))
 	})
 	if !exclusive || inherits {
-		return planWithin(ctx, tx, cat, scope{})
+		return planWithin(ctx, tx, cat, subset{})
 	}
 	wanted := objectNames(cat, s.collections)
 	s.names = slices.Concat(s.relations, sequences, wanted, objectNames(synced, s.collections))
@@ -57,7 +57,7 @@ func planEdit(ctx context.Context, tx pgx.Tx, synced *catalog.Catalog) (*plan, e
 	return planWithin(ctx, tx, cat, s)
 }
 
-// changedCollections is never nil.
+// changedCollections lists the collections whose permissions differ. It never returns nil, which would mean all.
 func changedCollections(before, after *catalog.Catalog) []string {
 	type identity struct {
 		id     string
@@ -82,14 +82,14 @@ func changedCollections(before, after *catalog.Catalog) []string {
 	return slices.AppendSeq([]string{}, maps.Keys(changed))
 }
 
-// keepsAll reports whether every permission that there was is still as it was.
-func keepsAll(before, after *catalog.Catalog) bool {
-	kept := make(map[string]*catalog.Permission, len(after.Permissions))
+// onlyAdded reports whether every permission of `before` is unchanged in `after`.
+func onlyAdded(before, after *catalog.Catalog) bool {
+	byID := make(map[string]*catalog.Permission, len(after.Permissions))
 	for _, p := range after.Permissions {
-		kept[p.ID] = p
+		byID[p.ID] = p
 	}
 	return !slices.ContainsFunc(before.Permissions, func(p *catalog.Permission) bool {
-		now := kept[p.ID]
+		now := byID[p.ID]
 		return p.Policy != "" && (now == nil || !now.Equal(p) || now.Policy != p.Policy)
 	})
 }
@@ -109,11 +109,11 @@ func ownSequences(cat *catalog.Catalog, collections []string) (own []string, exc
 	return own, !slices.ContainsFunc(own, func(sequence string) bool { return others[sequence] })
 }
 
-// objectNames lists the views and functions that the collections' rules make if nothing stands in their way.
+// objectNames lists the views and functions that the collections' rules generate if no table has an obstacle.
 func objectNames(cat *catalog.Catalog, collections []string) []string {
 	var names []string
 	for _, u := range compile.Compile(compile.Input{Catalog: cat, Only: collections}).Units {
-		// This one is there just when something does.
+		// This one exists only when the rules are left out.
 		names = append(names, compile.RowsFunction(u.Collection))
 		for _, o := range u.Objects {
 			if o.Relation == "" {
@@ -124,8 +124,9 @@ func objectNames(cat *catalog.Catalog, collections []string) []string {
 	return names
 }
 
-// trim takes out what cannot be asked for by collection, so that the difference leaves the rest of it alone.
-func (p *present) trim(want *compile.Result) {
+// trim removes the records and field roles of other collections, which the queries cannot filter out, so that
+// the difference leaves them alone.
+func (p *inspection) trim(want *compile.Result) {
 	objects, roles := map[string]bool{}, map[string]bool{}
 	for ref := range p.objects {
 		objects[ref.String()] = true
@@ -142,9 +143,9 @@ func (p *present) trim(want *compile.Result) {
 	maps.DeleteFunc(p.fieldRoles, func(role string, _ map[string]bool) bool { return !roles[role] })
 }
 
-// overreaches reports whether the plan drops a view, and with it RLS policies that it would not make again.
-func (p *plan) overreaches() bool {
-	return slices.ContainsFunc(p.scope.shared, func(name string) bool {
+// dropsSharedView reports whether the plan drops a view, and with it RLS policies outside its subset.
+func (p *plan) dropsSharedView() bool {
+	return slices.ContainsFunc(p.subset.shared, func(name string) bool {
 		return p.dropped[compile.Ref{Kind: compile.View, Schema: "daas_rules", Name: name}]
 	})
 }

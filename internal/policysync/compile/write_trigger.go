@@ -9,37 +9,37 @@ import (
 	"github.com/daas-project/daas/internal/postgres/quote"
 )
 
-// judgement is the data of the template "judge".
-type judgement struct {
+// writeCheck is the data of the template "write".
+type writeCheck struct {
 	Collection string
 	Action     catalog.Action
 	// Admin is the test for an admin, where the trigger cannot have a condition.
 	Admin string
-	// Contested are the fields on which the permissions do not all agree.
-	Contested []contested
+	// Varying are the fields that only some of the permissions list, or that one presets.
+	Varying []varyingField
 	// Generated computes the generated columns that the rules look at; a BEFORE trigger gets none.
 	Generated []generated
-	Shortcuts []shortcut
-	Rules     []verdict
+	FastPaths []fastPath
+	Rules     []writeRule
 	Presets   bool
 }
 
-type contested struct{ Name, Written string }
+type varyingField struct{ Name, Written string }
 
 type generated struct{ Column, Expression string }
 
-// verdict is one permission's part in a judgement.
-type verdict struct {
-	ID, Held, Filter string
+// writeRule is one permission in a writeCheck.
+type writeRule struct {
+	ID, HasRole, Filter string
 	// Failure is NULL if the validation accepts the row, and otherwise the field at fault.
 	Failure string
 	Lists   []string
 	Presets []presetValue
 }
 
-// shortcut accepts a write that one permission settles alone. PL/pgSQL prepares each expression anew in
-// every transaction, so a single write is the faster the fewer it meets.
-type shortcut struct {
+// fastPath accepts a write that one permission allows by itself. PL/pgSQL prepares each expression again in
+// every transaction, so the fewer a single write evaluates, the faster it is.
+type fastPath struct {
 	ID, When, Accepts string
 	// Row is the variable that holds the result.
 	Row     string
@@ -51,14 +51,14 @@ type presetValue struct {
 	Listed                        bool
 }
 
-// judge compiles what grants and RLS cannot say: that each field of a write needs one permission that
-// lists it and also accepts the row, and validation and presets. Where they can, there is no trigger,
-// and it reports false.
-func (u *unit) judge(action catalog.Action) bool {
-	c, cat, rules := u.Collection, u.in.Catalog, u.of(action)
-	fields := slices.DeleteFunc(slices.Clone(c.Columns()), func(f *catalog.Field) bool { return !isContested(f, rules) })
+// writeTrigger compiles what grants and RLS cannot express: validation, presets, and that each field of a write
+// needs one permission that both lists it and accepts the row. If grants and RLS are enough, it adds no trigger
+// and reports false.
+func (u *unit) writeTrigger(action catalog.Action) bool {
+	c, cat, rules := u.Collection, u.in.Catalog, u.rulesFor(action)
+	fields := slices.DeleteFunc(slices.Clone(c.Columns()), func(f *catalog.Field) bool { return !varies(f, rules) })
 	needed := slices.ContainsFunc(rules, func(r *rule) bool {
-		// RLS looks at the row before its new values are worked out, which a SQL login can drag out.
+		// RLS checks the row before the new values are computed, and a SQL login can delay that past a limit on $NOW.
 		return r.presets != nil || !filter.Always(r.validation) || action == catalog.Update && r.Mentions(string(filter.Now)) ||
 			!filter.Always(r.filter) && (len(fields) > 0 || c.Storage != catalog.Table)
 	})
@@ -66,37 +66,38 @@ func (u *unit) judge(action catalog.Action) bool {
 		return false
 	}
 
-	j := judgement{Collection: c.Name, Action: action}
+	w := writeCheck{Collection: c.Name, Action: action}
 	if c.Storage != catalog.Table {
-		j.Admin = holds("rules.caller", cat.AdminRole())
+		w.Admin = hasRole("rules.caller", cat.AdminRole())
 	}
 	for _, f := range fields {
-		j.Contested = append(j.Contested, contested{f.Name, written(f, action)})
+		w.Varying = append(w.Varying, varyingField{f.Name, written(f, action)})
 	}
 	var conditions filter.All
 	for _, r := range rules {
-		j.Rules = append(j.Rules, u.verdict(r, fields))
-		j.Presets = j.Presets || r.presets != nil
+		w.Rules = append(w.Rules, u.writeRule(r, fields))
+		w.Presets = w.Presets || r.presets != nil
 		conditions = append(conditions, r.filter, r.validation)
 	}
-	if j.Generated = generatedColumns(c, conditions); j.Generated == nil {
-		j.Shortcuts = shortcuts(rules, fields, j.Rules)
+	w.Generated = generatedColumns(c, conditions)
+	if w.Generated == nil {
+		w.FastPaths = fastPaths(rules, fields, w.Rules)
 	}
 
 	comment := "the " + string(action) + " permissions on " + c.Name + ", judged for each row"
-	name, call := "02_daas_"+string(action), u.function(string(action), triggerSignature, comment, "judge", j)+"()"
-	restricted := holds("", cat.MemberRole()) + " AND NOT " + holds("", cat.AdminRole())
+	name, call := "02_daas_"+string(action), u.function(string(action), triggerSignature, comment, "write", w)+"()"
+	restricted := hasRole("", cat.MemberRole()) + " AND NOT " + hasRole("", cat.AdminRole())
 	if action == catalog.Create {
 		u.trigger(name, "BEFORE", "INSERT", restricted, call, comment)
 		return true
 	}
-	condition := func(h *catalog.Heir) string { return restricted + u.mayComeThrough(h) }
+	condition := func(h *catalog.Heir) string { return restricted + u.mayUpdateThrough(h) }
 	u.trigger(name, "BEFORE", "UPDATE", condition(c.AsHeir), call, comment)
-	u.bequeath(name, condition, call, comment)
+	u.copyTrigger(name, condition, call, comment)
 	return true
 }
 
-func isContested(f *catalog.Field, rules []*rule) bool {
+func varies(f *catalog.Field, rules []*rule) bool {
 	some, all := false, true
 	for _, r := range rules {
 		some, all = some || r.granted(f), all && r.Lists(f) && r.preset(f) == nil
@@ -107,7 +108,7 @@ func isContested(f *catalog.Field, rules []*rule) bool {
 // callerDefault matches defaults that would give the owner's name inside a function of the owner's.
 var callerDefault = regexp.MustCompile(`\b(CURRENT_USER|CURRENT_ROLE|USER)\b`)
 
-// uploaded are the fields that daas.measure_file() fills in, which is no write of the uploader's.
+// uploaded are the fields that daas.measure_file() fills in. They do not count as written by the uploader.
 var uploaded = []string{"filename_download", "title", "type", "filesize", "width", "height"}
 
 // written renders the test of whether a write has set the field.
@@ -115,7 +116,7 @@ func written(f *catalog.Field, action catalog.Action) string {
 	return quote.Literal(f.Name) + " = ANY (given) OR " + differs(f, action)
 }
 
-// differs renders the sign, in the row itself, that a write has set the field.
+// differs renders the test of whether a field differs from its old value or, on insert, from its default.
 func differs(f *catalog.Field, action catalog.Action) string {
 	switch {
 	case action == catalog.Update:
@@ -130,46 +131,46 @@ func differs(f *catalog.Field, action catalog.Action) string {
 	return "record_image_ne(ROW(NEW." + f.SQL() + "), ROW((" + f.Default + ")::" + f.Declared + "))"
 }
 
-// changed compares by image, which works for types that have no equality and tells 1.0 from 1.00.
+// changed compares binary values, which works for types that have no equality and tells 1.0 from 1.00.
 func changed(f *catalog.Field) string {
 	return "record_image_ne(ROW(NEW." + f.SQL() + "), ROW(OLD." + f.SQL() + "))"
 }
 
-func (u *unit) verdict(r *rule, fields []*catalog.Field) verdict {
-	renderer, row := ownersRenderer(), "item"
+func (u *unit) writeRule(r *rule, fields []*catalog.Field) writeRule {
+	renderer, row := definerRenderer(), "item"
 	if r.Action == catalog.Update {
 		row = "before"
 	}
-	v := verdict{
-		ID: r.ID, Held: holds("rules.caller", u.in.Catalog.PolicyRole(r.Policy)),
+	wr := writeRule{
+		ID: r.ID, HasRole: hasRole("rules.caller", u.in.Catalog.PolicyRole(r.Policy)),
 		Filter: renderer.Condition(r.filter, row), Failure: failure(renderer, r.validation),
 	}
 	for _, f := range fields {
 		if r.Lists(f) {
-			v.Lists = append(v.Lists, f.Name)
+			wr.Lists = append(wr.Lists, f.Name)
 		}
 	}
 	for _, p := range r.presets {
 		f := p.Field
-		v.Presets = append(v.Presets, presetValue{f.Name, f.SQL(), renderer.Preset(p), f.Declared, r.Lists(f)})
+		wr.Presets = append(wr.Presets, presetValue{f.Name, f.SQL(), renderer.Preset(p), f.Declared, r.Lists(f)})
 	}
-	return v
+	return wr
 }
 
-// mostRivals bounds the permissions with presets, since each shortcut names them all.
-const mostRivals = 8
+// maxPresetRules is how many permissions with presets still allow fast paths, each of which must test for them all.
+const maxPresetRules = 8
 
-func shortcuts(rules []*rule, fields []*catalog.Field, verdicts []verdict) (all []shortcut) {
-	presetting := slices.DeleteFunc(slices.Clone(verdicts), func(v verdict) bool { return v.Presets == nil })
-	if len(presetting) > mostRivals {
+func fastPaths(rules []*rule, fields []*catalog.Field, rendered []writeRule) (all []fastPath) {
+	presetting := slices.DeleteFunc(slices.Clone(rendered), func(wr writeRule) bool { return wr.Presets == nil })
+	if len(presetting) > maxPresetRules {
 		return nil
 	}
 	for i, r := range rules {
-		v, renderer := verdicts[i], ownersRenderer()
-		s := shortcut{ID: r.ID, When: v.Held, Row: "NEW", Presets: v.Presets}
-		for _, rival := range presetting {
-			if rival.ID != r.ID {
-				s.When += " AND NOT " + rival.Held
+		wr, renderer := rendered[i], definerRenderer()
+		s := fastPath{ID: r.ID, When: wr.HasRole, Row: "NEW", Presets: wr.Presets}
+		for _, other := range presetting {
+			if other.ID != r.ID {
+				s.When += " AND NOT " + other.HasRole
 			}
 		}
 		for _, f := range fields {
