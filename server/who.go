@@ -42,7 +42,7 @@ func whoMay(c *call) error {
 		search.Skip = q.Offset
 	default:
 		// Only a client that follows the cursor can tell a short page from the last.
-		search.Patience = whoPatience
+		search.Timeout = whoPatience
 	}
 	holders, err := explain.Who(c.ctx, c.owner, search)
 	if err != nil {

@@ -61,7 +61,7 @@ func TestWhoMay(t *testing.T) {
 	assert.Equal(t, readers, byCursor)
 
 	// With no patience at all, each page still gets one user further.
-	search, pages, found := explain.Search{Collection: "posts", Item: "1", Action: catalog.Read, Limit: 10, Patience: 1}, 0, 0
+	search, pages, found := explain.Search{Collection: "posts", Item: "1", Action: catalog.Read, Limit: 10, Timeout: 1}, 0, 0
 	for more := true; more; more = search.After != "" {
 		page, err := explain.Who(t.Context(), app.Owner, search)
 		require.NoError(t, err)

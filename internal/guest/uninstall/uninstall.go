@@ -14,6 +14,7 @@ import (
 	"github.com/jackc/pgx/v5/pgconn"
 
 	"github.com/daas-project/daas/internal/model/catalog"
+	"github.com/daas-project/daas/internal/policysync/compile"
 	"github.com/daas-project/daas/internal/policysync/reconcile"
 	"github.com/daas-project/daas/internal/postgres/quote"
 	"github.com/daas-project/daas/internal/postgres/sqlfile"
@@ -22,7 +23,7 @@ import (
 //go:embed uninstall.sql
 var file string
 
-var queries = sqlfile.Statements(file)
+var queries = sqlfile.Statements(compile.ExpandPolicyPattern(file))
 
 // Removal is what goes.
 type Removal struct {

@@ -32,7 +32,7 @@ WITH here AS (
 ), attached (class, oid, relation, kind, name) AS MATERIALIZED (
     -- What sync has put on the application's tables.
     SELECT tableoid, oid, polrelid, 'POLICY', polname FROM pg_policy
-    WHERE polname ~ '^daas_(admin$|others$|scope(_index)?$|read_|create_|update_|delete_)' OR starts_with(obj_description(oid, 'pg_policy'), 'DaaS: ')
+    WHERE polname ~ :generated_policy OR starts_with(obj_description(oid, 'pg_policy'), 'DaaS: ')
     UNION ALL
     SELECT tableoid, oid, tgrelid, CASE tgparentid WHEN 0 THEN 'TRIGGER' END, tgname FROM pg_trigger WHERE tgname ~ '^(0\d|zz)_daas_'
 ), privileges (object, oid, entry) AS NOT MATERIALIZED (

@@ -1,5 +1,5 @@
--- name: reach
--- The head of each query below. They give a finding's level, kind, collection, message and fix.
+-- name: common
+-- The WITH clause of each query below. Each returns a finding's level, kind, collection, message and fix.
 WITH RECURSIVE ours AS MATERIALIZED (
     SELECT oid FROM pg_roles WHERE starts_with(rolname, daas.role_name(''))
 ), logins AS MATERIALIZED (
@@ -11,25 +11,25 @@ WITH RECURSIVE ours AS MATERIALIZED (
     SELECT oid FROM ours UNION SELECT oid FROM logins
     UNION
     SELECT m.roleid FROM joined j JOIN pg_auth_members m ON m.member = j.oid
-), reach AS MATERIALIZED (
+), usable_roles AS MATERIALIZED (
     -- The grantees whose privileges some user can use.
     SELECT oid, oid::regrole::text AS name, oid IN (SELECT oid FROM ours) AS ours FROM joined
     UNION ALL
     SELECT 0, 'PUBLIC', false
-), kin (oid, collection) AS (
+), descendants (oid, collection) AS (
     -- A partition or an inheriting table holds rows of its collection, and has privileges of its own.
     SELECT oid, collection FROM daas.tables
     UNION
-    SELECT i.inhrelid, k.collection FROM kin k JOIN pg_inherits i ON i.inhparent = k.oid
+    SELECT i.inhrelid, k.collection FROM descendants k JOIN pg_inherits i ON i.inhparent = k.oid
 ), data AS MATERIALIZED (
     SELECT oid, min(collection::text) AS collection FROM (
-        SELECT * FROM kin
-        UNION ALL SELECT i.inhparent, k.collection FROM kin k JOIN pg_inherits i ON i.inhrelid = k.oid
+        SELECT * FROM descendants
+        UNION ALL SELECT i.inhparent, k.collection FROM descendants k JOIN pg_inherits i ON i.inhrelid = k.oid
         UNION ALL SELECT oid, '' FROM pg_class
                   WHERE relkind IN ('r', 'v') AND relnamespace::regnamespace::text IN ('daas', 'daas_rules', 'daas_views')
     ) d GROUP BY oid
 ), granted AS MATERIALIZED (
-    -- Privileges within reach, but for those that the owner gave roles that DaaS made: sync compares these with the rules.
+    -- The privileges that users can use, except those that the owner granted to DaaS's roles, which sync checks.
     SELECT a.oid, r.name AS grantee, r.oid = a.owner AS owns,
            string_agg(DISTINCT (entry).privilege_type, ', ' ORDER BY (entry).privilege_type) AS privileges
     FROM (
@@ -38,24 +38,24 @@ WITH RECURSIVE ours AS MATERIALIZED (
         UNION ALL
         SELECT attrelid, 0, aclexplode(attacl) FROM pg_attribute WHERE attrelid >= 16384 AND attacl IS NOT NULL AND NOT attisdropped
     ) a (oid, owner, entry)
-    JOIN reach r ON r.oid = (entry).grantee
+    JOIN usable_roles r ON r.oid = (entry).grantee
     WHERE NOT (pg_has_role((entry).grantor, 'USAGE') AND (r.ours OR a.oid IN (SELECT oid FROM daas.tables) AND r.name IN (
         SELECT quote_ident(role_name) FROM daas.sql_logins WHERE verifier IS NOT NULL)))
     GROUP BY 1, 2, 3
 ), open_schemas AS MATERIALIZED (
     SELECT DISTINCT n.oid FROM pg_namespace n, aclexplode(coalesce(nspacl, acldefault('n', nspowner))) a
-    WHERE a.privilege_type = 'USAGE' AND a.grantee IN (SELECT oid FROM reach) AND nspname !~ '^pg_'
+    WHERE a.privilege_type = 'USAGE' AND a.grantee IN (SELECT oid FROM usable_roles) AND nspname !~ '^pg_'
 );
 
 -- name: attributes
 SELECT 'error', 'role_attribute', '',
        format('The database role %s has %s, and users can act as it. Sync takes that away only from DaaS''s own roles, '
-              'and only where PostgreSQL lets the owner do so.', reach.name, attribute),
-       format('ALTER ROLE %s NO%s; -- as a superuser', reach.name, attribute)
-FROM reach JOIN pg_roles r USING (oid),
+              'and only where PostgreSQL lets the owner do so.', usable_roles.name, attribute),
+       format('ALTER ROLE %s NO%s; -- as a superuser', usable_roles.name, attribute)
+FROM usable_roles JOIN pg_roles r USING (oid),
      LATERAL (VALUES ('SUPERUSER', rolsuper), ('BYPASSRLS', rolbypassrls), ('REPLICATION', rolreplication),
                      ('CREATEROLE', rolcreaterole)) a (attribute, held)
-WHERE held AND (reach.ours OR oid IN (SELECT oid FROM logins))
+WHERE held AND (usable_roles.ours OR oid IN (SELECT oid FROM logins))
 ORDER BY 4;
 
 -- name: memberships
@@ -65,7 +65,7 @@ SELECT 'error', 'membership', '',
               CASE WHEN current_setting('server_version_num')::int >= 160000 THEN ' GRANTED BY ' || m.grantor::regrole END)
 FROM pg_auth_members m JOIN pg_roles r ON r.oid = m.roleid, LATERAL (
     SELECT CASE
-        WHEN m.member IN (SELECT oid FROM reach) AND m.roleid NOT IN (SELECT oid FROM ours) AND (
+        WHEN m.member IN (SELECT oid FROM usable_roles) AND m.roleid NOT IN (SELECT oid FROM ours) AND (
                  r.rolsuper OR r.rolbypassrls OR r.rolcreaterole OR r.rolreplication OR r.rolname IN (
                      'pg_read_all_data', 'pg_write_all_data', 'pg_read_server_files', 'pg_write_server_files',
                      'pg_execute_server_program'))
@@ -100,9 +100,9 @@ SELECT 'error', 'stray_policy', t.collection,
            SELECT string_agg(DISTINCT a.grantee::regrole::text, ', ' ORDER BY a.grantee::regrole::text)
            FROM (SELECT relacl FROM pg_class WHERE oid = t.oid UNION ALL SELECT attacl FROM pg_attribute WHERE attrelid = t.oid) l (acl),
                 aclexplode(acl) a
-           WHERE a.grantee <> t.relowner AND a.grantee NOT IN (SELECT oid FROM reach)), t.relowner::regrole::text))
-FROM pg_policy p JOIN daas.tables t ON t.oid = p.polrelid JOIN reach r ON r.oid = ANY (p.polroles)
-WHERE polpermissive AND polname !~ '^daas_(admin$|others$|scope(_index)?$|read_|create_|update_|delete_)'
+           WHERE a.grantee <> t.relowner AND a.grantee NOT IN (SELECT oid FROM usable_roles)), t.relowner::regrole::text))
+FROM pg_policy p JOIN daas.tables t ON t.oid = p.polrelid JOIN usable_roles r ON r.oid = ANY (p.polroles)
+WHERE polpermissive AND polname !~ :generated_policy
   -- Without a permission users have no privilege on the table, and a policy gives none.
   AND t.collection IN (SELECT collection FROM public.daas_permissions)
 GROUP BY t.oid, t.collection, t.relowner, polname
@@ -118,15 +118,15 @@ ORDER BY 4;
     UNION
     SELECT u.oid, s.collection FROM shows s JOIN uses u ON u.used = s.oid
 ), views AS MATERIALIZED (
-    -- A view that runs as the caller, or as a login that owns it, keeps to the rules by itself.
+    -- A view that runs as the caller, or as a login that owns it, is subject to the rules.
     SELECT oid, relnamespace, relkind, relkind = 'v' AND (relowner IN (SELECT oid FROM logins) OR EXISTS (
-               SELECT FROM pg_options_to_table(reloptions) WHERE option_name = 'security_invoker' AND option_value::boolean)) AS fair
+               SELECT FROM pg_options_to_table(reloptions) WHERE option_name = 'security_invoker' AND option_value::boolean)) AS as_caller
     FROM pg_class WHERE oid IN (SELECT oid FROM granted) AND oid NOT IN (SELECT oid FROM data)
 ), usable (oid) AS (
     -- Such a view also leads into schemas that the caller cannot enter.
     SELECT oid FROM views WHERE relnamespace IN (SELECT oid FROM open_schemas)
     UNION
-    SELECT u.used FROM usable JOIN views v USING (oid) JOIN uses u USING (oid) WHERE v.fair
+    SELECT u.used FROM usable JOIN views v USING (oid) JOIN uses u USING (oid) WHERE v.as_caller
 )
 SELECT 'error', 'view', max(collection),
        format('%s holds %s on the view %s, which reaches %s with its owner''s rights and so without the rules. '
@@ -135,18 +135,18 @@ SELECT 'error', 'view', max(collection),
        CASE relkind WHEN 'v' THEN format('ALTER VIEW %s SET (security_invoker = true);', oid::regclass)
                     ELSE format('REVOKE ALL ON %s FROM %s;', oid::regclass, grantee) END
 FROM usable JOIN views USING (oid) JOIN shows USING (oid) JOIN granted USING (oid)
-WHERE NOT fair
+WHERE NOT as_caller
 GROUP BY oid, relkind, grantee, privileges
 ORDER BY 4;
 
 -- name: functions
 -- What a function does cannot be known for sure. It is an error if it names a collection, runs dynamic SQL
--- or cannot be read, unless its comment vouches for it.
+-- or is not written in SQL or PL/pgSQL, unless its comment says daas:reviewed.
 , callable AS MATERIALIZED (
     SELECT p.oid, p.proowner, string_agg(DISTINCT r.name, ', ') AS grantees,
-           coalesce(pg_get_function_sqlbody(p.oid), p.prosrc) AS body, l.lanname IN ('sql', 'plpgsql') AS legible
+           coalesce(pg_get_function_sqlbody(p.oid), p.prosrc) AS body, l.lanname IN ('sql', 'plpgsql') AS has_source
     FROM pg_proc p JOIN pg_language l ON l.oid = p.prolang, aclexplode(coalesce(proacl, acldefault('f', proowner))) a
-    JOIN reach r ON r.oid = a.grantee
+    JOIN usable_roles r ON r.oid = a.grantee
     WHERE p.oid >= 16384 AND prosecdef AND prorettype NOT IN ('trigger'::regtype, 'event_trigger'::regtype)
       AND pronamespace IN (SELECT oid FROM open_schemas) AND pronamespace::regnamespace::text NOT IN ('daas', 'daas_rules')
       AND NOT (r.ours AND pg_has_role(a.grantor, 'USAGE'))
@@ -154,7 +154,7 @@ ORDER BY 4;
       AND coalesce(obj_description(p.oid, 'pg_proc'), '') NOT LIKE '%daas:reviewed%'
     GROUP BY p.oid, p.proowner, p.prosrc, l.lanname
 )
-SELECT CASE WHEN named IS NOT NULL OR NOT legible OR body ~* '\m(execute|query_to_xml)\M' THEN 'error' ELSE 'warning' END,
+SELECT CASE WHEN named IS NOT NULL OR NOT has_source OR body ~* '\m(execute|query_to_xml)\M' THEN 'error' ELSE 'warning' END,
        'function', coalesce(named, ''),
        format('%s can run %s, which is SECURITY DEFINER and has the access of %s to %s. '
               'Sync does not change a function that DaaS did not make.',
@@ -166,6 +166,6 @@ FROM callable f, LATERAL (
     FROM data JOIN pg_class c USING (oid)
     WHERE collection <> '' AND (has_any_column_privilege(proowner, oid, 'SELECT, INSERT, UPDATE')
                                 OR has_table_privilege(proowner, oid, 'DELETE, TRUNCATE'))
-) d (within_reach, named)
-WHERE within_reach > 0
+) d (accessible, named)
+WHERE accessible > 0
 ORDER BY 4;

@@ -1,4 +1,4 @@
-// Package check finds where a database differs from its rules, what gets round them, and which rules are
+// Package check finds where a database differs from its rules, what bypasses them, and which rules are
 // likely to surprise or to be slow. It changes nothing.
 package check
 
@@ -13,6 +13,7 @@ import (
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgxpool"
 
+	"github.com/daas-project/daas/internal/policysync/compile"
 	"github.com/daas-project/daas/internal/policysync/reconcile"
 	"github.com/daas-project/daas/internal/postgres/quote"
 	"github.com/daas-project/daas/internal/postgres/sqlfile"
@@ -21,7 +22,7 @@ import (
 //go:embed bypass.sql
 var file string
 
-var queries = sqlfile.Statements(file)
+var queries = sqlfile.Statements(compile.ExpandPolicyPattern(file))
 
 // The levels. Only an error fails a check.
 const (
@@ -40,14 +41,14 @@ type Finding struct {
 	Fix string `json:"fix"`
 	// Field is the one that a missing index would start with.
 	Field string `json:"field,omitempty" db:"-"`
-	// Permissions are the ids of those that it is about.
+	// Permissions are the ids of the permissions that it is about.
 	Permissions []string `json:"permissions,omitempty" db:"-"`
 }
 
 // Run returns all findings, the errors first.
 func Run(ctx context.Context, owner *pgxpool.Pool) ([]Finding, error) {
 	findings := []Finding{}
-	err := look(ctx, owner, func(tx pgx.Tx) error {
+	err := inSnapshot(ctx, owner, func(tx pgx.Tx) error {
 		pending, err := reconcile.Pending(ctx, tx)
 		if err != nil {
 			return err
@@ -58,11 +59,11 @@ func Run(ctx context.Context, owner *pgxpool.Pool) ([]Finding, error) {
 				Level: Error, Kind: "broken_rule", Collection: problem.Collection, Message: problem.Cause, Permissions: strings.Fields(problem.Permission),
 			})
 		}
-		ways, err := bypasses(ctx, tx)
+		bypassed, err := bypasses(ctx, tx)
 		if err != nil {
 			return err
 		}
-		others, err := neighbours(ctx, tx)
+		others, err := otherApplications(ctx, tx)
 		if err != nil {
 			return err
 		}
@@ -71,7 +72,7 @@ func Run(ctx context.Context, owner *pgxpool.Pool) ([]Finding, error) {
 			return err
 		}
 		merged, err := mergedFields(ctx, tx, cat)
-		findings = slices.Concat(findings, ways, drift(pending.Steps), others, resting(cat), merged, missingIndexes(cat), scopeGaps(cat), tenants)
+		findings = slices.Concat(findings, bypassed, drift(pending.Steps), others, inactivePermissions(cat), merged, missingIndexes(cat), scopeGaps(cat), tenants)
 		return err
 	})
 	slices.SortStableFunc(findings, func(a, b Finding) int { return cmp.Compare(a.Level, b.Level) })
@@ -80,15 +81,15 @@ func Run(ctx context.Context, owner *pgxpool.Pool) ([]Finding, error) {
 
 // Bypasses returns the errors that a sync leaves alone. The message of each says why.
 func Bypasses(ctx context.Context, owner *pgxpool.Pool) (findings []Finding, err error) {
-	err = look(ctx, owner, func(tx pgx.Tx) error {
+	err = inSnapshot(ctx, owner, func(tx pgx.Tx) error {
 		findings, err = bypasses(ctx, tx)
 		return err
 	})
 	return slices.DeleteFunc(findings, func(f Finding) bool { return f.Level != Error }), err
 }
 
-// look runs fn on one snapshot, so that a sync that commits meanwhile is not taken for drift.
-func look(ctx context.Context, owner *pgxpool.Pool, fn func(pgx.Tx) error) error {
+// inSnapshot runs fn in one read-only snapshot, so that a concurrent sync is not mistaken for drift.
+func inSnapshot(ctx context.Context, owner *pgxpool.Pool, fn func(pgx.Tx) error) error {
 	return pgx.BeginTxFunc(ctx, owner, pgx.TxOptions{IsoLevel: pgx.RepeatableRead, AccessMode: pgx.ReadOnly}, func(tx pgx.Tx) error {
 		if _, err := tx.Exec(ctx, quote.FixedPathSQL+"; SET LOCAL jit = off"); err != nil {
 			return err
@@ -99,7 +100,7 @@ func look(ctx context.Context, owner *pgxpool.Pool, fn func(pgx.Tx) error) error
 
 func bypasses(ctx context.Context, tx pgx.Tx) (findings []Finding, err error) {
 	for _, name := range []string{"attributes", "memberships", "grants", "policies", "views", "functions"} {
-		rows, _ := tx.Query(ctx, queries["reach"]+"\n"+queries[name])
+		rows, _ := tx.Query(ctx, queries["common"]+"\n"+queries[name])
 		if findings, err = pgx.AppendRows(findings, rows, pgx.RowToStructByPos[Finding]); err != nil {
 			return nil, fmt.Errorf("inspect the %s: %w", name, err)
 		}
@@ -108,7 +109,7 @@ func bypasses(ctx context.Context, tx pgx.Tx) (findings []Finding, err error) {
 	return append(findings, hazards...), err
 }
 
-// drift gathers the steps that a sync would take, by collection and reason.
+// drift groups the steps that a sync would take by collection and reason.
 func drift(steps []reconcile.Step) (findings []Finding) {
 	position := map[reconcile.Step]int{}
 	for _, step := range steps {
@@ -129,11 +130,11 @@ func drift(steps []reconcile.Step) (findings []Finding) {
 
 // Text is the finding for a terminal.
 func (f Finding) Text() string {
-	const most = 12
+	const maxLines = 12
 	text := fmt.Sprintf("%s (%s): %s\n", f.Level, f.Kind, f.Message)
 	lines := slices.Collect(strings.Lines(f.Fix))
-	if len(lines) > most {
-		lines = append(lines[:most], fmt.Sprintf("-- and %d more lines", len(lines)-most))
+	if len(lines) > maxLines {
+		lines = append(lines[:maxLines], fmt.Sprintf("-- and %d more lines", len(lines)-maxLines))
 	}
 	for _, line := range lines {
 		text += strings.TrimRight("    "+line, " \n") + "\n"

@@ -1,5 +1,5 @@
 -- name: outsiders
--- The head of the next two queries: the database roles that are no DaaS's, and that no rule applies to.
+-- The WITH clause of the next two queries: the database roles that are not DaaS's, and that no rule applies to.
 WITH outsiders AS MATERIALIZED (
     SELECT oid, rolname, rolbypassrls FROM pg_roles r
     WHERE NOT rolsuper AND rolname <> current_user AND rolname !~ '^(pg_|daas_\d+_)'
@@ -52,13 +52,13 @@ GROUP BY rolname
 ORDER BY 4;
 
 -- name: wide_views
--- A table is read as the caller only from a security_invoker view, and only if nothing on the way is materialized.
+-- A table is read as the caller only from a security_invoker view, and only if no view in between is materialized.
 WITH RECURSIVE reads AS MATERIALIZED (
     SELECT collection, coalesce(permissions::text, '{}') NOT IN ('{}', 'null') AS filtered, coalesce('*' <> ALL (fields), false) AS listed
     FROM public.daas_permissions WHERE action = 'read'
 ), t AS MATERIALIZED (
     SELECT * FROM daas.tables WHERE collection IN (SELECT collection FROM reads)
-), path (start, oid, stored, fair) AS (
+), path (start, oid, stored, as_caller) AS (
     SELECT oid, oid, false, true FROM t WHERE relkind IN ('v', 'm')
     UNION
     SELECT p.start, d.refobjid, p.stored OR v.relkind = 'm', NOT p.stored AND EXISTS (
@@ -72,13 +72,13 @@ SELECT 'warning', 'wide_view', v.collection,
        CASE v.relkind WHEN 'v' THEN format('ALTER VIEW %s SET (security_invoker = true); -- or give', v.oid::regclass) ELSE 'Give' END
            || ' the permissions on the view the same filter and fields.'
 FROM path p JOIN t v ON v.oid = p.start JOIN t behind ON behind.oid = p.oid
-WHERE NOT p.fair AND EXISTS (
+WHERE NOT p.as_caller AND EXISTS (
     SELECT FROM reads wide, reads narrow WHERE wide.collection = v.collection AND narrow.collection = behind.collection
       AND (narrow.filtered AND NOT wide.filtered OR narrow.listed AND NOT wide.listed))
 GROUP BY v.oid, v.collection, v.relkind
 ORDER BY 4;
 
--- name: written
+-- name: written_tables
 -- The tables that users write to.
 SELECT coalesce(array_agg(oid), '{}'), coalesce(array_agg(collection), '{}') FROM daas.tables
 WHERE relkind IN ('r', 'p')
@@ -87,10 +87,10 @@ WHERE relkind IN ('r', 'p')
 -- name: triggers
 -- The application's triggers on the tables $1, named $2, that run as the writer and may use other rows: their
 -- functions name a relation or another function of the application's, run dynamic SQL, or cannot be read.
-WITH RECURSIVE kin (oid, collection) AS (
+WITH RECURSIVE descendants (oid, collection) AS (
     SELECT * FROM unnest($1::oid[], $2::text[])
     UNION
-    SELECT i.inhrelid, k.collection FROM kin k JOIN pg_inherits i ON i.inhparent = k.oid
+    SELECT i.inhrelid, k.collection FROM descendants k JOIN pg_inherits i ON i.inhparent = k.oid
 ), names AS MATERIALIZED (
     SELECT relname::text AS name FROM pg_class WHERE oid >= 16384 AND relkind IN ('r', 'p', 'v', 'm', 'f', 'S')
     UNION
@@ -106,7 +106,7 @@ SELECT 'warning', 'trigger', k.collection,
        format('ALTER FUNCTION %s SECURITY DEFINER SET search_path = %s, pg_temp; -- or put daas:reviewed in its comment', p.oid::regprocedure,
               concat_ws(', ', nullif(c.relnamespace::regnamespace::text, 'public'),
                         nullif(nullif(p.pronamespace, c.relnamespace)::regnamespace::text, 'public'), 'public'))
-FROM kin k JOIN pg_class c ON c.oid = k.oid JOIN pg_trigger g ON g.tgrelid = k.oid JOIN pg_proc p ON p.oid = g.tgfoid
+FROM descendants k JOIN pg_class c ON c.oid = k.oid JOIN pg_trigger g ON g.tgrelid = k.oid JOIN pg_proc p ON p.oid = g.tgfoid
 JOIN pg_language l ON l.oid = p.prolang
 WHERE NOT g.tgisinternal AND g.tgparentid = 0 AND g.tgenabled IN ('O', 'A') AND NOT p.prosecdef AND l.lanname NOT IN ('c', 'internal')
   AND p.pronamespace::regnamespace::text NOT IN ('daas', 'daas_rules')

@@ -24,7 +24,7 @@ func filters(cat *catalog.Catalog) iter.Seq2[*catalog.Permission, filter.Node] {
 	}
 }
 
-// missingIndexes warns once of each column that some rule would look items up by, if it had an index.
+// missingIndexes warns, once for each, of the unindexed columns by which a rule looks up items.
 func missingIndexes(cat *catalog.Catalog) (findings []Finding) {
 	reported := map[*catalog.Field]bool{}
 	for p, n := range filters(cat) {
@@ -45,14 +45,15 @@ func missingIndexes(cat *catalog.Catalog) (findings []Finding) {
 	return findings
 }
 
-// lookups returns the columns by which rows are found when the condition is tested, or is searched for.
+// lookups returns the columns by which rows are looked up to test the condition on one item or, if `searched`,
+// to find the items that match it.
 func lookups(n filter.Node, searched bool) (fields []*catalog.Field) {
 	switch n := n.(type) {
 	case filter.All:
-		// One part leads the search, and the others are tested on what it finds.
+		// One part drives the search, and the others filter what it finds.
 		lead := slices.IndexFunc(n, byCaller)
 		if lead < 0 {
-			lead = slices.IndexFunc(n, func(n filter.Node) bool { f := equated(n); return f != nil && f.Indexed })
+			lead = slices.IndexFunc(n, func(n filter.Node) bool { f := equalityColumn(n); return f != nil && f.Indexed })
 		}
 		for i, part := range n {
 			fields = append(fields, lookups(part, searched && (lead < 0 || i == lead))...)
@@ -62,27 +63,28 @@ func lookups(n filter.Node, searched bool) (fields []*catalog.Field) {
 			fields = append(fields, lookups(part, searched)...)
 		}
 	case *filter.Related:
-		// The caller's related rows are gathered first, and lead to the items. Other relations are probed for each item.
+		// A relation to the caller is searched first, and leads to the items. Any other is looked up for each item.
 		_, near, far := n.Field.Related()
 		if !byCaller(n) {
 			return append(lookups(n.Where, false), far[0])
 		}
-		if fields = lookups(n.Where, true); searched {
+		fields = lookups(n.Where, true)
+		if searched {
 			fields = append(fields, near[0])
 		}
 	case *filter.Compare:
 		if many := n.Operand.Field.ToMany; many != nil {
 			return many.Columns[:1]
 		}
-		if f := equated(n); f != nil && searched {
+		if f := equalityColumn(n); f != nil && searched {
 			return []*catalog.Field{f}
 		}
 	}
 	return fields
 }
 
-// equated returns the column that the condition holds to one or a few values, if a B-tree would help with that.
-func equated(n filter.Node) *catalog.Field {
+// equalityColumn returns the column that the condition compares with = or IN, if a B-tree would help with that.
+func equalityColumn(n filter.Node) *catalog.Field {
 	c, ok := n.(*filter.Compare)
 	if !ok || c.Operand.Func != "" || c.Operator.Negated || c.Operator.Test != filter.Equal && c.Operator.Test != filter.In {
 		return nil
@@ -100,7 +102,7 @@ func byCaller(n filter.Node) (tied bool) {
 		return false
 	}
 	filter.Walk(n, func(n filter.Node) {
-		if equated(n) != nil {
+		if equalityColumn(n) != nil {
 			tied = tied || slices.ContainsFunc(n.(*filter.Compare).Values, func(v filter.Value) bool {
 				return v.Variable != nil && v.Variable.Root != filter.Now
 			})

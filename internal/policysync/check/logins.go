@@ -18,7 +18,7 @@ var loginQueries = sqlfile.Statements(loginsFile)
 
 // loginHazards finds what PostgreSQL itself lets a SQL login do or see.
 func loginHazards(ctx context.Context, tx pgx.Tx) (findings []Finding, err error) {
-	for _, name := range []string{"open_schemas", "planted", "leftover_roles", "key_actions"} {
+	for _, name := range []string{"open_schemas", "user_code", "leftover_roles", "key_actions"} {
 		rows, _ := tx.Query(ctx, loginQueries[name])
 		if findings, err = pgx.AppendRows(findings, rows, pgx.RowToStructByPos[Finding]); err != nil {
 			return nil, fmt.Errorf("inspect the %s: %w", name, err)

@@ -4,7 +4,7 @@ SELECT CASE WHEN EXISTS (SELECT FROM daas.sql_logins) THEN 'error' ELSE 'warning
               'schema on its search path. Sync leaves alone what another application may rely on.', place), remedy
 FROM daas.open_schemas ORDER BY 4, 5;
 
--- name: planted
+-- name: user_code
 SELECT 'error', 'planted_code', '',
        format('%s belongs to the database role %s of a user. While it exists, triggers that run for the API have only '
               'pg_catalog on their search path. Sync does not drop what DaaS did not make.', object, owner::regrole),

@@ -12,8 +12,8 @@ import (
 	"github.com/daas-project/daas/internal/model/filter"
 )
 
-// heldTogether gives the sets of policies that users hold, and those that a role would give its first user.
-const heldTogether = `
+// policySets selects the sets of policies that users hold, and those that a role would give its first user.
+const policySets = `
 	SELECT policies::text[] FROM (
 		SELECT policies FROM daas.user_profiles WHERE NOT admin
 		UNION
@@ -24,36 +24,36 @@ const heldTogether = `
 	WHERE NOT EXISTS (SELECT FROM public.daas_policies WHERE admin_access AND id = ANY (policies))
 	ORDER BY 1`
 
-// reading is a read permission with the SQL of the conditions that its items all meet.
-type reading struct {
+// readRule is a read permission with the SQL of the conditions that its filter ANDs.
+type readRule struct {
 	*catalog.Permission
 	conditions []string
 }
 
-// covers reports whether every item of the other is evidently one of r's too.
-func (r reading) covers(other reading) bool {
+// covers reports whether r matches every item that `other` does, as far as comparing their SQL can tell.
+func (r readRule) covers(other readRule) bool {
 	return !slices.ContainsFunc(r.conditions, func(c string) bool { return !slices.Contains(other.conditions, c) })
 }
 
 // mergedFields warns where one permission's fields show on another's items.
 func mergedFields(ctx context.Context, tx pgx.Tx, cat *catalog.Catalog) (findings []Finding, err error) {
-	rows, _ := tx.Query(ctx, heldTogether)
+	rows, _ := tx.Query(ctx, policySets)
 	sets, err := pgx.CollectRows(rows, pgx.RowTo[[]string])
 	if err != nil {
 		return nil, err
 	}
-	readings := map[string][]reading{}
+	readRules := map[string][]readRule{}
 	for p, n := range filters(cat) {
 		if p.Action != catalog.Read {
 			continue
 		}
-		r := reading{Permission: p}
+		r := readRule{Permission: p}
 		for _, part := range filter.Conjuncts(n) {
 			if !filter.Always(part) {
 				r.conditions = append(r.conditions, new(filter.Renderer).Condition(part, "item"))
 			}
 		}
-		readings[p.Collection] = append(readings[p.Collection], r)
+		readRules[p.Collection] = append(readRules[p.Collection], r)
 	}
 	// A pair of permissions is reported once, however many users hold it.
 	reported := map[[2]string]bool{}
@@ -62,14 +62,16 @@ func mergedFields(ctx context.Context, tx pgx.Tx, cat *catalog.Catalog) (finding
 			continue
 		}
 		for _, policies := range sets {
-			held := slices.DeleteFunc(slices.Clone(readings[c.Name]), func(r reading) bool { return !slices.Contains(policies, r.Policy) })
+			held := slices.DeleteFunc(slices.Clone(readRules[c.Name]), func(r readRule) bool { return !slices.Contains(policies, r.Policy) })
 			for _, items := range held {
 				for _, fields := range held {
-					if pair := [2]string{items.ID, fields.ID}; items.ID != fields.ID && !reported[pair] {
-						if shown := spilled(c, fields, items, held); shown != nil {
-							reported[pair] = true
-							findings = append(findings, mergeWarning(c, fields, items, shown))
-						}
+					pair := [2]string{items.ID, fields.ID}
+					if items.ID == fields.ID || reported[pair] {
+						continue
+					}
+					if shown := extraFields(c, fields, items, held); shown != nil {
+						reported[pair] = true
+						findings = append(findings, mergeWarning(c, fields, items, shown))
 					}
 				}
 			}
@@ -78,17 +80,17 @@ func mergedFields(ctx context.Context, tx pgx.Tx, cat *catalog.Catalog) (finding
 	return findings, nil
 }
 
-// spilled returns the fields of one permission that no held permission gives on all items of another.
-func spilled(c *catalog.Collection, fields, items reading, held []reading) (names []string) {
+// extraFields returns the fields of one permission that no held permission gives on all items of another.
+func extraFields(c *catalog.Collection, fields, items readRule, held []readRule) (names []string) {
 	for _, f := range c.Columns() {
-		if fields.Lists(f) && !slices.ContainsFunc(held, func(r reading) bool { return r.Lists(f) && r.covers(items) }) {
+		if fields.Lists(f) && !slices.ContainsFunc(held, func(r readRule) bool { return r.Lists(f) && r.covers(items) }) {
 			names = append(names, f.Name)
 		}
 	}
 	return names
 }
 
-func mergeWarning(c *catalog.Collection, fields, items reading, shown []string) Finding {
+func mergeWarning(c *catalog.Collection, fields, items readRule, shown []string) Finding {
 	return Finding{
 		Level: Warning, Kind: "merged_fields", Collection: c.Name, Permissions: []string{fields.ID, items.ID},
 		Message: fmt.Sprintf("Whoever holds both %q and %q reads %s on items of %q that only %[2]q lets through, though it does not list them.",

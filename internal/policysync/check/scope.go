@@ -52,7 +52,7 @@ func scopeGaps(cat *catalog.Catalog) (findings []Finding) {
 				Level: Warning, Kind: "unscoped_collection", Collection: c.Name, Field: c.Columns()[i].Name,
 				Message: fmt.Sprintf("Items of %q refer to the scoped collection %q but are not scoped themselves, so its permissions hold across all scopes.",
 					c.Name, c.Columns()[i].ToOne.One.Name),
-				Fix: "Give it a text field for the scope and a row in /scope/collection-config. If its items are meant to be common: " + review(c),
+				Fix: "Give it a text field for the scope and a row in /scope/collection-config. If its items are meant to be common: " + markReviewedSQL(c),
 			})
 		}
 	}
@@ -84,12 +84,12 @@ func exposure(cat *catalog.Catalog, c *catalog.Collection, permissions []string)
 	if c.Field(field) == nil {
 		finding.Fix = fmt.Sprintf("Add the column %q to it, and then %s", field, finding.Fix)
 	}
-	finding.Fix += "\nOr, to open it across scopes on purpose: " + review(c)
+	finding.Fix += "\nOr, to open it across scopes on purpose: " + markReviewedSQL(c)
 	return finding
 }
 
-// review is the statement that says of a collection that it is meant to be as it is.
-func review(c *catalog.Collection) string {
+// markReviewedSQL returns the statement that marks a collection as reviewed, which silences its findings.
+func markReviewedSQL(c *catalog.Collection) string {
 	kind := map[catalog.Storage]string{
 		catalog.Table: "TABLE", catalog.View: "VIEW", catalog.MaterializedView: "MATERIALIZED VIEW", catalog.ForeignTable: "FOREIGN TABLE",
 	}[c.Storage]

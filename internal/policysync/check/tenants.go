@@ -19,7 +19,7 @@ var tenantsFile string
 
 var tenantQueries = sqlfile.Statements(tenantsFile)
 
-// tenantHazards finds the people and the rows that are not where their scopes would have them.
+// tenantHazards finds users and rows that cross the boundaries of scopes, or have none.
 func tenantHazards(ctx context.Context, tx pgx.Tx, cat *catalog.Catalog) (findings []Finding, err error) {
 	if !cat.HasScopes && cat.Scopings == nil {
 		return nil, nil
@@ -36,8 +36,8 @@ func tenantHazards(ctx context.Context, tx pgx.Tx, cat *catalog.Catalog) (findin
 	return findings, nil
 }
 
-// some lists the first few of a list.
-func some(names []string) string {
+// firstFew joins the first few names, and counts the rest.
+func firstFew(names []string) string {
 	const maxNames = 10
 	if len(names) > maxNames {
 		return fmt.Sprintf("%s and %d more", strings.Join(names[:maxNames], ", "), len(names)-maxNames)
@@ -58,13 +58,13 @@ func heldEverywhere(ctx context.Context, tx pgx.Tx, cat *catalog.Catalog) (findi
 			continue
 		}
 		var names, permissions []string
-		atOnce := c.Scoping.Down && !c.Scoping.Reject
+		withNoScope := c.Scoping.Down && !c.Scoping.Reject
 		for _, p := range cat.Permissions {
 			if p.Collection != c.Name {
 				continue
 			}
 			for _, h := range holders {
-				if h.Policy == p.Policy && (h.ByRole || atOnce) {
+				if h.Policy == p.Policy && (h.ByRole || withNoScope) {
 					names, permissions = append(names, h.Name), append(permissions, p.ID)
 				}
 			}
@@ -73,20 +73,20 @@ func heldEverywhere(ctx context.Context, tx pgx.Tx, cat *catalog.Catalog) (findi
 			continue
 		}
 		how, fix := "by naming any scope", "Give the role within the scopes that it is for."
-		if atOnce {
+		if withNoScope {
 			how, fix = "by naming no scope", `Give the role or the policy within the scopes that it is for, and set missing_uri_mode to "reject".`
 		}
 		findings = append(findings, Finding{
 			Level: Warning, Kind: "held_everywhere", Collection: c.Name, Permissions: slices.Compact(permissions),
 			Message: fmt.Sprintf("These hold a permission on %q with no scope, and reach the items of all tenants %s: %s.",
-				c.Name, how, some(slices.Compact(slices.Sorted(slices.Values(names))))),
+				c.Name, how, firstFew(slices.Compact(slices.Sorted(slices.Values(names))))),
 			Fix: fix + " For staff who are meant to, put " + catalog.ReviewedMark + " into the description of the role or the policy.",
 		})
 	}
 	return findings, err
 }
 
-// commonSystemCollections warns where a tenant has a permission on the people, files or scopes of all.
+// commonSystemCollections warns where a tenant has a permission on the users, files or scopes of all tenants.
 func commonSystemCollections(ctx context.Context, tx pgx.Tx, cat *catalog.Catalog) (findings []Finding, err error) {
 	var policies []string
 	err = tx.QueryRow(ctx, tenantQueries["held_in_scopes"]).Scan(&policies)
@@ -100,8 +100,8 @@ func commonSystemCollections(ctx context.Context, tx pgx.Tx, cat *catalog.Catalo
 		c := cat.Collection(remedy[0])
 		var permissions []string
 		for _, p := range cat.Permissions {
-			kept := c.Name == catalog.ScopeItems && (p.Action != catalog.Read || p.Mentions("$CURRENT_SCOPE"))
-			if p.Collection == c.Name && slices.Contains(policies, p.Policy) && !kept {
+			exempt := c.Name == catalog.ScopeItems && (p.Action != catalog.Read || p.Mentions("$CURRENT_SCOPE"))
+			if p.Collection == c.Name && slices.Contains(policies, p.Policy) && !exempt {
 				permissions = append(permissions, p.ID)
 			}
 		}
@@ -109,7 +109,7 @@ func commonSystemCollections(ctx context.Context, tx pgx.Tx, cat *catalog.Catalo
 			findings = append(findings, Finding{
 				Level: Warning, Kind: "unscoped_collection", Collection: c.Name, Permissions: permissions,
 				Message: fmt.Sprintf("%s is common to all scopes, so a permission on it that is held in one reaches the items of the others too.", c.Name),
-				Fix:     remedy[1] + "\nIf its items are meant to be common: " + review(c),
+				Fix:     remedy[1] + "\nIf its items are meant to be common: " + markReviewedSQL(c),
 			})
 		}
 	}
@@ -135,13 +135,13 @@ func itemsWithoutScope(ctx context.Context, tx pgx.Tx, cat *catalog.Catalog) (fi
 			warn(fmt.Sprintf("No tenant sees %d of the items of %q, whose %q is not the path of a scope.", unknown, c.Name, f.Name), fix)
 		}
 		if unset > 0 && !c.Reviewed() {
-			warn(fmt.Sprintf("No tenant sees %d of the items of %q, which have no scope.", unset, c.Name), fix+" If they are meant to have none: "+review(c))
+			warn(fmt.Sprintf("No tenant sees %d of the items of %q, which have no scope.", unset, c.Name), fix+" If they are meant to have none: "+markReviewedSQL(c))
 		}
 	}
 	return findings, nil
 }
 
-// crossingKeys counts the rows that refer to another tenant's, as the owner and other applications can make them.
+// crossingKeys counts the rows that refer to another tenant's, which the owner and other applications can write.
 func crossingKeys(ctx context.Context, tx pgx.Tx, cat *catalog.Catalog) (findings []Finding, err error) {
 	for _, c := range cat.Collections {
 		for _, k := range c.KeysOut {
@@ -173,7 +173,7 @@ func crossingKeys(ctx context.Context, tx pgx.Tx, cat *catalog.Catalog) (finding
 	return findings, nil
 }
 
-// confinedCredentials names the accounts that hold something which their credentials do not open.
+// confinedCredentials names the accounts with a role or policy outside the scope to which a credential is confined.
 func confinedCredentials(ctx context.Context, tx pgx.Tx, _ *catalog.Catalog) ([]Finding, error) {
 	rows, _ := tx.Query(ctx, tenantQueries["confined"])
 	accounts, err := pgx.CollectRows(rows, func(row pgx.CollectableRow) (string, error) {
@@ -186,7 +186,7 @@ func confinedCredentials(ctx context.Context, tx pgx.Tx, _ *catalog.Catalog) ([]
 	}
 	return []Finding{{
 		Level: Warning, Kind: "confined_credential", Collection: catalog.Users,
-		Message: "These accounts hold something outside the scope in which a credential of theirs was set, and it does not work there: " + some(accounts) + ".",
+		Message: "These accounts hold something outside the scope in which a credential of theirs was set, and it does not work there: " + firstFew(accounts) + ".",
 		Fix:     "As an admin, give that credential a new value, or remove it.",
 	}}, err
 }

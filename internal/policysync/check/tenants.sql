@@ -1,6 +1,6 @@
 -- name: holders
--- Who, admins aside, holds each policy with no scope, and whether by a role, which also lets them into every scope.
--- $1, in the description of the role or the policy, says that this is meant.
+-- The non-admins who hold each policy with no scope, and whether through a role, which also lets them into every
+-- scope. A role or policy whose description contains $1 is skipped.
 SELECT DISTINCT a.policy::text,
        CASE WHEN r.id IS NOT NULL THEN format('%s (role "%s")', coalesce(u.email, u.id::text), r.name)
             ELSE coalesce(u.email, u.id::text, 'everyone') END,
@@ -15,7 +15,7 @@ WHERE a.resource_uri IS NULL AND (a.role IS NULL OR h.id IS NOT NULL) AND NOT da
 ORDER BY 2;
 
 -- name: held_in_scopes
--- The policies that someone holds who is a member of a scope.
+-- The policies that members of scopes hold.
 SELECT ARRAY(
     SELECT DISTINCT a.policy::text FROM public.daas_access a
     WHERE a.resource_uri IS NOT NULL OR EXISTS (

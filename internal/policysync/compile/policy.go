@@ -9,6 +9,12 @@ import (
 	"github.com/daas-project/daas/internal/postgres/quote"
 )
 
+// ExpandPolicyPattern replaces :generated_policy in SQL with a regular expression that matches the names of the RLS
+// policies that this package generates.
+func ExpandPolicyPattern(sql string) string {
+	return strings.ReplaceAll(sql, ":generated_policy", `'^daas_(admin$|others$|scope(_index)?$|read_|create_|update_|delete_)'`)
+}
+
 // rowPolicy compiles an item filter into an RLS policy.
 func (u *unit) rowPolicy(r *rule) {
 	c := u.Collection

@@ -12,45 +12,45 @@ import (
 	"github.com/daas-project/daas/internal/policysync/compile"
 )
 
-func (q *inquiry) verdict(ctx context.Context, action catalog.Action, outOfScope string) (v Verdict, err error) {
-	v = Verdict{Action: action, Fields: []Field{}}
-	if v.Permissions, err = q.held(ctx, action); err != nil {
-		return v, err
+func (x *explainer) decision(ctx context.Context, action catalog.Action, outOfScope string) (d Decision, err error) {
+	d = Decision{Action: action, Fields: []Field{}}
+	if d.Permissions, err = x.held(ctx, action); err != nil {
+		return d, err
 	}
 	var o outcome
-	if q.active && q.inScope && q.collection.Allows(action) {
-		if o, err = q.try(ctx, action); err != nil {
-			return v, err
+	if x.active && x.inScope && x.collection.Allows(action) {
+		if o, err = x.try(ctx, action); err != nil {
+			return d, err
 		}
 	}
-	v.Allowed, v.Reason = o.allowed, q.reason(v, o, outOfScope)
+	d.Allowed, d.Reason = o.allowed, x.reason(d, o, outOfScope)
 	if action == catalog.Delete {
-		return v, nil
+		return d, nil
 	}
-	for _, f := range q.collection.Columns() {
+	for _, f := range x.collection.Columns() {
 		field := Field{Field: f.Name, Allowed: o.allowed && slices.Contains(o.fields, f.Name), Permissions: []string{}}
-		masked := action == catalog.Read && q.access.Masks(f)
+		masked := action == catalog.Read && x.access.Masks(f)
 		if masked {
-			field.Allowed = o.allowed && slices.ContainsFunc(v.Permissions, func(p Permission) bool { return p.rule.Lists(f) && p.applies() })
+			field.Allowed = o.allowed && slices.ContainsFunc(d.Permissions, func(p Permission) bool { return p.rule.Lists(f) && p.applies() })
 		}
-		for _, p := range v.Permissions {
+		for _, p := range d.Permissions {
 			// Unless they are per row, readable fields are merged, whichever permission lets the item through.
-			merged := action == catalog.Read && q.inForce(p.rule) && !masked
+			merged := action == catalog.Read && x.inForce(p.rule) && !masked
 			if field.Allowed && p.rule.Lists(f) && (merged || p.applies()) {
 				field.Permissions = append(field.Permissions, p.ID)
 			}
 		}
-		v.Fields = append(v.Fields, field)
+		d.Fields = append(d.Fields, field)
 	}
-	return v, nil
+	return d, nil
 }
 
 // held returns the user's permissions for an action.
-func (q *inquiry) held(ctx context.Context, action catalog.Action) ([]Permission, error) {
+func (x *explainer) held(ctx context.Context, action catalog.Action) ([]Permission, error) {
 	all := []Permission{}
-	for _, p := range q.cat.Permissions {
-		if p.Collection == q.collection.Name && p.Action == action && (p.Policy == "" || q.ways[p.Policy] != nil) {
-			held, err := q.permission(ctx, p)
+	for _, p := range x.cat.Permissions {
+		if p.Collection == x.collection.Name && p.Action == action && (p.Policy == "" || x.assignments[p.Policy] != nil) {
+			held, err := x.permission(ctx, p)
 			if err != nil {
 				return nil, err
 			}
@@ -62,24 +62,24 @@ func (q *inquiry) held(ctx context.Context, action catalog.Action) ([]Permission
 
 func (p Permission) applies() bool { return p.Matches == nil || *p.Matches }
 
-func (q *inquiry) inForce(p *catalog.Permission) bool {
-	return slices.Contains(q.access.Permissions(q.collection, p.Action), p)
+func (x *explainer) inForce(p *catalog.Permission) bool {
+	return slices.Contains(x.access.Permissions(x.collection, p.Action), p)
 }
 
-func (q *inquiry) permission(ctx context.Context, p *catalog.Permission) (Permission, error) {
-	held := Permission{ID: p.ID, Via: []Way{{Kind: "public"}}, Failed: []string{}, rule: p}
+func (x *explainer) permission(ctx context.Context, p *catalog.Permission) (Permission, error) {
+	held := Permission{ID: p.ID, Via: []Assignment{{Kind: "public"}}, Failed: []string{}, rule: p}
 	if p.Policy != "" {
-		held.Policy, held.Via = &Named{p.Policy, p.PolicyName}, q.ways[p.Policy]
+		held.Policy, held.Via = &Named{p.Policy, p.PolicyName}, x.assignments[p.Policy]
 	}
-	for _, problem := range q.cat.Problems {
+	for _, problem := range x.cat.Problems {
 		if problem.Permission == p.ID {
 			held.Failed = append(held.Failed, problem.Cause)
 		}
 	}
-	if closed := q.whyClosed(p.Action); closed != "" {
+	if closed := x.whyClosed(p.Action); closed != "" {
 		held.Failed = append(held.Failed, closed)
 	}
-	compiled, err := compile.Permission(q.cat, p)
+	compiled, err := compile.Permission(x.cat, p)
 	if err != nil && len(held.Failed) == 0 {
 		held.Failed = append(held.Failed, err.Error())
 	}
@@ -88,16 +88,16 @@ func (q *inquiry) permission(ctx context.Context, p *catalog.Permission) (Permis
 		return held, nil
 	}
 	held.SQL = compiled.Units[0].Script()
-	if q.key == nil || p.Action == catalog.Create {
+	if x.key == nil || p.Action == catalog.Create {
 		return held, nil
 	}
 	for _, condition := range conditions(p.Filter) {
-		n, err := filter.ParseRule(q.cat, q.collection, jsonv.Trusted(condition))
+		n, err := filter.ParseRule(x.cat, x.collection, jsonv.Trusted(condition))
 		if err != nil {
 			return held, err
 		}
 		var holds bool
-		if err := q.ofItem(ctx, "("+new(filter.Renderer).Condition(n, "item")+") IS TRUE", &holds); err != nil {
+		if err := x.evalOnItem(ctx, "("+new(filter.Renderer).Condition(n, "item")+") IS TRUE", &holds); err != nil {
 			return held, err
 		}
 		if !holds {
@@ -108,7 +108,7 @@ func (q *inquiry) permission(ctx context.Context, p *catalog.Permission) (Permis
 	return held, nil
 }
 
-// conditions splits a filter into the filters that must all hold, in their author's own words.
+// conditions splits a filter into the filters that must all hold, as their author wrote them.
 func conditions(v jsonv.Value) (parts []string) {
 	for name, member := range v.Members() {
 		if name == "_and" && member.IsArray() {
@@ -122,67 +122,67 @@ func conditions(v jsonv.Value) (parts []string) {
 	return parts
 }
 
-func (q *inquiry) reason(v Verdict, o outcome, outOfScope string) string {
-	c := q.collection
+func (x *explainer) reason(d Decision, o outcome, outOfScope string) string {
+	c := x.collection
 	var giving []string
-	for _, p := range v.Permissions {
+	for _, p := range d.Permissions {
 		if p.applies() && !slices.Contains(giving, p.source()) {
 			giving = append(giving, p.source())
 		}
 	}
 	const drift = " The database does not match the rules; run `daas check`."
 	switch {
-	case !q.active:
-		return fmt.Sprintf("The user is %s, and can do nothing until they are active.", q.user.Status)
-	case !q.inScope:
+	case !x.active:
+		return fmt.Sprintf("The user is %s, and can do nothing until they are active.", x.user.Status)
+	case !x.inScope:
 		return "The user has no role in this scope."
-	case q.needsScope():
+	case x.needsScope():
 		return "The collection is served only within a scope."
-	case !o.allowed && q.whyClosed(v.Action) != "":
-		return q.whyClosed(v.Action)
-	case !o.allowed && outOfScope != "" && v.Action != catalog.Create:
+	case !o.allowed && x.whyClosed(d.Action) != "":
+		return x.whyClosed(d.Action)
+	case !o.allowed && outOfScope != "" && d.Action != catalog.Create:
 		return outOfScope
-	case !o.allowed && (!c.Owned || !c.Allows(v.Action)):
-		return q.access.Require(c, v.Action).Error()
-	case !o.allowed && o.objection != "":
-		return "A trigger refuses it: " + o.objection
-	case !o.allowed && v.Action == catalog.Share && c.Key == nil:
+	case !o.allowed && (!c.Owned || !c.Allows(d.Action)):
+		return x.access.Require(c, d.Action).Error()
+	case !o.allowed && o.writeError != "":
+		return "A trigger refuses it: " + o.writeError
+	case !o.allowed && d.Action == catalog.Share && c.Key == nil:
 		return "Items without a key cannot be shared."
-	case o.allowed && q.user.Admin:
-		return "The user has admin access from " + strings.Join(q.adminBy, ", ") + "."
+	case o.allowed && x.user.Admin:
+		return "The user has admin access from " + strings.Join(x.adminBy, ", ") + "."
 	case o.allowed && giving == nil:
 		return "No permission allows it, but the database does." + drift
 	case o.allowed:
-		return "Allowed by " + strings.Join(giving, " and ") + q.proviso(v, o)
+		return "Allowed by " + strings.Join(giving, " and ") + x.caveat(d, o)
 	case giving != nil && o.denial != "":
 		return "The permissions allow it, but the database refuses: " + o.denial
-	case giving != nil || q.user.Admin:
+	case giving != nil || x.user.Admin:
 		return "The database refuses it: the permissions cover no field that can be used here, " +
 			"or something other than the rules stands in the way, which `daas check` may name."
-	case len(v.Permissions) == 0 && q.scope == "" && q.cat.HasScopes:
+	case len(d.Permissions) == 0 && x.scope == "" && x.cat.HasScopes:
 		return fmt.Sprintf("None of the user's policies has a permission to %s items of %q. Those held within a scope count only if it is named.",
-			v.Action, c.Name)
-	case len(v.Permissions) == 0:
-		return fmt.Sprintf("None of the user's policies has a permission to %s items of %q.", v.Action, c.Name)
-	case len(q.access.Permissions(c, v.Action)) == 0:
+			d.Action, c.Name)
+	case len(d.Permissions) == 0:
+		return fmt.Sprintf("None of the user's policies has a permission to %s items of %q.", d.Action, c.Name)
+	case len(x.access.Permissions(c, d.Action)) == 0:
 		return "The user's permissions for it do not compile, and so grant nothing."
 	}
 	return "The item matches none of the user's permissions."
 }
 
-// proviso ends the sentence that allows an action with what still depends on the item or the values.
-func (q *inquiry) proviso(v Verdict, o outcome) string {
-	if o.objection != "" {
-		return ", if the update mends this: " + o.objection
+// caveat ends the sentence that allows an action with what still depends on the item or the values.
+func (x *explainer) caveat(d Decision, o outcome) string {
+	if o.writeError != "" {
+		return ", if the update mends this: " + o.writeError
 	}
 	var filters, validations []jsonv.Value
-	for _, p := range v.Permissions {
+	for _, p := range d.Permissions {
 		if p.applies() {
 			filters, validations = append(filters, p.rule.Filter), append(validations, p.rule.Validation)
 		}
 	}
 	text := ""
-	if either := anyOf(filters); either != "" && (q.key == nil || v.Action == catalog.Create) {
+	if either := anyOf(filters); either != "" && (x.key == nil || d.Action == catalog.Create) {
 		text += ", on items that match " + either
 	}
 	if either := anyOf(validations); either != "" {

@@ -14,12 +14,12 @@ import (
 	"github.com/daas-project/daas/internal/policysync/reconcile"
 )
 
-// unsaved stands in for the ids that a draft lacks.
-const unsaved = "00000000-0000-0000-0000-000000000000"
+// zeroID stands in for the ids that a draft lacks.
+const zeroID = "00000000-0000-0000-0000-000000000000"
 
 // Draft returns the SQL that a permission would compile to, or why it would be refused.
 func Draft(ctx context.Context, owner *pgxpool.Pool, cat *catalog.Catalog, p catalog.Permission) (string, error) {
-	p.ID, p.Policy = cmp.Or(p.ID, unsaved), cmp.Or(p.Policy, unsaved)
+	p.ID, p.Policy = cmp.Or(p.ID, zeroID), cmp.Or(p.Policy, zeroID)
 	for _, id := range []*string{&p.ID, &p.Policy} {
 		parsed, err := catalog.UUIDType.ParseText(*id)
 		if err != nil {
@@ -28,7 +28,7 @@ func Draft(ctx context.Context, owner *pgxpool.Pool, cat *catalog.Catalog, p cat
 		*id = parsed
 	}
 	var script string
-	var complaints []string
+	var problems []string
 	err := pgx.BeginFunc(ctx, owner, func(tx pgx.Tx) error {
 		err := tx.QueryRow(ctx, "SELECT coalesce(min(name), '') FROM public.daas_policies WHERE id = $1", p.Policy).Scan(&p.PolicyName)
 		if err != nil {
@@ -36,21 +36,21 @@ func Draft(ctx context.Context, owner *pgxpool.Pool, cat *catalog.Catalog, p cat
 		}
 		result, err := compile.Permission(cat, &p)
 		if err != nil {
-			complaints = append(complaints, err.Error())
+			problems = append(problems, err.Error())
 			return nil
 		}
 		script = result.Units[0].Script()
 		for _, problem := range result.Problems {
-			complaints = append(complaints, problem.Cause)
+			problems = append(problems, problem.Cause)
 		}
 		bad, err := reconcile.Probe(ctx, tx, result.Probes)
-		for _, complaint := range bad {
-			complaints = append(complaints, complaint)
+		for _, message := range bad {
+			problems = append(problems, message)
 		}
 		return err
 	})
-	if err == nil && complaints != nil {
-		return "", fault.New(fault.InvalidPayload, "The permission does not compile: %s.", strings.TrimSuffix(complaints[0], "."))
+	if err == nil && problems != nil {
+		return "", fault.New(fault.InvalidPayload, "The permission does not compile: %s.", strings.TrimSuffix(problems[0], "."))
 	}
 	return script, err
 }

@@ -1,5 +1,5 @@
-// Package explain says what a user may do with a collection or an item, and why. The verdicts are the
-// database's, asked in the user's role in a transaction that is rolled back; the rules supply the reasons.
+// Package explain says what a user may do with a collection or an item, and why. The database decides: each action
+// is tried in the user's role, in a transaction that is rolled back. The rules only supply the reasons.
 package explain
 
 import (
@@ -33,13 +33,13 @@ type Question struct {
 	Scope *string
 }
 
-// Answer has a verdict for each action.
+// Answer has a decision for each action.
 type Answer struct {
-	User       User      `json:"user"`
-	Collection string    `json:"collection"`
-	Item       *string   `json:"item"`
-	Scope      string    `json:"resource_uri,omitempty"`
-	Actions    []Verdict `json:"actions"`
+	User       User       `json:"user"`
+	Collection string     `json:"collection"`
+	Item       *string    `json:"item"`
+	Scope      string     `json:"resource_uri,omitempty"`
+	Actions    []Decision `json:"actions"`
 
 	inScope bool
 }
@@ -52,8 +52,8 @@ type User struct {
 	Admin  bool   `json:"admin"`
 }
 
-// Verdict is about one action: on the item if there is one, and otherwise on at least some items.
-type Verdict struct {
+// Decision is about one action: on the item if there is one, and otherwise on at least some items.
+type Decision struct {
 	Action      catalog.Action `json:"action"`
 	Allowed     bool           `json:"allowed"`
 	Reason      string         `json:"reason"`
@@ -61,7 +61,7 @@ type Verdict struct {
 	Permissions []Permission   `json:"permissions"`
 }
 
-// Field is the verdict on one stored field, with the ids of the permissions that give it.
+// Field is the decision on one stored field, with the ids of the permissions that give it.
 type Field struct {
 	Field       string   `json:"field"`
 	Allowed     bool     `json:"allowed"`
@@ -72,8 +72,8 @@ type Field struct {
 type Permission struct {
 	ID string `json:"id"`
 	// Policy is nil for a built-in permission.
-	Policy *Named `json:"policy"`
-	Via    []Way  `json:"via"`
+	Policy *Named       `json:"policy"`
+	Via    []Assignment `json:"via"`
 	// Matches is nil where there is no item to match.
 	Matches *bool    `json:"matches"`
 	Failed  []string `json:"failed"`
@@ -88,14 +88,14 @@ type Named struct {
 	Name string `json:"name"`
 }
 
-// Way is how a user comes to hold a policy: its kind is role, user or public.
-type Way struct {
+// Assignment is how a user holds a policy: its kind is role, user or public.
+type Assignment struct {
 	Kind string `json:"kind"`
 	Role *Named `json:"role,omitempty"`
 }
 
-// inquiry is one question being answered.
-type inquiry struct {
+// explainer holds the state of one question while it is answered.
+type explainer struct {
 	tx         pgx.Tx
 	cat        *catalog.Catalog
 	collection *catalog.Collection
@@ -108,11 +108,12 @@ type inquiry struct {
 	// scopeNamed is whether the question says which scope it is about.
 	scopeNamed bool
 	role       string
-	// ways are by policy, and adminBy words those of the policies with admin access.
-	ways    map[string][]Way
-	adminBy []string
+	// assignments are by policy id. adminBy describes those of the policies with admin access.
+	assignments map[string][]Assignment
+	adminBy     []string
 
-	// key is nil without an item. matches finds it under the alias item, and values are its columns as text.
+	// key is nil without an item. matches is the condition that finds it under the alias item, and values are its
+	// columns as text.
 	key     read.Key
 	matches string
 	values  []*string
@@ -120,33 +121,33 @@ type inquiry struct {
 
 // Ask answers a question as the owner of the database.
 func Ask(ctx context.Context, owner *pgxpool.Pool, question Question) (answer *Answer, err error) {
-	err = inquire(ctx, owner, question.Collection, question.Scope, func(q *inquiry) error {
-		answer, err = q.answer(ctx, question)
+	err = withExplainer(ctx, owner, question.Collection, question.Scope, func(x *explainer) error {
+		answer, err = x.answer(ctx, question)
 		return err
 	})
 	return answer, err
 }
 
-// inquire runs an inquiry about a collection, in a transaction that is rolled back.
-func inquire(ctx context.Context, owner *pgxpool.Pool, collection string, scope *string, ask func(*inquiry) error) error {
+// withExplainer calls ask with an explainer for a collection, in a transaction that is rolled back.
+func withExplainer(ctx context.Context, owner *pgxpool.Pool, collection string, scope *string, ask func(*explainer) error) error {
 	tx, err := db.Owner{Pool: owner}.BeginTx(ctx, pgx.TxOptions{})
 	if err != nil {
 		return err
 	}
 	defer tx.Rollback(ctx)
-	q := &inquiry{tx: tx, scopeNamed: scope != nil}
-	if q.cat, err = catalog.Load(ctx, tx); err != nil {
+	x := &explainer{tx: tx, scopeNamed: scope != nil}
+	if x.cat, err = catalog.Load(ctx, tx); err != nil {
 		return err
 	}
-	q.access = q.cat.Access(nil, true)
-	if q.collection, err = q.access.Collection(collection); err != nil {
+	x.access = x.cat.Access(nil, true)
+	if x.collection, err = x.access.Collection(collection); err != nil {
 		return err
 	}
 	if scope != nil {
-		err = q.findScope(ctx, *scope)
+		err = x.findScope(ctx, *scope)
 	}
 	if err == nil {
-		err = ask(q)
+		err = ask(x)
 	}
 	if e, ok := errors.AsType[*pgconn.PgError](err); ok && e.Code == "55P03" {
 		return &fault.Error{
@@ -158,31 +159,31 @@ func inquire(ctx context.Context, owner *pgxpool.Pool, collection string, scope 
 }
 
 // answer asks in each scope that is to be tried, and returns the first of the answers that allow the most.
-func (q *inquiry) answer(ctx context.Context, question Question) (*Answer, error) {
-	if err := q.findUser(ctx, question.User); err != nil {
+func (x *explainer) answer(ctx context.Context, question Question) (*Answer, error) {
+	if err := x.findUser(ctx, question.User); err != nil {
 		return nil, err
 	}
 	var item *string
 	if question.Item != "" {
-		if err := q.findItem(ctx, question.Item); err != nil {
+		if err := x.findItem(ctx, question.Item); err != nil {
 			return nil, err
 		}
 		item = &question.Item
 	}
-	scopes, err := q.scopesToTry(ctx, q.user.ID)
+	scopes, err := x.scopesToTry(ctx, x.user.ID)
 	if err != nil {
 		return nil, err
 	}
 	var best *Answer
 	for _, scope := range scopes {
-		if err := q.setScope(ctx, scope); err != nil {
+		if err := x.setScope(ctx, scope); err != nil {
 			return nil, err
 		}
-		if err := q.findUser(ctx, q.user.ID); err != nil {
+		if err := x.findUser(ctx, x.user.ID); err != nil {
 			return nil, err
 		}
-		answer := &Answer{User: q.user, Collection: question.Collection, Item: item, Scope: scope, inScope: q.inScope && scope != ""}
-		if answer.Actions, err = q.verdicts(ctx); err != nil {
+		answer := &Answer{User: x.user, Collection: question.Collection, Item: item, Scope: scope, inScope: x.inScope && scope != ""}
+		if answer.Actions, err = x.decisions(ctx); err != nil {
 			return nil, err
 		}
 		if best == nil || answer.rank() > best.rank() {
@@ -194,8 +195,8 @@ func (q *inquiry) answer(ctx context.Context, question Question) (*Answer, error
 
 // rank orders answers by how many actions they allow, and then by whether the user has a role in the scope.
 func (a *Answer) rank() (rank int) {
-	for _, v := range a.Actions {
-		if v.Allowed {
+	for _, d := range a.Actions {
+		if d.Allowed {
 			rank += 2
 		}
 	}
@@ -205,22 +206,22 @@ func (a *Answer) rank() (rank int) {
 	return rank
 }
 
-func (q *inquiry) verdicts(ctx context.Context) (verdicts []Verdict, err error) {
-	outOfScope, err := q.outOfScope(ctx)
+func (x *explainer) decisions(ctx context.Context) (decisions []Decision, err error) {
+	outOfScope, err := x.outOfScope(ctx)
 	if err != nil {
 		return nil, err
 	}
 	for _, action := range catalog.Actions {
-		verdict, err := q.verdict(ctx, action, outOfScope)
+		decision, err := x.decision(ctx, action, outOfScope)
 		if err != nil {
 			return nil, fmt.Errorf("ask about %s: %w", action, err)
 		}
-		verdicts = append(verdicts, verdict)
+		decisions = append(decisions, decision)
 	}
-	return verdicts, nil
+	return decisions, nil
 }
 
-func (q *inquiry) findUser(ctx context.Context, name string) error {
+func (x *explainer) findUser(ctx context.Context, name string) error {
 	unknown := fault.New(fault.NotFound, "There is no user with the id or e-mail %s.", fault.Excerpt(name))
 	if _, err := catalog.TextType.ParseText(name); err != nil {
 		return unknown
@@ -231,74 +232,76 @@ func (q *inquiry) findUser(ctx context.Context, name string) error {
 	}
 	var profile string
 	var policies []string
-	u := &q.user
-	err := q.tx.QueryRow(ctx, queries["user"], id, name, q.scope).Scan(&u.ID, &u.Email, &u.Status, &u.Admin, &q.active, &q.inScope, &profile, &policies)
+	u := &x.user
+	err := x.tx.QueryRow(ctx, queries["user"], id, name, x.scope).Scan(&u.ID, &u.Email, &u.Status, &u.Admin, &x.active, &x.inScope, &profile, &policies)
 	if errors.Is(err, pgx.ErrNoRows) {
 		return unknown
 	} else if err != nil {
 		return err
 	}
-	q.role, q.access = q.cat.SessionRole(profile, q.scope != ""), q.cat.Access(policies, u.Admin)
-	if q.access.InScope = q.scope != ""; q.access.InScope && q.inScope {
-		if _, err := q.tx.Exec(ctx, "CALL daas.keep_profile($1, $2::text[]::uuid[])", profile, policies); err != nil {
+	x.role, x.access = x.cat.SessionRole(profile, x.scope != ""), x.cat.Access(policies, u.Admin)
+	x.access.InScope = x.scope != ""
+	if x.access.InScope && x.inScope {
+		if _, err := x.tx.Exec(ctx, "CALL daas.keep_profile($1, $2::text[]::uuid[])", profile, policies); err != nil {
 			return err
 		}
 	}
 
-	q.ways, q.adminBy = map[string][]Way{}, nil
+	x.assignments, x.adminBy = map[string][]Assignment{}, nil
 	var policy, role Named
 	var admin bool
 	var kind string
-	rows, _ := q.tx.Query(ctx, queries["ways"], u.ID)
+	rows, _ := x.tx.Query(ctx, queries["assignments"], u.ID)
 	_, err = pgx.ForEachRow(rows, []any{&policy.ID, &policy.Name, &admin, &kind, &role.ID, &role.Name}, func() error {
-		way := Way{Kind: kind}
+		assignment := Assignment{Kind: kind}
 		if role.ID != "" {
-			way.Role = new(role)
+			assignment.Role = new(role)
 		}
-		if q.ways[policy.ID] = append(q.ways[policy.ID], way); admin && !u.Admin {
-			q.ways[catalog.ScopeAdmin] = append(q.ways[catalog.ScopeAdmin], way)
+		x.assignments[policy.ID] = append(x.assignments[policy.ID], assignment)
+		if admin && !u.Admin {
+			x.assignments[catalog.ScopeAdmin] = append(x.assignments[catalog.ScopeAdmin], assignment)
 		} else if admin {
-			q.adminBy = append(q.adminBy, fmt.Sprintf("%q (%s)", policy.Name, way))
+			x.adminBy = append(x.adminBy, fmt.Sprintf("%q (%s)", policy.Name, assignment))
 		}
 		return nil
 	})
 	if err != nil {
 		return err
 	}
-	_, err = q.tx.Exec(ctx, queries["settings"], u.ID)
+	_, err = x.tx.Exec(ctx, queries["settings"], u.ID)
 	return err
 }
 
-func (q *inquiry) findItem(ctx context.Context, item string) (err error) {
-	c, segment := q.collection, item
+func (x *explainer) findItem(ctx context.Context, item string) (err error) {
+	c, segment := x.collection, item
 	if len(c.Key) == 1 {
 		// Only the parts of a composite key are percent-encoded.
 		segment = strings.ReplaceAll(item, "%", "%25")
 	}
-	if q.key, err = read.ParseKey(c, segment); err != nil {
+	if x.key, err = read.ParseKey(c, segment); err != nil {
 		return err
 	}
 	if !c.Owned {
-		return q.access.Require(c, catalog.Read)
+		return x.access.Require(c, catalog.Read)
 	}
 	var parts, columns []string
 	for i, f := range c.Key {
 		column, t := f.Type.Comparable("item." + f.SQL())
-		parts = append(parts, column+" "+t.Operator("=")+" "+quote.Literal(q.key[i])+"::"+t.SQL)
+		parts = append(parts, column+" "+t.Operator("=")+" "+quote.Literal(x.key[i])+"::"+t.SQL)
 	}
 	for _, f := range c.Columns() {
 		columns = append(columns, f.SQL()+"::text")
 	}
-	q.matches = strings.Join(parts, " AND ")
-	err = q.ofItem(ctx, "ARRAY["+strings.Join(columns, ", ")+"]", &q.values)
+	x.matches = strings.Join(parts, " AND ")
+	err = x.evalOnItem(ctx, "ARRAY["+strings.Join(columns, ", ")+"]", &x.values)
 	if e, ok := errors.AsType[*pgconn.PgError](err); errors.Is(err, pgx.ErrNoRows) || ok && e.Code[:2] == "22" {
 		return fault.New(fault.NotFound, "%q has no item %s.", c.Name, fault.Excerpt(item))
 	}
 	return err
 }
 
-// ofItem evaluates an expression on the item, as the owner.
-func (q *inquiry) ofItem(ctx context.Context, expression string, result any) error {
-	query := "SELECT " + expression + " FROM " + q.collection.SQL() + " item WHERE " + q.matches
-	return q.tx.QueryRow(ctx, query, pgx.QueryExecModeDescribeExec).Scan(result)
+// evalOnItem evaluates an expression on the item, as the owner.
+func (x *explainer) evalOnItem(ctx context.Context, expression string, result any) error {
+	query := "SELECT " + expression + " FROM " + x.collection.SQL() + " item WHERE " + x.matches
+	return x.tx.QueryRow(ctx, query, pgx.QueryExecModeDescribeExec).Scan(result)
 }

@@ -11,7 +11,8 @@ SELECT EXISTS (SELECT FROM public.daas_scope_items WHERE uri_path = $1);
 SELECT set_config('daas.scope', $1, true);
 
 -- name: scopes_to_try
--- A format: the collection, the test for the item, a query for its scopes, and the test of whether a candidate has it.
+-- A format string. Its arguments: the collection, the test for the item, a query for its scopes, and the test of
+-- whether the item is visible in a candidate.
 -- If $2 is true, the scopes of the roles of the user $1 are candidates too.
 SELECT ARRAY(
     SELECT coalesce(candidate.path, '') FROM %s item, LATERAL (
@@ -24,7 +25,7 @@ SELECT ARRAY(
     WHERE %[2]s AND %[4]s
     ORDER BY candidate.rank, candidate.path COLLATE "C");
 
--- name: ways
+-- name: assignments
 -- Each way in which the user holds a policy.
 SELECT p.id::text, p.name, p.admin_access,
        CASE WHEN a.role IS NOT NULL THEN 'role' WHEN a."user" IS NOT NULL THEN 'user' ELSE 'public' END,

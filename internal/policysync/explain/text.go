@@ -6,8 +6,8 @@ import (
 	"strings"
 )
 
-// String words the way for people.
-func (w Way) String() string {
+// String describes the assignment for people.
+func (w Assignment) String() string {
 	switch w.Kind {
 	case "role":
 		return fmt.Sprintf("through the role %q", w.Role.Name)
@@ -28,20 +28,20 @@ func (a *Answer) Text(withSQL bool) string {
 		fmt.Fprintf(&out, ", in the scope %s", a.Scope)
 	}
 	out.WriteString("\n")
-	for _, v := range a.Actions {
-		fmt.Fprintf(&out, "\n%s: %s\n  %s\n", v.Action, map[bool]string{true: "allowed", false: "denied"}[v.Allowed], v.Reason)
+	for _, d := range a.Actions {
+		fmt.Fprintf(&out, "\n%s: %s\n  %s\n", d.Action, map[bool]string{true: "allowed", false: "denied"}[d.Allowed], d.Reason)
 		fields, gives := map[bool][]string{}, map[string][]string{}
-		for _, f := range v.Fields {
+		for _, f := range d.Fields {
 			fields[f.Allowed] = append(fields[f.Allowed], f.Field)
 			for _, id := range f.Permissions {
 				gives[id] = append(gives[id], f.Field)
 			}
 		}
-		if v.Allowed {
+		if d.Allowed {
 			list(&out, "  fields: ", fields[true])
 			list(&out, "  denied fields: ", fields[false])
 		}
-		for _, p := range v.Permissions {
+		for _, p := range d.Permissions {
 			p.write(&out, gives[p.ID], withSQL)
 		}
 	}
@@ -49,11 +49,11 @@ func (a *Answer) Text(withSQL bool) string {
 }
 
 func (p Permission) write(out *strings.Builder, gives []string, withSQL bool) {
-	ways := make([]string, len(p.Via))
-	for i, way := range p.Via {
-		ways[i] = way.String()
+	assignments := make([]string, len(p.Via))
+	for i, assignment := range p.Via {
+		assignments[i] = assignment.String()
 	}
-	fmt.Fprintf(out, "  permission %s\n    from %s, %s\n", p.ID, p.source(), strings.Join(ways, " and "))
+	fmt.Fprintf(out, "  permission %s\n    from %s, %s\n", p.ID, p.source(), strings.Join(assignments, " and "))
 	if p.Matches != nil && *p.Matches {
 		out.WriteString("    matches the item\n")
 	}

@@ -16,59 +16,59 @@ import (
 type outcome struct {
 	allowed bool
 	fields  []string
-	// objection is that of a validation, a constraint or an application's trigger to a trial write.
-	objection string
+	// writeError is the message of a validation, a constraint or an application's trigger that failed a trial write.
+	writeError string
 	// denial is the message of a trigger that denied a trial write, such as those that guard accounts.
 	denial string
 }
 
 // asUser runs fn in the user's role, and undoes all that it did.
-func (q *inquiry) asUser(ctx context.Context, fn func(pgx.Tx) error) error {
-	tx, err := q.tx.Begin(ctx)
+func (x *explainer) asUser(ctx context.Context, fn func(pgx.Tx) error) error {
+	tx, err := x.tx.Begin(ctx)
 	if err != nil {
 		return err
 	}
 	defer tx.Rollback(ctx)
 	// An application's triggers expect the search path that requests have.
 	path := "SET LOCAL search_path TO DEFAULT"
-	if q.cat.OpenPath {
+	if x.cat.OpenPath {
 		path = quote.NarrowPathSQL
 	}
-	if _, err := tx.Exec(ctx, "SET LOCAL ROLE "+quote.Ident(q.role)+"; "+path); err != nil {
+	if _, err := tx.Exec(ctx, "SET LOCAL ROLE "+quote.Ident(x.role)+"; "+path); err != nil {
 		return err
 	}
 	return fn(tx)
 }
 
-func (q *inquiry) try(ctx context.Context, action catalog.Action) (o outcome, err error) {
-	if q.needsScope() {
+func (x *explainer) try(ctx context.Context, action catalog.Action) (o outcome, err error) {
+	if x.needsScope() {
 		return o, nil
 	}
 	if action == catalog.Share {
-		return q.tryShare(ctx)
+		return x.tryShare(ctx)
 	}
-	if o, err = q.privileges(ctx, action); err != nil || !o.allowed || q.key == nil {
+	if o, err = x.privileges(ctx, action); err != nil || !o.allowed || x.key == nil {
 		return o, err
 	}
 	switch action {
 	case catalog.Read:
-		err = q.asUser(ctx, func(tx pgx.Tx) error {
-			query := "SELECT EXISTS (SELECT FROM " + q.collection.Entry() + " item WHERE " + q.matches + ")"
+		err = x.asUser(ctx, func(tx pgx.Tx) error {
+			query := "SELECT EXISTS (SELECT FROM " + x.collection.Entry() + " item WHERE " + x.matches + ")"
 			return tx.QueryRow(ctx, query, pgx.QueryExecModeExec).Scan(&o.allowed)
 		})
 	case catalog.Delete:
-		o.allowed, err = q.tryWrite(ctx, &o, "DELETE FROM "+q.collection.Entry()+" item", nil)
+		o.allowed, err = x.tryWrite(ctx, &o, "DELETE FROM "+x.collection.Entry()+" item", nil)
 	case catalog.Update:
-		err = q.tryUpdates(ctx, &o)
+		err = x.tryUpdates(ctx, &o)
 	}
 	return o, err
 }
 
 var privilegeNames = map[catalog.Action]string{catalog.Read: "SELECT", catalog.Create: "INSERT", catalog.Update: "UPDATE"}
 
-func (q *inquiry) privileges(ctx context.Context, action catalog.Action) (o outcome, err error) {
-	c := q.collection
-	err = q.asUser(ctx, func(tx pgx.Tx) error {
+func (x *explainer) privileges(ctx context.Context, action catalog.Action) (o outcome, err error) {
+	c := x.collection
+	err = x.asUser(ctx, func(tx pgx.Tx) error {
 		if action == catalog.Delete {
 			return tx.QueryRow(ctx, queries["deletes"], c.Entry()).Scan(&o.allowed)
 		}
@@ -80,22 +80,22 @@ func (q *inquiry) privileges(ctx context.Context, action catalog.Action) (o outc
 		// A privilege on these lets a write name the field, but not choose its value.
 		o.fields = slices.DeleteFunc(o.fields, func(name string) bool {
 			f := c.Field(name)
-			return f == nil || !f.Updatable || f.Stamped() || f.Identity == "a" || q.access.Presets(f, action) && !q.access.Lists(f, action)
+			return f == nil || !f.Updatable || f.Stamped() || f.Identity == "a" || x.access.Presets(f, action) && !x.access.Lists(f, action)
 		})
 	}
 	return o, err
 }
 
-// tryUpdates sets each field in turn to the value that it has, which daas.given makes count as a write.
-func (q *inquiry) tryUpdates(ctx context.Context, o *outcome) error {
+// tryUpdates sets each field in turn to its current value. The setting daas.given makes that count as a write.
+func (x *explainer) tryUpdates(ctx context.Context, o *outcome) error {
 	granted := o.fields
 	o.fields = nil
-	for i, f := range q.collection.Columns() {
+	for i, f := range x.collection.Columns() {
 		if !slices.Contains(granted, f.Name) {
 			continue
 		}
-		statement := "UPDATE " + q.collection.Entry() + " item SET " + f.SQL() + " = $1::text::" + f.Type.SQL
-		allowed, err := q.tryWrite(ctx, o, statement, f, q.values[i])
+		statement := "UPDATE " + x.collection.Entry() + " item SET " + f.SQL() + " = $1::text::" + f.Type.SQL
+		allowed, err := x.tryWrite(ctx, o, statement, f, x.values[i])
 		if err != nil {
 			return err
 		}
@@ -115,13 +115,13 @@ const (
 )
 
 // tryWrite reports whether the rules let a statement through to the item. It reaches the item as the API does.
-func (q *inquiry) tryWrite(ctx context.Context, o *outcome, statement string, written *catalog.Field, args ...any) (bool, error) {
-	c := q.collection
-	err := q.asUser(ctx, func(tx pgx.Tx) error {
-		where, batch := " WHERE "+q.matches, &pgx.Batch{}
+func (x *explainer) tryWrite(ctx context.Context, o *outcome, statement string, written *catalog.Field, args ...any) (bool, error) {
+	c := x.collection
+	err := x.asUser(ctx, func(tx pgx.Tx) error {
+		where, batch := " WHERE "+x.matches, &pgx.Batch{}
 		if c.Storage == catalog.Table {
 			where = " WHERE CURRENT OF daas_item"
-			batch.Queue("SELECT daas.open_item($1::oid, $2::text[]::name[], $3)", c.OID, catalog.Names(c.Key), []string(q.key))
+			batch.Queue("SELECT daas.open_item($1::oid, $2::text[]::name[], $3)", c.OID, catalog.Names(c.Key), []string(x.key))
 		}
 		if written != nil {
 			batch.Queue("SELECT pg_catalog.set_config('daas.given', $1, true)", quote.Array([]string{c.Name, written.Name}))
@@ -132,39 +132,39 @@ func (q *inquiry) tryWrite(ctx context.Context, o *outcome, statement string, wr
 		_, err := tx.Conn().Exec(ctx, statement+where+stopAtRow, append([]any{pgx.QueryExecModeExec}, args...)...)
 		return err
 	})
-	refusal, ok := errors.AsType[*pgconn.PgError](err)
+	pgErr, ok := errors.AsType[*pgconn.PgError](err)
 	switch {
 	case !ok:
 		return false, err
-	case refusal.Code == divisionByZero:
+	case pgErr.Code == divisionByZero:
 		return true, nil
-	case refusal.Code == "42501":
-		if refusal.Routine == "exec_stmt_raise" {
-			o.denial = refusal.Message
+	case pgErr.Code == "42501":
+		if pgErr.Routine == "exec_stmt_raise" {
+			o.denial = pgErr.Message
 		}
 		return false, nil
-	case refusal.Code[:2] == "23":
-		// It is the value that is refused; another may do.
-		o.objection = refusal.Message
+	case pgErr.Code[:2] == "23":
+		// Only the value is rejected; another may be accepted.
+		o.writeError = pgErr.Message
 		return true, nil
-	case slices.Contains([]string{"08", "40", "53", "55", "57", "58", "XX"}, refusal.Code[:2]):
+	case slices.Contains([]string{"08", "40", "53", "55", "57", "58", "XX"}, pgErr.Code[:2]):
 		return false, err
 	}
-	o.objection = refusal.Message
+	o.writeError = pgErr.Message
 	return false, nil
 }
 
-func (q *inquiry) tryShare(ctx context.Context) (o outcome, err error) {
-	c := q.collection
-	if q.key != nil {
-		err = q.tx.QueryRow(ctx, queries["shareable"], q.user.ID, c.Name, q.key.String()).Scan(&o.fields)
+func (x *explainer) tryShare(ctx context.Context) (o outcome, err error) {
+	c := x.collection
+	if x.key != nil {
+		err = x.tx.QueryRow(ctx, queries["shareable"], x.user.ID, c.Name, x.key.String()).Scan(&o.fields)
 		o.allowed = len(o.fields) > 0
 		return o, err
 	}
-	// No privilege stands for sharing: the database judges only items.
-	o.allowed = c.Key != nil && q.access.Can(c, catalog.Share)
+	// Sharing has no database privilege, so without an item the permissions decide.
+	o.allowed = c.Key != nil && x.access.Can(c, catalog.Share)
 	for _, f := range c.Columns() {
-		if q.access.Lists(f, catalog.Share) {
+		if x.access.Lists(f, catalog.Share) {
 			o.fields = append(o.fields, f.Name)
 		}
 	}

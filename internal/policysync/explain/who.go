@@ -20,7 +20,7 @@ var whoFile string
 
 var whoQueries = sqlfile.Statements(whoFile)
 
-const candidatesAtOnce = 200
+const candidateBatchSize = 200
 
 // Search asks who may do an action to an item or, without one, to at least some items.
 type Search struct {
@@ -28,11 +28,11 @@ type Search struct {
 	Action           catalog.Action
 	// Scope is as in a Question.
 	Scope *string
-	// After is the Next of the page before. Skip passes over that many holders first.
+	// After is the Next of the previous page. Skip is how many allowed users to leave out first.
 	After       string
 	Skip, Limit int
-	// Patience, unless zero, ends a page early: each user has to be tried, and few of many may be allowed.
-	Patience time.Duration
+	// Timeout, unless zero, ends a page early: each user has to be tried, and few of many may be allowed.
+	Timeout time.Duration
 }
 
 // Holder is a user who is allowed, with the policies that allow it.
@@ -47,10 +47,10 @@ type Holder struct {
 	Scope string `json:"resource_uri,omitempty"`
 }
 
-// Source is a policy and the ways in which a user holds it.
+// Source is a policy and how a user holds it.
 type Source struct {
 	Named
-	Via []Way `json:"via"`
+	Via []Assignment `json:"via"`
 }
 
 // Holders is a page of them, in order of id. Next is "" once every user has been tried.
@@ -61,7 +61,7 @@ type Holders struct {
 	Scope string
 }
 
-// Who puts the question of Ask to the database for one user after another.
+// Who lists the users who are allowed an action, by trying it as one user after another.
 func Who(ctx context.Context, owner *pgxpool.Pool, search Search) (*Holders, error) {
 	if !slices.Contains(catalog.Actions, search.Action) {
 		return nil, fault.New(fault.InvalidQuery, "The action is create, read, update, delete or share, not %s.", fault.Excerpt(string(search.Action)))
@@ -70,45 +70,45 @@ func Who(ctx context.Context, owner *pgxpool.Pool, search Search) (*Holders, err
 		return nil, fault.New(fault.InvalidQuery, "The cursor is not one that this route gave.")
 	}
 	page := &Holders{Users: []Holder{}}
-	return page, inquire(ctx, owner, search.Collection, search.Scope, func(q *inquiry) error {
+	return page, withExplainer(ctx, owner, search.Collection, search.Scope, func(x *explainer) error {
 		if search.Item != "" {
-			if err := q.findItem(ctx, search.Item); err != nil {
+			if err := x.findItem(ctx, search.Item); err != nil {
 				return err
 			}
 		}
 		// No user has that id, so these are the scopes of the item alone.
-		scopes, err := q.scopesToTry(ctx, unsaved)
+		scopes, err := x.scopesToTry(ctx, zeroID)
 		if err != nil {
 			return err
 		}
 		if len(scopes) == 1 || scopes[1] == "" {
 			page.Scope = scopes[0]
 		}
-		if !q.collection.Allows(search.Action) {
+		if !x.collection.Allows(search.Action) {
 			return nil
 		}
-		return q.gather(ctx, search, scopes, page)
+		return x.fillPage(ctx, search, scopes, page)
 	})
 }
 
-func (q *inquiry) gather(ctx context.Context, search Search, scopes []string, page *Holders) error {
-	rows, _ := q.tx.Query(ctx, whoQueries["admin_policies"])
+func (x *explainer) fillPage(ctx context.Context, search Search, scopes []string, page *Holders) error {
+	rows, _ := x.tx.Query(ctx, whoQueries["admin_policies"])
 	adminPolicies, err := pgx.CollectRows(rows, pgx.RowToStructByPos[Named])
 	if err != nil {
 		return err
 	}
 	began, tried := time.Now(), search.After
 	for {
-		candidates, err := q.candidates(ctx, search.Action, scopes, tried)
+		candidates, err := x.candidates(ctx, search.Action, scopes, tried)
 		if err != nil || len(candidates) == 0 {
 			return err
 		}
 		for _, user := range candidates {
-			if search.Patience > 0 && tried != search.After && time.Since(began) > search.Patience {
+			if search.Timeout > 0 && tried != search.After && time.Since(began) > search.Timeout {
 				page.Next = tried
 				return nil
 			}
-			switch allowed, err := q.allows(ctx, user.ID, search.Action); {
+			switch allowed, err := x.allows(ctx, user.ID, search.Action); {
 			case err != nil:
 				return err
 			case !allowed:
@@ -118,8 +118,8 @@ func (q *inquiry) gather(ctx context.Context, search Search, scopes []string, pa
 				page.Next = tried
 				return nil
 			default:
-				user.Email, user.Admin, user.Scope = q.user.Email, q.user.Admin, q.scope
-				if user.Policies, err = q.sources(ctx, search.Action, adminPolicies); err != nil {
+				user.Email, user.Admin, user.Scope = x.user.Email, x.user.Admin, x.scope
+				if user.Policies, err = x.sources(ctx, search.Action, adminPolicies); err != nil {
 					return err
 				}
 				page.Users = append(page.Users, user)
@@ -129,7 +129,7 @@ func (q *inquiry) gather(ctx context.Context, search Search, scopes []string, pa
 	}
 }
 
-func (q *inquiry) candidates(ctx context.Context, action catalog.Action, scopes []string, after string) ([]Holder, error) {
+func (x *explainer) candidates(ctx context.Context, action catalog.Action, scopes []string, after string) ([]Holder, error) {
 	privilege := privilegeNames[action]
 	if action == catalog.Delete {
 		privilege = "DELETE"
@@ -140,60 +140,60 @@ func (q *inquiry) candidates(ctx context.Context, action catalog.Action, scopes 
 	}
 	var paths []*string
 	withNoScope := slices.Contains(scopes, "")
-	if q.usesItemScopes() && q.collection.ScopeField() == nil {
-		// A user, or a link, may show in other scopes than its own, and what shows with none depends on who asks.
-		if err := q.ofItem(ctx, "ARRAY("+itemScopes(new(filter.Renderer), q.collection, "item")+")", &paths); err != nil {
+	if x.usesItemScopes() && x.collection.ScopeField() == nil {
+		// A user or a link may be visible in scopes other than its own, and with no scope it depends on who asks.
+		if err := x.evalOnItem(ctx, "ARRAY("+itemScopes(new(filter.Renderer), x.collection, "item")+")", &paths); err != nil {
 			return nil, err
 		}
 		withNoScope = true
 	} else if scopes[0] != "" {
 		paths = []*string{&scopes[0]}
 	}
-	rows, _ := q.tx.Query(ctx, whoQueries["candidates"], q.collection.Entry(), privilege, start, candidatesAtOnce, paths, withNoScope)
+	rows, _ := x.tx.Query(ctx, whoQueries["candidates"], x.collection.Entry(), privilege, start, candidateBatchSize, paths, withNoScope)
 	return pgx.CollectRows(rows, func(row pgx.CollectableRow) (user Holder, err error) {
 		err = row.Scan(&user.ID, &user.FirstName, &user.LastName)
 		return user, err
 	})
 }
 
-// allows turns the inquiry to another user, and tries the action as them in one scope after another. It stays in
-// the first that allows it.
-func (q *inquiry) allows(ctx context.Context, user string, action catalog.Action) (bool, error) {
-	scopes, err := q.scopesToTry(ctx, user)
+// allows switches to another user, and tries the action as them in one scope after another. It leaves active
+// the first scope that allows it.
+func (x *explainer) allows(ctx context.Context, user string, action catalog.Action) (bool, error) {
+	scopes, err := x.scopesToTry(ctx, user)
 	if err != nil {
 		return false, err
 	}
 	for _, scope := range scopes {
-		if err := q.setScope(ctx, scope); err != nil {
+		if err := x.setScope(ctx, scope); err != nil {
 			return false, err
 		}
-		if err := q.findUser(ctx, user); fault.CodeOf(err) == fault.NotFound {
+		if err := x.findUser(ctx, user); fault.CodeOf(err) == fault.NotFound {
 			return false, nil // deleted meanwhile
-		} else if err != nil || !q.active {
+		} else if err != nil || !x.active {
 			return false, err
 		}
-		if !q.inScope {
+		if !x.inScope {
 			continue
 		}
-		if o, err := q.try(ctx, action); err != nil || o.allowed {
+		if o, err := x.try(ctx, action); err != nil || o.allowed {
 			return o.allowed, err
 		}
 	}
 	return false, nil
 }
 
-// sources names the policies to which the user owes the action. A built-in permission has none.
-func (q *inquiry) sources(ctx context.Context, action catalog.Action, adminPolicies []Named) ([]Source, error) {
+// sources names the policies that give the user the action. A built-in permission has none.
+func (x *explainer) sources(ctx context.Context, action catalog.Action, adminPolicies []Named) ([]Source, error) {
 	sources := []Source{}
 	add := func(policy Named) {
-		if ways := q.ways[policy.ID]; ways != nil && !slices.ContainsFunc(sources, func(s Source) bool { return s.ID == policy.ID }) {
-			sources = append(sources, Source{policy, ways})
+		if assignments := x.assignments[policy.ID]; assignments != nil && !slices.ContainsFunc(sources, func(s Source) bool { return s.ID == policy.ID }) {
+			sources = append(sources, Source{policy, assignments})
 		}
 	}
 	for _, policy := range adminPolicies {
 		add(policy)
 	}
-	held, err := q.held(ctx, action)
+	held, err := x.held(ctx, action)
 	for _, p := range held {
 		if p.Policy != nil && p.applies() {
 			add(*p.Policy)

@@ -1,5 +1,5 @@
 -- name: candidates
--- The next active users whose database role has some privilege $2 on the relation $1. No privilege stands for sharing.
+-- The next active users whose database role has some privilege $2 on the relation $1. For sharing, $2 is ''.
 -- They are candidates if $6 is true. So are all who have a role in, above or below one of the scopes $5, where NULL is any.
 SELECT p.user_id::text, coalesce(u.first_name, ''), coalesce(u.last_name, '')
 FROM daas.user_profiles p JOIN public.daas_users u ON u.id = p.user_id

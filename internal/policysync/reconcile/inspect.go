@@ -5,7 +5,6 @@ import (
 	"context"
 	_ "embed"
 	"fmt"
-	"strings"
 
 	"github.com/jackc/pgx/v5"
 
@@ -18,10 +17,7 @@ import (
 //go:embed inspect.sql
 var inspectFile string
 
-// generatedPolicy matches the names of the RLS policies that package compile generates.
-const generatedPolicy = `'^daas_(admin$|others$|scope(_index)?$|read_|create_|update_|delete_)'`
-
-var queries = sqlfile.Statements(strings.ReplaceAll(inspectFile, ":generated_policy", generatedPolicy))
+var queries = sqlfile.Statements(compile.ExpandPolicyPattern(inspectFile))
 
 // inspection is what the database holds now.
 type inspection struct {

@@ -30,7 +30,7 @@ func (s *Snapshot) addAdoption(ctx context.Context, tx pgx.Tx) error {
 	return err
 }
 
-// adopt makes the file's choice of schemas and tables, before anything is compared. It returns what that changed.
+// adopt applies the file's choice of schemas and tables, before anything is compared. It returns what that changed.
 func (a *applier) adopt(ctx context.Context) (changes []string, err error) {
 	was := a.have
 	settings := adoption.Settings{Adopt: a.Adopt, Schemas: a.Schemas}
@@ -77,7 +77,7 @@ func (a *applier) adopt(ctx context.Context) (changes []string, err error) {
 	if changes == nil {
 		return nil, nil
 	}
-	return changes, a.look(ctx)
+	return changes, a.reload(ctx)
 }
 
 func (a *applier) addSchema(ctx context.Context, schema string) error {
@@ -85,12 +85,12 @@ func (a *applier) addSchema(ctx context.Context, schema string) error {
 		return err
 	}
 	_, err := a.tx.Exec(ctx, "CREATE SCHEMA IF NOT EXISTS "+quote.Ident(schema))
-	return plain(err)
+	return messageOnly(err)
 }
 
-// create is define for the statement that makes a collection.
+// create runs the DDL that creates a collection, and adopts it.
 func (a *applier) create(ctx context.Context, name, statement string) error {
-	if err := a.define(ctx, statement); err != nil {
+	if err := a.execDDL(ctx, statement); err != nil {
 		return err
 	}
 	return adoption.Made(ctx, a.tx, name)

@@ -16,7 +16,7 @@ import (
 	"github.com/daas-project/daas/internal/policysync/reconcile"
 )
 
-// Options say how far Apply may go.
+// Options say what Apply may do.
 type Options struct {
 	// DryRun makes every change and rolls it back. It needs neither of the others.
 	DryRun bool
@@ -39,7 +39,7 @@ type applier struct {
 	*File
 	tx     pgx.Tx
 	editor *schema.Editor
-	// have and cat are the database at the last look.
+	// have and cat are the database as of the last reload.
 	have *Snapshot
 	cat  *catalog.Catalog
 	// rules gives the place in the file of each permission, by its id.
@@ -54,7 +54,7 @@ func Apply(ctx context.Context, owner reconcile.Database, file *File, options Op
 		var before *Snapshot
 		var adopted []string
 		_, err := reconcile.Change(ctx, tx, nil, func(ctx context.Context, _ pgx.Tx, _ *catalog.Catalog) (err error) {
-			if err := a.look(ctx); err != nil {
+			if err := a.reload(ctx); err != nil {
 				return err
 			}
 			if adopted, err = a.adopt(ctx); err != nil {
@@ -77,20 +77,21 @@ func Apply(ctx context.Context, owner reconcile.Database, file *File, options Op
 		if err != nil {
 			return err
 		}
-		// A dry run too must learn that no admin would be left.
+		// A dry run too must fail if no admin would be left.
 		if _, err := tx.Exec(ctx, "SET CONSTRAINTS daas.keep_an_admin IMMEDIATE"); err != nil {
-			return a.at(path{"roles"}, plain(err))
+			return a.at(path{"roles"}, messageOnly(err))
 		}
-		if err := a.look(ctx); err != nil {
+		if err := a.reload(ctx); err != nil {
 			return err
 		}
-		if report.Changes = slices.Concat(adopted, difference(before, a.have)); options.DryRun || len(report.Changes) == 0 {
+		report.Changes = slices.Concat(adopted, difference(before, a.have))
+		if options.DryRun || len(report.Changes) == 0 {
 			return reconcile.ErrRollback
 		}
 		return nil
 	})
 	if err != nil {
-		return Report{}, a.located(err)
+		return Report{}, a.withLine(err)
 	}
 	return report, nil
 }
@@ -109,15 +110,15 @@ func (a *applier) run(ctx context.Context) error {
 				return err
 			}
 		}
-		if err := a.look(ctx); err != nil {
+		if err := a.reload(ctx); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-// look reads the database again, and finds the file's roles and policies in it.
-func (a *applier) look(ctx context.Context) (err error) {
+// reload reads the database again, and finds the file's roles and policies in it.
+func (a *applier) reload(ctx context.Context) (err error) {
 	if a.have, a.cat, err = take(ctx, a.tx); err != nil {
 		return err
 	}
@@ -127,23 +128,23 @@ func (a *applier) look(ctx context.Context) (err error) {
 	if err := a.match("roles", a.roleEntries(), a.have.roleEntries()); err != nil {
 		return err
 	}
-	return a.edit(ctx, a.cat)
+	return a.newEditor(ctx, a.cat)
 }
 
-// edit starts a new editor, which reads the catalog when it needs it if `cat` is nil.
-func (a *applier) edit(ctx context.Context, cat *catalog.Catalog) (err error) {
+// newEditor starts a new editor, which reads the catalog when it needs it if `cat` is nil.
+func (a *applier) newEditor(ctx context.Context, cat *catalog.Catalog) (err error) {
 	a.editor, err = schema.Edit(ctx, a.tx, cat)
 	a.editor.AcceptSQL = true
 	return err
 }
 
-// define runs DDL that holds SQL from the file. The extended protocol admits only one statement, so
+// execDDL runs DDL that holds SQL from the file. The extended protocol allows only one statement, so
 // the file cannot end the transaction.
-func (a *applier) define(ctx context.Context, statement string) error {
+func (a *applier) execDDL(ctx context.Context, statement string) error {
 	if _, err := a.tx.Conn().PgConn().ExecParams(ctx, statement, nil, nil, nil, nil).Close(); err != nil {
-		return plain(err)
+		return messageOnly(err)
 	}
-	return a.edit(ctx, nil)
+	return a.newEditor(ctx, nil)
 }
 
 func (a *applier) losses(ctx context.Context, options Options) (losses []string, err error) {
@@ -154,7 +155,7 @@ func (a *applier) losses(ctx context.Context, options Options) (losses []string,
 				losses = append(losses, fmt.Sprintf("drop the collection %q, which needs --drop-data", had.Name))
 				continue
 			}
-			for _, name := range a.goneColumns(had) {
+			for _, name := range a.removedColumns(had) {
 				losses = append(losses, fmt.Sprintf("drop the field %q of %q, which needs --drop-data", name, had.Name))
 			}
 		}
@@ -163,7 +164,7 @@ func (a *applier) losses(ctx context.Context, options Options) (losses []string,
 		return losses, nil
 	}
 	losses = append(losses, a.lostScopings()...)
-	for _, e := range a.goneEntries() {
+	for _, e := range a.removedEntries() {
 		ids := map[string]*string{e.kind: &e.row}
 		var links int
 		if err := a.tx.QueryRow(ctx, statements["holders"], ids["role"], ids["policy"]).Scan(&links); err != nil {
@@ -177,8 +178,8 @@ func (a *applier) losses(ctx context.Context, options Options) (losses []string,
 	return losses, nil
 }
 
-// located gives a line to the refusal of a rule, which comes from the sync and names the rule in words.
-func (a *applier) located(err error) error {
+// withLine adds a line number to a sync's error, by finding the permission or field that its message names.
+func (a *applier) withLine(err error) error {
 	if _, has := errors.AsType[*lineError](err); has || fault.CodeOf(err) == "" {
 		return err
 	}
@@ -197,15 +198,15 @@ func (a *applier) located(err error) error {
 	return err
 }
 
-// refusal is an error of PostgreSQL's without its code, which Transact can still get at.
-type refusal struct{ *pgconn.PgError }
+// messageError prints only the message of a PostgreSQL error. Transact can still unwrap it for the code.
+type messageError struct{ *pgconn.PgError }
 
-func (r refusal) Error() string { return r.Message }
-func (r refusal) Unwrap() error { return r.PgError }
+func (r messageError) Error() string { return r.Message }
+func (r messageError) Unwrap() error { return r.PgError }
 
-func plain(err error) error {
+func messageOnly(err error) error {
 	if e, ok := errors.AsType[*pgconn.PgError](err); ok {
-		return refusal{e}
+		return messageError{e}
 	}
 	return err
 }

@@ -55,17 +55,17 @@ func newID() string {
 	return id.String()
 }
 
-// goneEntry is a role or a policy that the file lacks.
-type goneEntry struct {
+// removedEntry is a role or a policy that the file lacks.
+type removedEntry struct {
 	*entry
 	kind, table string
 }
 
-func (a *applier) goneEntries() (gone []goneEntry) {
+func (a *applier) removedEntries() (gone []removedEntry) {
 	add := func(kind, table string, wanted, present []*entry) {
 		for _, e := range present {
 			if !slices.ContainsFunc(wanted, func(w *entry) bool { return w.row == e.row }) {
-				gone = append(gone, goneEntry{e, kind, table})
+				gone = append(gone, removedEntry{e, kind, table})
 			}
 		}
 	}
@@ -75,9 +75,9 @@ func (a *applier) goneEntries() (gone []goneEntry) {
 }
 
 func (a *applier) removeEntries(ctx context.Context) error {
-	for _, e := range a.goneEntries() {
+	for _, e := range a.removedEntries() {
 		if _, err := a.tx.Exec(ctx, "DELETE FROM "+a.qualified(e.table)+" WHERE id = $1", e.row); err != nil {
-			return fmt.Errorf("delete the %s %q: %w", e.kind, e.Name, plain(err))
+			return fmt.Errorf("delete the %s %q: %w", e.kind, e.Name, messageOnly(err))
 		}
 	}
 	return nil
@@ -110,7 +110,7 @@ func (a *applier) save(ctx context.Context, table string, e entry, row map[strin
 		return strings.Join(columns, ", ")
 	}
 	_, err = a.tx.Exec(ctx, fmt.Sprintf(statements["save_entry"], c.SQL(), quote.Idents(names), of("excluded"), of("present")), string(document))
-	return plain(err)
+	return messageOnly(err)
 }
 
 func orNull(text string) *string {
@@ -143,10 +143,10 @@ func (a *applier) setRoles(ctx context.Context) error {
 		}
 		_, err := a.tx.Exec(ctx, "UPDATE public.daas_roles SET parent = $2 WHERE id = $1 AND parent IS DISTINCT FROM $2", r.row, parent)
 		if err != nil {
-			return a.at(path{"roles", i, "parent"}, plain(err))
+			return a.at(path{"roles", i, "parent"}, messageOnly(err))
 		}
 		if _, err := a.tx.Exec(ctx, statements["set_grantable"], r.row, rowsOf(r.Grantable, a.roleEntries())); err != nil {
-			return a.at(path{"roles", i, "grantable_roles"}, plain(err))
+			return a.at(path{"roles", i, "grantable_roles"}, messageOnly(err))
 		}
 	}
 	return nil
@@ -172,8 +172,8 @@ func (a *applier) setLinks(ctx context.Context) error {
 	return nil
 }
 
-// peers returns the permissions of a policy that are for the same action and collection as p.
-func (s *Snapshot) peers(policyRow string, p permission) []permission {
+// permissionsLike returns the permissions of a policy that are for the same action and collection as p.
+func (s *Snapshot) permissionsLike(policyRow string, p permission) []permission {
 	i := slices.IndexFunc(s.Policies, func(o policy) bool { return o.row == policyRow })
 	if i < 0 {
 		return nil
@@ -183,12 +183,12 @@ func (s *Snapshot) peers(policyRow string, p permission) []permission {
 	})
 }
 
-// removePermissions removes those that are to change too, so that they keep no field from being dropped.
+// removePermissions also removes those that will change, so that they do not block dropping a field.
 func (a *applier) removePermissions(ctx context.Context) error {
 	var ids []string
 	for _, had := range a.have.Policies {
 		for _, p := range had.Permissions {
-			if !same(a.peers(had.row, p), a.have.peers(had.row, p)) {
+			if !same(a.permissionsLike(had.row, p), a.have.permissionsLike(had.row, p)) {
 				ids = append(ids, p.row)
 			}
 		}
@@ -199,7 +199,7 @@ func (a *applier) removePermissions(ctx context.Context) error {
 
 func (a *applier) addPermissions(ctx context.Context) error {
 	for i, wanted := range a.Policies {
-		// Permissions count in the order of their ids, which so becomes that of the file.
+		// Permissions apply in the order of their ids, so sorted ids keep the order of the file.
 		ids := make([]string, len(wanted.Permissions))
 		for j := range ids {
 			ids[j] = newID()
@@ -208,7 +208,7 @@ func (a *applier) addPermissions(ctx context.Context) error {
 		seen := map[[2]string]int{}
 		for j, p := range wanted.Permissions {
 			here, group := path{"policies", i, "permissions", j}, [2]string{p.Collection, p.Action}
-			if had := a.have.peers(wanted.row, p); same(had, a.peers(wanted.row, p)) {
+			if had := a.have.permissionsLike(wanted.row, p); same(had, a.permissionsLike(wanted.row, p)) {
 				a.rules[had[seen[group]].row] = here
 				seen[group]++
 				continue
@@ -217,7 +217,7 @@ func (a *applier) addPermissions(ctx context.Context) error {
 			_, err := a.tx.Exec(ctx, statements["add_permission"], ids[j], wanted.row, p.Collection, p.Action,
 				string(p.Filter), p.Fields, string(p.Validation), string(p.Presets))
 			if err != nil {
-				return a.at(here, plain(err))
+				return a.at(here, messageOnly(err))
 			}
 		}
 	}

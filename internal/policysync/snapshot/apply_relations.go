@@ -15,9 +15,9 @@ func (a *applier) removeAliases(ctx context.Context) error {
 		wanted := cmp.Or(find(a.Collections, had.Name), &collection{})
 		for _, f := range had.Fields {
 			kept := find(wanted.Fields, f.Name)
-			// A view that was dropped has taken its own along.
+			// A dropped view's aliases went with it.
 			gone := had.Kind != "" && wanted.Name == ""
-			if f.Type != alias || gone || kept != nil && kept.Type == alias || a.leadsTo(had.Name, f.Name) {
+			if f.Type != alias || gone || kept != nil && kept.Type == alias || a.hasToMany(had.Name, f.Name) {
 				continue
 			}
 			if err := a.editor.DeleteField(ctx, had.Name, f.Name); err != nil {
@@ -50,11 +50,11 @@ func (a *applier) addRelations(ctx context.Context) error {
 		meta := schema.RelationDefaults.Replacing(had.Meta.meta(), r.Meta.meta())
 		err := a.editor.CreateRelation(ctx, schema.Relation{
 			Collection: r.Collection, Field: r.Field, RelatedCollection: r.Related, Meta: meta,
-			// With its table named, it is the field that says whether there is an index.
+			// With Table set no index is added: the field says whether it has one.
 			Schema: schema.ForeignKey{Table: r.Collection, Columns: r.Columns, ForeignKeyColumns: r.References, OnDelete: cmp.Or(r.OnDelete, noAction)},
 		})
 		if err != nil {
-			return a.at(path{"relations", i}, plain(err))
+			return a.at(path{"relations", i}, messageOnly(err))
 		}
 	}
 	return nil

@@ -23,7 +23,7 @@ func (a *applier) setEnums(ctx context.Context) error {
 			labels[j] = quote.Literal(label)
 		}
 		if had == nil {
-			if err := a.define(ctx, "CREATE TYPE "+a.qualified(e.Name)+" AS ENUM ("+strings.Join(labels, ", ")+")"); err != nil {
+			if err := a.execDDL(ctx, "CREATE TYPE "+a.qualified(e.Name)+" AS ENUM ("+strings.Join(labels, ", ")+")"); err != nil {
 				return a.at(here, err)
 			}
 			continue
@@ -38,7 +38,7 @@ func (a *applier) setEnums(ctx context.Context) error {
 				statement += " BEFORE " + labels[j+1]
 			}
 			if !slices.Contains(had.Labels, label) {
-				if err := a.define(ctx, statement); err != nil {
+				if err := a.execDDL(ctx, statement); err != nil {
 					return a.at(here, err)
 				}
 			}
@@ -47,8 +47,8 @@ func (a *applier) setEnums(ctx context.Context) error {
 	return nil
 }
 
-// described is the field in full, so that an update sets all of it.
-func (f field) described(c collection, had *field) schema.Field {
+// schemaField returns the field with every attribute given, so that an update sets them all.
+func (f field) schemaField(c collection, had *field) schema.Field {
 	var old schema.Meta
 	if had != nil {
 		old = had.Meta.meta()
@@ -69,7 +69,7 @@ func (f field) described(c collection, had *field) schema.Field {
 		DefaultExpression: f.DefaultSQL, GenerationExpression: f.Generated, IsGenerated: f.Increment == always,
 		IsNullable: new(!f.NotNull && f.Increment == "" && !slices.Contains(key, f.Name)), IsUnique: &unique,
 		IsIndexed: new(f.Indexed || unique || slices.Index(key, f.Name) == 0), HasAutoIncrement: new(f.Increment != ""),
-		// It is for the file's relations to make foreign keys, whatever meta.special asks for.
+		// Only the file's relations make foreign keys, whatever meta.special asks for.
 		IsCompositeForeignKey: true,
 	}
 	return d
@@ -83,22 +83,22 @@ func (a *applier) addTables(ctx context.Context) error {
 		d := schema.Collection{Collection: c.Name, Schema: schema.Table{PrimaryKey: append([]string{}, *c.Key...)}}
 		for _, f := range c.Fields {
 			if f.Type != alias {
-				d.Fields = append(d.Fields, f.described(c, nil))
+				d.Fields = append(d.Fields, f.schemaField(c, nil))
 			}
 		}
-		// The catalog that is at hand will do for each, and reading it anew would take longer than the rest.
-		if err := a.edit(ctx, a.cat); err != nil {
+		// Reuse the loaded catalog: reading it again for each table would take longer than all the rest.
+		if err := a.newEditor(ctx, a.cat); err != nil {
 			return err
 		}
 		if err := a.editor.CreateCollections(ctx, d); err != nil {
-			return a.at(blamed(path{"collections", i}, c, err), plain(err))
+			return a.at(errorPath(path{"collections", i}, c, err), messageOnly(err))
 		}
 	}
 	return nil
 }
 
-// blamed narrows the place of a collection down to the field that an error names.
-func blamed(at path, c collection, err error) path {
+// errorPath narrows the path of a collection to the field that an error names.
+func errorPath(at path, c collection, err error) path {
 	if e, ok := errors.AsType[*fault.Error](err); ok {
 		if i := slices.IndexFunc(c.Fields, func(f field) bool { return f.Name == e.Field }); i >= 0 {
 			return at.to("fields", i)
@@ -122,7 +122,7 @@ func (a *applier) setColumns(ctx context.Context) error {
 		for j, f := range c.Fields {
 			if f.Type != alias && c.Kind == "" {
 				if err := a.setColumn(ctx, c, f, find(had.Fields, f.Name)); err != nil {
-					return a.at(path{"collections", i, "fields", j}, plain(err))
+					return a.at(path{"collections", i, "fields", j}, messageOnly(err))
 				}
 			}
 		}
@@ -133,19 +133,19 @@ func (a *applier) setColumns(ctx context.Context) error {
 func (a *applier) setColumn(ctx context.Context, c collection, f field, had *field) error {
 	switch {
 	case had == nil || had.Type == alias:
-		return a.editor.CreateField(ctx, c.Name, f.described(c, nil))
+		return a.editor.CreateField(ctx, c.Name, f.schemaField(c, nil))
 	case same(f, *had):
 		return nil
 	case had.Generated != f.Generated:
 		return fmt.Errorf("how %q is generated can be changed only in a migration", f.Name)
 	}
-	if err := a.editor.UpdateField(ctx, c.Name, f.Name, f.described(c, had)); err != nil {
+	if err := a.editor.UpdateField(ctx, c.Name, f.Name, f.schemaField(c, had)); err != nil {
 		return err
 	}
 	if f.Increment == "" || (f.Increment == always) == (had.Increment == always) {
 		return nil
 	}
-	return a.define(ctx, "ALTER TABLE "+a.qualified(c.Name)+" ALTER "+quote.Ident(f.Name)+" SET GENERATED "+strings.ReplaceAll(f.Increment, "_", " "))
+	return a.execDDL(ctx, "ALTER TABLE "+a.qualified(c.Name)+" ALTER "+quote.Ident(f.Name)+" SET GENERATED "+strings.ReplaceAll(f.Increment, "_", " "))
 }
 
 func (a *applier) removeConstraints(ctx context.Context) error {
@@ -153,7 +153,7 @@ func (a *applier) removeConstraints(ctx context.Context) error {
 		c := find(a.Collections, had.Name)
 		for _, name := range slices.Sorted(maps.Keys(had.Constraints)) {
 			if c != nil && c.Constraints[name] != had.Constraints[name] {
-				if err := a.define(ctx, "ALTER TABLE "+a.qualified(c.Name)+" DROP CONSTRAINT "+quote.Ident(name)); err != nil {
+				if err := a.execDDL(ctx, "ALTER TABLE "+a.qualified(c.Name)+" DROP CONSTRAINT "+quote.Ident(name)); err != nil {
 					return fmt.Errorf("drop the constraint %q of %q: %w", name, c.Name, err)
 				}
 			}
@@ -167,7 +167,7 @@ func (a *applier) addConstraints(ctx context.Context) error {
 		had := find(a.have.Collections, c.Name)
 		for _, name := range slices.Sorted(maps.Keys(c.Constraints)) {
 			if had == nil || had.Constraints[name] == "" {
-				if err := a.define(ctx, "ALTER TABLE "+a.qualified(c.Name)+" ADD CONSTRAINT "+quote.Ident(name)+" "+c.Constraints[name]); err != nil {
+				if err := a.execDDL(ctx, "ALTER TABLE "+a.qualified(c.Name)+" ADD CONSTRAINT "+quote.Ident(name)+" "+c.Constraints[name]); err != nil {
 					return a.at(path{"collections", i, "constraints", name}, err)
 				}
 			}
@@ -176,7 +176,7 @@ func (a *applier) addConstraints(ctx context.Context) error {
 	return nil
 }
 
-// setMetadata sees to collections, and to the fields that are not columns of tables.
+// setMetadata sets the metadata of collections, and of the fields that are not columns of tables.
 func (a *applier) setMetadata(ctx context.Context) error {
 	for i, c := range a.Collections {
 		had := cmp.Or(find(a.have.Collections, c.Name), &collection{})
@@ -186,7 +186,7 @@ func (a *applier) setMetadata(ctx context.Context) error {
 				Schema: schema.Table{Comment: schema.Optional[string]{Value: c.Comment, Given: true}},
 			})
 			if err != nil {
-				return a.at(path{"collections", i, "meta"}, plain(err))
+				return a.at(path{"collections", i, "meta"}, messageOnly(err))
 			}
 		}
 		fields := slices.Clone(c.Fields)
@@ -200,20 +200,20 @@ func (a *applier) setMetadata(ctx context.Context) error {
 			switch old := find(had.Fields, f.Name); {
 			case f.Type != alias && c.Kind == "", old != nil && same(f, *old):
 			case old == nil && f.Type == alias:
-				err = a.editor.CreateField(ctx, c.Name, f.described(c, nil))
+				err = a.editor.CreateField(ctx, c.Name, f.schemaField(c, nil))
 			default:
-				err = a.editor.UpdateField(ctx, c.Name, f.Name, f.described(c, old))
+				err = a.editor.UpdateField(ctx, c.Name, f.Name, f.schemaField(c, old))
 			}
 			if err != nil {
-				return a.at(path{"collections", i, "fields", j}, plain(err))
+				return a.at(path{"collections", i, "fields", j}, messageOnly(err))
 			}
 		}
 	}
 	return nil
 }
 
-// goneColumns names the columns of a table that the file lacks.
-func (a *applier) goneColumns(had collection) (names []string) {
+// removedColumns names the columns of a table that the file lacks.
+func (a *applier) removedColumns(had collection) (names []string) {
 	wanted := cmp.Or(find(a.Collections, had.Name), &collection{})
 	for _, f := range had.Fields {
 		if s := find(a.Scopes, had.Name); s != nil && s.addsField() && s.Field == f.Name {
@@ -232,7 +232,7 @@ func (a *applier) removeColumns(ctx context.Context) error {
 			continue
 		}
 		// Backward, because a generated column comes after those that it is made of.
-		for _, name := range slices.Backward(a.goneColumns(had)) {
+		for _, name := range slices.Backward(a.removedColumns(had)) {
 			if err := a.editor.DeleteField(ctx, had.Name, name); err != nil {
 				return fmt.Errorf("drop the field %q of %q: %w", name, had.Name, err)
 			}

@@ -1,6 +1,7 @@
 package snapshot
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"strings"
@@ -8,17 +9,15 @@ import (
 	"github.com/jackc/pgx/v5"
 )
 
-// inSomeOrder runs steps that may depend on each other, again and again while any of them gets through.
-func (a *applier) inSomeOrder(ctx context.Context, steps []func() error) error {
+// runInAnyOrder runs steps that may depend on each other. It retries the failed ones as long as any step succeeds.
+func (a *applier) runInAnyOrder(ctx context.Context, steps []func() error) error {
 	for len(steps) > 0 {
 		var failed []func() error
 		var first error
 		for _, step := range steps {
 			if err := pgx.BeginFunc(ctx, a.tx, func(pgx.Tx) error { return step() }); err != nil {
-				if failed = append(failed, step); first == nil {
-					first = err
-				}
-				if err := a.edit(ctx, nil); err != nil {
+				failed, first = append(failed, step), cmp.Or(first, err)
+				if err := a.newEditor(ctx, nil); err != nil {
 					return err
 				}
 			}
@@ -43,7 +42,7 @@ func (a *applier) removeViews(ctx context.Context) error {
 			})
 		}
 	}
-	return a.inSomeOrder(ctx, steps)
+	return a.runInAnyOrder(ctx, steps)
 }
 
 func (a *applier) setViews(ctx context.Context) error {
@@ -54,7 +53,7 @@ func (a *applier) setViews(ctx context.Context) error {
 			steps = append(steps, func() error { return a.at(path{"collections", i, "definition"}, a.setView(ctx, c, had)) })
 		}
 	}
-	return a.inSomeOrder(ctx, steps)
+	return a.runInAnyOrder(ctx, steps)
 }
 
 func (a *applier) setView(ctx context.Context, c collection, had *collection) error {
@@ -69,12 +68,12 @@ func (a *applier) setView(ctx context.Context, c collection, had *collection) er
 		if had == nil {
 			return a.create(ctx, c.Name, "CREATE VIEW "+a.qualified(c.Name)+options+" AS "+c.Definition)
 		}
-		return a.define(ctx, "CREATE OR REPLACE VIEW "+a.qualified(c.Name)+options+" AS "+c.Definition)
+		return a.execDDL(ctx, "CREATE OR REPLACE VIEW "+a.qualified(c.Name)+options+" AS "+c.Definition)
 	case had == nil:
 		return a.create(ctx, c.Name, "CREATE MATERIALIZED VIEW "+a.qualified(c.Name)+" AS "+c.Definition)
 	}
-	// Versions of PostgreSQL spell one query in different ways, so it is this server that has to say if it differs.
-	if err := a.define(ctx, "CREATE VIEW daas.candidate AS "+c.Definition); err != nil {
+	// Versions of PostgreSQL print one query in different ways, so let this server print both and compare.
+	if err := a.execDDL(ctx, "CREATE VIEW daas.candidate AS "+c.Definition); err != nil {
 		return err
 	}
 	var equal bool
@@ -85,5 +84,5 @@ func (a *applier) setView(ctx context.Context, c collection, had *collection) er
 	if !equal {
 		return fmt.Errorf("the query of the materialized view %q can be changed only in a migration", c.Name)
 	}
-	return a.define(ctx, "DROP VIEW daas.candidate")
+	return a.execDDL(ctx, "DROP VIEW daas.candidate")
 }

@@ -10,7 +10,7 @@ import (
 	"go.yaml.in/yaml/v3"
 )
 
-// part is one thing that a snapshot describes. Its identity outlasts a rename, which its label does not.
+// part is one thing that a snapshot describes. A rename changes its label but not its identity.
 type part struct {
 	identity, label string
 	// attributes are JSON, by their keys in the file.
@@ -26,7 +26,8 @@ func difference(before, after *Snapshot) (lines []string) {
 	}
 	for _, p := range is {
 		had, existed := old[p.identity]
-		if kept[p.identity] = true; !existed {
+		kept[p.identity] = true
+		if !existed {
 			lines = append(lines, "+ "+p.String())
 			continue
 		}
@@ -46,7 +47,7 @@ func difference(before, after *Snapshot) (lines []string) {
 	return lines
 }
 
-// String leaves out what is long and bears on no access.
+// String leaves out the attributes that are long and do not affect access.
 func (p part) String() string {
 	var shown []string
 	for _, key := range slices.Sorted(maps.Keys(p.attributes)) {

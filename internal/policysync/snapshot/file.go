@@ -25,7 +25,7 @@ type path []any
 
 func (p path) to(steps ...any) path { return append(p[:len(p):len(p)], steps...) }
 
-// lineError is a fault in the file, or a refusal of what one of its lines asks for.
+// lineError is an error in the file, or in applying one of its lines.
 type lineError struct {
 	line  int
 	cause error
@@ -59,7 +59,8 @@ func (f *File) node(p path) (n *yaml.Node, line int) {
 				next, line = n.Content[i+1], child.Line
 			}
 		}
-		if n = next; n == nil {
+		n = next
+		if n == nil {
 			break
 		}
 	}
@@ -88,7 +89,7 @@ func Read(content []byte) (*File, error) {
 	if n, _ := f.node(path{"version"}); n == nil || n.Value != fmt.Sprint(version) {
 		return nil, f.errorf(path{"version"}, "this DaaS reads the snapshots that say `version: %d`, as `daas snapshot` writes them", version)
 	}
-	if err := refuseBlanks(f.root); err != nil {
+	if err := rejectBlanks(f.root); err != nil {
 		return nil, err
 	}
 	// Only a decoder can refuse unknown keys, and only a node knows its line.
@@ -116,8 +117,8 @@ func decoded(content []byte) ([]byte, error) {
 	return content, nil
 }
 
-// refuseBlanks keeps a `filter:` or `fields:` whose content was lost from standing for everything.
-func refuseBlanks(n *yaml.Node) error {
+// rejectBlanks keeps a `filter:` or `fields:` that was left empty by mistake from meaning everything.
+func rejectBlanks(n *yaml.Node) error {
 	for i, child := range n.Content {
 		if child.Kind == yaml.ScalarNode && child.ShortTag() == "!!null" && child.Value == "" {
 			if n.Kind == yaml.MappingNode && i%2 == 1 {
@@ -125,7 +126,7 @@ func refuseBlanks(n *yaml.Node) error {
 			}
 			return fmt.Errorf("line %d: an entry is empty", child.Line)
 		}
-		if err := refuseBlanks(child); err != nil {
+		if err := rejectBlanks(child); err != nil {
 			return err
 		}
 	}

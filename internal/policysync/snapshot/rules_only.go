@@ -41,7 +41,7 @@ func (r relation) withoutSchema() relation {
 	return relation{Collection: r.Collection, Field: r.Field, Meta: r.Meta}
 }
 
-// validateRulesOnly refuses what only a migration can say.
+// validateRulesOnly rejects everything but metadata, since the schema is left to migrations.
 func (f *File) validateRulesOnly() (err error) {
 	const onlyMeta = "with rules_only, %q takes only meta; make the rest in a migration"
 	if len(f.Enums) > 0 {

@@ -74,7 +74,7 @@ func (a *applier) lostScopings() (losses []string) {
 	return losses
 }
 
-// removeScopings removes those that are to change too, so that they keep no field from being dropped.
+// removeScopings also removes those that will change, so that they do not block dropping a field.
 func (a *applier) removeScopings(ctx context.Context) error {
 	for _, had := range a.have.Scopes {
 		if wanted := find(a.Scopes, had.Collection); wanted == nil || *wanted != had {
@@ -86,7 +86,7 @@ func (a *applier) removeScopings(ctx context.Context) error {
 	return nil
 }
 
-// addScopingsWithFields adds those that may bring a field, which a view of the file can then use.
+// addScopingsWithFields adds the scopings that may add a field, which a view of the file can then use.
 func (a *applier) addScopingsWithFields(ctx context.Context) error {
 	return a.addScopingsWhere(ctx, scoping.addsField)
 }
@@ -102,7 +102,7 @@ func (a *applier) addScopingsWhere(ctx context.Context, chosen func(scoping) boo
 		}
 		_, err := a.tx.Exec(ctx, statements["add_scoping"], s.Collection, cmp.Or(s.Field, defaultScopeField), s.ByMembership, s.Inheritance, s.Missing)
 		if err != nil {
-			return a.at(path{"scopes", i}, plain(err))
+			return a.at(path{"scopes", i}, messageOnly(err))
 		}
 	}
 	return nil

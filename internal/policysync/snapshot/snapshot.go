@@ -25,8 +25,8 @@ type Snapshot struct {
 	Version int `yaml:"version"`
 	// RulesOnly leaves the schema to migrations. Collections and Relations then hold only metadata.
 	RulesOnly bool `yaml:"rules_only,omitempty"`
-	// These three are the choice of tables, where it is not the default. They keep the tables that the file does not
-	// describe from being taken for dropped ones.
+	// These three say which tables are adopted, unless that is the default. They keep a table that the file does not
+	// describe from being mistaken for a dropped one.
 	Schemas     []string     `yaml:"schemas,omitempty,flow"`
 	Adopt       []string     `yaml:"adopt,omitempty,flow"`
 	LetGo       []string     `yaml:"let_go,omitempty,flow"`
@@ -55,9 +55,9 @@ type collection struct {
 	// Key is nil for all but the application's tables.
 	Key  *[]string `yaml:"primary_key,omitempty,flow"`
 	Meta value     `yaml:"meta,omitempty"`
-	// Fields are a table's all; a system collection's added ones; and those of a view that have metadata.
+	// Fields are all fields of a table, the added ones of a system collection, or those of a view that have metadata.
 	Fields []field `yaml:"fields,omitempty"`
-	// Constraints are the SQL of those that no field or relation tells of, by name.
+	// Constraints are the SQL, by name, of those that no field or relation describes.
 	Constraints map[string]string `yaml:"constraints,omitempty"`
 }
 
@@ -98,13 +98,13 @@ type relation struct {
 // entry is what policies and roles have in common.
 type entry struct {
 	Name string `yaml:"name"`
-	// ID is given where the name will not do: it is not unique, a rule holds the id, or DaaS seeded it.
+	// ID is given where the name is not enough: it is not unique, a rule mentions the id, or DaaS seeded it.
 	ID string `yaml:"id,omitempty"`
 	// Was is a former name, by which a renamed one is still found. It is only ever read.
 	Was         string `yaml:"was,omitempty"`
 	Icon        string `yaml:"icon,omitempty"`
 	Description string `yaml:"description,omitempty"`
-	// Values holds the other fields, those that an admin has added among them.
+	// Values holds the other fields, including those that an admin has added.
 	Values value `yaml:"values,omitempty"`
 
 	// row is its id in the database.
@@ -131,7 +131,7 @@ type permission struct {
 	row string
 }
 
-// role refers to others by their id if they show one that their name needs, and otherwise by name.
+// role refers to policies and roles by name, or by id where the name is ambiguous.
 type role struct {
 	entry    `yaml:",inline"`
 	Parent   string   `yaml:"parent,omitempty"`

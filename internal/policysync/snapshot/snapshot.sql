@@ -6,7 +6,7 @@ WHERE typtype = 'e' AND (nspname = 'public' OR nspname IN (SELECT unnest(schemas
 ORDER BY 1;
 
 -- name: relations
--- What the catalog does not hold. An extension's tables and views are the extension's to make.
+-- What the catalog does not hold. An extension's tables and views are left out: the extension creates them.
 SELECT t.collection, CASE WHEN t.relkind IN ('v', 'm') THEN btrim(pg_get_viewdef(t.oid, true), E' ;\n') ELSE '' END,
        CASE WHEN t.relkind = 'v' THEN NULLIF(ARRAY(SELECT unnest(c.reloptions) ORDER BY 1), '{}') END,
        (SELECT jsonb_object_agg(conname, pg_get_constraintdef(k.oid, true)) FROM pg_constraint k
@@ -22,7 +22,7 @@ SELECT (SELECT coalesce(jsonb_agg(to_jsonb(p) ORDER BY p.name COLLATE "C", p.id)
 SELECT DISTINCT coalesce(role::text, ''), policy::text FROM public.daas_access WHERE "user" IS NULL AND resource_uri IS NULL;
 
 -- name: holders
--- How many links to users would go with a role or a policy.
+-- How many links to users would be deleted with a role or a policy.
 SELECT (SELECT count(*) FROM public.daas_user_roles WHERE role_id = $1)
      + (SELECT count(*) FROM public.daas_shares WHERE role = $1)
      + (SELECT count(*) FROM public.daas_access WHERE policy = $2 AND ("user" IS NOT NULL OR resource_uri IS NOT NULL)
@@ -51,6 +51,6 @@ INSERT INTO public.daas_scope_collection_config (collection, field_name, by_memb
 VALUES ($1, $2, $3, $4, $5);
 
 -- name: save_entry
--- A format: the table, the columns, and the same columns of excluded and of present.
+-- A format string. Its arguments: the table, the columns, and the same columns of excluded and of present.
 INSERT INTO %[1]s AS present (%[2]s) SELECT %[2]s FROM jsonb_populate_record(NULL::%[1]s, $1::text::jsonb)
 ON CONFLICT (id) DO UPDATE SET (%[2]s) = ROW(%[3]s) WHERE ROW(%[4]s)::text <> ROW(%[3]s)::text;

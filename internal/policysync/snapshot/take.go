@@ -35,7 +35,7 @@ func take(ctx context.Context, tx pgx.Tx) (*Snapshot, *catalog.Catalog, error) {
 		return nil, nil, err
 	}
 	rows, _ = tx.Query(ctx, statements["relations"])
-	beyond, err := pgx.CollectRows(rows, func(row pgx.CollectableRow) (c collection, err error) {
+	definitions, err := pgx.CollectRows(rows, func(row pgx.CollectableRow) (c collection, err error) {
 		err = row.Scan(&c.Name, &c.Definition, &c.Options, &c.Constraints)
 		return c, err
 	})
@@ -45,7 +45,7 @@ func take(ctx context.Context, tx pgx.Tx) (*Snapshot, *catalog.Catalog, error) {
 	s.Scopes = scopingsOf(cat)
 	admin := cat.Access(nil, true)
 	for _, c := range cat.Collections {
-		if d := find(beyond, c.Name); d != nil && c.Owned {
+		if d := find(definitions, c.Name); d != nil && c.Owned {
 			s.addCollection(admin, c, *d)
 			s.addRelations(admin, c)
 		}
@@ -87,7 +87,8 @@ func (s *Snapshot) addCollection(admin *catalog.Access, c *catalog.Collection, d
 // withColumn leaves out what the field's type or the collection's key implies.
 func withColumn(f field, described schema.Field, stored *catalog.Field) field {
 	column, key := described.Schema, stored.Collection.Key
-	if f.Type = described.Type; column.DataType != schema.DataTypeOf(f.Type) {
+	f.Type = described.Type
+	if column.DataType != schema.DataTypeOf(f.Type) {
 		f.DataType = column.DataType
 	}
 	f.MaxLength, f.Precision, f.Scale = stored.MaxLength, stored.Precision, stored.Scale

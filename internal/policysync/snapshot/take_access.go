@@ -14,8 +14,8 @@ import (
 	"github.com/daas-project/daas/internal/model/schema"
 )
 
-// seeded starts the ids of the roles and policies that every database begins with.
-const seeded = "00000000-0000-0000-"
+// seededIDPrefix starts the ids of the roles and policies that every database begins with.
+const seededIDPrefix = "00000000-0000-0000-"
 
 func (s *Snapshot) addAccess(ctx context.Context, tx pgx.Tx, cat *catalog.Catalog) error {
 	var policies, roles string
@@ -74,7 +74,7 @@ func referencesTo(ids []string, references map[string]string) (list []string) {
 	return slices.Compact(list)
 }
 
-// identify shows the ids that are needed, and returns what each entry is referred to by.
+// identify sets ID on the entries that need one in the file, and returns the reference to each, by row id.
 func identify(entries []*entry, rules string) map[string]string {
 	count, references := map[string]int{}, map[string]string{}
 	for _, e := range entries {
@@ -82,10 +82,11 @@ func identify(entries []*entry, rules string) map[string]string {
 	}
 	for _, e := range entries {
 		ambiguous := count[e.Name] > 1 || e.Name == ""
-		if references[e.row] = e.Name; ambiguous {
+		references[e.row] = e.Name
+		if ambiguous {
 			references[e.row] = e.row
 		}
-		if ambiguous || strings.HasPrefix(e.row, seeded) || strings.Contains(rules, e.row) {
+		if ambiguous || strings.HasPrefix(e.row, seededIDPrefix) || strings.Contains(rules, e.row) {
 			e.ID = e.row
 		}
 	}

@@ -110,7 +110,7 @@ func (f *File) validateCollection(at path, c collection) error {
 			err = cmp.Or(err, f.errorf(here, "the field %q needs a type", d.Name))
 		case d.Type == alias && !bare, c.Kind != "" && d.Type != alias && (!bare || d.Type != ""):
 			err = cmp.Or(err, f.errorf(here, "%q is not a column of a table, so only its meta can be given", d.Name))
-		case d.Type == alias && d.Meta.json().Get("options").Get("related_collection").Exists() && !f.leadsTo(c.Name, d.Name):
+		case d.Type == alias && d.Meta.json().Get("options").Get("related_collection").Exists() && !f.hasToMany(c.Name, d.Name):
 			err = cmp.Or(err, f.errorf(here, "no relation has the to-many field %q as its one_field", d.Name))
 		}
 		err = cmp.Or(err, f.requireObjects(here, map[string]value{"meta": d.Meta}))
@@ -118,8 +118,8 @@ func (f *File) validateCollection(at path, c collection) error {
 	return err
 }
 
-// leadsTo reports whether a relation has this to-many field.
-func (s *Snapshot) leadsTo(collection, name string) bool {
+// hasToMany reports whether a relation has this to-many field.
+func (s *Snapshot) hasToMany(collection, name string) bool {
 	return slices.ContainsFunc(s.Relations, func(r relation) bool {
 		return r.Related == collection && text(r.Meta.json().Get("one_field")) == name
 	})

@@ -62,7 +62,7 @@ func (v value) meta() schema.Meta { return maps.Collect(v.json().Members()) }
 func (v value) MarshalYAML() (any, error) { return nodeOf(v.json()), nil }
 
 func nodeOf(v jsonv.Value) *yaml.Node {
-	const longestOnOneLine = 64
+	const maxInlineLength = 64
 	n := &yaml.Node{Kind: yaml.ScalarNode, Value: v.Raw()}
 	switch {
 	case v.IsString():
@@ -78,7 +78,7 @@ func nodeOf(v jsonv.Value) *yaml.Node {
 			n.Content = append(n.Content, nodeOf(element))
 		}
 	}
-	if n.Kind != yaml.ScalarNode && len(v.Raw()) <= longestOnOneLine {
+	if n.Kind != yaml.ScalarNode && len(v.Raw()) <= maxInlineLength {
 		n.Style = yaml.FlowStyle
 	}
 	return n
