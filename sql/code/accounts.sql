@@ -1,4 +1,4 @@
--- Which scopes an account belongs to, and how far a credential reaches that was set from within one.
+-- Which scopes an account belongs to, and where a credential works that was set from within a scope.
 
 -- The scope of each role and each policy that a user has been given.
 CREATE OR REPLACE VIEW daas.assignments AS
@@ -6,7 +6,7 @@ SELECT user_id, resource_uri AS scope FROM public.daas_user_roles
 UNION ALL
 SELECT "user", resource_uri FROM public.daas_access WHERE "user" IS NOT NULL;
 
--- An account that holds nothing belongs to the scope in which it was made, or else to 'none', which is no path.
+-- An account with no assignment belongs to the scope in which it was created, or else to 'none', which matches no path.
 CREATE OR REPLACE VIEW daas.memberships AS
 SELECT user_id, scope FROM daas.assignments
 UNION ALL
@@ -21,7 +21,8 @@ CREATE OR REPLACE FUNCTION daas.holds_at_root(who uuid) RETURNS boolean
 LANGUAGE sql STABLE
 RETURN EXISTS (SELECT FROM daas.assignments WHERE user_id = who AND scope IS NULL);
 
--- Whether a user holds something, or something that is in effect, in a scope in which the delegate may not act for them.
+-- Whether a user has an assignment in a scope where the delegate may not act for them. With in_effect, only the
+-- assignments that apply in the active scope count.
 CREATE OR REPLACE FUNCTION daas.beyond_delegate(service uuid, who uuid, in_effect boolean) RETURNS boolean
 LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp AS $$
 BEGIN
@@ -29,8 +30,8 @@ BEGIN
                    WHERE a.user_id = who AND (NOT in_effect OR daas.covers(a.scope, daas.scope())) AND NOT (theirs.admin OR theirs.delegate));
 END $$;
 
--- All who may be members of the active scope, and perhaps more. A request narrows a list of users by it, since the RLS
--- policy that decides can only test one user after another.
+-- A superset of the active scope's members. A request narrows a list of users by it, since the RLS policy that
+-- decides can only test one user at a time.
 CREATE OR REPLACE FUNCTION daas.possible_members(down boolean) RETURNS uuid[]
 LANGUAGE plpgsql STABLE SECURITY DEFINER
 SET search_path = pg_catalog, pg_temp SET client_min_messages = error SET debug_print_plan = off AS $$
@@ -44,7 +45,7 @@ BEGIN
                  UNION SELECT user_id FROM daas.account_scopes WHERE scope = ANY (paths) AND event = 'created');
 END $$;
 
--- The scope of an account that holds nothing: the one in its field if users are scoped by one, or else where it was made.
+-- The scope of an account with no assignment: the one in its field if users are scoped by one, or else where it was created.
 CREATE OR REPLACE FUNCTION daas.home_of(who uuid) RETURNS text
 LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
     SELECT coalesce(
@@ -53,9 +54,9 @@ LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
         (SELECT scope FROM daas.account_scopes WHERE user_id = who AND event = 'created'))
 $$;
 
--- The scope outside which a credential of this kind opens nothing, because whoever set it there may still know it.
--- It is NULL if the user holds nothing outside, and 'none' if the credential must not be accepted at all: what is
--- held at the root is in effect in every scope.
+-- The only scope in which a credential of this kind works, because whoever set it there may still know it.
+-- It is NULL if the user has no assignment outside that scope, and 'none' if the credential must not be accepted at
+-- all: an assignment at the root applies in every scope.
 CREATE OR REPLACE FUNCTION daas.confinement(who uuid, kind text) RETURNS text
 LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp AS $$
 BEGIN RETURN (
@@ -76,7 +77,7 @@ BEGIN
     IF NOT daas.restricted() OR NOT EXISTS (SELECT FROM public.daas_scope_items) THEN
         RETURN NULL;
     ELSIF me = who THEN
-        -- They may be someone else, signed in with a credential that they set.
+        -- The caller may be someone else, who set the user's credential and signed in with it.
         RETURN (SELECT max(scope COLLATE "C") FROM daas.account_scopes
                 WHERE user_id = who AND event IN ('password', 'token', 'external') AND NOT daas.holds_outside(who, scope));
     ELSIF daas.scope() IS NOT NULL OR daas.holds_at_root(me) THEN
@@ -112,10 +113,10 @@ BEGIN
         ) c (kind, before, after) WHERE before IS DISTINCT FROM after
     LOOP
         IF credential.kind = 'external' AND EXISTS (SELECT FROM daas.account_scopes WHERE user_id = NEW.id AND event = 'external') THEN
-            -- A sign-in outlasts the identity that it was made with.
+            -- A session would outlive the identity that it was started with.
             DELETE FROM daas.sessions WHERE user_id = NEW.id;
         END IF;
-        -- One who removes their own password stays signed in.
+        -- A user who removes their own password stays signed in.
         CALL daas.note_account(NEW.id, credential.kind, CASE WHEN credential.after IS NOT NULL OR NEW.id = daas.user_id() THEN setter END);
     END LOOP;
     RETURN NULL;
@@ -137,7 +138,7 @@ BEGIN
     IF TG_OP <> 'DELETE' THEN
         DELETE FROM daas.account_scopes WHERE user_id = who AND event = 'created' AND NOT daas.covers(scope, NEW.resource_uri);
     ELSIF OLD.resource_uri IS NOT NULL AND daas.restricted() THEN
-        -- Replacing a user's roles takes the old ones first.
+        -- Replacing a user's roles deletes the old ones first.
         CALL daas.note_account(who, 'removed', OLD.resource_uri);
     END IF;
     RETURN NULL;

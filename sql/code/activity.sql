@@ -4,7 +4,7 @@
 CREATE OR REPLACE FUNCTION daas.log_activity() RETURNS trigger
 LANGUAGE plpgsql SECURITY DEFINER
 SET search_path = pg_catalog, pg_temp SET client_min_messages = error SET debug_print_plan = off
--- The writer's own settings must not shape the images.
+-- The writer's own settings must not affect the logged JSON.
 SET TimeZone = 'UTC' SET DateStyle = 'ISO' SET IntervalStyle = 'postgres' SET extra_float_digits = 1 SET bytea_output = 'hex' AS $$
 DECLARE
     key_columns text[] := TG_ARGV[1];
@@ -54,9 +54,9 @@ END $$;
 
 CREATE OR REPLACE TRIGGER refuse_edit BEFORE UPDATE ON public.daas_activity EXECUTE FUNCTION daas.refuse_edit();
 
--- Whether the caller may see that an item exists. It runs with the caller's rights, so their own
--- rules answer. Who may read every row of a table may also know of its deleted ones, unless the table is scoped
--- otherwise than by a field: only that tells the scope of a row that is gone. compile.scopeDependency writes the pattern.
+-- Whether the caller may see that an item exists. It runs with the caller's rights, so their own rules decide.
+-- Whoever may read every row of a table also sees its deleted ones, unless it is scoped by something other than a
+-- field: only a field gives the scope of a deleted row. The pattern matches what compile's scopeDependency writes.
 CREATE OR REPLACE FUNCTION daas.sees(collection text, item text) RETURNS boolean
 LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp AS $$
 DECLARE

@@ -21,7 +21,7 @@ CREATE OR REPLACE TRIGGER entries_deleted AFTER DELETE ON public.daas_activity
     REFERENCING OLD TABLE AS gone EXECUTE FUNCTION daas.note_forgotten();
 CREATE OR REPLACE TRIGGER entries_emptied AFTER TRUNCATE ON public.daas_activity EXECUTE FUNCTION daas.note_forgotten();
 
--- A restore or a failover gives transactions' numbers a new meaning. A new secret then voids all positions.
+-- After a restore or a failover, transaction ids mean something else. A new secret then invalidates all positions.
 CREATE OR REPLACE FUNCTION daas.feed_secret() RETURNS bytea
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp SET enable_seqscan = off SET jit = off AS $$
 DECLARE
@@ -79,7 +79,7 @@ END $$;
 
 -- A page of what the transactions of a window did to a collection's items. All that one did to an item is one
 -- change, at its first entry, so that no state which was never committed counts. A new key makes two changes;
--- `moved` marks the one that leaves the old key. An item that came and went has neither image.
+-- `moved` marks the one that leaves the old key. An item that was created and deleted again has neither image.
 CREATE OR REPLACE FUNCTION daas.log_changes(
     name text, key_columns text[], since pg_snapshot, until pg_snapshot, first_entry bigint, last_entry bigint, most integer)
 RETURNS TABLE (entry bigint, before bigint, after bigint, moved boolean)

@@ -21,11 +21,11 @@ BEGIN
 END $$;
 
 -- The relations that are collections or could be adopted. `daas plan` has to work before this view exists,
--- and asks the same in its own words.
+-- and so has its own version of this query.
 CREATE OR REPLACE VIEW daas.candidates AS
 SELECT c.oid, c.relname, c.relkind, c.relowner, c.relrowsecurity, c.relforcerowsecurity, c.relacl,
        c.relnamespace, n.nspname, r.collection,
-       -- Of the views that stand for it in daas_views and in a SQL login's schema.
+       -- The name of its views in daas_views and in a SQL login's schema.
        CASE WHEN octet_length(r.collection) <= 63 THEN r.collection
             ELSE left(md5(r.collection), 8) || '_' || r.collection END::name AS view_name,
        r.extension,
@@ -35,7 +35,7 @@ SELECT c.oid, c.relname, c.relkind, c.relowner, c.relrowsecurity, c.relforcerows
                  AND coalesce(n.nspname || '.' || c.relname ~ (SELECT matcher FROM daas.adoption), true)
                  AND (NOT r.extension OR r.collection IN (SELECT collection FROM public.daas_permissions))
        END AS adopted,
-       -- Someone picked it from an application's tables.
+       -- Whether someone adopted it from an application's tables.
        NOT r.system AND (SELECT matcher IS NOT NULL FROM daas.adoption)
            AND r.collection NOT IN (SELECT collection FROM daas.choices WHERE made)
            OR r.collection IN (SELECT collection FROM daas.choices WHERE NOT made) AS chosen
@@ -85,14 +85,14 @@ LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp AS $$
 BEGIN
     RETURN pg_relation_is_updatable(relation, true);
 EXCEPTION WHEN object_not_in_prerequisite_state OR undefined_file OR undefined_function OR fdw_error THEN
-    -- The first of these stands for its whole class, of which a lock timeout is part.
+    -- The first condition matches its whole class of errors, which includes a lock timeout.
     IF SQLSTATE = '55P03' THEN
         RAISE;
     END IF;
     RETURN 0;
 END $$;
 
--- Schemas of types that users cannot enter, and in which entering would give them nothing but the types' names.
+-- Schemas of types on which users have no USAGE, and where USAGE would give them nothing but the types' names.
 CREATE OR REPLACE VIEW daas.harmless_schemas AS
 SELECT n.oid, n.nspname
 FROM pg_namespace n
@@ -129,7 +129,7 @@ WHERE n.nspname !~ '^(pg_|daas$|daas_rules$|daas_views$)' AND owner NOT IN (SELE
   AND n.oid NOT IN (SELECT objoid FROM pg_description WHERE classoid = 'pg_namespace'::regclass AND description = 'DaaS: the views of a SQL login')
   AND (class, o.oid) NOT IN (SELECT classid, objid FROM pg_depend WHERE refclassid = 'pg_extension'::regclass AND deptype = 'e');
 
--- What else the rules depend on once a collection is scoped: that code, what vouches for it, and all foreign keys.
+-- What else the rules depend on once a collection is scoped: that code, its daas:reviewed marks, and all foreign keys.
 CREATE OR REPLACE FUNCTION daas.scope_print() RETURNS SETOF text
 LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp SET jit = off SET enable_nestloop = off AS $$
 BEGIN RETURN QUERY
@@ -141,7 +141,7 @@ BEGIN RETURN QUERY
 END $$;
 
 -- A digest of the shape of the collections. Event triggers need a superuser, so servers poll this.
--- Planning it takes longer than running it, and PL/pgSQL keeps the plan.
+-- Planning it takes longer than running it, and PL/pgSQL caches the plan.
 CREATE OR REPLACE FUNCTION daas.schema_print() RETURNS text
 LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp SET jit = off AS $$
 BEGIN RETURN (
@@ -197,7 +197,7 @@ BEGIN RETURN (
           AND objid IN (SELECT oid FROM t) AND refobjid = ANY (ARRAY(SELECT oid FROM pg_roles WHERE rolname !~ '^daas_\d+_'))
           AND dbid = (SELECT oid FROM pg_database WHERE datname = current_database())
         UNION ALL
-        -- Each of these would give users more than their permissions, until a sync closes or mends the table.
+        -- Each of these would give users more than their permissions, until a sync denies access to the table or repairs it.
         SELECT 'public ' || oid FROM pg_class
         WHERE relkind IN ('r', 'p', 'v', 'm', 'f') AND (oid IN (SELECT oid FROM t) OR relispartition AND pg_partition_root(oid) IN (SELECT oid FROM t))
           AND (has_any_column_privilege('public', oid, 'SELECT, INSERT, UPDATE')
@@ -223,7 +223,7 @@ BEGIN
     UPDATE daas.choices SET relation = NULL WHERE (SELECT home FROM daas.state) <> here;
     UPDATE daas.state SET home = here WHERE home <> here;
 
-    -- A table that was adopted or let go stays so under a new name.
+    -- A table that was adopted or released stays so under a new name.
     INSERT INTO daas.choices
     SELECT DISTINCT ON (t.collection) t.collection, c.adopted, c.made, c.relation
     FROM daas.choices c JOIN daas.candidates t ON t.oid = c.relation AND t.collection <> c.collection
@@ -241,7 +241,7 @@ BEGIN
         INSERT INTO daas.former_names VALUES (moved.collection) ON CONFLICT DO NOTHING;
     END LOOP;
 
-    -- It takes a copy of its metadata too, so that a hash field stays one. Permissions keep to the name.
+    -- Its metadata is copied too, so that a hash field stays one. Permissions stay with the old name.
     WITH renamed AS (
         UPDATE daas.known_columns k SET collection = t.collection
         FROM daas.tables t, daas.known_columns was
@@ -273,7 +273,7 @@ BEGIN
             WHERE moved.names -> f IS DISTINCT FROM 'null')
         WHERE p.collection = moved.collection AND moved.names ?| p.fields;
 
-        -- A scope whose field is dropped keeps its name, and so closes the collection.
+        -- If the scope's field is dropped the setting keeps its name, so the collection denies all access.
         UPDATE public.daas_scope_collection_config SET field_name = moved.names ->> field_name
         WHERE collection = moved.collection AND moved.names ->> field_name IS NOT NULL;
 
@@ -358,6 +358,6 @@ BEGIN
     LOOP
         EXECUTE statement;
     END LOOP;
-    -- Or a running server would put them back at once.
+    -- Otherwise a running server would recreate them at once.
     UPDATE daas.state SET objects_print = daas.objects_print();
 END $$;

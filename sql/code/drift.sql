@@ -1,8 +1,8 @@
 -- Digests by which a server notices, each second, that something of DaaS's has been dropped or altered.
--- A catalog row gets a new xmin whenever it is written. PL/pgSQL keeps the plans, which have no nested loops,
+-- A catalog row gets a new xmin whenever it is written. PL/pgSQL caches the plans, which have no nested loops,
 -- so that one made for a few tables stays good for many.
 
--- Of the generated objects, the system's code, and the privileges on collections.
+-- A digest of the generated objects, the system's code, and the privileges on collections.
 CREATE OR REPLACE FUNCTION daas.objects_print() RETURNS text
 LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp SET jit = off SET enable_nestloop = off AS $$
 BEGIN RETURN (
@@ -12,7 +12,7 @@ BEGIN RETURN (
         SELECT oid, relacl, relrowsecurity, reloptions FROM pg_class
         WHERE oid >= 16384 AND relkind NOT IN ('i', 'I', 't', 'c') AND relpersistence <> 't'
           AND relowner NOT IN (SELECT oid FROM daas.users_roles) AND pg_has_role(relowner, 'USAGE')
-          -- The views of logins look after themselves.
+          -- daas.refresh_login_views() maintains the views of logins.
           AND (relkind <> 'v' OR relnamespace IN (SELECT oid FROM ours))
     ), functions AS MATERIALIZED (
         SELECT oid, proname, prosrc, xmin FROM pg_proc WHERE oid >= 16384 AND pronamespace IN (SELECT oid FROM ours)
@@ -41,7 +41,7 @@ BEGIN RETURN (
     ) parts (part)
 ); END $$;
 
--- Of the database roles. These also change with users and their access, between syncs.
+-- A digest of the database roles. These also change with users and their access, between syncs.
 CREATE OR REPLACE FUNCTION daas.roles_print() RETURNS text
 LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp SET jit = off SET enable_nestloop = off AS $$
 BEGIN RETURN (

@@ -1,13 +1,13 @@
 -- The bytes of files, which whoever can see the item can read, and only an upload can write.
 
 -- An upload is one transaction. The server describes the bytes in the setting daas.upload, writes the
--- item as the caller, and then adds the chunks. So the rules judge the true size before a byte is stored.
+-- item as the caller, and then adds the chunks. So the rules check the true size before a byte is stored.
 -- With an object store the bytes are there first, and the setting names their object.
 CREATE OR REPLACE FUNCTION daas.upload() RETURNS jsonb
 LANGUAGE sql STABLE
 RETURN daas.claim('daas.upload')::jsonb;
 
--- Fills in what an upload says of itself. The measures of a file come from nowhere else.
+-- Fills in a file's fields from the upload. Its size, width and height can be set in no other way.
 CREATE OR REPLACE FUNCTION daas.measure_file() RETURNS trigger
 LANGUAGE plpgsql SECURITY DEFINER
 SET search_path = pg_catalog, pg_temp SET client_min_messages = error SET debug_print_plan = off AS $$
@@ -27,7 +27,7 @@ BEGIN
     RETURN NEW;
 END $$;
 
--- Triggers fire in order of name, and this one must come before the permissions are judged.
+-- Triggers fire in order of name, and this one must come before the permissions are checked.
 CREATE OR REPLACE TRIGGER "01_measure" BEFORE INSERT OR UPDATE OF filesize, width, height ON public.daas_files
     FOR EACH ROW EXECUTE FUNCTION daas.measure_file();
 
@@ -44,11 +44,11 @@ BEGIN
     RETURN NULL;
 END $$;
 
--- To replace a file's bytes is to write its filesize, and takes the permission for that.
+-- Replacing a file's bytes writes its filesize, and so needs the permission for that field.
 CREATE OR REPLACE TRIGGER open_content AFTER INSERT OR UPDATE OF filesize ON public.daas_files
     FOR EACH ROW EXECUTE FUNCTION daas.open_content();
 
--- Content that has been committed is whole, so there is room only in what this transaction opened.
+-- Committed content is complete, so a chunk can be added only to content that this transaction created.
 CREATE OR REPLACE FUNCTION daas.add_chunk(number integer, bytes bytea) RETURNS void
 LANGUAGE plpgsql SECURITY DEFINER
 SET search_path = pg_catalog, pg_temp SET client_min_messages = error SET debug_print_plan = off AS $$
@@ -77,8 +77,8 @@ DROP TRIGGER IF EXISTS require_whole_content ON daas.file_contents;
 CREATE CONSTRAINT TRIGGER require_whole_content AFTER INSERT OR UPDATE ON daas.file_contents INITIALLY DEFERRED
     FOR EACH ROW EXECUTE FUNCTION daas.require_whole_content();
 
--- Keeps daas.loose_objects in the transaction that takes an object or lets one go. So no row names an
--- object that a sweep has chosen, and no object is forgotten.
+-- Updates daas.loose_objects in the transaction that starts or stops using an object. So no row names an
+-- object that a sweep has chosen to delete, and no unused object is left behind.
 CREATE OR REPLACE FUNCTION daas.track_object() RETURNS trigger
 LANGUAGE plpgsql SECURITY DEFINER
 SET search_path = pg_catalog, pg_temp SET client_min_messages = error SET debug_print_plan = off AS $$
@@ -119,7 +119,7 @@ BEGIN
             CALL daas.refuse('A folder cannot be inside itself.', 'parent', 'check_violation');
         END IF;
         seen := seen || above;
-        -- The lock keeps two moves at once from closing a loop between them.
+        -- The lock keeps two concurrent moves from forming a loop.
         SELECT parent INTO above FROM public.daas_folders WHERE id = above FOR SHARE;
     END LOOP;
     RETURN NULL;

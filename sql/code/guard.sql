@@ -1,8 +1,7 @@
--- The guard at the head of every request, and what keeps its short cut true.
+-- The guard that starts every request, and the triggers that keep its fast path correct.
 
--- The guard at the head of every request. The server says what it believes: that `proof` is a
--- credential of `who`, who holds `held`, under the rules of `known_generation`. If any of that has
--- changed the transaction fails, and the server looks again.
+-- Checks what the server has cached: that `proof` is a credential of the user `who`, whose profile is `held`,
+-- under the rules of `known_generation`. If any of that has changed the transaction fails, and the server reloads.
 CREATE OR REPLACE FUNCTION daas.admit(who uuid, kind text, proof text, held text, known_generation bigint) RETURNS boolean
 LANGUAGE plpgsql SECURITY DEFINER
 SET search_path = pg_catalog, pg_temp SET client_min_messages = error SET debug_print_plan = off AS $$
@@ -30,7 +29,7 @@ BEGIN
     RETURN true;
 END $$;
 
--- Follows daas.admit() where the request names a scope, in which the server believes that the user holds `held`.
+-- Follows daas.admit() where the request names a scope. `held` is the cached profile of the user in that scope.
 CREATE OR REPLACE FUNCTION daas.enter_scope(scope text, held text) RETURNS boolean
 LANGUAGE plpgsql SECURITY DEFINER
 SET search_path = pg_catalog, pg_temp SET client_min_messages = error SET debug_print_plan = off AS $$
@@ -52,7 +51,7 @@ BEGIN
     IF NOT FOUND THEN
         RAISE 'the caller or the rules have changed' USING ERRCODE = 'DA001';
     END IF;
-    -- What someone holds above the delegate's own scope, as staff do, is not for a tenant to use.
+    -- A tenant's delegate must not use what someone holds above that tenant, as staff do.
     IF daas.beyond_delegate(daas.user_id(), who, true) THEN
         CALL daas.refuse('You cannot act on behalf of a user who holds something above your scope.');
     END IF;
@@ -61,7 +60,7 @@ BEGIN
     RETURN true;
 END $$;
 
--- Comes before the guard on a replica. It waits up to `seconds` until the log is replayed as far as
+-- Comes before the guard on a replica. It waits up to `seconds` until the WAL is replayed as far as
 -- `reached`, so that the statements after it, each with a new snapshot, see all that the primary had then.
 CREATE OR REPLACE FUNCTION daas.await_replay(reached numeric, seconds float8) RETURNS boolean
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
@@ -80,18 +79,18 @@ BEGIN
     RETURN true;
 END $$;
 
--- A short cut past daas.admit(), of one index lookup and no PL/pgSQL. The server reads the version
+-- A fast path in place of daas.admit(), with one index lookup and no PL/pgSQL. The server reads the version
 -- of a user's profile row along with their credential. Whatever could fail daas.admit() writes that row,
 -- so while the version is the same, nothing has been revoked.
 CREATE OR REPLACE VIEW daas_rules.standing AS SELECT user_id, profile, xmin AS version FROM daas.user_profiles WHERE active;
 
--- The API login can put this question, but cannot name the view. It returns a set of one row because the
+-- The API login can call this, but cannot name the view. It returns a set of one row because the
 -- planner inlines a subquery only from such a function.
 CREATE OR REPLACE FUNCTION daas.unchanged(who uuid, held text, seen xid) RETURNS SETOF boolean
 LANGUAGE sql STABLE
 RETURN EXISTS (SELECT FROM daas_rules.standing WHERE user_id = who AND version = seen AND profile = held);
 
--- The generation is a constant in the guard's plan, which PostgreSQL makes anew when the function is replaced.
+-- The generation is a constant in the guard's plan, which PostgreSQL replans when the function is replaced.
 CREATE OR REPLACE FUNCTION daas.publish_generation() RETURNS trigger
 LANGUAGE plpgsql SECURITY DEFINER
 SET search_path = pg_catalog, pg_temp SET client_min_messages = error SET debug_print_plan = off AS $$

@@ -22,8 +22,8 @@ CREATE OR REPLACE FUNCTION daas.caller() RETURNS name
 LANGUAGE sql STABLE PARALLEL SAFE
 RETURN coalesce(nullif(current_setting('role'), 'none')::name, session_user);
 
--- The present, for a SQL login. statement_timestamp() stands still through a whole DO block or procedure,
--- so it is believed only for a moment, which keeps the times of one short statement equal.
+-- The current time, for a SQL login. statement_timestamp() does not advance during a DO block or procedure,
+-- so it is used only for the first 100 ms, which keeps the times within one short statement equal.
 CREATE OR REPLACE FUNCTION daas.clock() RETURNS timestamptz
 LANGUAGE plpgsql STABLE PARALLEL SAFE AS $$
 BEGIN
@@ -38,7 +38,7 @@ CREATE OR REPLACE FUNCTION daas.now() RETURNS timestamptz
 LANGUAGE sql STABLE PARALLEL SAFE
 RETURN CASE WHEN daas.trusted() THEN statement_timestamp() ELSE daas.clock() END;
 
--- Whether this session is a SQL login's, be it suspended, expired or newer than the transaction's snapshot.
+-- Whether this session is a SQL login's, even one that is suspended, expired or newer than the transaction's snapshot.
 CREATE OR REPLACE FUNCTION daas.login_session() RETURNS boolean
 LANGUAGE sql STABLE
 RETURN EXISTS (SELECT FROM daas.sql_logins WHERE role_name = session_user)
@@ -156,7 +156,7 @@ CREATE OR REPLACE FUNCTION daas.has_role_in(who uuid, scope text) RETURNS boolea
 LANGUAGE sql STABLE PARALLEL SAFE
 RETURN EXISTS (SELECT FROM public.daas_user_roles WHERE user_id = who AND daas.covers(resource_uri, scope));
 
--- A user's profile in a scope. Its fields are NULL if there is no such scope, or it is closed to them.
+-- A user's profile in a scope. Its fields are NULL if there is no such scope, or they have no access to it.
 CREATE OR REPLACE FUNCTION daas.profile_in(who uuid, scope text) RETURNS daas.user_profiles
 LANGUAGE plpgsql STABLE PARALLEL SAFE SET search_path = pg_catalog, pg_temp AS $$
 DECLARE

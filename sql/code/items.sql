@@ -47,8 +47,8 @@ BEGIN
     RETURN FOUND;
 END $$;
 
--- Moves a column's sequence past the column's highest value, after a write has brought its own. It is
--- for admins alone: whoever can do this can use a sequence up.
+-- Moves a column's sequence past the column's highest value, after a write has supplied its own. It is
+-- for admins alone: whoever can do this can exhaust a sequence.
 CREATE OR REPLACE FUNCTION daas.advance_sequence(tab regclass, field name) RETURNS void
 LANGUAGE plpgsql SECURITY DEFINER
 SET search_path = pg_catalog, pg_temp SET client_min_messages = error SET debug_print_plan = off AS $$
@@ -78,7 +78,7 @@ BEGIN
 END $$;
 
 -- Whether the write may set the fields that are otherwise stamped. It is for the stamp triggers, which run as
--- the owner. Anyone can make the setting, and only an admin's is believed.
+-- the owner. Anyone can set the setting, so it counts only for an admin.
 CREATE OR REPLACE FUNCTION daas.keeps_stamps() RETURNS boolean
 LANGUAGE sql STABLE
 RETURN CASE WHEN current_setting('daas.keep_stamps', true) = 'on' THEN NOT daas.restricted() ELSE false END;
@@ -108,8 +108,8 @@ END $$;
 
 -- The last trigger on a view in daas_views: does the write on the view behind it, naming only the columns
 -- that it sets, so that the defaults of the others apply. Its arguments are the key columns, the
--- collection, and whether users can put code on the search path. Those of a scoped view go on with the column that
--- holds the scope, and the condition that the active scope has the row `item`: a key may repeat in another.
+-- collection, and whether users can put code on the search path. A scoped view has two more: the column that holds
+-- the scope, and the condition that the row `item` is in the active scope, since a key may repeat in another.
 CREATE OR REPLACE FUNCTION daas.write_through() RETURNS trigger
 LANGUAGE plpgsql SECURITY DEFINER
 SET search_path = pg_catalog, pg_temp SET client_min_messages = error SET debug_print_plan = off AS $$
@@ -140,7 +140,7 @@ BEGIN
         WHEN 'UPDATE' THEN format('UPDATE %s SET (%s) = ROW(%s) WHERE %s', target, columns, sources, matches)
         ELSE format('DELETE FROM %s WHERE %s', target, matches)
     END;
-    -- A rule that stands in for the write may have nothing to return.
+    -- A DO INSTEAD rule may have no RETURNING.
     SELECT coalesce(bool_or(ev_action::text ~ ':returningList [(]'), true) INTO has_result FROM pg_rewrite
     WHERE ev_class = daas.relation(TG_ARGV[1]) AND is_instead
       AND ev_type::text = CASE TG_OP WHEN 'UPDATE' THEN '2' WHEN 'INSERT' THEN '3' ELSE '4' END;
@@ -166,7 +166,7 @@ BEGIN
         RETURN OLD;
     ELSIF confined THEN
         -- The view may compute the scope from other columns. What a trigger behind it returns need not be what
-        -- it stored, and a row that is no longer in the view can be judged by nothing else.
+        -- it stored, but it is all there is to check for a row that is no longer in the view.
         EXECUTE format('SELECT coalesce(told.%1$I = $2, true) AND coalesce((SELECT bool_or(item.%1$I IS NOT DISTINCT FROM $2) FROM %2$s WHERE %3$s), '
                        'told.%1$I IS NULL OR $2 IS NOT NULL) FROM (SELECT ($1::%4$s).*) told', TG_ARGV[3], target,
                        coalesce((SELECT string_agg(format('item.%1$I = told.%1$I', c), ' AND ') FROM unnest(TG_ARGV[0]::text[]) c), 'false'),

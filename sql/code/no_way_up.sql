@@ -42,8 +42,8 @@ BEGIN
     RETURN daas.exceeds_caller(policies) OR EXISTS (SELECT FROM public.daas_roles WHERE id = given AND NOT grantable_roles <@ grantable);
 END $$;
 
--- Whether an account is among those to which the caller may give more: it holds something within their reach, or
--- did until this transaction, or holds nothing and is at home there.
+-- Whether the caller may give an account more access: it has an assignment in a scope that they reach, or had one
+-- until this transaction, or has none and daas.home_of() it is such a scope.
 CREATE OR REPLACE FUNCTION daas.reaches_account(who uuid) RETURNS boolean
 LANGUAGE sql STABLE
 RETURN EXISTS (SELECT FROM daas.assignments WHERE user_id = who AND daas.reaches(scope))
@@ -63,8 +63,8 @@ CREATE OR REPLACE FUNCTION daas.is_admin(who uuid) RETURNS boolean
 LANGUAGE sql STABLE
 RETURN coalesce((SELECT admin FROM daas.user_profiles WHERE user_id = who), false);
 
--- Comes before a check that must see the present. It waits for any change of access that is under way and
--- holds back the next; under REPEATABLE READ it fails if there has been one since the snapshot.
+-- Comes before a check that must see current data. It waits for any concurrent change of access and
+-- blocks the next; under REPEATABLE READ it fails if there has been one since the snapshot.
 CREATE OR REPLACE FUNCTION daas.restricted_under_lock() RETURNS boolean
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
 BEGIN
@@ -93,7 +93,7 @@ BEGIN
     END IF;
     IF daas.restricted() THEN
         IF OLD.id IS DISTINCT FROM daas.user_id() THEN
-            -- The same for one user alone, which is enough unless a credential changes.
+            -- Locking the one user is enough unless a credential changes.
             PERFORM daas.restricted_under_lock() WHERE credential IS NOT NULL;
             PERFORM FROM daas.user_profiles WHERE user_id = OLD.id FOR SHARE;
         END IF;
@@ -102,7 +102,7 @@ BEGIN
         END IF;
         IF OLD.avatar IS NOT NULL AND NEW.avatar IS NULL AND to_jsonb(NEW) - 'avatar' = to_jsonb(OLD) - 'avatar'
               AND NOT EXISTS (SELECT FROM public.daas_files WHERE id = OLD.avatar) THEN
-            -- The foreign key lets go of a file that has been deleted.
+            -- This is ON DELETE SET NULL, for an avatar that has been deleted.
             RETURN NEW;
         ELSIF OLD.id IS NOT DISTINCT FROM daas.user_id() THEN
             -- Whoever acts as the user from within one scope must not change what the user's other scopes share.

@@ -9,7 +9,7 @@ SET search_path = pg_catalog, pg_temp SET client_min_messages = error SET debug_
                (to_json(u.last_access AT TIME ZONE 'UTC') #>> '{}') || 'Z' AS last_access,
                array_to_json(ARRAY(
                    SELECT r FROM public.daas_user_roles r
-                   -- Their roles in other scopes are for the user's own eyes.
+                   -- A delegate or a confined credential does not see the user's roles in other scopes.
                    WHERE r.user_id = u.id AND daas.in_line(r.resource_uri, coalesce(
                        CASE WHEN daas.delegate_id() IS NOT NULL THEN daas.scope() END, daas.claim('daas.confined_to')))
                    ORDER BY r.sort, r.role_id)) AS roles,
@@ -64,7 +64,7 @@ BEGIN
 END $$;
 
 -- The computed field admin_access of /users, for rows that the server has just read as the caller. Like
--- the status it tells of an account's standing, which a permission for names alone must not give away.
+-- the status it is sensitive, and a permission for names alone must not reveal it.
 CREATE OR REPLACE FUNCTION daas.admin_access(who uuid) RETURNS boolean
 LANGUAGE sql STABLE SECURITY DEFINER
 SET search_path = pg_catalog, pg_temp SET client_min_messages = error SET debug_print_plan = off AS $$

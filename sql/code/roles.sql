@@ -181,7 +181,7 @@ BEGIN
     CALL daas.refresh_logins();
 END $$;
 
--- Gives a set of policies that someone holds in a scope its database roles, the first time that it is met.
+-- Creates the database roles for a set of policies that someone holds in a scope, on its first use.
 CREATE OR REPLACE PROCEDURE daas.keep_profile(profile text, held uuid[])
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
 BEGIN

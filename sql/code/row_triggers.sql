@@ -1,7 +1,7 @@
 -- What the generated triggers of all collections share.
 
 -- Grants are checked when a statement starts, but its role and memberships can change while it runs. The
--- trigger that judges a row fires for members; this one fires for the others, and lets none of ours through.
+-- trigger that checks a row fires for members; this one fires for the others, and rejects any role of DaaS's.
 CREATE OR REPLACE FUNCTION daas.require_member() RETURNS trigger
 LANGUAGE plpgsql SECURITY DEFINER
 SET search_path = pg_catalog, pg_temp SET client_min_messages = error SET debug_print_plan = off AS $$
@@ -14,7 +14,7 @@ BEGIN
 END $$;
 
 -- Under REPEATABLE READ a rule would take its variables from an old snapshot. Locking a row fails if it has
--- changed since, and the block's rollback lets the locks go at once.
+-- changed since, and the block's rollback releases the locks at once.
 CREATE OR REPLACE FUNCTION daas.require_present() RETURNS trigger
 LANGUAGE plpgsql SECURITY DEFINER
 SET search_path = pg_catalog, pg_temp SET client_min_messages = error SET debug_print_plan = off AS $$
@@ -44,7 +44,7 @@ BEGIN
 END $$;
 
 -- PostgreSQL moves a row to another partition by inserting it there, and no trigger can tell that from a
--- create. The item would get new created stamps, and whoever moved it would become its maker. With an argument,
+-- create. The item would get new created stamps, and whoever moved it would become its creator. With an argument,
 -- the column that holds its scope, it is refused only where it would get another scope.
 CREATE OR REPLACE FUNCTION daas.keep_partition() RETURNS trigger
 LANGUAGE plpgsql SECURITY DEFINER
@@ -78,7 +78,7 @@ LANGUAGE sql STABLE
 RETURN CASE WHEN (daas.claim('daas.given')::text[])[1] = collection
             THEN (daas.claim('daas.given')::text[])[2:] ELSE '{}' END;
 
--- Words the refusal of a write that no permission covers. `written` are the fields that needed one,
+-- Raises the error for a write that no permission covers. `written` are the fields that needed one,
 -- `covered` those that found one, and `blocked` those whose permission's validation failed.
 CREATE OR REPLACE PROCEDURE daas.refuse_write(
     action text, accepted boolean, written text[], covered text[], failed text, blocked text[])

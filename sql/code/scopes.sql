@@ -1,6 +1,6 @@
 -- The tree of scopes. The conditions on scoped collections are compiled, like every other rule.
 
--- A node's path is worked out here, and its place never changes.
+-- Computes a scope's path, and keeps its place in the tree from changing.
 CREATE OR REPLACE FUNCTION daas.place_scope() RETURNS trigger
 LANGUAGE plpgsql SECURITY DEFINER
 SET search_path = pg_catalog, pg_temp SET client_min_messages = error SET debug_print_plan = off AS $$
@@ -27,7 +27,7 @@ END $$;
 CREATE OR REPLACE TRIGGER "01_place" BEFORE INSERT OR UPDATE OR DELETE ON public.daas_scope_items
     FOR EACH ROW EXECUTE FUNCTION daas.place_scope();
 
--- A server knows from its catalog whether there are any scopes, and remembers those that it has met. So the
+-- A server knows from its catalog whether there are any scopes, and caches those that it has seen. So the
 -- first scope and each deletion start a new generation. Any other new scope changes nothing but its row.
 CREATE OR REPLACE FUNCTION daas.scopes_changed() RETURNS trigger
 LANGUAGE plpgsql SECURITY DEFINER
@@ -108,7 +108,7 @@ CREATE OR REPLACE TRIGGER provide_scope_field BEFORE INSERT OR UPDATE ON public.
     FOR EACH ROW WHEN (NEW.collection IN ('daas_files', 'daas_folders', 'daas_users') AND NOT NEW.by_membership)
     EXECUTE FUNCTION daas.provide_scope_field();
 
--- How many items of a scoped collection no tenant sees: `unset` have no scope, and `unknown` a value that is none.
+-- How many items of a scoped collection no tenant sees: `unset` have no scope, and `unknown` a value that is no scope's path.
 -- Both are NULL for anyone but an admin, and where the items cannot be read.
 CREATE OR REPLACE FUNCTION daas.items_without_scope(collection text, field text, by_membership boolean, OUT unset bigint, OUT unknown bigint)
 LANGUAGE plpgsql STABLE SECURITY DEFINER
@@ -131,15 +131,15 @@ EXCEPTION WHEN data_exception OR syntax_error_or_access_rule_violation OR fdw_er
 END $$;
 
 -- Whether the caller's statement may, through a foreign key's action, change a row of this scope. With no active
--- scope it takes a role there, or being the user who is deleted.
+-- scope they need a role there, or to be the user who is deleted.
 CREATE OR REPLACE FUNCTION daas.may_cascade(scope text) RETURNS boolean
 LANGUAGE sql STABLE
 RETURN CASE WHEN daas.scope() IS NOT NULL OR scope IS NULL THEN daas.in_line(daas.scope(), scope)
             ELSE daas.holds_at_root(daas.user_id()) OR daas.has_role_in(daas.user_id(), scope)
                  OR NOT EXISTS (SELECT FROM public.daas_users WHERE id = daas.user_id()) END;
 
--- A role's scope_config may say in which scopes it is given. With no scope it is given in all, which takes a pattern
--- that matches the empty string. A pattern that is none matches nothing.
+-- A role's scope_config may limit the scopes in which it is assigned. An assignment with no scope applies in all, and
+-- needs a pattern that matches the empty string. An invalid pattern matches nothing.
 CREATE OR REPLACE FUNCTION daas.fit_role_to_scope() RETURNS trigger
 LANGUAGE plpgsql SECURITY DEFINER
 SET search_path = pg_catalog, pg_temp SET client_min_messages = error SET debug_print_plan = off AS $$
@@ -168,7 +168,7 @@ END $$;
 CREATE OR REPLACE TRIGGER fit_role_to_scope AFTER INSERT OR UPDATE OF role_id, resource_uri ON public.daas_user_roles
     FOR EACH ROW EXECUTE FUNCTION daas.fit_role_to_scope();
 
--- Roles are common to all scopes, so it takes a role in all of them to say where one may be given.
+-- Roles are common to all scopes, so only someone with a role in all of them may say where one can be assigned.
 CREATE OR REPLACE FUNCTION daas.guard_scope_config() RETURNS trigger
 LANGUAGE plpgsql SECURITY DEFINER
 SET search_path = pg_catalog, pg_temp SET client_min_messages = error SET debug_print_plan = off AS $$

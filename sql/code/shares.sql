@@ -1,4 +1,4 @@
--- A share shows one item to others for as long as its maker holds a share permission that matches it.
+-- A share shows one item to others for as long as its creator holds a share permission that matches it.
 
 -- The item with the fields that `sharer` may share, in the API's representation; NULL if they may not.
 -- The active scope is that of whoever asks, so a share reaches nobody outside the item's scope.
@@ -58,7 +58,7 @@ END $$;
 CREATE OR REPLACE TRIGGER guard_shares BEFORE INSERT OR UPDATE ON public.daas_shares
     FOR EACH ROW EXECUTE FUNCTION daas.guard_shares();
 
--- The shared item, for its recipients and its maker. With neither user nor role, a share is for anyone
+-- The shared item, for its recipients and its creator. With neither user nor role, a share is for anyone
 -- signed in who has its id.
 CREATE OR REPLACE FUNCTION daas.shared_item(share uuid) RETURNS TABLE (collection text, item json)
 LANGUAGE sql STABLE SECURITY DEFINER

@@ -1,13 +1,13 @@
 -- SQL logins: their membership and their open connections.
 
--- Whether the owner can end a login's connections. From PostgreSQL 16 a bound role may be out of its reach.
+-- Whether the owner can end a login's connections. From PostgreSQL 16 it may lack that right for a bound role.
 CREATE OR REPLACE FUNCTION daas.can_disconnect(login name) RETURNS boolean
 LANGUAGE sql STABLE
 RETURN current_setting('server_version_num')::int < 160000 OR pg_has_role(login, 'MEMBER WITH ADMIN OPTION')
     OR pg_has_role(login, 'USAGE') OR pg_has_role('pg_signal_backend', 'USAGE');
 
--- Tells a login's connections to end, in every database, and returns their process ids. That takes the
--- login's privileges. They are borrowed in a block that is rolled back, so that nobody waits for the loan.
+-- Terminates a login's connections, in every database, and returns their process ids. That needs the login's
+-- privileges. They are granted in a block that is rolled back, so that nobody waits for the grant's locks.
 CREATE OR REPLACE FUNCTION daas.signal_login(login name, started_before timestamptz) RETURNS integer[]
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp SET client_min_messages = error AS $$
 DECLARE
@@ -34,7 +34,7 @@ BEGIN
     END;
 END $$;
 
--- Ends a login's connections, and gives them a second to go.
+-- Terminates a login's connections, and waits up to a second for them to end.
 CREATE OR REPLACE PROCEDURE daas.disconnect(login name, started_before timestamptz)
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
@@ -138,8 +138,8 @@ CREATE OR REPLACE TRIGGER login_changed AFTER INSERT OR UPDATE OF verifier, conn
     FOR EACH ROW EXECUTE FUNCTION daas.login_changed();
 
 -- Removes the large objects of a login, which PostgreSQL lets any role create. One that a column of a table refers
--- to is data, and goes to the owner. Each takes a lock and its time, so a login cannot be made hard to remove by
--- having many: those beyond the limits stay.
+-- to is data, and goes to the owner. Each costs a lock and time, so their number and the time are limited: a login
+-- must not be able to delay its removal by having many. The rest stay.
 CREATE OR REPLACE PROCEDURE daas.remove_large_objects(login regrole)
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
@@ -174,7 +174,7 @@ BEGIN
 END $$;
 
 -- Removes what would keep a login's role from being dropped: its large objects, its default privileges and what was
--- granted to it. A table or a function that it made may be in use, and stays. The check names a role that is left.
+-- granted to it. A table or a function that it made may be in use, and stays. `daas check` reports a role that is left.
 CREATE OR REPLACE PROCEDURE daas.clean_up_login(login name)
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp SET lock_timeout = '200ms' AS $$
 DECLARE
@@ -241,7 +241,7 @@ LANGUAGE sql SET search_path = pg_catalog, pg_temp AS $$
     WHERE database <> daas.database();
 $$;
 
--- What time alone makes necessary; servers call it every second.
+-- Handles expired logins, pending disconnects and stale views. Servers call it every second.
 CREATE OR REPLACE PROCEDURE daas.tend_logins()
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp SET lock_timeout = '200ms' AS $$
 DECLARE

@@ -1,6 +1,6 @@
 -- What all system tables share.
 
--- Closes a new system table, whatever the database's default privileges handed out on it.
+-- Revokes whatever the database's default privileges granted on a new system table, and turns RLS on.
 CREATE OR REPLACE PROCEDURE daas.seal(tab regclass)
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
@@ -42,7 +42,7 @@ BEGIN
     RAISE USING MESSAGE = message, ERRCODE = code, COLUMN = field, CONSTRAINT = 'daas';
 END $$;
 
--- Raises again an error that a statement of the owner's met. PostgreSQL tells the owner everything: the
+-- Re-raises an error of a statement that ran as the owner, without its data. PostgreSQL tells the owner everything: the
 -- detail quotes whole rows, and the message of a data exception quotes a value. The data type "daas" marks
 -- the error as PostgreSQL's own, though it is raised here.
 CREATE OR REPLACE PROCEDURE daas.pass_on(state text, message text, relation text, field text, violated text)
