@@ -44,7 +44,7 @@ func where(items []item, keep func(item) bool) []item {
 
 func (u *user) readsInEveryForm(d dice, visible []item) {
 	docs := &catalog.Collection{Name: "docs"}
-	for _, mark := range []string{compile.ProbeMark(docs), compile.HashMark(docs)} {
+	for _, mark := range []string{compile.PerRowMark(docs), compile.HashMark(docs)} {
 		require.JSONEq(u.t, encode(visible), u.sql.Rows("/* "+mark+" */ SELECT * FROM docs ORDER BY id"), u.context(mark))
 	}
 	for _, count := range []string{"capped", "estimate", "exact"} {

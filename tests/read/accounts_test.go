@@ -51,7 +51,7 @@ func (l *large) accounts(t *testing.T) {
 
 	// A SQL login gathers, and gets the same rows from the other forms.
 	const query = "SELECT count(*), sum(id) FROM lines WHERE id < 5000"
-	probing := "/* " + compile.ProbeMark(&catalog.Collection{Name: "lines"}) + " */ "
+	probing := "/* " + compile.PerRowMark(&catalog.Collection{Name: "lines"}) + " */ "
 	hashing := "/* " + compile.HashMark(&catalog.Collection{Name: "lines"}) + " */ "
 	plan := func(user reader, query string) (text string) {
 		require.NoError(t, user.sql.Conn.QueryRow(t.Context(), "EXPLAIN (FORMAT YAML) "+query).Scan(&text))
@@ -98,7 +98,7 @@ func (l *large) forms(t *testing.T) {
 		rule := fmt.Sprintf(`{"_%s":[%s,%s]}`, connective, a[0], b[0])
 		l.Admin.In(t).Patch("/permissions/"+permission, `{"permissions":`+rule+`}`).OK()
 		want := gjson.Get(l.Stored(fmt.Sprintf("SELECT id FROM tasks WHERE (%s) %s (%s) ORDER BY id", a[1], connective, b[1])), "#.id").Raw
-		for _, mark := range []string{"", compile.ProbeMark(tasks), compile.HashMark(tasks)} {
+		for _, mark := range []string{"", compile.PerRowMark(tasks), compile.HashMark(tasks)} {
 			assert.Equal(t, want, user.ids("/* "+mark+" */ SELECT id FROM tasks ORDER BY id"), "%s %s", rule, mark)
 		}
 		assert.Equal(t, want, ids(user.Get("/items/tasks?limit=100")), rule)

@@ -55,7 +55,7 @@ func (b *Builder) addFormChoice(c *catalog.Collection, estimatedRows int, toMany
 	if views == nil {
 		return
 	}
-	choice := formChoice{collection: c, perRowComment: "/* " + compile.ProbeMark(c) + " */ ", keyViews: quote.Array(views), estimatedRows: estimatedRows}
+	choice := formChoice{collection: c, perRowComment: "/* " + compile.PerRowMark(c) + " */ ", keyViews: quote.Array(views), estimatedRows: estimatedRows}
 	if toMany {
 		choice.fallbackComment = "/* " + compile.HashMark(c) + " */ "
 	}

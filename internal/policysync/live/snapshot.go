@@ -64,7 +64,7 @@ func (s *Snapshot) ItemFilter(p *catalog.Permission) *ItemFilter {
 		if where, err := filter.ParseRule(s.Catalog, s.Collection(p.Collection), p.Filter); err != nil {
 			f.Err = err
 		} else {
-			f.Where, f.KeyViews = where, compile.GatheredViews(where)
+			f.Where, f.KeyViews = where, compile.KeyViews(where)
 		}
 		cached, _ = s.filters.LoadOrStore(p, f)
 	}
