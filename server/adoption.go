@@ -6,9 +6,9 @@ import (
 
 	"github.com/jackc/pgx/v5"
 
-	"github.com/daas-project/daas/internal/guest/adoption"
 	"github.com/daas-project/daas/internal/model/catalog"
-	"github.com/daas-project/daas/internal/model/schema"
+	"github.com/daas-project/daas/internal/schema"
+	"github.com/daas-project/daas/internal/schema/adoption"
 )
 
 // Adoption says which tables of the database to serve. An empty field leaves what the database keeps.

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/daas-project/daas/internal/base/fault"
+	"github.com/daas-project/daas/internal/items/dberror"
 	"github.com/daas-project/daas/internal/items/feed"
 	"github.com/daas-project/daas/internal/postgres/db"
 )
@@ -160,7 +161,7 @@ func (c *call) push(part []byte) bool {
 
 // worded is an error as the caller may read it, where it cannot be an HTTP status.
 func (s *Server) worded(err error) *fault.Error {
-	if e, known := errors.AsType[*fault.Error](db.Translate(err, s.rules.Snapshot().Catalog)); known {
+	if e, known := errors.AsType[*fault.Error](dberror.Translate(err, s.rules.Snapshot().Catalog)); known {
 		return e
 	}
 	s.log.Error("a subscription failed", "error", db.Loggable(err))

@@ -9,7 +9,7 @@ import (
 	"strconv"
 
 	"github.com/daas-project/daas/internal/base/fault"
-	"github.com/daas-project/daas/internal/postgres/db"
+	"github.com/daas-project/daas/internal/items/dberror"
 )
 
 var statuses = map[fault.Code]int{
@@ -42,7 +42,7 @@ func errorBodyOf(e *fault.Error) errorBody {
 // fail is the one place where an error becomes HTTP.
 func (c *call) fail(err error) {
 	gone := c.ctx.Err() != nil
-	e, known := errors.AsType[*fault.Error](db.Translate(db.Conceal(err, c.access), c.rules.Snapshot().Catalog))
+	e, known := errors.AsType[*fault.Error](dberror.Translate(dberror.Conceal(err, c.access), c.rules.Snapshot().Catalog))
 	if !known {
 		e = fault.New(fault.Internal, "The server failed; its log has the cause.")
 	}

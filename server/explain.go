@@ -6,8 +6,8 @@ import (
 
 	"github.com/daas-project/daas/internal/base/fault"
 	"github.com/daas-project/daas/internal/model/catalog"
-	"github.com/daas-project/daas/internal/policysync/check"
-	"github.com/daas-project/daas/internal/policysync/explain"
+	"github.com/daas-project/daas/internal/ruletools/check"
+	"github.com/daas-project/daas/internal/ruletools/explain"
 )
 
 func (s *Server) explainRoutes() {

@@ -10,8 +10,8 @@ import (
 	"github.com/daas-project/daas/internal/items/tabular"
 	"github.com/daas-project/daas/internal/items/transfer"
 	"github.com/daas-project/daas/internal/model/catalog"
-	"github.com/daas-project/daas/internal/model/schema"
 	"github.com/daas-project/daas/internal/postgres/db"
+	"github.com/daas-project/daas/internal/schema"
 )
 
 // intoNew reads all of the file before it makes the collection. That is a transaction of its own, since all

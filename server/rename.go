@@ -2,7 +2,7 @@ package server
 
 import (
 	"github.com/daas-project/daas/internal/base/fault"
-	"github.com/daas-project/daas/internal/model/schema"
+	"github.com/daas-project/daas/internal/schema"
 )
 
 func (s *Server) renameRoutes() {

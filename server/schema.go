@@ -11,7 +11,7 @@ import (
 	"github.com/daas-project/daas/internal/base/fault"
 	"github.com/daas-project/daas/internal/base/jsonv"
 	"github.com/daas-project/daas/internal/model/catalog"
-	"github.com/daas-project/daas/internal/model/schema"
+	"github.com/daas-project/daas/internal/schema"
 )
 
 func (s *Server) schemaRoutes() {

@@ -24,7 +24,7 @@ import (
 	"github.com/daas-project/daas/internal/postgres/advisory"
 	"github.com/daas-project/daas/internal/postgres/blockers"
 	"github.com/daas-project/daas/internal/postgres/db"
-	"github.com/daas-project/daas/internal/postgres/migrate"
+	"github.com/daas-project/daas/internal/schema/migrate"
 	"github.com/daas-project/daas/internal/system"
 )
 

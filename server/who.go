@@ -8,7 +8,7 @@ import (
 
 	"github.com/daas-project/daas/internal/base/fault"
 	"github.com/daas-project/daas/internal/model/catalog"
-	"github.com/daas-project/daas/internal/policysync/explain"
+	"github.com/daas-project/daas/internal/ruletools/explain"
 )
 
 const (

@@ -10,7 +10,7 @@ import (
 	"github.com/jackc/pgx/v5/pgxpool"
 
 	"github.com/daas-project/daas/internal/identity/auth"
-	"github.com/daas-project/daas/internal/postgres/migrate"
+	"github.com/daas-project/daas/internal/schema/migrate"
 )
 
 type adminCommand struct {

@@ -8,9 +8,9 @@ import (
 
 	"github.com/jackc/pgx/v5/pgxpool"
 
-	"github.com/daas-project/daas/internal/guest/adoption"
-	"github.com/daas-project/daas/internal/policysync/snapshot"
-	"github.com/daas-project/daas/internal/postgres/migrate"
+	"github.com/daas-project/daas/internal/ruletools/snapshot"
+	"github.com/daas-project/daas/internal/schema/adoption"
+	"github.com/daas-project/daas/internal/schema/migrate"
 )
 
 type applyCommand struct {

@@ -7,7 +7,7 @@ import (
 
 	"github.com/jackc/pgx/v5/pgxpool"
 
-	"github.com/daas-project/daas/internal/policysync/check"
+	"github.com/daas-project/daas/internal/ruletools/check"
 )
 
 type checkCommand struct {

@@ -8,8 +8,8 @@ import (
 
 	"github.com/jackc/pgx/v5/pgxpool"
 
-	"github.com/daas-project/daas/internal/policysync/explain"
-	"github.com/daas-project/daas/internal/postgres/migrate"
+	"github.com/daas-project/daas/internal/ruletools/explain"
+	"github.com/daas-project/daas/internal/schema/migrate"
 )
 
 type explainCommand struct {

@@ -7,9 +7,9 @@ import (
 
 	"github.com/jackc/pgx/v5/pgxpool"
 
-	"github.com/daas-project/daas/internal/guest/adoption"
 	"github.com/daas-project/daas/internal/identity/auth"
 	"github.com/daas-project/daas/internal/postgres/db"
+	"github.com/daas-project/daas/internal/schema/adoption"
 	"github.com/daas-project/daas/server"
 )
 

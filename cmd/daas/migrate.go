@@ -7,8 +7,8 @@ import (
 
 	"github.com/jackc/pgx/v5/pgxpool"
 
-	"github.com/daas-project/daas/internal/guest/adoption"
-	"github.com/daas-project/daas/internal/postgres/migrate"
+	"github.com/daas-project/daas/internal/schema/adoption"
+	"github.com/daas-project/daas/internal/schema/migrate"
 )
 
 type migrateCommand struct {

@@ -6,9 +6,9 @@ import (
 
 	"github.com/jackc/pgx/v5/pgxpool"
 
-	"github.com/daas-project/daas/internal/guest/adoption"
 	"github.com/daas-project/daas/internal/guest/plan"
 	"github.com/daas-project/daas/internal/postgres/db"
+	"github.com/daas-project/daas/internal/schema/adoption"
 )
 
 type planCommand struct {

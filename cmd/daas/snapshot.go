@@ -6,7 +6,7 @@ import (
 
 	"github.com/jackc/pgx/v5/pgxpool"
 
-	"github.com/daas-project/daas/internal/policysync/snapshot"
+	"github.com/daas-project/daas/internal/ruletools/snapshot"
 )
 
 type snapshotCommand struct {

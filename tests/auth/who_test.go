@@ -11,7 +11,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/daas-project/daas/internal/model/catalog"
-	"github.com/daas-project/daas/internal/policysync/explain"
+	"github.com/daas-project/daas/internal/ruletools/explain"
 	"github.com/daas-project/daas/tests/internal/harness"
 )
 

@@ -7,12 +7,12 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/daas-project/daas/internal/guest/adoption"
 	"github.com/daas-project/daas/internal/guest/plan"
 	"github.com/daas-project/daas/internal/guest/uninstall"
-	"github.com/daas-project/daas/internal/policysync/snapshot"
-	"github.com/daas-project/daas/internal/postgres/migrate"
 	"github.com/daas-project/daas/internal/postgres/pgtest"
+	"github.com/daas-project/daas/internal/ruletools/snapshot"
+	"github.com/daas-project/daas/internal/schema/adoption"
+	"github.com/daas-project/daas/internal/schema/migrate"
 	"github.com/daas-project/daas/tests/internal/harness"
 )
 

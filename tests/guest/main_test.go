@@ -11,8 +11,8 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/daas-project/daas/internal/guest/plan"
-	"github.com/daas-project/daas/internal/policysync/check"
 	"github.com/daas-project/daas/internal/postgres/pgtest"
+	"github.com/daas-project/daas/internal/ruletools/check"
 	"github.com/daas-project/daas/server"
 	"github.com/daas-project/daas/tests/internal/harness"
 )

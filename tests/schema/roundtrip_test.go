@@ -10,8 +10,8 @@ import (
 
 	"github.com/daas-project/daas/internal/base/jsonv"
 	"github.com/daas-project/daas/internal/model/catalog"
-	"github.com/daas-project/daas/internal/model/schema"
 	"github.com/daas-project/daas/internal/policysync/reconcile"
+	"github.com/daas-project/daas/internal/schema"
 	"github.com/daas-project/daas/tests/internal/harness"
 )
 

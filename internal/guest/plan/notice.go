@@ -5,10 +5,10 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/daas-project/daas/internal/guest/adoption"
 	"github.com/daas-project/daas/internal/model/catalog"
 	"github.com/daas-project/daas/internal/policysync/reconcile"
 	"github.com/daas-project/daas/internal/postgres/db"
+	"github.com/daas-project/daas/internal/schema/adoption"
 )
 
 // notices is a list that is never nil.

@@ -11,13 +11,13 @@ import (
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgxpool"
 
-	"github.com/daas-project/daas/internal/guest/adoption"
 	"github.com/daas-project/daas/internal/model/catalog"
-	"github.com/daas-project/daas/internal/policysync/check"
 	"github.com/daas-project/daas/internal/postgres/db"
 	"github.com/daas-project/daas/internal/postgres/publicapi"
 	"github.com/daas-project/daas/internal/postgres/quote"
 	"github.com/daas-project/daas/internal/postgres/sqlfile"
+	"github.com/daas-project/daas/internal/ruletools/check"
+	"github.com/daas-project/daas/internal/schema/adoption"
 )
 
 //go:embed plan.sql

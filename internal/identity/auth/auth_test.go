@@ -15,8 +15,8 @@ import (
 	"golang.org/x/crypto/bcrypt"
 
 	"github.com/daas-project/daas/internal/base/fault"
-	"github.com/daas-project/daas/internal/postgres/migrate"
 	"github.com/daas-project/daas/internal/postgres/pgtest"
+	"github.com/daas-project/daas/internal/schema/migrate"
 )
 
 func TestMain(m *testing.M) { os.Exit(pgtest.Main(m)) }

@@ -7,6 +7,7 @@ import (
 
 	"github.com/daas-project/daas/internal/base/fault"
 	"github.com/daas-project/daas/internal/items"
+	"github.com/daas-project/daas/internal/items/dberror"
 	"github.com/daas-project/daas/internal/items/query"
 	"github.com/daas-project/daas/internal/postgres/db"
 )
@@ -225,5 +226,5 @@ func signedOut(err error) bool {
 
 // transient reports whether the database was unavailable or busy.
 func (s *Subscription) transient(err error) bool {
-	return (s.stale || !db.Stale(err)) && fault.CodeOf(db.Translate(err, nil)) == fault.Unavailable
+	return (s.stale || !db.Stale(err)) && fault.CodeOf(dberror.Translate(err, nil)) == fault.Unavailable
 }

@@ -8,10 +8,10 @@ import (
 	"slices"
 
 	"github.com/daas-project/daas/internal/base/fault"
+	"github.com/daas-project/daas/internal/items/dberror"
 	"github.com/daas-project/daas/internal/items/tabular"
 	"github.com/daas-project/daas/internal/items/write"
 	"github.com/daas-project/daas/internal/model/catalog"
-	"github.com/daas-project/daas/internal/postgres/db"
 )
 
 // Import is a file that is to be written to a collection.
@@ -32,7 +32,7 @@ func (im Import) Run(ctx context.Context, w *write.Writer) (counts write.Counts,
 		written = err == nil
 		return err
 	})
-	if commitErr, ok := errors.AsType[*fault.Error](db.Translate(err, w.Access.Catalog)); ok && written && commitErr.Field != "" {
+	if commitErr, ok := errors.AsType[*fault.Error](dberror.Translate(err, w.Access.Catalog)); ok && written && commitErr.Field != "" {
 		// A deferred constraint failed at the commit. Find the row by a dry run with immediate constraints.
 		im.DryRun = true
 		dryRunErr := w.Atomic(ctx, im.DryRun, func() error {

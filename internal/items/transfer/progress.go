@@ -7,10 +7,10 @@ import (
 	"slices"
 
 	"github.com/daas-project/daas/internal/base/fault"
+	"github.com/daas-project/daas/internal/items/dberror"
 	"github.com/daas-project/daas/internal/items/tabular"
 	"github.com/daas-project/daas/internal/items/write"
 	"github.com/daas-project/daas/internal/model/catalog"
-	"github.com/daas-project/daas/internal/postgres/db"
 )
 
 const (
@@ -151,7 +151,7 @@ func (p *progress) write(ctx context.Context, rows []*write.Row) error {
 			return err
 		}
 		// The server conceals only the first error of a response, so do it here for each.
-		rowErr, _ := errors.AsType[*fault.Error](db.Conceal(e.Fault, p.writer.Access))
+		rowErr, _ := errors.AsType[*fault.Error](dberror.Conceal(e.Fault, p.writer.Access))
 		if err := p.reject(p.file.Locate(rowErr, e.Number, "")); err != nil {
 			return err
 		}

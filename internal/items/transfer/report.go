@@ -7,7 +7,7 @@ import (
 
 	"github.com/daas-project/daas/internal/base/jsonv"
 	"github.com/daas-project/daas/internal/items/tabular"
-	"github.com/daas-project/daas/internal/model/schema"
+	"github.com/daas-project/daas/internal/schema"
 )
 
 // Report is the meta of an import's response.

@@ -8,9 +8,9 @@ import (
 	"github.com/jackc/pgx/v5"
 
 	"github.com/daas-project/daas/internal/model/catalog"
-	"github.com/daas-project/daas/internal/model/schema"
 	"github.com/daas-project/daas/internal/policysync/reconcile"
 	"github.com/daas-project/daas/internal/postgres/db"
+	"github.com/daas-project/daas/internal/schema"
 )
 
 // An import that makes its collection is two transactions. Between them, a row of daas.settings names the

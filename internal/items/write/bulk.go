@@ -7,6 +7,7 @@ import (
 
 	"github.com/daas-project/daas/internal/base/fault"
 	"github.com/daas-project/daas/internal/base/jsonv"
+	"github.com/daas-project/daas/internal/items/dberror"
 	"github.com/daas-project/daas/internal/model/catalog"
 	"github.com/daas-project/daas/internal/postgres/db"
 )
@@ -107,7 +108,7 @@ func (k *Bulk) Write(ctx context.Context, rows []*Row) error {
 // refusal words an error that may be some row's fault, and is nil for any other.
 func (k *Bulk) refusal(err error) *fault.Error {
 	const queryCanceled = "57014"
-	e, ok := errors.AsType[*fault.Error](db.Translate(err, k.w.Access.Catalog))
+	e, ok := errors.AsType[*fault.Error](dberror.Translate(err, k.w.Access.Catalog))
 	if !ok || e.Code == fault.Unavailable || db.State(err) == queryCanceled {
 		return nil
 	}

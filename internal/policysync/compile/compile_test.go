@@ -13,8 +13,8 @@ import (
 
 	"github.com/daas-project/daas/internal/policysync/compile"
 	"github.com/daas-project/daas/internal/policysync/reconcile"
-	"github.com/daas-project/daas/internal/postgres/migrate"
 	"github.com/daas-project/daas/internal/postgres/pgtest"
+	"github.com/daas-project/daas/internal/schema/migrate"
 )
 
 var update = flag.Bool("update", false, "rewrite the golden files")

@@ -15,9 +15,9 @@ import (
 	tern "github.com/jackc/tern/v2/migrate"
 	"github.com/stretchr/testify/require"
 
-	"github.com/daas-project/daas/internal/postgres/migrate"
 	"github.com/daas-project/daas/internal/postgres/pgtest"
 	"github.com/daas-project/daas/internal/postgres/syscode"
+	"github.com/daas-project/daas/internal/schema/migrate"
 	"github.com/daas-project/daas/policysync"
 	"github.com/daas-project/daas/sql"
 )

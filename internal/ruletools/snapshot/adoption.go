@@ -8,9 +8,9 @@ import (
 	"github.com/jackc/pgx/v5"
 
 	"github.com/daas-project/daas/internal/base/fault"
-	"github.com/daas-project/daas/internal/guest/adoption"
 	"github.com/daas-project/daas/internal/model/catalog"
 	"github.com/daas-project/daas/internal/postgres/quote"
+	"github.com/daas-project/daas/internal/schema/adoption"
 )
 
 func (a *applier) qualified(name string) string { return catalog.Qualified(a.cat.Locate(name)) }

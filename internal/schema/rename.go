@@ -7,10 +7,10 @@ import (
 
 	"github.com/daas-project/daas/internal/base/fault"
 	"github.com/daas-project/daas/internal/base/jsonv"
-	"github.com/daas-project/daas/internal/guest/adoption"
 	"github.com/daas-project/daas/internal/model/catalog"
 	"github.com/daas-project/daas/internal/postgres/quote"
 	"github.com/daas-project/daas/internal/postgres/sqlfile"
+	"github.com/daas-project/daas/internal/schema/adoption"
 )
 
 //go:embed rename.sql

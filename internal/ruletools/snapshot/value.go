@@ -11,7 +11,7 @@ import (
 	"go.yaml.in/yaml/v3"
 
 	"github.com/daas-project/daas/internal/base/jsonv"
-	"github.com/daas-project/daas/internal/model/schema"
+	"github.com/daas-project/daas/internal/schema"
 )
 
 // value is JSON that is written as YAML. It is compact, its members are in order of name, its numbers

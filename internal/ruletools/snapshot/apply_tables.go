@@ -11,8 +11,8 @@ import (
 
 	"github.com/daas-project/daas/internal/base/fault"
 	"github.com/daas-project/daas/internal/base/jsonv"
-	"github.com/daas-project/daas/internal/model/schema"
 	"github.com/daas-project/daas/internal/postgres/quote"
+	"github.com/daas-project/daas/internal/schema"
 )
 
 func (a *applier) setEnums(ctx context.Context) error {

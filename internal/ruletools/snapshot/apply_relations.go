@@ -6,7 +6,7 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/daas-project/daas/internal/model/schema"
+	"github.com/daas-project/daas/internal/schema"
 )
 
 // removeAliases removes the fields with no column that the file neither lists nor has a relation for.

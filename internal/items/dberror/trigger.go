@@ -1,4 +1,4 @@
-package db
+package dberror
 
 import (
 	"cmp"
@@ -12,14 +12,15 @@ import (
 
 	"github.com/daas-project/daas/internal/base/fault"
 	"github.com/daas-project/daas/internal/model/catalog"
+	"github.com/daas-project/daas/internal/postgres/db"
 )
 
-// raised reports whether an application's code chose the error, whose message a SQL login would see as well.
-// Some classes ask for another try or report a defect, whoever raises them.
-func raised(e *pgconn.PgError) bool {
+// raisedByApplication reports whether the application's own SQL raised the error. Its message can be passed on, since
+// a SQL login would see it too. Classes that mean "retry" or "internal error" do not count, whoever raises them.
+func raisedByApplication(e *pgconn.PgError) bool {
 	class := e.Code[:2]
-	// These are PostgreSQL's own, which daas.pass_on() has raised again.
-	if e.DataTypeName == ownConstraint && (class == "22" || class == "44" || class == "23" && e.TableName+e.ConstraintName != "") {
+	// These are PostgreSQL's errors, re-raised by daas.pass_on().
+	if e.DataTypeName == db.OwnConstraint && (class == "22" || class == "44" || class == "23" && e.TableName+e.ConstraintName != "") {
 		return false
 	}
 	return class == "P0" || class == "PT" || e.Routine == "exec_stmt_raise" && class != "DA" && class != "40" && class != "XX" && e.Code != "55P03"
@@ -39,19 +40,19 @@ var (
 
 // applicationError passes on a trigger's message. The SQLSTATE PTnnn asks for the status nnn.
 func applicationError(e *pgconn.PgError) *fault.Error {
-	worded := fault.New(cmp.Or(raisedCodes[e.Code], fault.InvalidPayload), "%s", e.Message).On(e.ColumnName)
-	// The write has been rolled back, so it cannot be called a success.
+	translated := fault.New(cmp.Or(raisedCodes[e.Code], fault.InvalidPayload), "%s", e.Message).On(e.ColumnName)
+	// The write has been rolled back, so only an error status is accepted.
 	if status, _ := strconv.Atoi(e.Code[2:]); e.Code[:2] == "PT" && status >= 400 && status <= 599 {
-		worded.Code, worded.Status = cmp.Or(statusCodes[status], worded.Code), status
+		translated.Code, translated.Status = cmp.Or(statusCodes[status], translated.Code), status
 	}
-	return worded
+	return translated
 }
 
 // calledFunction finds the functions in the context of an error, innermost first.
 var calledFunction = regexp.MustCompile(`(?m)^PL/pgSQL function (?:(?:\w+|"(?:[^"]|"")+")\.)?([^("]+|"(?:[^"]|"")+")\(`)
 
-// denial says what lacked a privilege, if it was not the request itself but a trigger or a default.
-func denial(e *pgconn.PgError, cat *catalog.Catalog) *fault.Error {
+// permissionError says what lacked a privilege, if it was not the request itself but a trigger or a default.
+func permissionError(e *pgconn.PgError, cat *catalog.Catalog) *fault.Error {
 	for _, call := range calledFunction.FindAllStringSubmatch(e.Where, -1) {
 		function := strings.ReplaceAll(strings.Trim(call[1], `"`), `""`, `"`)
 		if triggers := triggersOf(cat, function); triggers != nil {
@@ -69,12 +70,12 @@ func denial(e *pgconn.PgError, cat *catalog.Catalog) *fault.Error {
 
 // triggersOf returns a few names of the triggers that call a function.
 func triggersOf(cat *catalog.Catalog, function string) (names []string) {
-	const most = 5
+	const maxNames = 5
 	if cat == nil {
 		return nil
 	}
 	for _, c := range cat.Collections {
-		if name := c.Hooks.Triggers[function]; name != "" && len(names) < most && !slices.Contains(names, name) {
+		if name := c.Hooks.Triggers[function]; name != "" && len(names) < maxNames && !slices.Contains(names, name) {
 			names = append(names, name)
 		}
 	}

@@ -5,7 +5,7 @@ import (
 
 	"github.com/jackc/pgx/v5/pgxpool"
 
-	"github.com/daas-project/daas/internal/guest/adoption"
+	"github.com/daas-project/daas/internal/schema/adoption"
 )
 
 // Adopting runs System, and then records which tables the next sync adopts. Invalid settings change nothing.

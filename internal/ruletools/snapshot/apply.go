@@ -12,8 +12,8 @@ import (
 
 	"github.com/daas-project/daas/internal/base/fault"
 	"github.com/daas-project/daas/internal/model/catalog"
-	"github.com/daas-project/daas/internal/model/schema"
 	"github.com/daas-project/daas/internal/policysync/reconcile"
+	"github.com/daas-project/daas/internal/schema"
 )
 
 // Options say what Apply may do.

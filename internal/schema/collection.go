@@ -6,9 +6,9 @@ import (
 	"strings"
 
 	"github.com/daas-project/daas/internal/base/fault"
-	"github.com/daas-project/daas/internal/guest/adoption"
 	"github.com/daas-project/daas/internal/model/catalog"
 	"github.com/daas-project/daas/internal/postgres/quote"
+	"github.com/daas-project/daas/internal/schema/adoption"
 )
 
 // CreateCollections creates tables with their fields. They may refer to each other in any order.

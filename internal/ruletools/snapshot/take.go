@@ -9,7 +9,7 @@ import (
 	"github.com/jackc/pgx/v5/pgxpool"
 
 	"github.com/daas-project/daas/internal/model/catalog"
-	"github.com/daas-project/daas/internal/model/schema"
+	"github.com/daas-project/daas/internal/schema"
 )
 
 // Take describes the database as it is at one moment.
