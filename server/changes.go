@@ -33,7 +33,7 @@ func (s *Server) startChanges(ctx context.Context, limits SubscriptionLimits) {
 	s.open("GET", "/api/websocket", f.socket)
 	// @directus/sdk looks here unless it is given a URL.
 	s.open("GET", "/websocket", f.socket)
-	s.background.Go(func() { f.hub.Run(ctx) })
+	s.startLoop(ctx, "change feed", f.hub.Run)
 }
 
 // lasting returns the context of a request that would never end by itself, and so must not be waited for.

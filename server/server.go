@@ -15,6 +15,7 @@ import (
 
 	"github.com/jackc/pgx/v5/pgxpool"
 
+	"github.com/daas-project/daas/internal/base/background"
 	"github.com/daas-project/daas/internal/base/limit"
 	"github.com/daas-project/daas/internal/identity/auth"
 	"github.com/daas-project/daas/internal/items"
@@ -142,7 +143,7 @@ func New(ctx context.Context, config Config) (_ *Server, err error) {
 	}
 	running, stop := context.WithCancel(context.WithoutCancel(ctx))
 	s.stop = stop
-	s.background.Go(func() { blockers.Watch(running, s.owner.Config().ConnConfig, s.log) })
+	s.startLoop(running, "blocking logins", func(ctx context.Context) { blockers.Watch(ctx, s.owner.Config().ConnConfig, s.log) })
 	if err := s.connect(ctx); err != nil {
 		return nil, err
 	}
@@ -168,15 +169,20 @@ func New(ctx context.Context, config Config) (_ *Server, err error) {
 	s.mcpRoutes(config.MCP)
 	s.startChanges(running, config.Subscriptions)
 
-	s.background.Go(func() { s.rules.Watch(running) })
-	s.background.Go(func() { s.lifeline.Watch(running, s.owner, s.pool) })
-	s.background.Go(func() { s.auth.RecordAccess(running) })
-	s.background.Go(func() { s.fileStore.RunSweeper(running) })
-	s.background.Go(func() { searchindex.Maintain(running, s.owner, s.rules, s.log) })
+	s.startLoop(running, "rules", s.rules.Watch)
+	s.startLoop(running, "database health", func(ctx context.Context) { s.lifeline.Watch(ctx, s.owner, s.pool) })
+	s.startLoop(running, "last access", s.auth.RecordAccess)
+	s.startLoop(running, "file sweep", s.fileStore.RunSweeper)
+	s.startLoop(running, "search indexes", func(ctx context.Context) { searchindex.Maintain(ctx, s.owner, s.rules, s.log) })
 	if config.ActivityRetention > 0 {
-		s.background.Go(func() { s.expireActivity(running) })
+		s.startLoop(running, "activity retention", s.expireActivity)
 	}
 	return s, nil
+}
+
+// startLoop runs a loop until ctx ends, and restarts it if it panics. Close waits for it.
+func (s *Server) startLoop(ctx context.Context, task string, loop func(context.Context)) {
+	background.Loop(ctx, &s.background, s.log, task, loop)
 }
 
 // connect syncs, which makes the API login, and opens that login's pool.

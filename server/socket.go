@@ -13,6 +13,7 @@ import (
 
 	"github.com/coder/websocket"
 
+	"github.com/daas-project/daas/internal/base/background"
 	"github.com/daas-project/daas/internal/base/fault"
 	"github.com/daas-project/daas/internal/base/jsonv"
 	"github.com/daas-project/daas/internal/identity/auth"
@@ -143,12 +144,12 @@ func (k *socket) serve(ctx context.Context) {
 	k.ctx, cancel = context.WithCancel(ctx)
 	defer k.running.Wait()
 	defer cancel()
-	k.unsigned = time.AfterFunc(signInWithin, func() { k.turnAway(fault.New(authTimeout, "No valid token came in time.")) })
+	k.unsigned = time.AfterFunc(signInWithin, k.closeOnPanic(func() { k.turnAway(fault.New(authTimeout, "No valid token came in time.")) }))
 	defer k.unsigned.Stop()
 	if k.user != "" {
 		k.unsigned.Stop()
 	}
-	time.AfterFunc(pingEvery, k.watch)
+	time.AfterFunc(pingEvery, k.closeOnPanic(k.watch))
 	for {
 		// A subscription's query may be as long here as in a URL.
 		if k.conn.SetReadLimit(maxSignInBody); k.user != "" {
@@ -163,6 +164,15 @@ func (k *socket) serve(ctx context.Context) {
 			k.refuse("server", jsonv.Value{}, fault.New(fault.InvalidPayload, `A message is a JSON object with a "type".`))
 		} else if err := k.answer(kind.Text(), message); err != nil {
 			k.refuse(kind.Text(), message.Get("uid"), err)
+		}
+	}
+}
+
+// closeOnPanic wraps a function that runs in its own goroutine. After a panic the client must reconnect.
+func (k *socket) closeOnPanic(fn func()) func() {
+	return func() {
+		if !background.Run(k.log, "websocket", fn) {
+			_ = k.conn.CloseNow()
 		}
 	}
 }
@@ -249,7 +259,7 @@ func (k *socket) watch() {
 			k.lapse(login, err)
 		}
 	}
-	time.AfterFunc(pingEvery, k.watch)
+	time.AfterFunc(pingEvery, k.closeOnPanic(k.watch))
 }
 
 // lapse tells the client that a login is no longer valid. An expired token can be replaced in time.

@@ -70,13 +70,13 @@ func (k *socket) subscribe(message jsonv.Value) (err error) {
 	ctx, s.stop = context.WithCancel(k.ctx)
 	k.subscriptions = append(slices.DeleteFunc(k.subscriptions, (*socketSubscription).ended), s)
 	k.followed.Add(1)
-	k.running.Go(func() {
+	k.running.Go(k.closeOnPanic(func() {
 		defer close(s.done)
 		defer s.stop()
 		defer k.followed.Add(-1)
 		defer subscription.Close()
 		s.follow(ctx, subscription)
-	})
+	}))
 	return nil
 }
 

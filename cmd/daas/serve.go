@@ -14,6 +14,7 @@ import (
 	"syscall"
 	"time"
 
+	"github.com/daas-project/daas/internal/base/background"
 	"github.com/daas-project/daas/internal/base/cork"
 	"github.com/daas-project/daas/internal/demo"
 	"github.com/daas-project/daas/internal/postgres/db"
@@ -99,7 +100,7 @@ func (c *serveCommand) Run(ctx context.Context) error {
 		routes.Handle("GET /metrics", handler.Metrics())
 		private := &http.Server{Handler: routes, ReadTimeout: 10 * time.Second, WriteTimeout: 30 * time.Second, IdleTimeout: 2 * time.Minute}
 		defer private.Close()
-		go func() { _ = private.Serve(metrics) }()
+		go background.Run(slog.Default(), "metrics server", func() { _ = private.Serve(metrics) })
 		tour = "  Metrics http://" + reachable(metrics.Addr().String()) + "/metrics\n" + tour
 	}
 	fmt.Printf("DaaS is ready.\n  API     %[1]s/api\n  Studio  %[1]s/studio/\n%s", origin, tour)
@@ -115,7 +116,9 @@ func (c *serveCommand) serve(ctx context.Context, listener net.Listener, handler
 		ErrorLog:       slog.NewLogLogger(c.Config.Logger.Handler(), slog.LevelError),
 	}
 	failed := make(chan error, 1)
-	go func() { failed <- cork.Serve(web, listener) }()
+	go func() {
+		failed <- background.Call(slog.Default(), "HTTP server", func() error { return cork.Serve(web, listener) })
+	}()
 	select {
 	case err := <-failed:
 		return err

@@ -2,7 +2,10 @@ package spool
 
 import (
 	"io"
+	"log/slog"
 	"sync/atomic"
+
+	"github.com/daas-project/daas/internal/base/background"
 )
 
 // Relay passes what is written to it on to a slower writer, and never waits for that writer.
@@ -23,20 +26,23 @@ func NewRelay(to io.Writer) (*Relay, error) {
 		return nil, err
 	}
 	r := &Relay{file: file, news: make(chan struct{}, 1), done: make(chan struct{})}
-	go r.send(to)
+	go func() {
+		defer close(r.done)
+		r.err = background.Call(slog.Default(), "relay", func() error { return r.send(to) })
+	}()
 	return r, nil
 }
 
-func (r *Relay) send(to io.Writer) {
-	defer close(r.done)
+func (r *Relay) send(to io.Writer) error {
 	buffer, sent := make([]byte, 64<<10), int64(0)
 	for range r.news {
 		n, err := io.CopyBuffer(struct{ io.Writer }{to}, io.NewSectionReader(r.file.file, sent, r.written.Load()-sent), buffer)
-		if sent += n; err != nil {
-			r.err = err
-			return
+		if err != nil {
+			return err
 		}
+		sent += n
 	}
+	return nil
 }
 
 // Write fails once the other writer has.

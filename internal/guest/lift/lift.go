@@ -11,6 +11,7 @@ import (
 	_ "embed"
 	"errors"
 	"fmt"
+	"log/slog"
 	"sync"
 	"time"
 
@@ -18,6 +19,7 @@ import (
 	"github.com/jackc/pgx/v5/pgconn"
 	"github.com/jackc/pgx/v5/pgxpool"
 
+	"github.com/daas-project/daas/internal/base/background"
 	"github.com/daas-project/daas/internal/base/fault"
 	"github.com/daas-project/daas/internal/policysync/reconcile"
 	"github.com/daas-project/daas/internal/postgres/sqlfile"
@@ -47,12 +49,13 @@ func While(ctx context.Context, owner *pgxpool.Pool, work func()) (*reconcile.Re
 		return nil, fmt.Errorf("lift the rules: %w", err)
 	}
 	ctx = context.WithoutCancel(ctx)
-	done := make(chan struct{})
+	working, done := context.WithCancel(ctx)
 	var renewing sync.WaitGroup
-	renewing.Go(func() { renew(ctx, owner, conn, id, done) })
+	background.Loop(working, &renewing, slog.Default(), "lift", func(working context.Context) { conn = renew(working, owner, conn, id) })
 	work()
-	close(done)
+	done()
 	renewing.Wait()
+	conn.Release()
 
 	result, err := end(ctx, owner, id)
 	if err != nil {
@@ -84,18 +87,18 @@ func begin(ctx context.Context, tx pgx.Tx, id string) error {
 	return err
 }
 
-// renew takes a new connection if its own is lost, as when a migration tool ends all others.
-func renew(ctx context.Context, owner *pgxpool.Pool, conn *pgxpool.Conn, id string, done <-chan struct{}) {
-	defer func() { conn.Release() }()
+// renew extends the lease until ctx ends. It takes a new connection if its own is lost, as when a migration tool
+// terminates all others, and returns the one that it has last.
+func renew(ctx context.Context, owner *pgxpool.Pool, conn *pgxpool.Conn, id string) *pgxpool.Conn {
 	ticker := time.NewTicker(renewal)
 	defer ticker.Stop()
 	for {
 		select {
-		case <-done:
-			return
+		case <-ctx.Done():
+			return conn
 		case <-ticker.C:
 		}
-		bounded, cancel := context.WithTimeout(ctx, 5*renewal)
+		bounded, cancel := context.WithTimeout(context.WithoutCancel(ctx), 5*renewal)
 		if _, err := conn.Exec(bounded, queries["hold"], id); err != nil {
 			if fresh, err := owner.Acquire(bounded); err == nil {
 				conn.Release()

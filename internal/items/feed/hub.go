@@ -3,6 +3,7 @@ package feed
 import (
 	"context"
 	"crypto/cipher"
+	"errors"
 	"log/slog"
 	"maps"
 	"slices"
@@ -12,6 +13,7 @@ import (
 	lru "github.com/hashicorp/golang-lru/v2"
 	"github.com/jackc/pgx/v5/pgxpool"
 
+	"github.com/daas-project/daas/internal/base/background"
 	"github.com/daas-project/daas/internal/base/fault"
 	"github.com/daas-project/daas/internal/policysync/live"
 	"github.com/daas-project/daas/internal/postgres/db"
@@ -72,7 +74,6 @@ func NewHub(owner *pgxpool.Pool, rules *live.Rules, limits Limits, log *slog.Log
 
 // Run serves the subscriptions until ctx ends. While there are none it sends no queries.
 func (h *Hub) Run(ctx context.Context) {
-	defer close(h.closed)
 	failing := false
 	started := time.Now()
 	for {
@@ -83,13 +84,18 @@ func (h *Hub) Run(ctx context.Context) {
 		var joining []*queue
 		select {
 		case <-ctx.Done():
+			close(h.closed)
 			return
 		case <-tick:
 		case q := <-h.joining:
 			joining = h.drainJoining(q)
 		}
 		started = time.Now()
-		err := h.poll(ctx, joining)
+		err := background.Call(h.log, "change feed", func() error { return h.poll(ctx, joining) })
+		if errors.Is(err, background.ErrPanic) {
+			// Some subscribers may have only part of the window. Each reads it again from the log.
+			h.evictAll()
+		}
 		for _, q := range joining {
 			q.joined <- err
 		}

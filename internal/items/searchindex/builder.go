@@ -4,17 +4,20 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"log/slog"
 	"time"
 
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgxpool"
 
+	"github.com/daas-project/daas/internal/base/background"
 	"github.com/daas-project/daas/internal/postgres/quote"
 )
 
 // builder has two connections of its own, since a build can take hours.
 type builder struct {
 	pool *pgxpool.Pool
+	log  *slog.Logger
 	work *pgx.Conn
 	// lock is in a transaction that holds the advisory lock for building.
 	lock *pgx.Conn
@@ -28,8 +31,8 @@ func connect(ctx context.Context, pool *pgxpool.Pool) (*pgx.Conn, error) {
 	return conn.Hijack(), nil
 }
 
-func newBuilder(ctx context.Context, pool *pgxpool.Pool, generation int64) (*builder, error) {
-	b := &builder{pool: pool}
+func newBuilder(ctx context.Context, pool *pgxpool.Pool, generation int64, log *slog.Logger) (*builder, error) {
+	b := &builder{pool: pool, log: log}
 	if err := b.open(ctx, generation); err != nil {
 		b.close(ctx)
 		return nil, err
@@ -92,8 +95,10 @@ func (b *builder) create(ctx context.Context, i index) error {
 func (b *builder) alter(ctx context.Context, table uint32, statement string) error {
 	done := make(chan error, 1)
 	go func() {
-		_, err := b.work.Exec(ctx, statement)
-		done <- err
+		done <- background.Call(b.log, "search index build", func() error {
+			_, err := b.work.Exec(ctx, statement)
+			return err
+		})
 	}()
 	ticker := time.NewTicker(40 * time.Millisecond)
 	defer ticker.Stop()

@@ -88,7 +88,7 @@ func reconcile(ctx context.Context, pool *pgxpool.Pool, cat *catalog.Catalog, lo
 	if missing, stale := difference(wanted, present); err != nil || len(missing)+len(stale) == 0 {
 		return err
 	}
-	b, err := newBuilder(ctx, pool, cat.Generation)
+	b, err := newBuilder(ctx, pool, cat.Generation, log)
 	if err != nil {
 		return err
 	}

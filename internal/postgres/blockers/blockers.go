@@ -12,6 +12,7 @@ import (
 
 	"github.com/jackc/pgx/v5"
 
+	"github.com/daas-project/daas/internal/base/background"
 	"github.com/daas-project/daas/internal/postgres/quote"
 	"github.com/daas-project/daas/internal/postgres/sqlfile"
 )
@@ -53,7 +54,8 @@ func ClearWay(ctx context.Context, owner *pgx.ConnConfig, sparesReaders *atomic.
 	done := make(chan struct{})
 	timer := time.AfterFunc(GracePeriod, func() {
 		defer close(done)
-		(&watcher{config: owner, log: cmp.Or(log, slog.Default()), sparesReaders: sparesReaders}).run(ctx, 15*time.Millisecond, 40*time.Millisecond)
+		w := &watcher{config: owner, log: cmp.Or(log, slog.Default()), sparesReaders: sparesReaders}
+		background.Run(w.log, "blocking logins", func() { w.run(ctx, 15*time.Millisecond, 40*time.Millisecond) })
 	})
 	return func() {
 		// Wait for the watcher to log what it did, since a command may exit right after this.

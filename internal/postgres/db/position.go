@@ -2,9 +2,12 @@ package db
 
 import (
 	"context"
+	"log/slog"
 	"strconv"
 	"sync"
 	"time"
+
+	"github.com/daas-project/daas/internal/base/background"
 )
 
 // position is a place in the primary's write-ahead log. A failover starts a new timeline.
@@ -49,7 +52,7 @@ func (p *positions) current(ctx context.Context) (position, error) {
 }
 
 // answer sends the questions until ctx ends.
-func (p *positions) answer(ctx context.Context) {
+func (p *positions) answer(ctx context.Context, log *slog.Logger) {
 	for {
 		select {
 		case <-ctx.Done():
@@ -60,7 +63,10 @@ func (p *positions) answer(ctx context.Context) {
 		q := p.next
 		p.next = nil
 		p.mutex.Unlock()
-		q.position, q.err = p.ask(ctx)
+		q.err = background.Call(log, "WAL position", func() (err error) {
+			q.position, err = p.ask(ctx)
+			return err
+		})
 		close(q.answered)
 	}
 }

@@ -13,6 +13,7 @@ import (
 
 	"github.com/jackc/pgx/v5/pgxpool"
 
+	"github.com/daas-project/daas/internal/base/background"
 	"github.com/daas-project/daas/internal/postgres/sqlfile"
 )
 
@@ -89,9 +90,9 @@ func OpenReplicas(ctx context.Context, primary *Pool, urls []string, maxLag time
 		}
 		r.all = append(r.all, one)
 	}
-	r.running.Go(func() { r.positions.answer(ctx) })
+	background.Loop(ctx, &r.running, log, "WAL position", func(ctx context.Context) { r.positions.answer(ctx, log) })
 	for _, one := range r.all {
-		r.running.Go(func() { r.watch(ctx, one) })
+		background.Loop(ctx, &r.running, log, "replica health", func(ctx context.Context) { r.watch(ctx, one) })
 	}
 	return r, nil
 }

@@ -12,11 +12,14 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"log/slog"
 	"os"
 	"sync"
 	"time"
 
 	"github.com/jackc/pgx/v5/pgconn"
+
+	"github.com/daas-project/daas/internal/base/background"
 )
 
 var (
@@ -49,7 +52,7 @@ type Cluster struct {
 	lock     *os.File
 
 	cancel     context.CancelFunc
-	supervised chan struct{} // closed when supervise has returned and server is ours to use
+	supervised sync.WaitGroup // done when supervise has returned and server is ours to use
 	server     *server
 	ended      sync.Once
 }
@@ -78,8 +81,7 @@ func Start(ctx context.Context, opts Options) (_ *Cluster, err error) {
 	}
 
 	ctx, c.cancel = context.WithCancel(context.WithoutCancel(ctx))
-	c.supervised = make(chan struct{})
-	go c.supervise(ctx)
+	background.Loop(ctx, &c.supervised, slog.Default(), "embedded PostgreSQL", c.supervise)
 	return c, nil
 }
 
@@ -141,7 +143,7 @@ func (c *Cluster) Kill() error { return c.end((*server).kill) }
 func (c *Cluster) end(how func(*server) error) (err error) {
 	c.ended.Do(func() {
 		c.cancel()
-		<-c.supervised
+		c.supervised.Wait()
 		err = how(c.server)
 		unlock(c.lock)
 	})

@@ -80,7 +80,7 @@ func TestDataSurvivesCrashes(t *testing.T) {
 		orphan := start(t, opts)
 		assert.Equal(t, "kept", query(t, orphan.URL(), "TABLE notes"))
 		orphan.cancel()
-		<-orphan.supervised
+		orphan.supervised.Wait()
 		unlock(orphan.lock)
 
 		heir := start(t, opts)

@@ -92,7 +92,6 @@ func (c *Cluster) arguments() []string {
 
 // supervise starts the server again whenever it dies, until ctx ends.
 func (c *Cluster) supervise(ctx context.Context) {
-	defer close(c.supervised)
 	for {
 		select {
 		case <-ctx.Done():
