@@ -3,7 +3,6 @@ package schema
 import (
 	"context"
 	"slices"
-	"strings"
 
 	"github.com/daas-project/daas/internal/base/fault"
 	"github.com/daas-project/daas/internal/model/catalog"
@@ -11,30 +10,18 @@ import (
 
 const reservedPrefix = "daas_"
 
-// builtinFields lists the fields of the system collections to which an admin may add more.
-var builtinFields = map[string]string{
-	catalog.Users: "id email password token status first_name last_name title description location tags avatar " +
-		"language theme last_access provider external_identifier roles policies",
-	catalog.Roles:    "id name icon description parent scope_config grantable_roles users policies",
-	catalog.Policies: "id name icon description admin_access app_access delegate_access module_access permissions",
-	catalog.Files: "id filename_download title description type filesize width height folder tags " +
-		"uploaded_by uploaded_on modified_on",
-	catalog.Folders: "id name parent files children",
-}
-
 // Builtin reports whether a field is one that DaaS made in a system collection, and so cannot change.
 func Builtin(f *catalog.Field) bool {
-	names, extensible := builtinFields[f.Collection.Name]
-	if !extensible {
+	names := f.Collection.Traits().BuiltinFields
+	if names == nil {
 		return f.Collection.System() && f.ToMany == nil
 	}
-	return slices.Contains(strings.Fields(names), f.Name) || standsIn(f)
+	return slices.Contains(names, f.Name) || standsIn(f)
 }
 
 // standsIn reports whether a field is one that DaaS provides only where no admin has one of that name.
 func standsIn(f *catalog.Field) bool {
-	return f.Collection.Name == catalog.Files && f.Meta.Get("system").Raw() == "true" &&
-		slices.Contains([]string{"location", "focal_point_x", "focal_point_y"}, f.Name)
+	return slices.Contains(f.Collection.Traits().ReplaceableFields, f.Name) && f.Meta.Get("system").Raw() == "true"
 }
 
 // giveWay drops a field that stands in for the one that an admin is creating, unless it holds values. So a
@@ -77,7 +64,7 @@ func checkExtension(c *catalog.Collection, name string, demandsValue bool) error
 	switch {
 	case !c.System():
 		return nil
-	case builtinFields[c.Name] == "":
+	case c.Traits().BuiltinFields == nil:
 		return fault.New(fault.Forbidden, "No fields can be added to the system collection %s.", c.Name)
 	case demandsValue:
 		return invalid("DaaS itself creates items of %s, so %q must be nullable or have a default.", c.Name, name).On(name)

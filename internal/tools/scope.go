@@ -16,9 +16,9 @@ type scopeSubject struct {
 }
 
 var scopeSubjects = map[string]scopeSubject{
-	"type":      {"daas_scope_types", map[string]string{"name": "name", "description": "description", "level": "level", "meta": "meta"}},
-	"item":      {"daas_scope_items", map[string]string{"name": "name", "type_id": "scope_type_id", "parent_uri": "parent_uri", "meta": "meta"}},
-	"config":    {"daas_scope_collection_config", nil},
+	"type":      {catalog.ScopeTypes, map[string]string{"name": "name", "description": "description", "level": "level", "meta": "meta"}},
+	"item":      {catalog.ScopeItems, map[string]string{"name": "name", "type_id": "scope_type_id", "parent_uri": "parent_uri", "meta": "meta"}},
+	"config":    {catalog.ScopeConfig, nil},
 	"user_role": {catalog.UserRoles, map[string]string{"user_id": "user_id", "role_id": "role_id", "resource_uri": "resource_uri"}},
 }
 

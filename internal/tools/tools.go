@@ -139,6 +139,5 @@ func (s *Service) describe(d *definition, properties map[string]any) *mcp.Tool {
 // mayDelete reports whether the settings let a tool delete from a collection, or from the schema if it is "".
 // What only grants access can always be taken away.
 func (s *Service) mayDelete(collection string) bool {
-	return s.settings.AllowDeletes ||
-		slices.Contains([]string{catalog.Roles, catalog.Policies, catalog.Permissions, catalog.AccessLinks, catalog.UserRoles}, collection)
+	return s.settings.AllowDeletes || catalog.TraitsOf(collection).GrantsAccess
 }

@@ -29,19 +29,19 @@ SELECT c.oid, c.relname, c.relkind, c.relowner, c.relrowsecurity, c.relforcerows
        CASE WHEN octet_length(r.collection) <= 63 THEN r.collection
             ELSE left(md5(r.collection), 8) || '_' || r.collection END::name AS view_name,
        r.extension,
-       CASE WHEN r.system OR r.collection IN (SELECT collection FROM daas.choices WHERE adopted) THEN true
+       CASE WHEN r.reserved OR r.collection IN (SELECT collection FROM daas.choices WHERE adopted) THEN true
             WHEN r.collection IN (SELECT collection FROM daas.choices) THEN false
             ELSE n.nspname IN (SELECT unnest(schemas) FROM daas.adoption)
                  AND coalesce(n.nspname || '.' || c.relname ~ (SELECT matcher FROM daas.adoption), true)
                  AND (NOT r.extension OR r.collection IN (SELECT collection FROM public.daas_permissions))
        END AS adopted,
        -- Whether someone adopted it from an application's tables.
-       NOT r.system AND (SELECT matcher IS NOT NULL FROM daas.adoption)
+       NOT r.reserved AND (SELECT matcher IS NOT NULL FROM daas.adoption)
            AND r.collection NOT IN (SELECT collection FROM daas.choices WHERE made)
            OR r.collection IN (SELECT collection FROM daas.choices WHERE NOT made) AS chosen
 FROM pg_class c JOIN pg_namespace n ON n.oid = c.relnamespace, LATERAL (
     SELECT daas.collection_name(n.nspname, c.relname) COLLATE "default" AS collection,
-           n.nspname = 'public' AND starts_with(c.relname, 'daas_') AS system,
+           n.nspname = 'public' AND starts_with(c.relname, 'daas_') AS reserved,
            c.oid IN (SELECT objid FROM pg_depend
                      WHERE refclassid = 'pg_extension'::regclass AND classid = 'pg_class'::regclass AND deptype = 'e') AS extension
 ) r

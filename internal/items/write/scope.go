@@ -39,7 +39,7 @@ func (w *Writer) scopeOf(ctx context.Context, c *catalog.Collection, d *draft) (
 	}
 	scope, err := stored(c, c.Key, d.key)
 	for _, f := range c.Columns() {
-		if r := f.ToOne; scope == "" && err == nil && r != nil && r.One.Name != catalog.Users {
+		if r := f.ToOne; scope == "" && err == nil && r != nil && !r.One.Traits().MultiScope {
 			scope, err = stored(r.One, r.References, d.known(r.Columns))
 		}
 	}

@@ -142,7 +142,7 @@ func (w *Writer) begin(c *catalog.Collection, action catalog.Action) error {
 	if err := w.Access.Require(c, action); err != nil {
 		return err
 	}
-	if (c.Name == catalog.Permissions || c.Name == catalog.Policies || c.Name == catalog.ScopeConfig) && !w.Session.Borrowed() {
+	if c.Traits().ChangesRules && !w.Session.Borrowed() {
 		return ErrRules
 	}
 	w.deferred = w.deferred || c.Hooks.Deferred

@@ -57,7 +57,7 @@ func (a *Access) Can(c *Collection, action Action) bool {
 
 // Allows reports whether anyone at all can be granted the action.
 func (c *Collection) Allows(action Action) bool {
-	return action == Read || action == Share || c.Name != Activity && slices.Contains(c.Supports, action)
+	return action == Read || action == Share || !c.Traits().AppendOnly && slices.Contains(c.Supports, action)
 }
 
 // Any reports whether any action is allowed on the collection, or the caller is an admin.

@@ -10,29 +10,6 @@ import (
 	"github.com/daas-project/daas/internal/postgres/quote"
 )
 
-// The system collections that code refers to.
-const (
-	Users       = "daas_users"
-	Roles       = "daas_roles"
-	UserRoles   = "daas_user_roles"
-	Policies    = "daas_policies"
-	Permissions = "daas_permissions"
-	AccessLinks = "daas_access"
-	Activity    = "daas_activity"
-	Shares      = "daas_shares"
-	Files       = "daas_files"
-	Folders     = "daas_folders"
-	ScopeTypes  = "daas_scope_types"
-	ScopeItems  = "daas_scope_items"
-	ScopeConfig = "daas_scope_collection_config"
-	ModuleKeys  = "daas_module_access_keys"
-)
-
-var systemCollections = []string{
-	Users, Roles, UserRoles, Policies, Permissions, AccessLinks, Activity, Shares, Files, Folders,
-	ScopeTypes, ScopeItems, ScopeConfig, ModuleKeys,
-}
-
 // Catalog is the database at one generation of its rules.
 type Catalog struct {
 	Generation int64
@@ -133,9 +110,6 @@ func (c *Collection) Columns() []*Field {
 	return c.Fields[:n:n]
 }
 
-// System reports whether DaaS made the collection.
-func (c *Collection) System() bool { return slices.Contains(systemCollections, c.Name) }
-
 // SQL is the relation that holds the data.
 func (c *Collection) SQL() string {
 	return Qualified(cmp.Or(c.Schema, "public"), cmp.Or(c.RelName, c.Name))
@@ -152,7 +126,7 @@ func (c *Collection) Entry() string {
 
 // Logged reports whether writes go to the activity log.
 func (c *Collection) Logged() bool {
-	return c.Storage == Table && c.Name != Activity && accountable(c.Meta)
+	return c.Storage == Table && !c.Traits().AppendOnly && accountable(c.Meta)
 }
 
 // LogsOnlyUsers reports whether the log leaves out what other applications and the owner write.

@@ -34,6 +34,3 @@ func Qualified(schema, name string) string {
 	}
 	return quote.Ident(schema) + "." + quote.Ident(name)
 }
-
-// SystemCollections names the collections that DaaS makes.
-func SystemCollections() []string { return slices.Clone(systemCollections) }

@@ -43,8 +43,7 @@ func (p *Permission) AllFields() bool { return p.Fields == nil || slices.Contain
 // Lists reports whether the permission covers the field.
 func (p *Permission) Lists(f *Field) bool {
 	if p.Action == Read || p.Action == Share {
-		// The values before and after a write may be ones that the reader was never allowed to see.
-		if f.Hash() || f.Collection.Name == Activity && f.Name == "revisions" {
+		if f.Hash() || slices.Contains(f.Collection.Traits().AdminOnlyFields, f.Name) {
 			return false
 		}
 		if f.InKey() {

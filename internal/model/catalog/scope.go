@@ -29,9 +29,6 @@ type Scoping struct {
 	Fault string
 }
 
-// scopable are the system collections whose rows may belong to a scope.
-var scopable = []string{Files, Folders, Users, UserRoles, AccessLinks}
-
 func (l *loader) scanScoping(rows pgx.Rows) error {
 	s := &Scoping{}
 	var renamed bool
@@ -47,7 +44,7 @@ func (l *loader) scanScoping(rows pgx.Rows) error {
 	case c == nil:
 		s.Fault = fmt.Sprintf("there is no collection %q", s.Collection)
 		return nil
-	case c.System() && !slices.Contains(scopable, c.Name):
+	case c.System() && !c.Traits().Scopable:
 		s.Fault = fmt.Sprintf("the system collection %s cannot be scoped", c.Name)
 		return nil
 	}
@@ -69,7 +66,7 @@ func (l *loader) deriveScopings() {
 	for _, name := range []string{UserRoles, AccessLinks, Shares} {
 		c, users := l.byName[name], l.byName[Users].Scoping
 		c.GivenIn = c.Field("resource_uri")
-		if name != Shares && c.Scoping == nil && users != nil && users.ByMembership {
+		if c.Traits().Assignment && c.Scoping == nil && users != nil && users.ByMembership {
 			// A manager gives roles below their scope too.
 			c.Scoping = &Scoping{Collection: name, FieldName: c.GivenIn.Name, Field: c.GivenIn, Down: true, Reject: users.Reject || !users.Down}
 		}
@@ -89,8 +86,8 @@ func (l *loader) deriveScopings() {
 func junctionScoping(c *Collection) *Scoping {
 	ends := slices.DeleteFunc(c.junctionEnds(), func(r *Relation) bool { return r.One.Scoping == nil })
 	// A user may be in several scopes, or have left, so any other end says more.
-	if slices.ContainsFunc(ends, func(r *Relation) bool { return r.One.Name != Users }) {
-		ends = slices.DeleteFunc(ends, func(r *Relation) bool { return r.One.Name == Users })
+	if slices.ContainsFunc(ends, func(r *Relation) bool { return !r.One.Traits().MultiScope }) {
+		ends = slices.DeleteFunc(ends, func(r *Relation) bool { return r.One.Traits().MultiScope })
 	}
 	for _, r := range ends {
 		if fault := r.One.Scoping.Fault; fault != "" {

@@ -64,7 +64,7 @@ func scopeOf(end catalog.KeyEnd, row string) string {
 // bindsScope reports whether a key binds its row to the scope of the row that it refers to. A key to a user does
 // not: people work in several scopes, and leave them.
 func bindsScope(k *catalog.ForeignKey) bool {
-	return k.To.Visible() && k.To.Collection.ScopeField() != nil && k.To.Collection.Name != catalog.Users
+	return k.To.Visible() && k.To.Collection.ScopeField() != nil && !k.To.Collection.Traits().MultiScope
 }
 
 // each joins a condition for each of the columns.
@@ -103,7 +103,7 @@ func (u *unit) checkKeys(table catalog.KeyEnd, keys []*catalog.ForeignKey) {
 			columns = slices.DeleteFunc(columns, func(column string) bool { return column == f.Name })
 		}
 		// daas.require_own_account() checks who may be assigned a role or a policy.
-		assigns := c.Name == catalog.UserRoles || c.Name == catalog.AccessLinks
+		assigns := c.Traits().Assignment
 		if to == nil || to.Scoping == nil || to.Scoping.Fault != "" || len(columns) == 0 || assigns && to.Name == catalog.Users {
 			continue
 		}
@@ -166,7 +166,7 @@ func (u *unit) mayRefer(k *catalog.ForeignKey) string {
 // otherEnds returns the ends of a junction without a scope of its own, beside this key, whose rows have a scope.
 func otherEnds(k *catalog.ForeignKey) []*catalog.Relation {
 	return slices.DeleteFunc(slices.Clone(k.From.Collection.Scoping.Through), func(end *catalog.Relation) bool {
-		return end.Constraint == k.Name || end.One.ScopeField() == nil || end.One.Name == catalog.Users
+		return end.Constraint == k.Name || end.One.ScopeField() == nil || end.One.Traits().MultiScope
 	})
 }
 
@@ -215,7 +215,7 @@ func (u *unit) checkActions(table catalog.KeyEnd, keys []*catalog.ForeignKey) {
 // It is "" if there can be none.
 func Crossing(k *catalog.ForeignKey) string {
 	from := k.From.Collection
-	if !bindsScope(k) || !k.From.Owned || from.Scoping == nil || from.Name == catalog.Users {
+	if !bindsScope(k) || !k.From.Owned || from.Scoping == nil || from.Traits().MultiScope {
 		return ""
 	}
 	var apart []string

@@ -44,7 +44,7 @@ func (u *unit) requireFreshUser() {
 // The owner's connections always use the narrow one, and they write users and their roles.
 func (u *unit) widenPath() {
 	c := u.Collection
-	needed := u.in.Catalog.OpenPath || c.Name == catalog.Users || c.Name == catalog.UserRoles
+	needed := u.in.Catalog.OpenPath || c.Traits().OwnerWrites
 	if events := u.events(catalog.Create, catalog.Update, catalog.Delete); needed && events != "" && c.Storage == catalog.Table {
 		u.entryTrigger("00_daas_path", "BEFORE "+events, "STATEMENT", "current_setting('search_path') = "+quote.Literal(quote.NarrowPath),
 			"daas.widen_path_for_triggers()", "gives the table's own triggers their search path")

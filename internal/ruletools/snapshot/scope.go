@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"fmt"
-	"slices"
 
 	"github.com/daas-project/daas/internal/model/catalog"
 )
@@ -26,7 +25,7 @@ const defaultScopeField = "resource_uri"
 
 // addsField reports whether the database adds the scope's field by itself, so that a file need not list it.
 func (s scoping) addsField() bool {
-	return !s.ByMembership && slices.Contains([]string{catalog.Files, catalog.Folders, catalog.Users}, s.Collection)
+	return !s.ByMembership && catalog.TraitsOf(s.Collection).AddsScopeField
 }
 
 // validateScopings also fills in the defaults, so that a scoping compares equal to the one that it made.
@@ -66,7 +65,7 @@ func scopingsOf(cat *catalog.Catalog) (all []scoping) {
 // lostScopings are those whose removal would show each scope the rows of all others.
 func (a *applier) lostScopings() (losses []string) {
 	for _, had := range a.have.Scopes {
-		stays := find(a.Collections, had.Collection) != nil || collection{Name: had.Collection}.system()
+		stays := find(a.Collections, had.Collection) != nil || catalog.IsSystem(had.Collection)
 		if stays && find(a.Scopes, had.Collection) == nil {
 			losses = append(losses, fmt.Sprintf("open the scoped collection %q to all scopes, which needs --drop-links", had.Collection))
 		}

@@ -83,7 +83,7 @@ func (f *File) requireObjects(at path, values map[string]value) error {
 	return nil
 }
 
-func (c collection) system() bool { return (&catalog.Collection{Name: c.Name}).System() }
+func (c collection) system() bool { return catalog.IsSystem(c.Name) }
 
 // table reports whether it is one that a snapshot can create.
 func (c collection) table() bool { return c.Kind == "" && !c.system() }

@@ -3,7 +3,6 @@ package adoption
 import (
 	"context"
 	"errors"
-	"slices"
 
 	"github.com/jackc/pgx/v5"
 
@@ -32,7 +31,7 @@ func Candidates(ctx context.Context, owner Querier) ([]Candidate, error) {
 
 // Choose adopts a table or lets it go, whatever the patterns say.
 func Choose(ctx context.Context, tx pgx.Tx, name string, adopted bool) error {
-	if slices.Contains(catalog.SystemCollections(), name) && !adopted {
+	if catalog.IsSystem(name) && !adopted {
 		return fault.New(fault.Forbidden, "The system collection %s cannot be let go.", name)
 	}
 	rows, _ := tx.Query(ctx, queries["candidates"]+" WHERE collection = $1", name)
