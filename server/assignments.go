@@ -49,7 +49,7 @@ func (c *call) link(w *write.Writer, junction, near string, nears []string, far 
 	}
 	// What is held in one scope is not yet held in another, or in all.
 	linked, scope := map[[2]string]bool{}, ""
-	if f := collection.ScopeField(); f != nil && f == collection.GivenIn {
+	if f := collection.ScopeField(); f != nil && f == collection.GrantScope {
 		// It has been read before, for the guard.
 		scope, _ = c.activeScope()
 	}

@@ -27,7 +27,7 @@ func (u *update) retype(ctx context.Context) error {
 		return err
 	}
 	value := old.SQL()
-	if old.Type.Loose() {
+	if old.Type.Nondeterministic() {
 		// Under its own collation a changed string could pass for the same.
 		value = "(" + value + ` COLLATE "C")`
 	}

@@ -140,7 +140,7 @@ func forJSON(value string, t *catalog.Type) string {
 		return "replace(to_json(" + value + ")::text, '+00:00', 'Z')::json"
 	case t.Element.Kind == catalog.Binary:
 		return "CASE WHEN " + value + " IS NOT NULL THEN ARRAY(SELECT " + forJSON("e", t.Element) + " FROM unnest(" + value + ") e) END"
-	case t.Element.OddDelimiter():
+	case t.Element.CustomDelimiter():
 		return value + "::text[]"
 	case t.Element.Kind == catalog.Other:
 		return value + "::text::text[]"

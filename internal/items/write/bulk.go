@@ -180,7 +180,7 @@ func (k *Bulk) create(ctx context.Context, drafts []*draft) error {
 		return err
 	}
 	// A number drawn from a sequence that lags behind would make a new row pass for a duplicate.
-	lenient := k.onDuplicate == Skip && !c.Hooks.Ruled && !c.Hooks.Deferrable
+	lenient := k.onDuplicate == Skip && !c.Hooks.HasRules && !c.Hooks.Deferrable
 	for i, d := range drafts {
 		if i > 0 && slices.Equal(d.fields, drafts[i-1].fields) {
 			continue

@@ -50,7 +50,7 @@ func (w *Writer) scopeOf(ctx context.Context, c *catalog.Collection, d *draft) (
 func (w *Writer) noteOverruledScope(c *catalog.Collection, d *draft) {
 	f, active := c.ScopeField(), w.Session.Scope()
 	i := slices.Index(d.fields, f)
-	if i >= 0 && d.values[i] != nil && string(d.values[i]) != active && !w.seesAll() && f != c.GivenIn {
+	if i >= 0 && d.values[i] != nil && string(d.values[i]) != active && !w.seesAll() && f != c.GrantScope {
 		w.ignore(d.label(c, f.Name))
 	}
 }

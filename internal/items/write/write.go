@@ -16,7 +16,7 @@ import (
 // direct reports whether a write of these rows can be one statement that also returns the answer. Where a
 // trigger may change a row after that, the item is read again, if it has a key to find it by.
 func (w *Writer) direct(c *catalog.Collection, e *echo, drafts []*draft) bool {
-	final := !c.Hooks.Any || c.Key == nil && !c.Hooks.Ruled || !c.Hooks.Late && len(drafts) == 1 && drafts[0].unkeyed(c)
+	final := !c.Hooks.Any || c.Key == nil && !c.Hooks.HasRules || !c.Hooks.Late && len(drafts) == 1 && drafts[0].unkeyed(c)
 	return c.Storage == catalog.Table && final && (!e.Readable() || e.Flat() && w.plain(c)) &&
 		!slices.ContainsFunc(drafts, func(d *draft) bool { return !d.flat() })
 }

@@ -7,14 +7,14 @@ import (
 )
 
 // Access is the catalog as the holder of some policies sees it. The server uses it to expand "*" and
-// to word refusals; it is the database that enforces them.
+// to write error messages; the database enforces the permissions.
 type Access struct {
 	Catalog *Catalog
 	Admin   bool
 	// InScope is whether a scope is active.
 	InScope bool
 	held    map[subject][]*Permission
-	// closed are the collections on which a permission is held that would reach across scopes.
+	// closed has the collections whose permissions are ignored because they would reach across scopes.
 	closed map[string]bool
 	masked []*Field
 }
@@ -108,7 +108,7 @@ func (a *Access) Collection(name string) (*Collection, error) {
 	case c == nil && a.Admin:
 		return nil, fault.New(fault.CollectionNotFound, "There is no collection %s.", fault.Excerpt(name))
 	case c != nil && a.needsScope(c) && (len(a.Permissions(c, Read)) > 0 || len(a.Permissions(c, Create)) > 0):
-		return nil, fault.New(fault.Forbidden, "%q is served only within a scope; %s", c.Name, nameAScope)
+		return nil, fault.New(fault.Forbidden, "%q is served only within a scope; %s", c.Name, howToSetScope)
 	case a.closed[name] && !a.Any(c):
 		return nil, fault.New(fault.Forbidden, "%q is closed, because it would show the items of all scopes. An admin finds the fix with `daas check`.", name)
 	case c == nil || !a.Any(c):
@@ -120,7 +120,7 @@ func (a *Access) Collection(name string) (*Collection, error) {
 	return c, nil
 }
 
-// Require refuses an action that no permission allows.
+// Require returns an error for an action that no permission allows.
 func (a *Access) Require(c *Collection, action Action) error {
 	switch {
 	case a.Can(c, action):
@@ -133,8 +133,8 @@ func (a *Access) Require(c *Collection, action Action) error {
 	return fault.New(fault.Forbidden, "You have no permission to %s items of %q.%s", action, c.Name, a.scopeHint())
 }
 
-// ReadableField finds a field that the caller may read. An unknown field is told apart from a hidden
-// one only for a caller from whom nothing is hidden.
+// ReadableField finds a field that the caller may read. Only a caller who can read every field gets
+// different errors for an unknown field and a hidden one.
 func (a *Access) ReadableField(c *Collection, name string) (*Field, error) {
 	f := c.Field(name)
 	switch {
@@ -147,7 +147,7 @@ func (a *Access) ReadableField(c *Collection, name string) (*Field, error) {
 	return f, nil
 }
 
-// RequireFollow refuses a relation that cannot be followed, and a field that is not a relation.
+// RequireFollow returns an error for a relation that cannot be followed, or a field that is not a relation.
 func (a *Access) RequireFollow(f *Field) error {
 	switch other, _, _ := f.Related(); {
 	case other == nil:

@@ -1,4 +1,4 @@
-// Package catalog is an immutable picture of the database: its collections, fields and relations, and
+// Package catalog is an immutable snapshot of the database: its collections, fields and relations, and
 // the permissions on them. Load reads one; Access narrows it to what a set of policies may use.
 package catalog
 
@@ -17,11 +17,11 @@ type Catalog struct {
 	RolePrefix string
 	// Schemas are those that are served.
 	Schemas []string
-	// Dormant names the tables that have permissions and are not adopted.
-	Dormant []string
+	// Unadopted names the tables that have permissions and are not adopted.
+	Unadopted []string
 	// Lifted is whether `daas lift` is running a command.
 	Lifted bool
-	// OpenPath is whether users can put code on the search path, which requests must then do without.
+	// OpenPath is whether users can create functions on the search path, so that requests must not use that path.
 	OpenPath bool
 	// HasScopes is whether there is any scope item, and Scopings say which collections are scoped.
 	HasScopes bool
@@ -31,7 +31,7 @@ type Catalog struct {
 	Relations   []*Relation
 	// Permissions are in a stable order, the built-in ones first.
 	Permissions []*Permission
-	// Problems are what the last sync left out.
+	// Problems are the rules that the last sync could not apply.
 	Problems []Problem
 
 	byName map[string]*Collection
@@ -55,7 +55,7 @@ const (
 type Collection struct {
 	// Name is what the API calls it: posts, or sales.orders outside public.
 	Name string
-	// Schema and RelName are what PostgreSQL calls it, and ViewName the views that stand for it.
+	// Schema and RelName are what PostgreSQL calls it, and ViewName is the name of the views generated for it.
 	Schema, RelName, ViewName string
 
 	OID     uint32
@@ -64,9 +64,9 @@ type Collection struct {
 	Comment string
 	// Fields are the columns in order, then the to-many fields.
 	Fields []*Field
-	// Placeholders holds the metadata of aliases that no relation stands behind, by name.
+	// Placeholders holds the metadata of alias fields that have no relation, by name.
 	Placeholders map[string]jsonv.Value
-	// Key is empty if items cannot be told apart.
+	// Key is empty if the collection has no key.
 	Key []*Field
 	// Constraints gives the columns of each constraint and unique index, to name them in errors.
 	Constraints map[string][]string
@@ -77,21 +77,22 @@ type Collection struct {
 	Owned bool
 	// Forced is whether its RLS policies hide rows from the owner too.
 	Forced bool
-	// Lifted is whether it is closed, and its rules taken off, for a migration.
+	// Lifted is whether it is closed, with its rules removed, while `daas lift` runs.
 	Lifted bool
 	// Partitioned is whether its rows are in partitions.
 	Partitioned bool
 	// Scoping is nil unless its rows belong to scopes.
 	Scoping *Scoping
-	// GivenIn, once any collection is scoped, is the column that says in which scope a role, a policy or a share was given.
-	GivenIn *Field
-	// Exposure is set if it reaches scoped rows without keeping to their scope.
+	// GrantScope is the column with the scope in which a role, a policy or a share was granted. It is nil while no
+	// collection is scoped.
+	GrantScope *Field
+	// Exposure is set if it reaches scoped rows without filtering by scope.
 	Exposure *Exposure
 	// KeysOut are the foreign keys of its rows, and KeysIn those that refer to them.
 	KeysOut, KeysIn []*ForeignKey
-	// Heirs are the tables that inherit from it. AsHeir is set if it inherits from a collection itself.
-	Heirs  []*Heir
-	AsHeir *Heir
+	// ChildTables are the tables that inherit from it. AsChild is set if it inherits from a collection itself.
+	ChildTables []*ChildTable
+	AsChild     *ChildTable
 	// Supports lists the writes that PostgreSQL can do on it.
 	Supports []Action
 
@@ -126,7 +127,7 @@ func (c *Collection) Entry() string {
 
 // Logged reports whether writes go to the activity log.
 func (c *Collection) Logged() bool {
-	return c.Storage == Table && !c.Traits().AppendOnly && accountable(c.Meta)
+	return c.Storage == Table && !c.Traits().AppendOnly && loggingEnabled(c.Meta)
 }
 
 // LogsOnlyUsers reports whether the log leaves out what other applications and the owner write.
@@ -134,9 +135,9 @@ func (c *Collection) LogsOnlyUsers() bool { return c.Meta.Get("accountability").
 
 // Logged reports whether the field's values go to the activity log of a collection that has one.
 // An entry always says in which scope it belongs.
-func (f *Field) Logged() bool { return !f.Hash() && (accountable(f.Meta) || f.HoldsScope()) }
+func (f *Field) Logged() bool { return !f.Hash() && (loggingEnabled(f.Meta) || f.HoldsScope()) }
 
-func accountable(meta jsonv.Value) bool {
+func loggingEnabled(meta jsonv.Value) bool {
 	accountability := meta.Get("accountability")
 	return meta.Get("activity").Raw() != "false" && (!accountability.Exists() || !accountability.IsNull())
 }
@@ -208,7 +209,7 @@ func (f *Field) Related() (other *Collection, near, far []*Field) {
 	return nil, nil, nil
 }
 
-// TypeName is the field's type in the API's words.
+// TypeName is the API's name for the field's type.
 func (f *Field) TypeName() string {
 	switch {
 	case f.ToMany != nil:
@@ -235,12 +236,12 @@ type Relation struct {
 	Many, One *Collection
 	// Columns of Many refer to References of One.
 	Columns, References []*Field
-	// Field is the column that stands for the relation: the only one, or one of a composite key's.
+	// Field is the column that represents the relation: the only one, or one of a composite key's.
 	Field *Field
 	// OneField is the to-many field on One, if it has been named.
 	OneField   *Field
 	Constraint string
-	// OnDelete is in SQL's words, such as "SET NULL".
+	// OnDelete is the SQL action, such as "SET NULL".
 	OnDelete string
 	Meta     jsonv.Value
 }

@@ -15,13 +15,13 @@ const ReviewedMark = "daas:reviewed"
 // Reviewed reports whether the collection's comment says that it is meant to be common to all scopes.
 func (c *Collection) Reviewed() bool { return strings.Contains(c.Comment, ReviewedMark) }
 
-// Exposure says that a collection holds or shows rows of a scoped one without keeping to their scope.
+// Exposure says that a collection holds or shows rows of a scoped one without filtering by scope.
 type Exposure struct {
 	// Of names the scoped collection.
 	Of string
 	// Closed are the actions that only admins have as a result.
 	Closed []Action
-	// AsCaller is set for a view whose reads keep to the scope, but only since they run under the caller's rules. A
+	// AsCaller is set for a view whose reads stay in the scope only because they run under the caller's rules. A
 	// write and a share read it as the owner.
 	AsCaller bool
 }
@@ -31,10 +31,11 @@ func (c *Collection) Closes(action Action) bool {
 	return c.Exposure != nil && slices.Contains(c.Exposure.Closed, action)
 }
 
-// path names a scoped collection to which code leads with its owner's rights, and one with its caller's, or has "".
+// path names a scoped collection that a view or function reaches with its owner's rights, and one that it reaches
+// with its caller's. Either may be "".
 type path struct{ asOwner, asCaller string }
 
-// with returns both paths as one. Of two names it keeps the first, so that every sync reports the same.
+// with merges two paths. Of two names it keeps the one that sorts first, so that every sync reports the same.
 func (p path) with(q path) path {
 	first := func(a, b string) string { return cmp.Or(min(a, b), a, b) }
 	return path{first(p.asOwner, q.asOwner), first(p.asCaller, q.asCaller)}
@@ -55,8 +56,8 @@ type code struct {
 	body string
 }
 
-// lineage is what is known of inheritance, partitions and the code that reads tables.
-type lineage struct {
+// dependencies holds inheritance, partitions and the code that reads tables.
+type dependencies struct {
 	parents, children map[uint32][]uint32
 	// scoped gives the name of each scoped relation, adopted or not.
 	scoped map[uint32]string
@@ -114,22 +115,22 @@ func closure(edges map[uint32][]uint32, oid uint32) []uint32 {
 	return all
 }
 
-// scopedKin returns the scoped relations that have rows in common with a relation, itself included.
-func (l *lineage) scopedKin(oid uint32) (kin []uint32) {
+// scopedOverlapping returns the scoped relations that have rows in common with a relation, itself included.
+func (l *dependencies) scopedOverlapping(oid uint32) (found []uint32) {
 	for _, holder := range closure(l.children, oid) {
 		for _, above := range closure(l.parents, holder) {
-			if l.scoped[above] != "" && !slices.Contains(kin, above) {
-				kin = append(kin, above)
+			if l.scoped[above] != "" && !slices.Contains(found, above) {
+				found = append(found, above)
 			}
 		}
 	}
-	return kin
+	return found
 }
 
 // findExposures marks the tables and views through which a tenant could reach another's rows.
 func (l *loader) findExposures() {
 	for _, c := range l.Collections {
-		if c.Scoping != nil || c.GivenIn != nil || c.Name == Activity {
+		if c.Scoping != nil || c.GrantScope != nil || c.Name == Activity {
 			l.scoped[c.OID] = c.Name
 		}
 	}
@@ -140,8 +141,8 @@ func (l *loader) findExposures() {
 		case c.Storage == View || c.Storage == MaterializedView:
 			c.Exposure = l.viewExposure(c, reached[objectID{oid: c.OID}])
 		default:
-			for _, oid := range l.scopedKin(c.OID) {
-				if !scopedAlike(c, l.byOID[oid]) {
+			for _, oid := range l.scopedOverlapping(c.OID) {
+				if !sameScoping(c, l.byOID[oid]) {
 					c.Exposure = &Exposure{Of: l.scoped[oid], Closed: Actions}
 				}
 			}
@@ -165,8 +166,8 @@ func (l *loader) viewExposure(c *Collection, p path) *Exposure {
 	return e
 }
 
-// scopedAlike reports whether a row that two collections share has the same scope in both.
-func scopedAlike(c, other *Collection) bool {
+// sameScoping reports whether a row that two collections share has the same scope in both.
+func sameScoping(c, other *Collection) bool {
 	switch {
 	case c.Scoping == nil:
 		return false
@@ -178,8 +179,8 @@ func scopedAlike(c, other *Collection) bool {
 
 var identifier = regexp.MustCompile(`"(?:[^"\n]|"")+"|[\pL\pN_$]+`)
 
-// mentioned returns whatever has a name that occurs in a function's text, be it in a string or a comment.
-func (l *lineage) mentioned(body string) (ids []objectID) {
+// mentioned returns the objects whose names occur in a function's body, even in a string or a comment.
+func (l *dependencies) mentioned(body string) (ids []objectID) {
 	for _, word := range identifier.FindAllString(strings.ToLower(body), -1) {
 		if quoted, ok := strings.CutPrefix(word, `"`); ok {
 			word = strings.ReplaceAll(strings.TrimSuffix(quoted, `"`), `""`, `"`)
@@ -191,9 +192,9 @@ func (l *lineage) mentioned(body string) (ids []objectID) {
 	return ids
 }
 
-// followCode returns where each view and function leads. It repeats until nothing changes, since functions may call
-// each other in a circle.
-func (l *lineage) followCode() map[objectID]path {
+// followCode returns the scoped collections that each view and function reaches. It repeats until nothing changes,
+// since functions may be recursive.
+func (l *dependencies) followCode() map[objectID]path {
 	reached := map[objectID]path{}
 	for id, c := range l.code {
 		c.uses = append(c.uses, l.mentioned(c.body)...)
@@ -201,7 +202,7 @@ func (l *lineage) followCode() map[objectID]path {
 			if used.function || c.reviewed {
 				continue
 			}
-			for _, oid := range l.scopedKin(used.oid) {
+			for _, oid := range l.scopedOverlapping(used.oid) {
 				if c.asOwner {
 					reached[id] = reached[id].with(path{asOwner: l.scoped[oid]})
 				} else {

@@ -34,7 +34,7 @@ type KeyEnd struct {
 // SQL is the table's name.
 func (e KeyEnd) SQL() string { return Qualified(e.Schema, e.Name) }
 
-// Rows is what to select from for the rows that the key is about, which those of an inheriting table are not.
+// Rows is the FROM item for the rows that the key covers. It excludes child tables, but not partitions.
 func (e KeyEnd) Rows() string {
 	if e.partitioned {
 		return e.SQL()

@@ -10,20 +10,20 @@ import (
 //go:embed load_hooks.sql
 var loadHooksFile string
 
-// Hooks is what an application has attached to a collection that takes part in its writes.
+// Hooks describes the application's triggers, rewrite rules and constraints that affect writes to a collection.
 type Hooks struct {
 	// Any is whether there is a trigger, a rewrite rule, or a foreign key that acts on the table's own rows.
 	Any bool
 	// Late is whether some of that can act after a row has been returned, or for a statement that reaches no row.
 	Late bool
-	// Before are the actions in which a row trigger or a rewrite rule can leave a row out before it is written.
+	// Before are the actions in which a row trigger or a rewrite rule can skip a row before it is written.
 	Before []Action
-	// Instead are the actions for which a rewrite rule does something else, and Ruled is whether there is any rule.
-	Instead []Action
-	Ruled   bool
+	// Instead are the actions for which a rewrite rule does something else, and HasRules is whether there is any rule.
+	Instead  []Action
+	HasRules bool
 	// Deferred is whether a trigger waits for the commit, and Deferrable whether a unique constraint can.
 	Deferred, Deferrable bool
-	// Triggers has the name of a trigger by that of its function.
+	// Triggers maps a function's name to the name of a trigger that calls it.
 	Triggers map[string]string
 }
 
@@ -47,9 +47,9 @@ func (l *loader) scanHooks(rows pgx.Rows) error {
 	case "before", "before in a child":
 		h.Before = append(h.Before, actions...)
 	case "instead rule":
-		h.Before, h.Instead, h.Ruled = append(h.Before, actions...), append(h.Instead, actions...), true
+		h.Before, h.Instead, h.HasRules = append(h.Before, actions...), append(h.Instead, actions...), true
 	case "also rule":
-		h.Ruled = true
+		h.HasRules = true
 	}
 	h.Any, h.Late, h.Deferred = true, h.Late || kind != "before", h.Deferred || deferred
 	if function != "" {
@@ -67,7 +67,7 @@ func (l *loader) scanHooks(rows pgx.Rows) error {
 	return nil
 }
 
-// Intercepts reports whether a row that the permissions let through may yet be left out of a write.
+// Intercepts reports whether a write may skip a row that the permissions allow.
 func (c *Collection) Intercepts(action Action) bool {
 	return c.Storage != Table || slices.Contains(c.Hooks.Before, action)
 }

@@ -6,32 +6,32 @@ import (
 	"github.com/daas-project/daas/internal/postgres/quote"
 )
 
-// Heir is a table that inherits from a collection, and so holds some of its items.
-type Heir struct {
+// ChildTable is a table that inherits from a collection, and so holds some of its items.
+type ChildTable struct {
 	Schema, Name string
 	// Owned is whether the database owner can attach triggers to it.
 	Owned bool
-	// Entries are the collections through which its rows are reached: its ancestors, and itself if it is one.
-	Entries []*Collection
+	// ReachedThrough lists the collections that show its rows: its ancestors, and itself if it is a collection.
+	ReachedThrough []*Collection
 }
 
 // SQL is the table's name.
-func (h *Heir) SQL() string { return quote.Ident(h.Schema) + "." + quote.Ident(h.Name) }
+func (t *ChildTable) SQL() string { return quote.Ident(t.Schema) + "." + quote.Ident(t.Name) }
 
-func (l *loader) scanHeir(rows pgx.Rows) error {
+func (l *loader) scanChildTable(rows pgx.Rows) error {
 	var oid uint32
 	var ancestors []uint32
-	h := &Heir{}
-	if err := rows.Scan(&oid, &h.Schema, &h.Name, &h.Owned, &ancestors); err != nil {
+	child := &ChildTable{}
+	if err := rows.Scan(&oid, &child.Schema, &child.Name, &child.Owned, &ancestors); err != nil {
 		return err
 	}
 	for _, ancestor := range ancestors {
 		if c := l.byOID[ancestor]; c != nil && c.Storage == Table {
-			h.Entries, c.Heirs = append(h.Entries, c), append(c.Heirs, h)
+			child.ReachedThrough, c.ChildTables = append(child.ReachedThrough, c), append(c.ChildTables, child)
 		}
 	}
-	if c := l.byOID[oid]; c != nil && h.Entries != nil {
-		h.Entries, c.AsHeir = append(h.Entries, c), h
+	if c := l.byOID[oid]; c != nil && child.ReachedThrough != nil {
+		child.ReachedThrough, c.AsChild = append(child.ReachedThrough, c), child
 	}
 	return nil
 }

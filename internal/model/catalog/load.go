@@ -26,10 +26,10 @@ var loadScopeFile string
 
 var loadSQL = sqlfile.Statements(loadFile + loadTypeFile + loadHooksFile + loadScopeFile)
 
-// loader holds what is needed only while a catalog is being put together.
+// loader holds what is needed only while a catalog is being loaded.
 type loader struct {
 	*Catalog
-	lineage
+	dependencies
 	types   map[uint32]*pgType
 	byOID   map[uint32]*Collection
 	columns map[column]*Field
@@ -40,14 +40,14 @@ type column struct {
 	number   int16
 }
 
-// Load reads the catalog as the owner. It leaves the transaction's search path at pg_catalog, under
-// which PostgreSQL spells every other name in full.
+// Load reads the catalog as the owner. It leaves the transaction's search path at pg_catalog, so
+// that PostgreSQL prints every other name with its schema.
 func Load(ctx context.Context, tx pgx.Tx) (*Catalog, error) {
 	l := &loader{
 		Catalog: &Catalog{byName: map[string]*Collection{}, Permissions: builtinPermissions()},
 		types:   map[uint32]*pgType{}, byOID: map[uint32]*Collection{}, columns: map[column]*Field{},
 	}
-	// The generation comes first: a catalog may be newer than it says, but never older.
+	// Read the generation first, so that the catalog is never older than its generation says.
 	if err := read(ctx, tx, nil, []step{{"state", l.scanState}, {"collections", l.scanCollection}}); err != nil {
 		return nil, err
 	}
@@ -55,7 +55,7 @@ func Load(ctx context.Context, tx pgx.Tx) (*Catalog, error) {
 		{"types", l.scanType}, {"columns", l.scanColumn}, {"indexes", l.scanIndex},
 		{"collations", l.scanCollation}, {"index_uses", l.scanIndexUse}, {"constraints", l.scanConstraint}, {"hooks", l.scanHooks},
 		{"relation_meta", l.scanRelationMeta}, {"field_meta", l.scanFieldMeta},
-		{"heirs", l.scanHeir}, {"scopings", l.scanScoping}, {"permissions", l.scanPermission}, {"problems", l.scanProblem},
+		{"child_tables", l.scanChildTable}, {"scopings", l.scanScoping}, {"permissions", l.scanPermission}, {"problems", l.scanProblem},
 	})
 	if err != nil {
 		return nil, err
@@ -76,10 +76,10 @@ func Load(ctx context.Context, tx pgx.Tx) (*Catalog, error) {
 	return l.Catalog, nil
 }
 
-// loadScopes reads all that leads to the scoped collections.
+// loadScopes reads the inheritance, views, functions and foreign keys that can reach scoped collections.
 func (l *loader) loadScopes(ctx context.Context, tx pgx.Tx) error {
 	l.deriveScopings()
-	l.lineage = lineage{
+	l.dependencies = dependencies{
 		parents: map[uint32][]uint32{}, children: map[uint32][]uint32{}, scoped: map[uint32]string{},
 		code: map[objectID]*code{}, named: map[string][]objectID{},
 	}
@@ -101,13 +101,13 @@ func (c *Catalog) ReloadPermissions(ctx context.Context, tx pgx.Tx) (*Catalog, e
 	return l.Catalog, err
 }
 
-// step is a query of load.sql, and what reads each of its rows.
+// step is a query of load.sql, with the function that scans each of its rows.
 type step struct {
 	name string
 	scan func(pgx.Rows) error
 }
 
-// read runs the steps in one trip. Those that take a parameter get the collections' OIDs.
+// read runs the steps in one round trip. Those that take a parameter get the collections' OIDs.
 func read(ctx context.Context, tx pgx.Tx, collections []uint32, steps []step) error {
 	batch := &pgx.Batch{}
 	batch.Queue(quote.FixedPathSQL)
@@ -133,7 +133,7 @@ func read(ctx context.Context, tx pgx.Tx, collections []uint32, steps []step) er
 }
 
 func (l *loader) scanState(rows pgx.Rows) error {
-	return rows.Scan(&l.Generation, &l.RolePrefix, &l.Schemas, &l.Lifted, &l.OpenPath, &l.HasScopes, &l.Dormant)
+	return rows.Scan(&l.Generation, &l.RolePrefix, &l.Schemas, &l.Lifted, &l.OpenPath, &l.HasScopes, &l.Unadopted)
 }
 
 var storages = map[string]Storage{"r": Table, "p": Table, "v": View, "m": MaterializedView, "f": ForeignTable}
@@ -215,7 +215,7 @@ func (l *loader) scanIndex(rows pgx.Rows) error {
 	return nil
 }
 
-// fields returns the named columns, or nil unless there are all of them.
+// fields returns the named columns, or nil if any is missing.
 func (c *Collection) fields(names []string) []*Field {
 	var fields []*Field
 	for _, name := range names {
@@ -257,7 +257,7 @@ func (l *loader) scanFieldMeta(rows pgx.Rows) error {
 	for special := range meta.Get("special").List() {
 		specials = append(specials, special.Text())
 	}
-	// Any other metadata without a field has outlived its column.
+	// Other metadata without a field is left over from a dropped column.
 	if f := c.Field(name); f != nil {
 		f.Meta, f.Specials = meta, specials
 	} else if slices.ContainsFunc(specials, func(s string) bool { return slices.Contains(placeholderSpecials, s) }) {
@@ -266,7 +266,7 @@ func (l *loader) scanFieldMeta(rows pgx.Rows) error {
 	return nil
 }
 
-// scanMeta returns a nil collection for metadata that has outlived its own.
+// scanMeta returns a nil collection if the metadata is left over from a dropped one.
 func (l *loader) scanMeta(rows pgx.Rows) (c *Collection, field string, meta jsonv.Value, err error) {
 	var collection, text string
 	if err := rows.Scan(&collection, &field, &text); err != nil {

@@ -37,12 +37,12 @@ SELECT a.attrelid, a.attnum, a.attname, a.atttypid, a.atttypmod, format_type(a.a
 FROM pg_class t
 JOIN pg_attribute a ON a.attrelid = t.oid AND a.attnum > 0 AND NOT a.attisdropped
 LEFT JOIN pg_attrdef d ON d.adrelid = a.attrelid AND d.adnum = a.attnum
--- That one is the change feed's, and no field.
+-- That column belongs to the change feed and is not a field.
 WHERE t.oid = ANY ($1::oid[]) AND (t.oid, a.attname) <> ('public.daas_activity'::regclass, 'daas_xid')
 ORDER BY a.attrelid, a.attnum;
 
 -- name: indexes
--- An index on expressions is put down to the columns that they use. Partitions report their own index names.
+-- An index on expressions is attributed to the columns that they use. Partitions report their own index names.
 SELECT coalesce(pg_partition_root(i.indrelid)::oid, i.indrelid), c.relname, i.indisprimary AND NOT c.relispartition,
        i.indisunique, i.indpred IS NULL AND i.indexprs IS NULL AND i.indisvalid AND pg_partition_root(i.indrelid)
            IS NOT DISTINCT FROM (SELECT oid::regclass FROM pg_class WHERE oid = i.indrelid AND relkind = 'p'),
@@ -64,15 +64,15 @@ SELECT collection, field_name, inheritance_mode = 'down', missing_uri_mode = 're
        collection IN (SELECT collection FROM daas.former_names)
 FROM public.daas_scope_collection_config ORDER BY collection COLLATE "C";
 
--- name: heirs
-WITH RECURSIVE lineage (heir, ancestor) AS (
+-- name: child_tables
+WITH RECURSIVE lineage (child, ancestor) AS (
     SELECT inhrelid, inhparent FROM pg_inherits JOIN pg_class c ON c.oid = inhrelid
     WHERE NOT relispartition AND relpersistence <> 't'
     UNION
-    SELECT heir, inhparent FROM lineage JOIN pg_inherits ON inhrelid = ancestor
+    SELECT child, inhparent FROM lineage JOIN pg_inherits ON inhrelid = ancestor
 )
 SELECT c.oid, n.nspname, c.relname, pg_has_role(c.relowner, 'USAGE'), array_agg(ancestor ORDER BY ancestor::regclass::text)
-FROM lineage JOIN pg_class c ON c.oid = heir JOIN pg_namespace n ON n.oid = c.relnamespace
+FROM lineage JOIN pg_class c ON c.oid = child JOIN pg_namespace n ON n.oid = c.relnamespace
 GROUP BY 1, 2, 3, 4 ORDER BY 2, 3;
 
 -- name: field_meta

@@ -9,7 +9,7 @@ WHERE c.oid >= 16384 AND c.relkind IN ('r', 'p', 'v', 'm', 'f') AND c.relpersist
   AND (c.relkind <> 'v' OR c.oid IN (SELECT oid FROM daas.application_code WHERE class = 'pg_class'::regclass));
 
 -- name: code
--- An operator stands for its function.
+-- An operator counts as its function.
 SELECT a.oid, p.oid IS NOT NULL, a.name,
        coalesce(p.prosecdef, NOT EXISTS (SELECT FROM pg_options_to_table(c.reloptions)
                                          WHERE CASE WHEN option_name = 'security_invoker' THEN option_value::boolean END)),

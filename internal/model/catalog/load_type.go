@@ -14,12 +14,12 @@ type pgType struct {
 	members              []uint32
 	modifier             int32
 	notNull              bool
-	fallback             string
+	defaultExpr          string
 	resolved             bool
 }
 
-// spelledTypes are the types, beyond strings, addresses and bits, whose text is what people know them by.
-var spelledTypes = []string{"char", "xml", "macaddr", "macaddr8", "ltree"}
+// stableTextTypes are the types with StableText, apart from strings, network addresses and bit strings.
+var stableTextTypes = []string{"char", "xml", "macaddr", "macaddr8", "ltree"}
 
 func (l *loader) scanType(rows pgx.Rows) error {
 	var (
@@ -28,7 +28,7 @@ func (l *loader) scanType(rows pgx.Rows) error {
 		name, category, method string
 		operators              []string
 	)
-	err := rows.Scan(&oid, &t.SQL, &name, &t.Schema, &category, &t.delimiter, &t.base, &t.modifier, &t.notNull, &t.fallback,
+	err := rows.Scan(&oid, &t.SQL, &name, &t.Schema, &category, &t.delimiter, &t.base, &t.modifier, &t.notNull, &t.defaultExpr,
 		&t.element, &t.bound, &t.Multirange, &t.members, &t.Labels, &method, &t.comparisons, &t.OperatorSchema, &operators, &t.aggregates, &t.Unicode)
 	t.Kind, t.Bits = builtinTypes[t.SQL].Kind, builtinTypes[t.SQL].Bits
 	if t.Labels != nil {
@@ -49,8 +49,8 @@ func (l *loader) scanType(rows pgx.Rows) error {
 		t.Spatial = Spatial(name)
 	default:
 		// The = of a box or a circle compares areas.
-		t.sameness, t.Overlaps, t.HoldsPoints = first("~=", "="), first("&&") != "", first("@> point") != ""
-		t.Spelled = slices.Contains([]string{"S", "I", "V"}, category) || slices.Contains(spelledTypes, name)
+		t.equality, t.Overlaps, t.HoldsPoints = first("~=", "="), first("&&") != "", first("@> point") != ""
+		t.StableText = slices.Contains([]string{"S", "I", "V"}, category) || slices.Contains(stableTextTypes, name)
 		// The @> of an ltree means "is an ancestor of".
 		if name != "ltree" {
 			t.Containment = first("@>", ">>=")
@@ -93,14 +93,14 @@ func (l *loader) setType(f *Field, oid uint32, modifier int32) {
 	for domain := l.types[oid]; domain != nil && domain.base != 0; domain = l.types[domain.base] {
 		modifier = max(modifier, domain.modifier)
 		f.Nullable = f.Nullable && !domain.notNull
-		if f.Default == "" && f.Generated == "" && domain.fallback != "" {
-			// Nothing is known of what it calls, so it is never evaluated in the column's place.
-			f.Default, f.Volatile = domain.fallback, true
+		if f.Default == "" && f.Generated == "" && domain.defaultExpr != "" {
+			// The functions in a domain's default are unknown, so treat it as volatile.
+			f.Default, f.Volatile = domain.defaultExpr, true
 		}
 	}
 	if f.Type.Spatial != "" {
 		f.Type = new(*f.Type)
-		// The bits in which PostGIS keeps it.
+		// PostGIS stores the SRID in these bits of the type modifier.
 		f.Type.SRID = int(max(modifier, 0)&0x0FFFFF00) >> 8
 		if f.Type.Spatial == Geography {
 			f.Type.SRID = cmp.Or(f.Type.SRID, wgs84)

@@ -27,7 +27,7 @@ SELECT t.oid, format_type(t.oid, -1), t.typname, n.nspname, t.typcategory::text,
                AND (proargtypes[0] = t.oid OR proname IN ('sum', 'avg') AND proargtypes[0] IN (
                    SELECT casttarget FROM pg_cast WHERE castsource = t.oid AND castcontext = 'i'))),
        CASE WHEN getdatabaseencoding() = 'UTF8' THEN coalesce(to_regcollation('"und-x-icu"')::text, '"default"') ELSE '' END
--- OFFSET 0 keeps the planner from working all this out for every type that there is.
+-- OFFSET 0 keeps the planner from computing all this for every type in the database.
 FROM (SELECT * FROM parts WHERE oid = ANY (ARRAY(SELECT oid FROM used)) OFFSET 0) p
 CROSS JOIN LATERAL (SELECT * FROM pg_type WHERE oid = p.oid OFFSET 0) t
 JOIN pg_namespace n ON n.oid = t.typnamespace

@@ -15,7 +15,7 @@ func NameOf(schema, relation string) string {
 	return schema + "." + relation
 }
 
-// Locate says where the relation or type of that name is, or would be made. What stands before the first dot is
+// Locate says where the relation or type of that name is, or would be made. The part before the first dot is
 // a schema only if that schema is served.
 func (c *Catalog) Locate(name string) (schema, relation string) {
 	if known := c.Collection(name); known != nil {
@@ -27,7 +27,7 @@ func (c *Catalog) Locate(name string) (schema, relation string) {
 	return "public", name
 }
 
-// Qualified spells a name with its schema.
+// Qualified returns a schema-qualified, quoted name.
 func Qualified(schema, name string) string {
 	if slices.Contains([]string{"public", "daas", "daas_rules", "daas_views"}, schema) {
 		return schema + "." + quote.Ident(name)

@@ -8,7 +8,7 @@ import (
 )
 
 // A column grant cannot depend on the row. So a permission with an item filter gets none for a field that
-// another permission leaves out, and the field comes from a generated view that knows on which rows.
+// another permission leaves out, and the field comes from a generated view that applies the filter.
 
 // FieldsPerRow reports whether a field is null on the rows where no permission that lists it matches.
 func (c *Collection) FieldsPerRow() bool { return c.Meta.Get("fields_per_row").Raw() == "true" }
@@ -55,7 +55,7 @@ func (a *Access) MasksAny(c *Collection) bool {
 }
 
 // Source is what the caller selects a collection's items from. PostgreSQL flattens the subquery, so the
-// table's indexes serve as ever, and a masked field that is not used costs nothing.
+// table's indexes are still used, and a masked field that is not used costs nothing.
 func (a *Access) Source(c *Collection) string {
 	if c.Storage != Table || !a.MasksAny(c) {
 		return c.Entry()

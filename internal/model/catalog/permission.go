@@ -50,11 +50,11 @@ func (p *Permission) Lists(f *Field) bool {
 			return true
 		}
 	}
-	// The database sets it, whatever a create says.
+	// The database sets it, whatever the request holds.
 	return p.Action == Create && f.HoldsScope() || p.AllFields() || slices.Contains(p.Fields, f.Name)
 }
 
-// Equal reports whether two permissions say the same.
+// Equal reports whether two permissions are equivalent.
 func (p *Permission) Equal(q *Permission) bool {
 	return p.Collection == q.Collection && p.Action == q.Action && slices.Equal(p.Fields, q.Fields) &&
 		p.Filter.Raw() == q.Filter.Raw() && p.Validation.Raw() == q.Validation.Raw() && p.Presets.Raw() == q.Presets.Raw()
@@ -73,8 +73,8 @@ func (p *Permission) String() string {
 	return "the " + string(p.Action) + " permission " + p.ID + " of policy \"" + p.PolicyName + "\" on " + p.Collection
 }
 
-// builtinPermissions let every user manage their own shares. Whether an item may be shared is the
-// business of daas.guard_shares().
+// builtinPermissions let every user manage their own shares. Whether an item may be shared is
+// checked by daas.guard_shares().
 func builtinPermissions() []*Permission {
 	own := jsonv.Trusted(`{"created_by":{"_eq":"$CURRENT_USER"}}`)
 	return []*Permission{
@@ -92,7 +92,7 @@ type Problem struct {
 	Cause      string
 }
 
-// Same reports whether two problems are one, even if the policy that they name has been renamed.
+// Same reports whether two problems are the same, even if the policy that they name has been renamed.
 func (p Problem) Same(q Problem) bool {
 	detail := func(cause string) string { return cause[max(0, strings.LastIndex(cause, `" on `+p.Collection)):] }
 	return p.Permission == q.Permission && p.Collection == q.Collection && detail(p.Cause) == detail(q.Cause)
@@ -107,7 +107,7 @@ func (c *Catalog) AdminRole() string { return c.RolePrefix + "admin" }
 // ServerRole is the database role that requests inherit, and SQL logins do not.
 func (c *Catalog) ServerRole() string { return c.RolePrefix + "server" }
 
-// WriteRole holds the privileges to write of a policy's role, the member role or the admin role.
+// WriteRole names the role that holds the write privileges of a policy's role, the member role or the admin role.
 func WriteRole(role string) string { return role + "_write" }
 
 // APIRole is the login that the server makes for itself.

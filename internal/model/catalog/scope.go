@@ -23,9 +23,9 @@ type Scoping struct {
 	Field *Field
 	// ByMembership puts a user into each scope in which they hold a role or a policy.
 	ByMembership bool
-	// Through are the scoped ends of a junction that has no setting of its own. A link is where all its ends are.
+	// Through are the scoped ends of a junction that has no setting of its own. A link is in a scope if all these ends are.
 	Through []*Relation
-	// Fault says why the setting is not understood. The collection is then closed.
+	// Fault says why the setting is invalid. The collection is then closed.
 	Fault string
 }
 
@@ -61,14 +61,14 @@ func (l *loader) scanScoping(rows pgx.Rows) error {
 	return nil
 }
 
-// deriveScopings scopes the collections whose rows say nothing but how scoped rows are tied together.
+// deriveScopings scopes the collections that only link scoped rows: assignments and junctions.
 func (l *loader) deriveScopings() {
 	for _, name := range []string{UserRoles, AccessLinks, Shares} {
 		c, users := l.byName[name], l.byName[Users].Scoping
-		c.GivenIn = c.Field("resource_uri")
+		c.GrantScope = c.Field("resource_uri")
 		if c.Traits().Assignment && c.Scoping == nil && users != nil && users.ByMembership {
 			// A manager gives roles below their scope too.
-			c.Scoping = &Scoping{Collection: name, FieldName: c.GivenIn.Name, Field: c.GivenIn, Down: true, Reject: users.Reject || !users.Down}
+			c.Scoping = &Scoping{Collection: name, FieldName: c.GrantScope.Name, Field: c.GrantScope, Down: true, Reject: users.Reject || !users.Down}
 		}
 	}
 	// An end may be a junction itself.
@@ -85,7 +85,7 @@ func (l *loader) deriveScopings() {
 
 func junctionScoping(c *Collection) *Scoping {
 	ends := slices.DeleteFunc(c.junctionEnds(), func(r *Relation) bool { return r.One.Scoping == nil })
-	// A user may be in several scopes, or have left, so any other end says more.
+	// A user may be in several scopes, or have left, so prefer any other end.
 	if slices.ContainsFunc(ends, func(r *Relation) bool { return !r.One.Traits().MultiScope }) {
 		ends = slices.DeleteFunc(ends, func(r *Relation) bool { return r.One.Traits().MultiScope })
 	}
@@ -101,7 +101,7 @@ func junctionScoping(c *Collection) *Scoping {
 }
 
 // junctionEnds returns the relations that a junction joins: those that are declared as a many-to-many, or else
-// all of a table that holds nothing but a key, stamps, and two or more other foreign keys.
+// all of a table that holds nothing but a key, created/updated fields, and two or more other foreign keys.
 func (c *Collection) junctionEnds() []*Relation {
 	var all, declared []*Relation
 	rest := slices.DeleteFunc(slices.Clone(c.Columns()), func(f *Field) bool { return f.InKey() || f.Stamped() })
@@ -174,17 +174,17 @@ func (c *Catalog) SessionRole(profile string, inScope bool) string {
 	return c.ProfileRole(profile)
 }
 
-// needsScope reports whether the collection is closed to the caller for want of an active scope.
+// needsScope reports whether the collection is closed to the caller because no scope is active.
 func (a *Access) needsScope(c *Collection) bool {
 	return c.Scoping != nil && c.Scoping.Reject && !a.InScope && !a.Admin
 }
 
-const nameAScope = "name one as resource_uri, in the header X-Resource-Uri or with --scope. GET /api/scope/available lists yours."
+const howToSetScope = "name one as resource_uri, in the header X-Resource-Uri or with --scope. GET /api/scope/available lists yours."
 
-// scopeHint ends a refusal that may be down to the request naming no scope. It is the same for every collection.
+// scopeHint is appended to an error that may be caused by a missing scope. It is the same for every collection.
 func (a *Access) scopeHint() string {
 	if !a.Catalog.HasScopes || a.InScope || a.Admin {
 		return ""
 	}
-	return " If your roles are held within a scope, a scope is needed: " + nameAScope
+	return " If your roles are held within a scope, a scope is needed: " + howToSetScope
 }

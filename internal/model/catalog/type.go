@@ -11,7 +11,7 @@ import (
 // Kind is a family of types that DaaS treats alike.
 type Kind int
 
-// A type that is none of the others is Other. It travels as its text, and is compared as PostgreSQL says.
+// A type that is none of the others is Other. It is sent as text, and compared with its own operators.
 const (
 	Other Kind = iota
 	Text
@@ -58,30 +58,30 @@ type Type struct {
 	Containment string
 	// HoldsPoints is whether @> takes a point, and Overlaps whether there is an && for two values.
 	HoldsPoints, Overlaps bool
-	// Spelled is whether a type of the kind Other has one text for each value under all settings, in which
-	// it makes sense to look for a pattern.
-	Spelled bool
-	// Collation is nil for the database's own.
+	// StableText is whether a type of the kind Other has the same text for a value under all settings, so
+	// that pattern matching makes sense.
+	StableText bool
+	// Collation is nil for the database's default.
 	Collation *Collation
-	// Unicode names the collation that knows the case of the most letters. It is empty unless the
+	// Unicode names the collation with the most complete case mapping. It is empty unless the
 	// database is in UTF-8.
 	Unicode string
-	// Indexes are those of the column that an item filter would put out of use.
+	// Indexes are the column's indexes that PostgreSQL would not use under an RLS policy.
 	Indexes IndexUse
 
-	// Schema is the type's own.
+	// Schema is the schema that holds the type.
 	Schema string
 	// OperatorSchema is where an extension's type has its operators.
 	OperatorSchema string
 
-	// hashed is whether values can be grouped though not sorted, and sameness the operator that tells equal
-	// values where they can be neither.
+	// hashed is whether values can be grouped though not sorted, and equality is the operator that compares
+	// values that can be neither grouped nor sorted.
 	hashed     bool
-	sameness   string
+	equality   string
 	aggregates []string
-	// comparisons are what an extension calls the five operators of its order.
+	// comparisons are an extension's names for the five B-tree operators.
 	comparisons []string
-	// delimiter parts the elements of an array of the type.
+	// delimiter separates the elements of an array of the type.
 	delimiter string
 }
 
@@ -95,13 +95,13 @@ type Collation struct {
 // IndexUse is a set of ways in which a column can be looked up.
 type IndexUse uint8
 
-// The ways.
+// The kinds of index.
 const (
 	// ByOrder is a B-tree.
 	ByOrder IndexUse = 1 << iota
 	// ByTrigrams finds substrings.
 	ByTrigrams
-	// ByParts finds what holds or overlaps a value.
+	// ByParts serves containment and overlap.
 	ByParts
 	// ByFoldedText is the index that DaaS builds for a searchable field.
 	ByFoldedText
@@ -134,7 +134,7 @@ var kindNames = map[Kind]string{
 	UUID: "uuid", Binary: "binary", Array: "csv",
 }
 
-// Name is the type in the API's words.
+// Name is the API's name for the type.
 func (t *Type) Name() string {
 	if t.Kind == Integer && t.Bits == 64 {
 		return "bigInteger"
@@ -148,7 +148,7 @@ func (t *Type) Numeric() bool { return t.Kind == Integer || t.Kind == Float || t
 // Citext reports whether it is the text type of the citext extension, in whichever schema.
 func (t *Type) Citext() bool { return strings.HasSuffix(t.SQL, ".citext") }
 
-// Described is the type in a message: in the API's words where it has any, and else in PostgreSQL's.
+// Described names the type for a message: by the API's name if it has one, and otherwise by PostgreSQL's.
 func (t *Type) Described() string {
 	if t.Kind == Other || t.Kind == Array && t.Element.Kind != Text {
 		return t.SQL
@@ -162,7 +162,7 @@ func (t *Type) viaJSONB() bool { return t.SQL == "json" || t.Kind == Array && t.
 // Sorts reports whether the values have an order.
 func (t *Type) Sorts() bool { return t.Ordered || t.viaJSONB() }
 
-// Groups reports whether equal values can be put together.
+// Groups reports whether GROUP BY and DISTINCT work on the type.
 func (t *Type) Groups() bool { return t.Sorts() || t.hashed }
 
 // Equality is the operator that tells whether two values are the same, or "" if there is none.
@@ -170,10 +170,10 @@ func (t *Type) Equality() string {
 	if t.Groups() {
 		return "="
 	}
-	return t.sameness
+	return t.equality
 }
 
-// Aggregate spells min, max, sum or avg for the type, or returns "" if PostgreSQL has no such function.
+// Aggregate renders min, max, sum or avg for the type, or returns "" if PostgreSQL has no such function.
 func (t *Type) Aggregate(function string) string {
 	extreme := function == "min" || function == "max"
 	switch {
@@ -209,7 +209,7 @@ func (t *Type) Comparable(expr string) (string, *Type) {
 
 var btreeOperators = []string{"<", "<=", "=", ">=", ">"}
 
-// Operator spells op so that it is found whatever the search path.
+// Operator qualifies op so that it is found regardless of the search path.
 func (t *Type) Operator(op string) string {
 	if i := slices.Index(btreeOperators, op); i >= 0 && len(t.comparisons) == len(btreeOperators) {
 		op = t.comparisons[i]
@@ -233,9 +233,9 @@ func (t *Type) NullTest(expr string, null bool) string {
 	return expr + " IS NOT NULL"
 }
 
-// ArrayOf spells values of the type as PostgreSQL's text form of an array.
+// ArrayOf formats values of the type as PostgreSQL's text form of an array.
 func (t *Type) ArrayOf(elements []string) string {
-	if !t.OddDelimiter() {
+	if !t.CustomDelimiter() {
 		return quote.Array(elements)
 	}
 	quoted := make([]string, len(elements))
@@ -245,8 +245,8 @@ func (t *Type) ArrayOf(elements []string) string {
 	return t.joinElements(quoted)
 }
 
-// OddDelimiter reports whether something else than a comma parts the elements of an array of the type.
-func (t *Type) OddDelimiter() bool { return t.delimiter != "" && t.delimiter != "," }
+// CustomDelimiter reports whether something other than a comma separates the elements of an array of the type.
+func (t *Type) CustomDelimiter() bool { return t.delimiter != "" && t.delimiter != "," }
 
 var elementEscaper = strings.NewReplacer(`\`, `\\`, `"`, `\"`)
 
@@ -264,15 +264,16 @@ func (t *Type) CollationSQL() string {
 	return t.Collation.SQL
 }
 
-// Loose reports whether the collation takes some strings that differ for equal.
-func (t *Type) Loose() bool { return t.Collation != nil && !t.Collation.Deterministic }
+// Nondeterministic reports whether the collation treats some different strings as equal.
+func (t *Type) Nondeterministic() bool { return t.Collation != nil && !t.Collation.Deterministic }
 
 // Collatable reports whether the values are strings, which have a collation.
 func (t *Type) Collatable() bool { return t.Kind == Text || t.Citext() }
 
 func (t *Type) collated(collation *Collation) *Type {
 	t = new(*t)
-	if t.Collation = collation; t.Kind == Array {
+	t.Collation = collation
+	if t.Kind == Array {
 		t.Element = t.Element.collated(collation)
 	}
 	return t

@@ -25,7 +25,7 @@ const (
 // wgs84 is the SRID of GeoJSON that names none.
 const wgs84 = 4326
 
-// PostGIS spells the name of one of that extension's functions or types, for a spatial type.
+// PostGIS qualifies the name of one of that extension's functions or types, for a spatial type.
 func (t *Type) PostGIS(name string) string { return t.OperatorSchema + "." + name }
 
 func sridPrefix(srid int) string { return "SRID=" + strconv.Itoa(srid) + ";" }
@@ -55,7 +55,7 @@ func (t *Type) parseGeoJSON(v jsonv.Value) (string, error) {
 	return sridPrefix(srid) + text, nil
 }
 
-// wktWriter spells one geometry.
+// wktWriter formats one geometry as WKT.
 type wktWriter struct {
 	// degrees is whether positions must be on the globe. PostGIS would move the others there.
 	degrees bool
@@ -74,16 +74,16 @@ func (w *wktWriter) geometry(v jsonv.Value, member bool) (string, error) {
 	case "Polygon":
 		part = w.polygon
 	case "MultiPoint":
-		part = several(w.point)
+		part = listOf(w.point)
 	case "MultiLineString":
-		part = several(w.line)
+		part = listOf(w.line)
 	case "MultiPolygon":
-		part = several(w.polygon)
+		part = listOf(w.polygon)
 	case "GeometryCollection":
 		if member {
 			return "", errors.New("a GeometryCollection cannot hold another")
 		}
-		parts, part = v.Get("geometries"), several(func(v jsonv.Value) (string, error) { return w.geometry(v, true) })
+		parts, part = v.Get("geometries"), listOf(func(v jsonv.Value) (string, error) { return w.geometry(v, true) })
 	default:
 		return "", fmt.Errorf("%s is not a type of geometry", fault.Excerpt(kind))
 	}
@@ -94,15 +94,15 @@ func (w *wktWriter) geometry(v jsonv.Value, member bool) (string, error) {
 	return strings.ToUpper(kind) + text, err
 }
 
-// several returns what spells a list of parts.
-func several(part func(jsonv.Value) (string, error)) func(jsonv.Value) (string, error) {
+// listOf turns the formatter of a part into one for a list of parts.
+func listOf(part func(jsonv.Value) (string, error)) func(jsonv.Value) (string, error) {
 	return func(list jsonv.Value) (string, error) {
-		parts, err := spellEach(list, part)
+		parts, err := formatEach(list, part)
 		return "(" + strings.Join(parts, ",") + ")", err
 	}
 }
 
-func spellEach(list jsonv.Value, part func(jsonv.Value) (string, error)) ([]string, error) {
+func formatEach(list jsonv.Value, part func(jsonv.Value) (string, error)) ([]string, error) {
 	var parts []string
 	for element := range list.Elements() {
 		text, err := part(element)
@@ -126,12 +126,12 @@ func (w *wktWriter) line(v jsonv.Value) (string, error) {
 	if v.IsArray() && v.Len() < 2 {
 		return "", errors.New("a line has two positions or more")
 	}
-	return several(w.position)(v)
+	return listOf(w.position)(v)
 }
 
 func (w *wktWriter) polygon(v jsonv.Value) (string, error) {
-	return several(func(ring jsonv.Value) (string, error) {
-		positions, err := spellEach(ring, w.position)
+	return listOf(func(ring jsonv.Value) (string, error) {
+		positions, err := formatEach(ring, w.position)
 		if err == nil && (len(positions) < 4 || positions[0] != positions[len(positions)-1]) {
 			err = errors.New("a ring has four positions or more, and ends where it starts")
 		}
@@ -160,9 +160,9 @@ func (w *wktWriter) position(v jsonv.Value) (string, error) {
 	case w.degrees && (math.Abs(numbers[0]) > 180 || math.Abs(numbers[1]) > 90):
 		return "", fmt.Errorf("%s is not a longitude and a latitude", fault.Excerpt(v.Raw()))
 	}
-	spelled := make([]string, len(numbers))
+	formatted := make([]string, len(numbers))
 	for i, n := range numbers {
-		spelled[i] = strconv.FormatFloat(n, 'g', -1, 64)
+		formatted[i] = strconv.FormatFloat(n, 'g', -1, 64)
 	}
-	return strings.Join(spelled, " "), nil
+	return strings.Join(formatted, " "), nil
 }

@@ -52,14 +52,15 @@ func (t *Type) ParseText(text string) (string, error) {
 	case UUID:
 		parsed, expected = parseUUID(text)
 	case Timestamptz, Timestamp, Date:
-		parsed, expected = parseMoment(text, t.Kind)
+		parsed, expected = parseDateTime(text, t.Kind)
 	case Time:
 		if !timePattern.MatchString(text) {
 			expected = "a time such as 14:30:00"
 		}
 	case Binary:
 		decoded, err := base64.StdEncoding.DecodeString(text)
-		if parsed = `\x` + hex.EncodeToString(decoded); err != nil {
+		parsed = `\x` + hex.EncodeToString(decoded)
+		if err != nil {
 			expected = "base64"
 		}
 	case Enum:
@@ -85,7 +86,7 @@ func (t *Type) ParseText(text string) (string, error) {
 	return parsed, nil
 }
 
-// Same reports whether two results of Parse are one value. Only numbers and booleans keep their spelling.
+// Same reports whether two results of Parse are one value. Only numbers and booleans are not normalized by Parse.
 func (t *Type) Same(a, b string) bool {
 	switch {
 	case a == b:
@@ -181,7 +182,7 @@ func (f *Field) Parse(v jsonv.Value) (string, error) {
 		return "", err
 	case f.MaxLength > 0 && len(text) > f.MaxLength && !f.Hash() && utf8.RuneCountInString(text) > f.MaxLength:
 		return "", fmt.Errorf("the value is longer than %d characters", f.MaxLength)
-	case f.Precision > 0 && !f.holds(text):
+	case f.Precision > 0 && !f.fitsPrecision(text):
 		return "", fmt.Errorf("%s has more than %d digits before the point", fault.Excerpt(text), f.Precision-f.Scale)
 	case f.Type.SRID != 0 && strings.HasPrefix(text, "SRID=") && !strings.HasPrefix(text, sridPrefix(f.Type.SRID)):
 		return "", fmt.Errorf(`the coordinates must be in EPSG:%d, which GeoJSON says with `+
@@ -190,8 +191,8 @@ func (f *Field) Parse(v jsonv.Value) (string, error) {
 	return text, nil
 }
 
-// holds reports whether a number fits the column's precision once it is rounded to its scale.
-func (f *Field) holds(number string) bool {
+// fitsPrecision reports whether a number fits the column's precision once it is rounded to its scale.
+func (f *Field) fitsPrecision(number string) bool {
 	exact, ok := new(big.Rat).SetString(number)
 	if !ok || f.Scale < 0 || f.Scale > f.Precision {
 		return true

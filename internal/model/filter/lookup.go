@@ -99,12 +99,12 @@ func lookupOfCompare(c *Compare) (lookup Node, helps bool) {
 		helps = has(catalog.ByFoldedText)
 	case test == Contains || test == EndsWith || test == StartsWith && op.AnyCase:
 		// Not a regular expression, whose running time could reveal a hidden value.
-		helps = has(catalog.ByTrigrams) && t.Collatable() && !t.Loose()
+		helps = has(catalog.ByTrigrams) && t.Collatable() && !t.Nondeterministic()
 	case t.Spatial != "" && tests[test].spatial && has(catalog.ByParts) && t.SRID != 0:
 		// The exact test fails on some invalid shapes.
 		return &Compare{c.Operand, Operator{Test: IntersectsBox}, c.Values}, true
 	case test == Holds || test == Intersects:
-		helps = has(catalog.ByParts) && t.OperatorSchema == "" && (t.Bound != nil || t.Spelled)
+		helps = has(catalog.ByParts) && t.OperatorSchema == "" && (t.Bound != nil || t.StableText)
 	case compares && has(catalog.ByOrder):
 		helps = true
 	case compares && f.Indexed && (t.Kind == catalog.Integer || t.Kind == catalog.UUID) && c.Values[0].Type == t:

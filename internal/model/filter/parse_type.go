@@ -35,12 +35,12 @@ func resolveOperator(c *Compare, name string) (*catalog.Type, error) {
 	case test == Contains && !op.AnyCase && (t.Containment != "" || t.HoldsPoints):
 		op.Test = Holds
 		return t, nil
-	case tests[test].textual && !t.Spelled && !slices.Contains([]catalog.Kind{catalog.Text, catalog.Enum, catalog.UUID, catalog.JSON}, t.Kind):
+	case tests[test].textual && !t.StableText && !slices.Contains([]catalog.Kind{catalog.Text, catalog.Enum, catalog.UUID, catalog.JSON}, t.Kind):
 		return unsupported("works on text")
 	case tests[test].textual:
 		// As in SQL, every operator of citext ignores case.
 		op.AnyCase = op.AnyCase || t.Citext()
-		if t.Loose() && (test == Regex || !op.AnyCase && !t.Collation.Like) {
+		if t.Nondeterministic() && (test == Regex || !op.AnyCase && !t.Collation.Like) {
 			return nil, invalid("PostgreSQL cannot apply %s to %q, whose collation %s is nondeterministic; _icontains, _istarts_with "+
 				"and _iends_with work.", name, c.Operand.Name(), t.Collation.SQL).On(c.Operand.Field.Name)
 		}

@@ -132,7 +132,7 @@ func joinCollation(f *catalog.Field, i int, lookedUp *catalog.Field) string {
 	switch {
 	case !column.Collatable() || column.CollationSQL() == referenced.CollationSQL():
 		return ""
-	case column.Loose() || referenced.Loose():
+	case column.Nondeterministic() || referenced.Nondeterministic():
 		return " COLLATE " + referenced.CollationSQL()
 	}
 	return " COLLATE " + lookedUp.Type.CollationSQL()

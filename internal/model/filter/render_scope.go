@@ -26,7 +26,7 @@ func InLine(a, b string) string {
 
 // ScopePath renders the path that a field of the row holds.
 func ScopePath(f *catalog.Field, row string) string {
-	if f.Type.Loose() {
+	if f.Type.Nondeterministic() {
 		return "(" + row + "." + f.SQL() + ` COLLATE "C")`
 	}
 	return row + "." + f.SQL()
@@ -86,8 +86,8 @@ func (r *Renderer) byActiveScope(s *catalog.Scoping, root, admin, within string)
 // A rule sees no other rows. It is "" for a collection whose rows are common to all scopes.
 func (r *Renderer) VisibleToRules(c *catalog.Collection, row string) string {
 	var parts []string
-	if c.GivenIn != nil && !c.GivenIn.HoldsScope() {
-		parts = append(parts, InLine(ScopePath(c.GivenIn, row), r.activeScope()))
+	if c.GrantScope != nil && !c.GrantScope.HoldsScope() {
+		parts = append(parts, InLine(ScopePath(c.GrantScope, row), r.activeScope()))
 	}
 	switch s := c.Scoping; {
 	case s == nil:
@@ -117,7 +117,7 @@ func (r *Renderer) andVisibleToRules(c *catalog.Collection, row string) string {
 	return " AND " + r.VisibleToRules(c, row)
 }
 
-func scoped(c *catalog.Collection) bool { return c.Scoping != nil || c.GivenIn != nil }
+func scoped(c *catalog.Collection) bool { return c.Scoping != nil || c.GrantScope != nil }
 
 // MemberOf renders the test of whether a user has a membership in a scope, or above or below it. It is for code that
 // runs as the owner.

@@ -55,7 +55,7 @@ var likeEscaper = strings.NewReplacer(`\`, `\\`, `%`, `\%`, `_`, `\_`)
 
 func (r *Renderer) match(op Operator, left side, v Value) string {
 	text, collation := left.text(), left.CollationSQL()
-	if left.Loose() && op.AnyCase {
+	if left.Nondeterministic() && op.AnyCase {
 		// ILIKE takes only a deterministic collation.
 		collation = cmp.Or(left.Unicode, `"default"`)
 		text += " COLLATE " + collation
@@ -67,7 +67,7 @@ func (r *Renderer) match(op Operator, left side, v Value) string {
 		return text + " ~* " + r.Value(trimSlashes(v.Text), "text")
 	case op.Test == Regex:
 		return text + " ~ " + r.Value(trimSlashes(v.Text), "text")
-	case op.Test == StartsWith && !op.AnyCase && !left.Loose():
+	case op.Test == StartsWith && !op.AnyCase && !left.Nondeterministic():
 		// Unlike LIKE this is leakproof, and so keeps its index under a row filter.
 		return text + " ^@ " + r.text(v, collation)
 	}

@@ -24,7 +24,7 @@ func (p *Parser) Search(c *catalog.Collection, term string) Node {
 		}
 		t, op := f.Type, Operator{Test: Equal}
 		switch {
-		case t.Collatable() || t.Kind == catalog.Enum || t.Kind == catalog.Array && t.Element.Collatable(), restricted && t.Spelled:
+		case t.Collatable() || t.Kind == catalog.Enum || t.Kind == catalog.Array && t.Element.Collatable(), restricted && t.StableText:
 			t, op = catalog.TextType, Operator{Test: test, AnyCase: true, withinElements: true}
 		case !t.Numeric() && t.Kind != catalog.UUID:
 			continue

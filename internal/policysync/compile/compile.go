@@ -62,7 +62,7 @@ func Compile(in Input) *Result {
 	permissions := map[string][]*catalog.Permission{}
 	skipped := func(collection string) bool { return in.Only != nil && !slices.Contains(in.Only, collection) }
 	for _, p := range in.Catalog.Permissions {
-		if skipped(p.Collection) || slices.Contains(in.Catalog.Dormant, p.Collection) {
+		if skipped(p.Collection) || slices.Contains(in.Catalog.Unadopted, p.Collection) {
 			continue
 		}
 		if in.Catalog.Collection(p.Collection) == nil {
@@ -71,7 +71,7 @@ func Compile(in Input) *Result {
 		permissions[p.Collection] = append(permissions[p.Collection], p)
 	}
 	for _, s := range in.Catalog.Scopings {
-		if s.Fault != "" && !skipped(s.Collection) && !slices.Contains(in.Catalog.Dormant, s.Collection) {
+		if s.Fault != "" && !skipped(s.Collection) && !slices.Contains(in.Catalog.Unadopted, s.Collection) {
 			result.Problems = append(result.Problems, catalog.Problem{Collection: s.Collection, Cause: sentence("the setting in /scope/collection-config cannot hold: " + s.Fault)})
 		}
 	}

@@ -11,8 +11,8 @@ import (
 // An update of a table also updates the rows of its child tables, but fires only their own triggers for them.
 
 // copyTrigger copies an update trigger of the collection to its child tables.
-func (u *unit) copyTrigger(name string, condition func(*catalog.Heir) string, call, comment string) {
-	for _, h := range u.Collection.Heirs {
+func (u *unit) copyTrigger(name string, condition func(*catalog.ChildTable) string, call, comment string) {
+	for _, h := range u.Collection.ChildTables {
 		if h.Owned {
 			ref := Ref{Kind: Trigger, Schema: h.Schema, Relation: h.Name, Name: name + "_" + digest(u.Collection.Name)}
 			u.Objects = append(u.Objects, triggerOn(ref, "BEFORE UPDATE", "ROW", condition(h), call, comment))
@@ -20,11 +20,11 @@ func (u *unit) copyTrigger(name string, condition func(*catalog.Heir) string, ca
 	}
 }
 
-func noCondition(*catalog.Heir) string { return "" }
+func noCondition(*catalog.ChildTable) string { return "" }
 
 // checkChildOwners fails if a child table has another owner, since no trigger of ours can then check its updates.
 func (u *unit) checkChildOwners() error {
-	for _, h := range u.Collection.Heirs {
+	for _, h := range u.Collection.ChildTables {
 		if !h.Owned {
 			return fmt.Errorf("%s inherits from the table and belongs to another database role; make DaaS's role its owner", h.SQL())
 		}
@@ -35,12 +35,12 @@ func (u *unit) checkChildOwners() error {
 // mayUpdateThrough renders a further trigger condition: that the update of a child table's row may have named this
 // collection. A trigger cannot see which table the statement named, so it is false only for a caller who can update
 // the row through another collection and not through this one.
-func (u *unit) mayUpdateThrough(h *catalog.Heir) string {
-	if h == nil || len(h.Entries) == 1 {
+func (u *unit) mayUpdateThrough(h *catalog.ChildTable) string {
+	if h == nil || len(h.ReachedThrough) == 1 {
 		return ""
 	}
 	var others []string
-	for _, c := range h.Entries {
+	for _, c := range h.ReachedThrough {
 		if c != u.Collection {
 			others = append(others, mayWrite("", c, "UPDATE"))
 		}

@@ -46,8 +46,8 @@ func (u *unit) logReadFunction() {
 		})
 	}
 	columns := filter.Columns(conditions)
-	if c.Scoping != nil || c.Name == catalog.Shares && c.GivenIn != nil {
-		needed, condition := []*catalog.Field{c.GivenIn}, shareInScope("item.resource_uri")
+	if c.Scoping != nil || c.Name == catalog.Shares && c.GrantScope != nil {
+		needed, condition := []*catalog.Field{c.GrantScope}, shareInScope("item.resource_uri")
 		if c.Scoping != nil {
 			needed, condition = c.ScopeColumns(), u.inScope(c, "item")
 		}

@@ -29,7 +29,7 @@ func (u *unit) scope() {
 	switch {
 	case c.Name == catalog.Activity:
 		u.scopeActivity()
-	case c.Name == catalog.Shares && c.GivenIn != nil:
+	case c.Name == catalog.Shares && c.GrantScope != nil:
 		u.restrict("daas_scope", u.in.Catalog.MemberRole(), shareInScope("resource_uri"), "", "keeps users to the shares of the active scope", nil)
 	case s == nil || s.Fault != "":
 	case s.Field == nil:
@@ -133,8 +133,8 @@ func (u *unit) activityInScope(renderer *filter.Renderer) string {
 	for _, c := range u.in.Catalog.Collections {
 		var condition string
 		switch s := c.Scoping; {
-		case c.Name == catalog.Shares && c.GivenIn != nil:
-			condition = shareInScope(loggedValue(c.GivenIn.Name))
+		case c.Name == catalog.Shares && c.GrantScope != nil:
+			condition = shareInScope(loggedValue(c.GrantScope.Name))
 		case s == nil:
 			continue
 		case s.ByMembership:
@@ -190,7 +190,7 @@ func (u *unit) setScope(s *catalog.Scoping) {
 		return
 	}
 	setting := scopeSetting{
-		Name: f.Name, Column: f.SQL(), Reject: s.Reject, Settable: f.Updatable, Given: f == c.GivenIn,
+		Name: f.Name, Column: f.SQL(), Reject: s.Reject, Settable: f.Updatable, Given: f == c.GrantScope,
 		Key: f.ToOne != nil && f.ToOne.One.Name == catalog.ScopeItems,
 	}
 	for _, k := range slices.DeleteFunc(slices.Clone(c.KeysOut), func(k *catalog.ForeignKey) bool { return !k.From.IsCollection() || !bindsScope(k) }) {

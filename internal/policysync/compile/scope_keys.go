@@ -183,7 +183,7 @@ func (u *unit) checkActions(table catalog.KeyEnd, keys []*catalog.ForeignKey) {
 	c := u.Collection
 	var outside []string
 	switch s := c.Scoping; {
-	case s == nil || c.Name == catalog.Users || c.GivenIn != nil:
+	case s == nil || c.Name == catalog.Users || c.GrantScope != nil:
 		// The triggers on accounts check those.
 		return
 	case s.Field != nil:
@@ -268,7 +268,7 @@ func (u *unit) checkMoves() {
 	}{c.Name, f.Name, lock, keys}) + "()"
 	moved := "OLD." + f.SQL() + " IS DISTINCT FROM NEW." + f.SQL() + " AND (" + byUser + ")"
 	u.addTrigger(Ref{Kind: Trigger, Schema: c.Schema, Relation: c.RelName, Name: name}, "AFTER UPDATE", moved, true, call, comment)
-	for _, h := range c.Heirs {
+	for _, h := range c.ChildTables {
 		if h.Owned {
 			u.addTrigger(Ref{Kind: Trigger, Schema: h.Schema, Relation: h.Name, Name: name + "_" + digest(c.Name)}, "AFTER UPDATE", moved, true, call, comment)
 		}

@@ -21,7 +21,7 @@ func (u *unit) requireMember(actions []catalog.Action) {
 		"\n      AND (current_setting('role') = current_user OR NOT " + mayWrite("", u.Collection, "INSERT, UPDATE") + ")"
 	u.trigger(name, "BEFORE", u.events(actions...), condition, call, comment)
 	if slices.Contains(actions, catalog.Update) {
-		u.copyTrigger(name, func(*catalog.Heir) string { return condition }, call, comment)
+		u.copyTrigger(name, func(*catalog.ChildTable) string { return condition }, call, comment)
 	}
 }
 

@@ -91,8 +91,8 @@ func (u *unit) writeTrigger(action catalog.Action) bool {
 		u.trigger(name, "BEFORE", "INSERT", restricted, call, comment)
 		return true
 	}
-	condition := func(h *catalog.Heir) string { return restricted + u.mayUpdateThrough(h) }
-	u.trigger(name, "BEFORE", "UPDATE", condition(c.AsHeir), call, comment)
+	condition := func(h *catalog.ChildTable) string { return restricted + u.mayUpdateThrough(h) }
+	u.trigger(name, "BEFORE", "UPDATE", condition(c.AsChild), call, comment)
 	u.copyTrigger(name, condition, call, comment)
 	return true
 }

@@ -163,7 +163,7 @@ func changeFrom(ctx context.Context, tx pgx.Tx, before *catalog.Catalog, edit Ed
 		}
 	}
 	for _, p := range result.Catalog.Permissions {
-		if slices.Contains(result.Catalog.Dormant, p.Collection) &&
+		if slices.Contains(result.Catalog.Unadopted, p.Collection) &&
 			!slices.ContainsFunc(before.Permissions, func(was *catalog.Permission) bool { return was.ID == p.ID && was.Equal(p) }) {
 			return nil, fault.New(fault.InvalidPayload, "%q is not adopted, so it takes no permission. Adopt it first.", p.Collection).On("collection")
 		}

@@ -39,7 +39,7 @@ func planEdit(ctx context.Context, tx pgx.Tx, synced *catalog.Catalog) (*plan, e
 	sequences, exclusive := ownSequences(cat, s.collections)
 	inherits := slices.ContainsFunc(s.collections, func(name string) bool {
 		c := cat.Collection(name)
-		return c != nil && (c.Heirs != nil || c.AsHeir != nil ||
+		return c != nil && (c.ChildTables != nil || c.AsChild != nil ||
 			slices.ContainsFunc(c.KeysOut, func(k *catalog.ForeignKey) bool { return !k.From.IsCollection() }))
 	})
 	if !exclusive || inherits {

@@ -61,7 +61,7 @@ func inactivePermissions(cat *catalog.Catalog) (findings []Finding) {
 	if cat.Lifted {
 		findings = append(findings, Finding{Level: Warning, Kind: "lifted", Message: "The collections are closed until the command of `daas lift` ends."})
 	}
-	for _, name := range cat.Dormant {
+	for _, name := range cat.Unadopted {
 		findings = append(findings, Finding{
 			Level: Warning, Kind: "not_adopted", Collection: name,
 			Message: fmt.Sprintf("%q is not adopted, so its permissions grant nothing. They hold again if it is.", name),

@@ -11,7 +11,7 @@ import (
 // scopeGaps finds where the rows of a scope are slow to find, and which collections reach them without being scoped.
 func scopeGaps(cat *catalog.Catalog) (findings []Finding) {
 	for _, c := range cat.Collections {
-		if f := c.ScopeField(); f != nil && !f.Indexed && c.Storage == catalog.Table && f != c.GivenIn {
+		if f := c.ScopeField(); f != nil && !f.Indexed && c.Storage == catalog.Table && f != c.GrantScope {
 			findings = append(findings, Finding{
 				Level: Warning, Kind: "missing_index", Collection: c.Name, Field: f.Name,
 				Message: fmt.Sprintf("No index starts with the field %q of %q, by which a scope finds its items.", f.Name, c.Name),

@@ -120,7 +120,7 @@ func commonSystemCollections(ctx context.Context, tx pgx.Tx, cat *catalog.Catalo
 func itemsWithoutScope(ctx context.Context, tx pgx.Tx, cat *catalog.Catalog) (findings []Finding, err error) {
 	for _, c := range cat.Collections {
 		f := c.ScopeField()
-		if f == nil || f == c.GivenIn || !c.Owned {
+		if f == nil || f == c.GrantScope || !c.Owned {
 			continue
 		}
 		var unset, unknown int64

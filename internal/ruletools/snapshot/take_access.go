@@ -24,7 +24,7 @@ func (s *Snapshot) addAccess(ctx context.Context, tx pgx.Tx, cat *catalog.Catalo
 	}
 	permissions := map[string][]permission{}
 	for _, p := range cat.Permissions {
-		if !slices.Contains(cat.Dormant, p.Collection) {
+		if !slices.Contains(cat.Unadopted, p.Collection) {
 			permissions[p.Policy] = append(permissions[p.Policy], permissionOf(p))
 		}
 	}

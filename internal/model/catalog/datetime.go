@@ -11,13 +11,13 @@ import (
 var (
 	timePattern = regexp.MustCompile(`^(([01]\d|2[0-3]):[0-5]\d(:[0-5]\d(\.\d{1,9})?)?|24:00(:00)?)$`)
 	// A space may stand for the plus of an offset, as it does in a URL that was not escaped.
-	momentPattern = regexp.MustCompile(`^(\d{4,7})-(\d\d)-(\d\d)` +
+	dateTimePattern = regexp.MustCompile(`^(\d{4,7})-(\d\d)-(\d\d)` +
 		`(?:[Tt ]([01]\d|2[0-3]):([0-5]\d)(?::([0-5]\d)(\.\d{1,9})?)?(?:[Zz]|([ +-])(0\d|1[0-5])(?::?([0-5]\d))?)?)?( BC)?$`)
 )
 
-// parseMoment reads an ISO 8601 date or date and time over PostgreSQL's whole range, and spells it in
+// parseDateTime reads an ISO 8601 date or date and time over PostgreSQL's whole range, and formats it in
 // UTC. Text without a zone is taken as UTC.
-func parseMoment(text string, kind Kind) (parsed, expected string) {
+func parseDateTime(text string, kind Kind) (parsed, expected string) {
 	expected, lastYear := "a date and time such as 2026-01-31T14:30:00Z", 294276
 	if kind == Date {
 		expected, lastYear = "a date such as 2026-01-31", 5874897
@@ -25,13 +25,13 @@ func parseMoment(text string, kind Kind) (parsed, expected string) {
 	if text == "infinity" || text == "-infinity" {
 		return text, ""
 	}
-	// The usual spelling, which needs no regular expression.
+	// Fast path for the usual format, without the regular expression.
 	if kind == Timestamptz && len(text) == len("2026-01-31T14:30:00Z") && text[0] != '0' {
 		if at, err := time.Parse(time.RFC3339, text); err == nil && at.Location() == time.UTC {
 			return text[:10] + " " + text[11:19] + "+00", ""
 		}
 	}
-	m := momentPattern.FindStringSubmatch(text)
+	m := dateTimePattern.FindStringSubmatch(text)
 	if m == nil {
 		return "", expected
 	}
