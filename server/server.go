@@ -40,28 +40,28 @@ type Config struct {
 	// DatabaseURL connects as the role that owns the tables and may create roles.
 	DatabaseURL string `kong:"-"`
 
-	APIDatabaseURL string        `name:"api-database-url" placeholder:"URL" help:"Run requests as this unprivileged login, not as the one that DaaS makes."`
-	PoolSize       int           `help:"Most connections for requests. By default four for each CPU, from 8 to 32."`
+	APIDatabaseURL string        `name:"api-database-url" placeholder:"URL" help:"Run requests as this unprivileged login, instead of the one that DaaS creates."`
+	PoolSize       int           `help:"Maximum number of connections for requests. By default four for each CPU, from 8 to 32."`
 	PoolWait       time.Duration `default:"5s" help:"How long a request waits for a free connection."`
 
-	SQLAddress string `name:"sql-address" placeholder:"HOST:PORT" help:"Where users reach PostgreSQL, for the URLs of SQL logins. By default where this server does."`
+	SQLAddress string `name:"sql-address" placeholder:"HOST:PORT" help:"PostgreSQL's address in the URLs of SQL logins. By default the one that this server uses."`
 
-	DatabaseTimeout time.Duration `default:"10s" help:"How long the database may be silent before it counts as lost."`
-	ClientTimeout   time.Duration `default:"30s" help:"How long a client may take over its headers, or over 64 KB of a body or an answer."`
+	DatabaseTimeout time.Duration `default:"10s" help:"Time without a response after which the database is considered down."`
+	ClientTimeout   time.Duration `default:"30s" help:"Time allowed for a client to send its headers, or to transfer 64 KB of a request or response body."`
 
-	ReplicaURLs   []string      `name:"replica-url" sep:" " placeholder:"URL" help:"Send reads to this streaming replica. Repeat it for more, or part the URLs with spaces."`
-	ReplicaMaxLag time.Duration `default:"100ms" help:"How long a read waits for a replica to catch up, before that replica is left out."`
+	ReplicaURLs   []string      `name:"replica-url" sep:" " placeholder:"URL" help:"Send reads to this streaming replica. Repeat the flag for more, or separate URLs with spaces."`
+	ReplicaMaxLag time.Duration `default:"100ms" help:"How long a read waits for a replica to catch up before the replica is taken out of use."`
 
 	Adoption Adoption `embed:""`
 
-	AdminEmail    string `help:"E-mail of the admin that the first start makes (admin@example.com)."`
+	AdminEmail    string `help:"E-mail of the admin created on the first start (admin@example.com)."`
 	AdminPassword string `help:"That admin's password, or its argon2id or bcrypt hash. By default one is generated and printed."`
 	AdminToken    string `help:"A static token for that admin."`
 
 	Delegation        string        `enum:"user,attribute" default:"user" help:"Under X-On-Behalf-Of, apply the user's policies (user) or only log them as the author (attribute)."`
 	ActivityRetention time.Duration `help:"Delete activity older than this, such as 2160h. By default it is kept."`
 
-	DefaultCount string `enum:"capped,exact,estimate,none" default:"capped" help:"How a list is counted whose request has no count."`
+	DefaultCount string `enum:"capped,exact,estimate,none" default:"capped" help:"How lists are counted when the request has no count parameter."`
 
 	CORSOrigins []string `name:"cors-origins" placeholder:"ORIGIN" help:"Origins whose pages may call the API, such as https://app.example.com. By default none."`
 

@@ -14,12 +14,12 @@ import (
 )
 
 type adminCommand struct {
-	ResetPassword resetPasswordCommand `cmd:"" help:"Set a user's password, end their logins and lift the throttle."`
+	ResetPassword resetPasswordCommand `cmd:"" help:"Set a user's password, sign them out everywhere and clear their failed logins."`
 }
 
 type resetPasswordCommand struct {
 	Database      database `embed:""`
-	Email         string   `arg:"" optional:"" help:"Whose password. By default the admin's, if there is only one."`
+	Email         string   `arg:"" optional:"" help:"The user's e-mail. By default the admin's, if there is only one admin."`
 	PasswordStdin bool     `help:"Read the new password from standard input. By default one is generated and printed." env:"-"`
 }
 

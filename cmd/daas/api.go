@@ -25,7 +25,7 @@ type api struct {
 	Database database `embed:""`
 	As       string   `placeholder:"EMAIL" env:"-" help:"Act as this user. By default as an admin."`
 	Scope    string   `placeholder:"PATH" env:"-" help:"Work in this scope, given by its uri_path."`
-	URL      string   `name:"url" placeholder:"ORIGIN" help:"Call this running server in place of the database."`
+	URL      string   `name:"url" placeholder:"ORIGIN" help:"Call this running server instead of connecting to the database."`
 	Token    string   `help:"The bearer token for --url."`
 
 	Limits server.Limits `embed:"" group:"Limits"`

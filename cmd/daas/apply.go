@@ -16,10 +16,10 @@ import (
 type applyCommand struct {
 	Database  database          `embed:""`
 	Adoption  adoption.Settings `embed:""`
-	File      string            `arg:"" help:"A file that daas snapshot wrote, or - for standard input."`
+	File      string            `arg:"" help:"A file written by daas snapshot, or - for standard input."`
 	DryRun    bool              `help:"Show the difference and change nothing." env:"-"`
-	DropData  bool              `help:"Drop the collections and fields that the file lacks, with their data." env:"-"`
-	DropLinks bool              `help:"Delete the roles and policies that the file lacks, even if users hold them, and end the scoping that it lacks." env:"-"`
+	DropData  bool              `help:"Drop collections and fields that are not in the file, with their data." env:"-"`
+	DropLinks bool              `help:"Delete roles, policies and scope settings that are not in the file, even if users have those roles or policies." env:"-"`
 }
 
 func (c *applyCommand) Run(ctx context.Context) error {

@@ -14,8 +14,8 @@ import (
 
 // database holds the flags that say which database a command is for.
 type database struct {
-	DatabaseURL string `name:"database-url" env:"DAAS_DATABASE_URL,DATABASE_URL" placeholder:"URL" help:"Connects as the role that owns the tables and may create roles. Without it DaaS runs its own PostgreSQL."`
-	DataDir     string `default:"daas-data" type:"path" placeholder:"DIR" help:"Where DaaS's own PostgreSQL keeps its data (./daas-data)."`
+	DatabaseURL string `name:"database-url" env:"DAAS_DATABASE_URL,DATABASE_URL" placeholder:"URL" help:"Connection URL of the role that owns the tables and has CREATEROLE. Without it DaaS runs an embedded PostgreSQL."`
+	DataDir     string `default:"daas-data" type:"path" placeholder:"DIR" help:"Data directory of the embedded PostgreSQL (./daas-data)."`
 }
 
 // start runs the embedded PostgreSQL unless there is a URL.

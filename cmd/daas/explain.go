@@ -17,9 +17,9 @@ type explainCommand struct {
 	User       string   `arg:"" help:"The user's e-mail or id."`
 	Collection string   `arg:"" help:"The collection."`
 	Item       string   `arg:"" optional:"" help:"The key of an item."`
-	Scope      *string  `placeholder:"PATH" help:"Ask about the user within this scope, or with none if it is empty. The default is the scope of the item." env:"-"`
+	Scope      *string  `placeholder:"PATH" help:"Explain access in this scope; an empty value means no scope. By default the item's scope." env:"-"`
 	SQL        bool     `name:"sql" help:"Also print the SQL that each permission compiles to." env:"-"`
-	JSON       bool     `name:"json" help:"Print JSON, which always has the SQL." env:"-"`
+	JSON       bool     `name:"json" help:"Print JSON, which always includes the SQL." env:"-"`
 }
 
 func (c *explainCommand) Run(ctx context.Context) error {

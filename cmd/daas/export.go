@@ -19,13 +19,13 @@ type exportCommand struct {
 	Collection string `arg:"" help:"The collection."`
 	File       string `arg:"" optional:"" help:"The file to write. By default standard output."`
 
-	Format string `env:"-" placeholder:"csv|json|xlsx" help:"By default that of the file's extension, or else csv."`
-	Fields string `env:"-" help:"Such as title,author.email."`
+	Format string `env:"-" placeholder:"csv|json|xlsx" help:"Output format. By default taken from the file's extension, or else csv."`
+	Fields string `env:"-" help:"Fields to export, such as title,author.email."`
 	Filter string `env:"-" placeholder:"JSON" help:"Export only the items that match."`
-	Search string `env:"-" help:"Export only the items that hold this text."`
-	Sort   string `env:"-" help:"Such as --sort=-date,title."`
-	Limit  string `env:"-" placeholder:"N" help:"Most items. By default all."`
-	BOM    bool   `env:"-" name:"bom" help:"Start a CSV file with the mark that Excel needs in order to read UTF-8."`
+	Search string `env:"-" help:"Export only the items that contain this text."`
+	Sort   string `env:"-" help:"Sort order, such as --sort=-date,title."`
+	Limit  string `env:"-" placeholder:"N" help:"Maximum number of items. By default all."`
+	BOM    bool   `env:"-" name:"bom" help:"Start a CSV file with a byte order mark, which Excel needs to read UTF-8."`
 
 	API api `embed:""`
 }

@@ -12,7 +12,7 @@ import (
 )
 
 type filesCommand struct {
-	Move  moveFilesCommand  `cmd:"" help:"Move the bytes of all files to the object store, or back to PostgreSQL. It can be interrupted, and run again."`
+	Move  moveFilesCommand  `cmd:"" help:"Move the contents of all files to the object store, or back to PostgreSQL. Safe to interrupt and run again."`
 	Sweep sweepFilesCommand `cmd:"" help:"Delete the objects that no file refers to, as every server does each minute."`
 }
 
@@ -42,7 +42,7 @@ func (f fileStore) sweepAfter(ctx context.Context, fn func(*files.Store) error) 
 
 type moveFilesCommand struct {
 	Store fileStore `embed:""`
-	To    string    `enum:"s3,postgres" default:"s3" env:"-" help:"Where to: s3 or postgres."`
+	To    string    `enum:"s3,postgres" default:"s3" env:"-" help:"Destination: s3 or postgres."`
 }
 
 func (c *moveFilesCommand) Run(ctx context.Context) error {

@@ -21,27 +21,27 @@ import (
 
 type importCommand struct {
 	File       string `arg:"" help:"A CSV, JSON or .xlsx file, or - for standard input."`
-	Collection string `arg:"" optional:"" help:"By default the file's name, and then it is made if it does not exist."`
+	Collection string `arg:"" optional:"" help:"The target collection. By default it is named after the file, and created if it does not exist."`
 
-	Create      bool              `env:"-" help:"Make the collection from the file."`
+	Create      bool              `env:"-" help:"Create the collection from the file."`
 	DryRun      bool              `env:"-" help:"Show what would be done and up to 100 bad rows, and change nothing."`
-	JSON        bool              `env:"-" name:"json" help:"Print the API's answer."`
-	OnDuplicate string            `env:"-" placeholder:"error|skip|update" help:"What becomes of a row whose item exists."`
-	OnUnknown   string            `env:"-" placeholder:"error|ignore" help:"What becomes of a column that names no field."`
-	Map         map[string]string `env:"-" mapsep:"none" placeholder:"COLUMN=FIELD" help:"The field of a column, or nothing to leave it out. Repeat it for more."`
-	Types       map[string]string `env:"-" mapsep:"none" placeholder:"COLUMN=TYPE" help:"The type of a column, where the collection is made."`
-	KeepStamps  bool              `env:"-" help:"Keep the file's values of the fields that say who wrote an item, and when."`
+	JSON        bool              `env:"-" name:"json" help:"Print the API's JSON response."`
+	OnDuplicate string            `env:"-" placeholder:"error|skip|update" help:"What to do with a row whose item already exists."`
+	OnUnknown   string            `env:"-" placeholder:"error|ignore" help:"What to do with a column that matches no field."`
+	Map         map[string]string `env:"-" mapsep:"none" placeholder:"COLUMN=FIELD" help:"Map a column to a field; an empty field skips the column. Repeatable."`
+	Types       map[string]string `env:"-" mapsep:"none" placeholder:"COLUMN=TYPE" help:"The type of a column, when the collection is created."`
+	KeepStamps  bool              `env:"-" help:"Keep the file's values for the user-created, date-created, user-updated and date-updated fields."`
 	Sheet       string            `env:"-" help:"The sheet of a workbook."`
 	HeaderRow   string            `env:"-" placeholder:"N" help:"The row that names the columns."`
 	FirstRow    string            `env:"-" placeholder:"N" help:"The first row of items."`
-	Totals      string            `env:"-" placeholder:"skip|keep" help:"What becomes of a last row of totals."`
+	Totals      string            `env:"-" placeholder:"skip|keep" help:"What to do with a final row of totals."`
 	DateOrder   string            `env:"-" placeholder:"dmy|mdy" help:"How to read 03/04/2026."`
-	FirstYear   string            `env:"-" placeholder:"YEAR" help:"The earliest year that two digits may mean."`
+	FirstYear   string            `env:"-" placeholder:"YEAR" help:"The earliest year that a two-digit year can mean."`
 	Decimal     string            `env:"-" placeholder:"point|comma" help:"How to read 1,234 and 1.234."`
-	Encoding    string            `env:"-" help:"Such as windows-1251."`
-	Delimiter   string            `env:"-" placeholder:"comma|semicolon|tab|pipe" help:"What parts the cells of a CSV file."`
-	Normalize   bool              `env:"-" help:"Trim all text, and store it in Unicode's composed form, NFC."`
-	Format      string            `env:"-" placeholder:"csv|json|xlsx" help:"By default the content decides."`
+	Encoding    string            `env:"-" help:"Character encoding, such as windows-1251."`
+	Delimiter   string            `env:"-" placeholder:"comma|semicolon|tab|pipe" help:"The separator between the cells of a CSV file."`
+	Normalize   bool              `env:"-" help:"Trim all text, and normalize it to Unicode NFC."`
+	Format      string            `env:"-" placeholder:"csv|json|xlsx" help:"Input format. By default detected from the content."`
 
 	API api `embed:""`
 }

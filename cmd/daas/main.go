@@ -18,19 +18,19 @@ var version string
 
 type commands struct {
 	Serve     serveCommand     `cmd:"" help:"Migrate, sync and serve the API and the Studio."`
-	Plan      planCommand      `cmd:"" help:"Say what DaaS would add to a database, and what that would break. Changes nothing."`
+	Plan      planCommand      `cmd:"" help:"Show what DaaS would add to a database, and what that would break. Changes nothing."`
 	Migrate   migrateCommand   `cmd:"" help:"Bring the system tables up to date, then sync."`
-	Lift      liftCommand      `cmd:"" help:"Run a migration tool with the rules lifted, then sync: daas lift -- COMMAND."`
+	Lift      liftCommand      `cmd:"" help:"Run a migration tool with the rules temporarily removed, then sync: daas lift -- COMMAND."`
 	Sync      syncCommand      `cmd:"" help:"Compile the rules into the database."`
-	Check     checkCommand     `cmd:"" help:"Fail if the database differs from the rules, or something gets round them."`
-	Explain   explainCommand   `cmd:"" help:"Say what a user may do with a collection or an item, and why."`
+	Check     checkCommand     `cmd:"" help:"Fail if the database differs from the rules, or something bypasses them."`
+	Explain   explainCommand   `cmd:"" help:"Show what a user may do with a collection or an item, and why."`
 	Snapshot  snapshotCommand  `cmd:"" help:"Print the collections and rules as YAML."`
 	Apply     applyCommand     `cmd:"" help:"Make the database match a snapshot."`
 	Types     typesCommand     `cmd:"" help:"Print TypeScript types for the collections."`
-	Import    importCommand    `cmd:"" help:"Import a CSV, JSON or .xlsx file, and make its collection if need be."`
+	Import    importCommand    `cmd:"" help:"Import a CSV, JSON or .xlsx file, and create its collection if needed."`
 	Export    exportCommand    `cmd:"" help:"Export a collection as CSV, JSON or .xlsx."`
-	Files     filesCommand     `cmd:"" help:"Move the bytes of files between PostgreSQL and an object store."`
-	Admin     adminCommand     `cmd:"" help:"Get back in: admin reset-password sets a password."`
+	Files     filesCommand     `cmd:"" help:"Move file contents between PostgreSQL and an object store."`
+	Admin     adminCommand     `cmd:"" help:"Recover access: admin reset-password sets a password."`
 	Uninstall uninstallCommand `cmd:"" help:"List all that DaaS has added to a database, and with --yes remove it."`
 	Health    healthCommand    `cmd:"" help:"Exit with 0 if the server on this machine is ready."`
 	Version   versionCommand   `cmd:"" help:"Print the version."`
@@ -38,7 +38,7 @@ type commands struct {
 
 const description = `A REST API and Data Studio over PostgreSQL, in which the database enforces the access rules.
 
-Try it with a database of its own, or serve yours:
+Try it with an embedded database, or serve yours:
 
   daas serve --demo
   daas serve --database-url postgres://owner:password@host/database`

@@ -15,7 +15,7 @@ type migrateCommand struct {
 	Database     database          `embed:""`
 	Adoption     adoption.Settings `embed:""`
 	Migrations   string            `type:"existingdir" placeholder:"DIR" help:"Your own tern migrations, to run after the system's."`
-	VersionTable string            `default:"public.schema_version" placeholder:"TABLE" help:"Where the version of your migrations is kept (public.schema_version, as in tern)."`
+	VersionTable string            `default:"public.schema_version" placeholder:"TABLE" help:"Table that stores the version of your migrations (public.schema_version, as in tern)."`
 }
 
 func (c *migrateCommand) Run(ctx context.Context) error {

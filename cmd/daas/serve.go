@@ -24,14 +24,14 @@ import (
 type serveCommand struct {
 	Database database      `embed:""`
 	Listen   string        `default:"127.0.0.1:3000" placeholder:"HOST:PORT" help:"Address to serve on (127.0.0.1:3000)."`
-	PGPort   int           `name:"pg-port" placeholder:"PORT" help:"Loopback port of DaaS's own PostgreSQL. By default the last one used, or any that is free."`
+	PGPort   int           `name:"pg-port" placeholder:"PORT" help:"Loopback port of the embedded PostgreSQL. By default the last one used, or any free port."`
 	Demo     bool          `help:"Add a small blog with three users, whose credentials are public."`
 	Config   server.Config `embed:""`
 
 	DrainTimeout  time.Duration `default:"30s" help:"How long running requests get to finish after SIGTERM."`
-	MetricsListen string        `group:"Monitoring" placeholder:"HOST:PORT" help:"Serve Prometheus metrics at /metrics on this address, without credentials. By default nowhere."`
+	MetricsListen string        `group:"Monitoring" placeholder:"HOST:PORT" help:"Serve Prometheus metrics at /metrics on this address, without credentials. Off by default."`
 	LogFormat     string        `group:"Monitoring" enum:"text,json" default:"text" help:"Log as text or json."`
-	LogLevel      slog.Level    `group:"Monitoring" default:"info" help:"Log from this level up: debug (every request), info, warn or error."`
+	LogLevel      slog.Level    `group:"Monitoring" default:"info" help:"Minimum log level: debug (every request), info, warn or error."`
 }
 
 func listen(address, flag string) (net.Listener, error) {

@@ -13,7 +13,7 @@ import (
 
 type uninstallCommand struct {
 	Database database `embed:""`
-	Yes      bool     `help:"Remove it. Without this, only list it." env:"-"`
+	Yes      bool     `help:"Remove the objects. Without this flag they are only listed." env:"-"`
 }
 
 func (c *uninstallCommand) Run(ctx context.Context) error {

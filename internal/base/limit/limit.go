@@ -10,18 +10,18 @@ import (
 
 // Limits are the settings; the tags make them flags of the command line.
 type Limits struct {
-	MaxBody             int64         `default:"10485760" help:"Largest JSON body, in bytes."`
-	MaxURL              int           `default:"262144" name:"max-url" help:"Longest URL, in bytes."`
-	MaxFilterDepth      int           `default:"32" help:"Deepest nesting of a filter."`
-	MaxFilterConditions int           `default:"1000" help:"Most conditions in a filter."`
-	MaxIn               int           `default:"10000" help:"Most values in an _in list."`
-	MaxRelationDepth    int           `default:"8" help:"Longest path of relations in a request."`
-	MaxRelations        int           `default:"64" help:"Most relations in a request."`
-	MaxBatch            int           `default:"10000" help:"Most items written by a request."`
-	MaxNestedRows       int           `default:"100000" help:"Most nested rows in an answer."`
-	MaxFile             int64         `default:"104857600" help:"Largest file, in bytes."`
-	MaxImport           int64         `default:"1073741824" help:"Largest import, in bytes."`
-	StatementTimeout    time.Duration `default:"30s" help:"Longest that a statement may run."`
+	MaxBody             int64         `default:"10485760" help:"Maximum size of a JSON body, in bytes."`
+	MaxURL              int           `default:"262144" name:"max-url" help:"Maximum length of a URL, in bytes."`
+	MaxFilterDepth      int           `default:"32" help:"Maximum nesting depth of a filter."`
+	MaxFilterConditions int           `default:"1000" help:"Maximum number of conditions in a filter."`
+	MaxIn               int           `default:"10000" help:"Maximum number of values in an _in list."`
+	MaxRelationDepth    int           `default:"8" help:"Maximum depth of relations in a request."`
+	MaxRelations        int           `default:"64" help:"Maximum number of relations in a request."`
+	MaxBatch            int           `default:"10000" help:"Maximum number of items written by a request."`
+	MaxNestedRows       int           `default:"100000" help:"Maximum number of nested rows in a response."`
+	MaxFile             int64         `default:"104857600" help:"Maximum size of a file, in bytes."`
+	MaxImport           int64         `default:"1073741824" help:"Maximum size of an import, in bytes."`
+	StatementTimeout    time.Duration `default:"30s" help:"Maximum time that a SQL statement may run."`
 }
 
 // Default returns the limits that apply when none is set.

@@ -36,17 +36,17 @@ const (
 
 // Config holds the settings; the tags make them flags of the command line. A zero value means the default.
 type Config struct {
-	Secret          string        `help:"Signs access tokens; 32 characters or more. By default one is generated and kept in the database."`
+	Secret          string        `help:"Secret that signs access tokens, at least 32 characters. By default one is generated and stored in the database."`
 	AccessTokenTTL  time.Duration `default:"15m" name:"access-token-ttl" help:"How long an access token lasts."`
 	RefreshTokenTTL time.Duration `default:"168h" name:"refresh-token-ttl" help:"How long a login lasts without a refresh."`
 	// RefreshGrace is a pointer because zero turns it off.
-	RefreshGrace *time.Duration `default:"10s" help:"How long a refresh token still works after its first use; 0 for not at all."`
+	RefreshGrace *time.Duration `default:"10s" help:"How long a refresh token still works after its first use; 0 disables reuse."`
 
 	LoginAttempts        int           `default:"10" help:"Failed logins allowed for one account in a window."`
 	LoginAddressAttempts int           `default:"100" help:"Failed logins allowed from one address in a window."`
 	LoginWindow          time.Duration `default:"15m" help:"How long failed logins are counted."`
-	LoginStall           time.Duration `default:"500ms" help:"Least time that a failed login takes, so that its timing tells nothing."`
-	TrustedProxies       []string      `placeholder:"CIDR" help:"Addresses or networks of proxies whose X-Forwarded-For is believed."`
+	LoginStall           time.Duration `default:"500ms" help:"Minimum duration of a failed login, to prevent timing attacks."`
+	TrustedProxies       []string      `placeholder:"CIDR" help:"Addresses or networks of proxies whose X-Forwarded-For is trusted."`
 
 	Outside Outside `embed:"" prefix:"outside-"`
 }

@@ -35,16 +35,16 @@ func isEmail(text string) bool {
 // Outside names an identity provider whose tokens are accepted. The zero value names none.
 type Outside struct {
 	Issuer      string `help:"Accept tokens from this issuer (their iss claim)."`
-	Audience    string `help:"The aud claim that the issuer's tokens must hold."`
-	JWKS        string `name:"jwks" placeholder:"URL" help:"Where the issuer publishes its keys."`
-	Secret      string `help:"The secret with which the issuer signs, if it publishes no keys."`
-	CreateUsers bool   `help:"Make a user for a subject that is seen for the first time."`
-	Role        string `help:"Id or name of the role that such a user gets."`
+	Audience    string `help:"The aud claim that the issuer's tokens must have."`
+	JWKS        string `name:"jwks" placeholder:"URL" help:"URL of the issuer's JSON Web Key Set."`
+	Secret      string `help:"The issuer's signing secret, if it publishes no keys."`
+	CreateUsers bool   `help:"Create a user for each new subject (sub claim)."`
+	Role        string `help:"Id or name of the role for users created that way."`
 
 	ClientID     string `name:"client-id" help:"Let users sign in to the Studio at the issuer, as this OpenID Connect client."`
 	ClientSecret string `help:"That client's secret, if it has one."`
 	RedirectURL  string `name:"redirect-url" placeholder:"URL" help:"The client's redirect URI. By default /api/auth/outside/callback at the address that the browser used."`
-	Name         string `help:"What the sign-in page calls the provider. By default the issuer's host."`
+	Name         string `help:"The provider's name on the sign-in page. By default the issuer's host."`
 }
 
 // issuer verifies the tokens of an outside provider.

@@ -11,7 +11,7 @@ import (
 // Limits bound a server's subscriptions; the tags make them flags. A zero field means its default.
 type Limits struct {
 	MaxSubscriptions     int `default:"10000" help:"Maximum number of subscriptions to changes on this server."`
-	MaxUserSubscriptions int `default:"100" help:"Maximum number of subscriptions of one user on this server."`
+	MaxUserSubscriptions int `default:"100" help:"Maximum number of subscriptions for each user on this server."`
 }
 
 // Quota counts subscriptions or sockets against the Limits.

@@ -26,18 +26,18 @@ var statements = sqlfile.Statements(statementFile)
 
 // Location says where new bytes are kept; the tags make flags of it.
 type Location struct {
-	URL     string        `name:"files-url" placeholder:"URL" help:"Keep the bytes of new files in an S3 store, such as s3://bucket/prefix. By default they are in PostgreSQL."`
-	Keep    time.Duration `name:"files-keep" help:"Leave deleted and replaced files in that store for this long, such as 720h, so that a restored database finds them."`
-	Timeout time.Duration `name:"files-timeout" default:"10s" help:"Fail a request to that store after this long without a response."`
+	URL     string        `name:"files-url" placeholder:"URL" help:"Store the contents of new files in S3, such as s3://bucket/prefix. By default they are in PostgreSQL."`
+	Keep    time.Duration `name:"files-keep" help:"Keep deleted and replaced files in the object store for this long, such as 720h, so that a restored database finds them."`
+	Timeout time.Duration `name:"files-timeout" default:"10s" help:"Time without a response after which a request to the object store fails."`
 }
 
 // Settings are those of a server's files. A zero field means its default.
 type Settings struct {
 	Location `embed:""`
 
-	MaxImagePixels int64 `default:"50000000" help:"Maximum number of pixels in an image to scale."`
-	MaxImageCopies int   `default:"32" help:"Maximum number of cached scaled copies of a file."`
-	MaxScalings    int   `default:"2" help:"Maximum number of images scaled at once."`
+	MaxImagePixels int64 `default:"50000000" help:"Maximum number of pixels in an image to resize."`
+	MaxImageCopies int   `default:"32" help:"Maximum number of resized copies stored for each file."`
+	MaxScalings    int   `default:"2" help:"Maximum number of images resized at once."`
 }
 
 // Store writes bytes where the settings say, and reads them from either place. It uses the owner's connections only for

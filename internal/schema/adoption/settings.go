@@ -25,8 +25,8 @@ var queries = sqlfile.Statements(file)
 
 // Settings say which tables to serve. They are kept in the database, where an empty one stays as it is.
 type Settings struct {
-	Adopt   []string `placeholder:"PATTERN" help:"The tables to serve: all, none, or patterns such as posts,sales.*,!*_log. Kept in the database; at first all."`
-	Schemas []string `placeholder:"SCHEMA" help:"The schemas to serve, such as public,sales. Kept in the database; at first public."`
+	Adopt   []string `placeholder:"PATTERN" help:"The tables to serve: all, none, or patterns such as posts,sales.*,!*_log. Stored in the database; initially all."`
+	Schemas []string `placeholder:"SCHEMA" help:"The schemas to serve, such as public,sales. Stored in the database; initially public."`
 }
 
 // Matcher is Adopt as a regular expression of PostgreSQL's for schema.table, or nil for every table.
