@@ -85,7 +85,7 @@ func (c client) run(ctx context.Context, fn func(client) error) error {
 	return fn(c)
 }
 
-// call returns the body of a success, and a refusal as an error with a line for each of its messages.
+// call returns the body of a success, and an error response as an error with a line for each of its messages.
 func (c client) call(ctx context.Context, method, path string, query url.Values, body io.Reader) (io.ReadCloser, error) {
 	request, err := http.NewRequestWithContext(ctx, method, c.origin+"/api"+path+"?"+query.Encode(), body)
 	if err != nil {
@@ -103,17 +103,17 @@ func (c client) call(ctx context.Context, method, path string, query url.Values,
 		return response.Body, nil
 	}
 	defer response.Body.Close()
-	e := &refusal{status: response.StatusCode}
+	e := &errorResponse{status: response.StatusCode}
 	_ = json.NewDecoder(response.Body).Decode(e)
 	return nil, errors.Join(ctx.Err(), e)
 }
 
-type refusal struct {
+type errorResponse struct {
 	status int
 	Errors []struct{ Message string }
 }
 
-func (r *refusal) Error() string {
+func (r *errorResponse) Error() string {
 	if len(r.Errors) == 0 {
 		return fmt.Sprintf("the call ended with the status %d", r.status)
 	}
@@ -129,7 +129,7 @@ type inProcess struct{ http.Handler }
 
 func (h inProcess) RoundTrip(r *http.Request) (*http.Response, error) {
 	from, to := io.Pipe()
-	w := &pipedAnswer{PipeWriter: to, header: http.Header{}, status: make(chan int, 1)}
+	w := &pipedResponse{PipeWriter: to, header: http.Header{}, status: make(chan int, 1)}
 	go func() {
 		defer func() {
 			// A handler panics to break off an answer that it has begun.
@@ -145,23 +145,23 @@ func (h inProcess) RoundTrip(r *http.Request) (*http.Response, error) {
 	return &http.Response{StatusCode: <-w.status, Body: from, Request: r}, nil
 }
 
-type pipedAnswer struct {
+type pipedResponse struct {
 	*io.PipeWriter
 	header http.Header
 	status chan int
 }
 
-func (a *pipedAnswer) Header() http.Header { return a.header }
+func (a *pipedResponse) Header() http.Header { return a.header }
 
 // WriteHeader never waits. Only the first status is received.
-func (a *pipedAnswer) WriteHeader(status int) {
+func (a *pipedResponse) WriteHeader(status int) {
 	select {
 	case a.status <- status:
 	default:
 	}
 }
 
-func (a *pipedAnswer) Write(p []byte) (int, error) {
+func (a *pipedResponse) Write(p []byte) (int, error) {
 	a.WriteHeader(http.StatusOK)
 	return a.PipeWriter.Write(p)
 }

@@ -24,7 +24,8 @@ func (c *checkCommand) Run(ctx context.Context) error {
 		}
 		count := map[string]int{}
 		for _, finding := range findings {
-			if count[finding.Level]++; !c.JSON {
+			count[finding.Level]++
+			if !c.JSON {
 				fmt.Println(finding.Text())
 			}
 		}

@@ -78,7 +78,8 @@ func replaceFile(name string, content io.Reader) error {
 		return err
 	}
 	_, err = io.Copy(file, content)
-	if err = errors.Join(err, file.Close()); written == name {
+	err = errors.Join(err, file.Close())
+	if written == name {
 		return err
 	}
 	defer os.Remove(written)

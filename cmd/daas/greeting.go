@@ -13,7 +13,7 @@ import (
 	"github.com/daas-project/daas/server"
 )
 
-// greet says what a start did that nobody asked for, and what it left undone that somebody may expect.
+// greet prints what the start did by default, and which settings it ignored.
 func (c *serveCommand) greet(ctx context.Context, started *server.Server) error {
 	owner, err := db.Open(ctx, c.Config.DatabaseURL)
 	if err != nil {
@@ -29,7 +29,7 @@ func (c *serveCommand) greet(ctx context.Context, started *server.Server) error 
 	return printAdoption(ctx, owner, made != "")
 }
 
-// printAdoption speaks at the first start, and later while nothing of the application's is served.
+// printAdoption prints at the first start, and later while nothing of the application's is served.
 func printAdoption(ctx context.Context, owner *pgxpool.Pool, first bool) error {
 	summary, err := adoption.Summarize(ctx, owner)
 	if err != nil || !first && summary.Tables+summary.Views > 0 {

@@ -61,7 +61,7 @@ func (c *importCommand) Run(ctx context.Context) error {
 	return c.API.connect(ctx, func(api client) error {
 		if c.Collection == "" {
 			found, err := api.call(ctx, http.MethodGet, "/collections/"+url.PathEscape(name), nil, nil)
-			if e, ok := errors.AsType[*refusal](err); ok && e.status == http.StatusNotFound {
+			if e, ok := errors.AsType[*errorResponse](err); ok && e.status == http.StatusNotFound {
 				c.Create = true
 			} else if err != nil {
 				return err
@@ -72,7 +72,7 @@ func (c *importCommand) Run(ctx context.Context) error {
 		var body io.Reader = file
 		bar := newProgress("Importing", c.API.URL != "")
 		if info, err := file.Stat(); err == nil && c.API.URL != "" {
-			// Of a server elsewhere, only the upload can be seen.
+			// With a remote server, progress is known only for the upload.
 			body = io.TeeReader(file, &counter{bar: bar, total: cmp.Or(info.Size(), -1)})
 		}
 		answer, err := api.call(transfer.WithProgress(ctx, bar.show), http.MethodPost, "/utils/import/"+url.PathEscape(name), c.query(), body)

@@ -20,7 +20,7 @@ type liftCommand struct {
 	Command  []string `arg:"" passthrough:"partial" help:"The migration tool and its arguments, after --."`
 }
 
-// Run exits as the command did. Its own words go to standard error, which leaves standard output to the command.
+// Run exits as the command did. Its own messages go to standard error, which leaves standard output to the command.
 func (c *liftCommand) Run(ctx context.Context) error {
 	if c.Command[0] == "--" {
 		c.Command = c.Command[1:]
@@ -40,7 +40,7 @@ func (c *liftCommand) Run(ctx context.Context) error {
 	err := c.Database.inspect(ctx, func(owner *pgxpool.Pool) error {
 		result, err := lift.While(ctx, owner, func() {
 			fmt.Fprintln(os.Stderr, "daas: the rules are lifted, and the collections closed to DaaS's users.")
-			code = runToItsEnd(c.Command, signals)
+			code = runAndWait(c.Command, signals)
 		})
 		if err != nil {
 			return err
@@ -62,8 +62,8 @@ func (c *liftCommand) Run(ctx context.Context) error {
 	return err
 }
 
-// runToItsEnd passes signals on, and returns the exit code as a shell would.
-func runToItsEnd(arguments []string, signals <-chan os.Signal) int {
+// runAndWait passes signals on, and returns the exit code as a shell would.
+func runAndWait(arguments []string, signals <-chan os.Signal) int {
 	command := exec.Command(arguments[0], arguments[1:]...)
 	command.Stdin, command.Stdout, command.Stderr = os.Stdin, os.Stdout, os.Stderr
 	if err := command.Start(); err != nil {

@@ -43,7 +43,7 @@ Try it with an embedded database, or serve yours:
   daas serve --demo
   daas serve --database-url postgres://owner:password@host/database`
 
-// errReported fails a command that has already said why.
+// errReported fails a command that has already printed its error.
 var errReported = errors.New("reported")
 
 func main() {

@@ -8,7 +8,7 @@ import (
 	"golang.org/x/term"
 )
 
-// progress is a bar on standard error, if that is a terminal. It appears with the first news.
+// progress is a bar on standard error, if that is a terminal. It appears with the first update.
 type progress struct {
 	title string
 	bytes bool

@@ -109,7 +109,7 @@ func (c *serveCommand) Run(ctx context.Context) error {
 
 // serve answers requests until ctx ends, and then lets those that are running finish.
 func (c *serveCommand) serve(ctx context.Context, listener net.Listener, handler http.Handler) error {
-	// Bodies and answers have no deadline as a whole; the handler sees to it that they keep moving.
+	// Bodies and answers have no deadline as a whole; the handler enforces a minimum transfer rate.
 	web := &http.Server{
 		Handler: handler, ReadHeaderTimeout: cmp.Or(c.Config.ClientTimeout, 30*time.Second), IdleTimeout: 2 * time.Minute,
 		MaxHeaderBytes: 2*c.Config.Limits.MaxURL + 64<<10,

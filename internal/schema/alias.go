@@ -17,7 +17,7 @@ func (e *Editor) createAlias(ctx context.Context, f Field) error {
 	if err := checkName("field", f.Field); err != nil {
 		return err
 	}
-	// One that is marked as more than files is a description of a field whose relation comes by itself.
+	// If meta.special holds more than "files", this is a full description, and the relation is created by a separate call.
 	if related := f.Meta.option("related_collection"); f.Meta.is(specialFiles) &&
 		(related != "" || !slices.ContainsFunc([]string{aliasType, specialM2M}, f.Meta.is)) && !f.Meta.is(specialO2M) {
 		f.Meta.mark(specialM2M, true)
@@ -40,7 +40,7 @@ func (e *Editor) createAlias(ctx context.Context, f Field) error {
 }
 
 func (e *Editor) saveAlias(ctx context.Context, collection, name string, meta Meta) error {
-	// It is by one of these that the catalog tells an alias from what a dropped column left behind.
+	// The catalog needs one of these specials to tell an alias from the leftover metadata of a dropped column.
 	if !meta.is(specialO2M) && !meta.is(specialM2M) {
 		meta.mark(aliasType, true)
 	}
@@ -67,9 +67,9 @@ func (e *Editor) createM2M(ctx context.Context, f Field, related string) error {
 		return err
 	}
 	name := cmp.Or(f.Meta.option("junction_collection"), strings.TrimPrefix(f.Collection, reservedPrefix)+"_"+related)
-	if len(name) > longestName {
+	if len(name) > maxNameLength {
 		return invalid("The junction's name, %q, is longer than %d bytes; choose one with meta.options.junction_collection.",
-			name, longestName).On(f.Field)
+			name, maxNameLength).On(f.Field)
 	}
 	near, far := reference(f.Collection+"_id", f.Collection), reference(related+"_id", related)
 	if related == f.Collection {
@@ -88,7 +88,8 @@ func (e *Editor) createM2M(ctx context.Context, f Field, related string) error {
 		}
 	} else {
 		near.Field = keyTo(junction, f.Collection, "")
-		if far.Field = keyTo(junction, related, near.Field); near.Field == "" || far.Field == "" {
+		far.Field = keyTo(junction, related, near.Field)
+		if near.Field == "" || far.Field == "" {
 			return conflict("%q exists and does not join %q to %q; name another with meta.options.junction_collection.",
 				name, f.Collection, related).On(f.Field)
 		}

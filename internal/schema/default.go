@@ -17,7 +17,7 @@ import (
 
 const randomUUID = "gen_random_uuid()"
 
-// clockFunctions are spelled as PostgreSQL prints them.
+// clockFunctions are written as PostgreSQL prints them.
 var clockFunctions = []string{"now()", "CURRENT_TIMESTAMP", "CURRENT_DATE", "CURRENT_TIME", "LOCALTIMESTAMP"}
 
 // defaultFunction returns the function that a default names, or "". No such name is a value of the
@@ -65,7 +65,7 @@ var constant = regexp.MustCompile(`^(?:'((?:[^']|'')*)'::(?:[\w .\[\]]|"[^"]*"|\
 
 // describeDefault returns a column's default as a value if it is one, and otherwise as SQL.
 func describeDefault(f *catalog.Field) (value jsonv.Value, expression string) {
-	if f.Default == "" || counts(f) || strings.HasPrefix(f.Default, "NULL::") {
+	if f.Default == "" || autoIncrements(f) || strings.HasPrefix(f.Default, "NULL::") {
 		return null, ""
 	}
 	if defaultFunction(f.Type, f.Default) == f.Default {
@@ -114,7 +114,8 @@ func listOf(element *catalog.Type, text string) jsonv.Value {
 	}
 	values := make([]string, len(array.Elements))
 	for i, e := range array.Elements {
-		if values[i] = "null"; e.Valid {
+		values[i] = "null"
+		if e.Valid {
 			values[i] = valueOf(element, e.String).Raw()
 		}
 	}

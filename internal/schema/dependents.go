@@ -25,7 +25,7 @@ func overlap(a, b []*catalog.Field) bool {
 	return slices.ContainsFunc(a, func(f *catalog.Field) bool { return slices.Contains(b, f) })
 }
 
-// refuseIfUsed names the rules that depend on fields which are about to go. The rules of the collection
+// refuseIfUsed names the rules that depend on fields which are about to be dropped. The rules of the collection
 // `going`, and the validation of the fields themselves, go with them.
 func refuseIfUsed(cat *catalog.Catalog, what string, fields []*catalog.Field, going *catalog.Collection) error {
 	var users []string
@@ -45,9 +45,9 @@ func refuseIfUsed(cat *catalog.Catalog, what string, fields []*catalog.Field, go
 			}
 		}
 	}
-	const most = 5
-	if len(users) > most {
-		users = append(users[:most:most], fmt.Sprintf("%d more", len(users)-most))
+	const maxListed = 5
+	if len(users) > maxListed {
+		users = append(users[:maxListed:maxListed], fmt.Sprintf("%d more", len(users)-maxListed))
 	}
 	if users != nil {
 		return conflict("%s is used by %s. Change that first.", what, strings.Join(users, ", and by "))

@@ -99,7 +99,7 @@ func markToMany(meta Meta, r *catalog.Relation) {
 	meta.mark(specialO2M, !junction)
 }
 
-// sized matches the types whose modifier a description gives apart.
+// sized matches the types whose modifier is a separate member of a description.
 var sized = regexp.MustCompile(`^(character varying|character|numeric)\([-\d,]+\)$`)
 
 func describeColumn(f *catalog.Field) *Column {
@@ -107,7 +107,7 @@ func describeColumn(f *catalog.Field) *Column {
 		DataType: sized.ReplaceAllString(f.Declared, "$1"), MaxLength: given(f.MaxLength), NumericPrecision: given(f.Precision),
 		GenerationExpression: f.Generated, IsGenerated: f.Generated != "" || f.Identity == "a",
 		IsNullable: new(f.Nullable), IsUnique: new(f.Unique), IsIndexed: new(f.Indexed), IsPrimaryKey: new(f.InKey()),
-		HasAutoIncrement: new(counts(f)), ForeignKeyTable: given(""), ForeignKeyColumn: given(""),
+		HasAutoIncrement: new(autoIncrements(f)), ForeignKeyTable: given(""), ForeignKeyColumn: given(""),
 		Choices: f.Type.Labels, IsArray: f.Type.Kind == catalog.Array,
 	}
 	if column.IsArray {
@@ -124,8 +124,8 @@ func describeColumn(f *catalog.Field) *Column {
 	return column
 }
 
-// counts reports whether the column numbers new items by itself.
-func counts(f *catalog.Field) bool {
+// autoIncrements reports whether the column is an identity or draws from a sequence.
+func autoIncrements(f *catalog.Field) bool {
 	return f.Identity != "" || f.Type.Kind == catalog.Integer && nextval.MatchString(f.Default)
 }
 

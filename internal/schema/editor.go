@@ -68,11 +68,11 @@ func (e *Editor) related(ctx context.Context, name, field string) (*catalog.Coll
 	return c, err
 }
 
-// exec makes a change. What PostgreSQL refuses is worded for the admin.
+// exec makes a change. PostgreSQL's errors are translated for the admin.
 func (e *Editor) exec(ctx context.Context, sql string, args ...any) error {
 	e.cat = nil
 	_, err := e.tx.Exec(ctx, sql, append([]any{pgx.QueryExecModeExec}, args...)...)
-	return refusal(err)
+	return translateError(err)
 }
 
 func (e *Editor) alter(ctx context.Context, c *catalog.Collection, action string) error {
@@ -91,9 +91,9 @@ func (e *Editor) lift(ctx context.Context, c *catalog.Collection) error {
 	return e.exec(ctx, "SELECT daas.lift($1)", c.Name)
 }
 
-// refusal leaves alone the errors that are not the admin's doing, such as a lock that was not to be had.
+// translateError returns unchanged the errors that the admin did not cause, such as a lock timeout.
 // It passes on PostgreSQL's detail only where that names objects: elsewhere it may hold a hash.
-func refusal(err error) error {
+func translateError(err error) error {
 	pg, ok := errors.AsType[*pgconn.PgError](err)
 	if !ok {
 		return err
@@ -116,15 +116,15 @@ func refusal(err error) error {
 	return err
 }
 
-// longestName is PostgreSQL's limit, past which it would cut a name short without a word.
-const longestName = 63
+// maxNameLength is PostgreSQL's limit, beyond which it silently truncates a name.
+const maxNameLength = 63
 
 func checkName(what, name string) error {
 	switch {
 	case name == "":
 		return invalid("The %s needs a name.", what)
-	case len(name) > longestName:
-		return invalid("The %s name %s is %d bytes long; PostgreSQL allows %d.", what, fault.Excerpt(name), len(name), longestName)
+	case len(name) > maxNameLength:
+		return invalid("The %s name %s is %d bytes long; PostgreSQL allows %d.", what, fault.Excerpt(name), len(name), maxNameLength)
 	case !utf8.ValidString(name) || strings.ContainsFunc(name, unicode.IsControl) || strings.TrimSpace(name) != name:
 		return invalid("The %s name %q holds a control character, or starts or ends with a space.", what, name)
 	case slices.Contains([]string{".", "..", "*", "_and", "_or"}, name):

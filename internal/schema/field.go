@@ -12,7 +12,7 @@ import (
 
 // CreateField adds a column or an alias, with the relations that it asks for.
 func (e *Editor) CreateField(ctx context.Context, collection string, f Field) error {
-	c, err := e.giveWay(ctx, collection, f.Field)
+	c, err := e.dropReplaceable(ctx, collection, f.Field)
 	if err != nil {
 		return err
 	}
@@ -33,7 +33,7 @@ func (e *Editor) CreateField(ctx context.Context, collection string, f Field) er
 	return e.connect(ctx, []Field{f})
 }
 
-// normalised returns a copy that can be changed, has a Schema, and says in one way what can be said in several.
+// normalised returns a copy that can be changed, has a Schema, and uses one form for settings that have several.
 func normalised(collection string, f Field) Field {
 	var column Column
 	if f.Schema != nil {
@@ -70,7 +70,7 @@ func withKeyType(cat *catalog.Catalog, planned map[string]Collection, f Field) F
 	if table == "" || f.Type != "" || f.Schema.DataType != "" {
 		return f
 	}
-	// If there is no such column, it is the relation that says so.
+	// If there is no such column, creating the relation reports it.
 	f.Type = "uuid"
 	if c, ok := planned[table]; ok {
 		if name == "" && len(c.Schema.PrimaryKey) == 1 {
@@ -111,7 +111,7 @@ func (e *Editor) addColumn(ctx context.Context, c *catalog.Collection, f Field) 
 	return e.finishColumn(ctx, c, f, key)
 }
 
-// columnDefinition checks a new column and spells it, all but its part in the primary key.
+// columnDefinition checks a new column and renders its SQL, except for the primary key.
 func (e *Editor) columnDefinition(ctx context.Context, c *catalog.Collection, d Field, singleKey bool) (string, error) {
 	if err := checkName("field", d.Field); err != nil {
 		return "", err
@@ -151,7 +151,7 @@ func (e *Editor) columnDefinition(ctx context.Context, c *catalog.Collection, d 
 	return definition, nil
 }
 
-// valueSource spells where a new column gets the value that nobody gave it.
+// valueSource renders a new column's default, identity or generation clause.
 func (e *Editor) valueSource(f *catalog.Field, d Field, isKey bool) (string, error) {
 	column := d.Schema
 	switch {
@@ -212,7 +212,7 @@ func (e *Editor) connect(ctx context.Context, fields []Field) error {
 				return err
 			}
 		}
-		// One catalog serves for all: a new foreign key does not bear on the next.
+		// Load the catalog once: a new foreign key does not affect the next.
 		if err := e.addForeignKey(ctx, cat, relationOf(f), false); err != nil {
 			return err
 		}

@@ -82,8 +82,9 @@ func (u *update) resolve(ctx context.Context) error {
 	if keepsColumn {
 		fieldType = ""
 	}
-	if column.DataType == "" || column.DataType == u.was.DataType || loosely(u.fieldType, column.DataType) {
-		if column.DataType = ""; keepsColumn {
+	if column.DataType == "" || column.DataType == u.was.DataType || restatesType(u.fieldType, column.DataType) {
+		column.DataType = ""
+		if keepsColumn {
 			column.DataType = u.was.DataType
 		}
 	}
@@ -173,8 +174,8 @@ func (u *update) changeKey(ctx context.Context) error {
 
 func (u *update) changeIncrement(ctx context.Context) error {
 	f := u.old
-	switch increments := flag(u.want.HasAutoIncrement, counts(f)); {
-	case increments == counts(f):
+	switch increments := flag(u.want.HasAutoIncrement, autoIncrements(f)); {
+	case increments == autoIncrements(f):
 		return nil
 	case !increments && f.Identity != "":
 		return u.alterColumn(ctx, "DROP IDENTITY")
@@ -237,7 +238,7 @@ func (u *update) changeForeignKey(ctx context.Context) error {
 		}
 		return u.CreateRelation(ctx, relationOf(wanted))
 	}
-	// Null drops nothing: a client that builds a whole schema object sends it without meaning anything.
+	// Null does not drop the key, since clients that send a whole schema object fill it with nulls.
 	if table := u.want.ForeignKeyTable.Value; table != "" && table != f.ToOne.One.Name {
 		return refuseRepointing(f.ToOne)
 	}

@@ -26,7 +26,7 @@ func (u *update) changeHash(ctx context.Context) error {
 		if held {
 			return conflict("%q holds hashes, which would become readable. Clear it first.", f.Name).On(f.Name)
 		}
-		return refusal(err)
+		return translateError(err)
 	}
 	if err := checkHashLength(u.new); err != nil {
 		return err
@@ -40,7 +40,7 @@ func (u *update) changeHash(ctx context.Context) error {
 			"Clear it first, or copy the values into a new hash field.", f.Name).On(f.Name)
 	}
 	if err != nil {
-		return refusal(err)
+		return translateError(err)
 	}
 	return u.scrubActivity(ctx)
 }

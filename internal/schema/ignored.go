@@ -39,20 +39,20 @@ func Ignored[T Collection | Field | Relation](v jsonv.Value) []string {
 				ignored = append(ignored, "fields."+f.Get("field").Text()+"."+path)
 			}
 		}
-		if v.Get("fields").Exists() && asks(meta.Get("primary_key")) {
+		if v.Get("fields").Exists() && isSet(meta.Get("primary_key")) {
 			// What is created here is a table, which has a key of its own.
 			ignored = append(ignored, "meta.primary_key")
 		}
 	case *Field:
-		ignored = slices.Concat(ignored, unknownSettings(meta, fieldDefaults, fieldSettings), idleInField(v))
+		ignored = slices.Concat(ignored, unknownSettings(meta, fieldDefaults, fieldSettings), ignoredInField(v))
 	case *Relation:
 		ignored = append(ignored, unknownSettings(meta, relationDefaults, relationSettings)...)
 	}
 	return ignored
 }
 
-// asks reports whether a value asks for anything. Clients send whole forms, of which most is blank.
-func asks(v jsonv.Value) bool {
+// isSet reports whether a value is not blank. Clients send whole forms, which are mostly blank.
+func isSet(v jsonv.Value) bool {
 	return !v.IsNull() && !slices.Contains([]string{"false", `""`, "[]", "{}"}, v.Raw())
 }
 
@@ -65,7 +65,7 @@ func unknownMembers(v jsonv.Value, t reflect.Type) (unknown []string) {
 			return strings.EqualFold(tag, name)
 		})
 		switch {
-		case at < 0 && asks(value):
+		case at < 0 && isSet(value):
 			unknown = append(unknown, name)
 		case at >= 0 && name == "schema":
 			inner := fields[at].Type
@@ -82,15 +82,15 @@ func unknownMembers(v jsonv.Value, t reflect.Type) (unknown []string) {
 
 func unknownSettings(meta jsonv.Value, defaults Meta, settings []string) (unknown []string) {
 	for key, value := range meta.Members() {
-		if asks(value) && !defaults[key].Exists() && !slices.Contains(settings, key) {
+		if isSet(value) && !defaults[key].Exists() && !slices.Contains(settings, key) {
 			unknown = append(unknown, "meta."+key)
 		}
 	}
 	return unknown
 }
 
-// idleInField returns the specials that DaaS does not know, and the settings that this kind of field cannot have.
-func idleInField(v jsonv.Value) (idle []string) {
+// ignoredInField returns the specials that DaaS does not know, and the settings that this kind of field cannot have.
+func ignoredInField(v jsonv.Value) (idle []string) {
 	meta := metaOf(v.Get("meta"))
 	for _, special := range meta.specials() {
 		if stampKinds[special] == nil && !slices.Contains(knownSpecials, special) {
@@ -98,7 +98,7 @@ func idleInField(v jsonv.Value) (idle []string) {
 		}
 	}
 	for _, key := range columnSettings {
-		if asks(meta[key]) && (v.Get("type").Text() == aliasType || meta.onlyInAlias()) {
+		if isSet(meta[key]) && (v.Get("type").Text() == aliasType || meta.onlyInAlias()) {
 			idle = append(idle, "meta."+key)
 		}
 	}

@@ -9,7 +9,7 @@ import (
 	"github.com/daas-project/daas/internal/model/catalog"
 )
 
-// Meta is metadata. Keys that DaaS does not know are kept and echoed.
+// Meta is metadata. Keys that DaaS does not know are stored and returned unchanged.
 type Meta map[string]jsonv.Value
 
 var null, yes = jsonv.Trusted("null"), jsonv.Trusted("true")
@@ -88,7 +88,8 @@ func (m Meta) mark(special string, on bool) {
 	if on {
 		specials = append(specials, special)
 	}
-	if m["special"] = null; len(specials) > 0 {
+	m["special"] = null
+	if len(specials) > 0 {
 		m["special"] = toJSON(specials)
 	}
 }
@@ -109,7 +110,7 @@ var stampKinds = map[string][]catalog.Kind{
 	catalog.SpecialHash: {catalog.Text},
 }
 
-// checkField refuses the metadata that the database could not act on. Sync judges meta.validation.
+// checkField refuses the metadata that the database could not act on. Sync checks meta.validation.
 func (m Meta) checkField(name string, t *catalog.Type) error {
 	for _, key := range []string{"required", "readonly", "hidden"} {
 		if !m[key].IsNull() && !m[key].IsBool() {

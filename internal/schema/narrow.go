@@ -88,7 +88,7 @@ func narrowField(a *catalog.Access, f *catalog.Field, d *Field) {
 	}
 }
 
-// narrowOptions keeps the options that speak of a related collection only if the caller knows what they name.
+// narrowOptions keeps the options that refer to a related collection only if the caller knows what they name.
 func narrowOptions(a *catalog.Access, f *catalog.Field, options Meta) Meta {
 	related, _, _ := f.Related()
 	if related == nil {

@@ -160,7 +160,7 @@ func (e *Editor) UpdateRelation(ctx context.Context, collection, field string, p
 var definitionTail = regexp.MustCompile(`(?: ON DELETE (?:RESTRICT|CASCADE|SET NULL|SET DEFAULT)(?: \(.*\))?)?` +
 	`((?: DEFERRABLE| INITIALLY DEFERRED| NOT ENFORCED| NOT VALID)*)$`)
 
-// setOnDelete makes the constraint anew from its own definition, so that the rest of it is kept.
+// setOnDelete recreates the constraint from its own definition, so that the rest of it is kept.
 func (e *Editor) setOnDelete(ctx context.Context, r *catalog.Relation, spelled string) error {
 	action, err := deleteAction(spelled, r.Columns)
 	if err != nil {

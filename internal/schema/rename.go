@@ -42,13 +42,17 @@ func (e *Editor) RenameCollection(ctx context.Context, name, to string) (string,
 	}
 	return to, inOrder(
 		func() error { return e.alterName(ctx, c, "RENAME TO "+quote.Ident(relation)) },
-		func() error { return e.respell(ctx, respelling{cat: cat, collection: c, to: to}) },
+		func() error { return e.rewriteReferences(ctx, renamer{cat: cat, collection: c, to: to}) },
 		// What a dropped table of the new name left behind was not meant for this one.
 		func() error { return e.exec(ctx, statements["forget_collection"], to) },
 		func() error { return adoption.Renamed(ctx, e.tx, name, to) },
 		func() error { return e.exec(ctx, renames["move_collection"], name, to) },
-		func() error { return e.past(ctx, catalog.Shares, "guard_shares", renames["move_shares"], name, to) },
-		func() error { return e.past(ctx, catalog.Activity, "refuse_edit", renames["move_activity"], name, to) },
+		func() error {
+			return e.withoutTrigger(ctx, catalog.Shares, "guard_shares", renames["move_shares"], name, to)
+		},
+		func() error {
+			return e.withoutTrigger(ctx, catalog.Activity, "refuse_edit", renames["move_activity"], name, to)
+		},
 	)
 }
 
@@ -65,7 +69,7 @@ func (e *Editor) RenameField(ctx context.Context, collection, name, to string) e
 	cat := e.cat
 	err = inOrder(
 		func() error { return checkName("field", to) },
-		func() error { return e.respell(ctx, respelling{cat: cat, field: f, to: to}) },
+		func() error { return e.rewriteReferences(ctx, renamer{cat: cat, field: f, to: to}) },
 		// A field list may still hold the new name, and must not come to cover this field by it.
 		func() error { return e.exec(ctx, statements["forget_field"], collection, to) },
 		func() error { return e.exec(ctx, statements["rename_alias"], collection, name, to) },
@@ -77,7 +81,7 @@ func (e *Editor) RenameField(ctx context.Context, collection, name, to string) e
 		func() error { return e.alterName(ctx, c, "RENAME COLUMN "+f.SQL()+" TO "+quote.Ident(to)) },
 		func() error { return e.exec(ctx, renames["move_relation"], collection, name, to) },
 		func() error {
-			return e.past(ctx, catalog.Activity, "refuse_edit", renames["move_revisions"], collection, name, to)
+			return e.withoutTrigger(ctx, catalog.Activity, "refuse_edit", renames["move_revisions"], collection, name, to)
 		},
 	)
 }
@@ -102,8 +106,8 @@ func (e *Editor) alterName(ctx context.Context, c *catalog.Collection, action st
 	return e.alter(ctx, c, action)
 }
 
-// past runs a statement with a trigger of a system table turned off.
-func (e *Editor) past(ctx context.Context, table, trigger, statement string, args ...any) error {
+// withoutTrigger runs a statement with a trigger of a system table turned off.
+func (e *Editor) withoutTrigger(ctx context.Context, table, trigger, statement string, args ...any) error {
 	alter := "ALTER TABLE public." + table
 	return inOrder(
 		func() error { return e.exec(ctx, alter+" DISABLE TRIGGER "+trigger) },
@@ -112,8 +116,8 @@ func (e *Editor) past(ctx context.Context, table, trigger, statement string, arg
 	)
 }
 
-// respell stores every rule and all metadata that the new name changes, still under the old names.
-func (e *Editor) respell(ctx context.Context, r respelling) (err error) {
+// rewriteReferences stores every rule and all metadata that the new name changes, still under the old names.
+func (e *Editor) rewriteReferences(ctx context.Context, r renamer) (err error) {
 	save := func(was, is jsonv.Value, statement string, key ...any) {
 		if err == nil && is.Raw() != was.Raw() {
 			err = e.exec(ctx, statements[statement], append(key, is.Raw())...)
@@ -138,7 +142,7 @@ func (e *Editor) respell(ctx context.Context, r respelling) (err error) {
 	return err
 }
 
-// stored gives "" for null.
+// stored returns "" for null.
 func stored(v jsonv.Value) string {
 	if v.IsNull() {
 		return ""

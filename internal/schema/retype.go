@@ -28,14 +28,15 @@ func (u *update) retype(ctx context.Context) error {
 	}
 	value := old.SQL()
 	if old.Type.Nondeterministic() {
-		// Under its own collation a changed string could pass for the same.
+		// Under its own collation a changed string could compare as equal.
 		value = "(" + value + ` COLLATE "C")`
 	}
 	converted := "(" + convert(value, old.Type, u.new.Type) + ")::" + u.new.Declared
 	lossy, err := u.exists(ctx, c, old.Type.NullTest(value, false)+" AND ("+survives(value, converted, old.Type, u.new.Type)+") IS NOT TRUE")
 	cause := "some of its values would change"
 	if pg, ok := errors.AsType[*pgconn.PgError](err); ok && refusesValue(pg.Code) {
-		if lossy = true; !old.Hash() {
+		lossy = true
+		if !old.Hash() {
 			cause = pg.Message
 		}
 	}
@@ -43,7 +44,7 @@ func (u *update) retype(ctx context.Context) error {
 		return conflict("Changing %q from %s to %s would lose data: %s.", old.Name, old.Declared, u.new.Declared, cause).On(old.Name)
 	}
 	if err != nil {
-		return refusal(err)
+		return translateError(err)
 	}
 	if err := u.lift(ctx, c); err != nil {
 		return err
@@ -51,7 +52,7 @@ func (u *update) retype(ctx context.Context) error {
 	if err := u.dropSearchIndexes(ctx); err != nil {
 		return err
 	}
-	declared := u.new.Declared + keptCollation(old.Type, u.new.Type)
+	declared := u.new.Declared + collateClause(old.Type, u.new.Type)
 	// Without USING, PostgreSQL can see that a longer string needs no rewrite of the table.
 	if old.Generated != "" || old.Type.Kind == catalog.Text && u.new.Type.Kind == catalog.Text {
 		return u.alterColumn(ctx, "TYPE "+declared)
@@ -59,7 +60,7 @@ func (u *update) retype(ctx context.Context) error {
 	if err := u.alterColumn(ctx, "TYPE "+declared+" USING "+converted); err != nil {
 		return err
 	}
-	if counts(old) && old.Sequence != "" && u.new.Type.Bits > old.Type.Bits && u.new.Type.Kind == catalog.Integer {
+	if autoIncrements(old) && old.Sequence != "" && u.new.Type.Bits > old.Type.Bits && u.new.Type.Kind == catalog.Integer {
 		return u.exec(ctx, "ALTER SEQUENCE "+old.Sequence+" AS "+u.new.Type.SQL)
 	}
 	return nil
@@ -81,9 +82,9 @@ func (u *update) dropSearchIndexes(ctx context.Context) error {
 	return u.exec(ctx, "DROP INDEX "+*indexes)
 }
 
-// keptCollation is the clause without which PostgreSQL would give the column the database's collation, and so
+// collateClause is the clause without which PostgreSQL would give the column the database's collation, and so
 // change its order and what counts as a duplicate.
-func keptCollation(from, to *catalog.Type) string {
+func collateClause(from, to *catalog.Type) string {
 	if to.Kind == catalog.Array {
 		to = to.Element
 	}
@@ -93,17 +94,17 @@ func keptCollation(from, to *catalog.Type) string {
 	return " COLLATE " + from.Collation.SQL
 }
 
-func isMoment(t *catalog.Type) bool {
+func isDateTime(t *catalog.Type) bool {
 	return t.Kind == catalog.Timestamptz || t.Kind == catalog.Timestamp || t.Kind == catalog.Date
 }
 
-// convert spells a value of one type as a value of another. Every pair compiles, so that an empty column
+// convert renders the SQL that converts a value from one type to another. Every pair compiles, so that an empty column
 // can take any type; a value that makes no sense in the new type fails when it is reached.
 func convert(value string, from, to *catalog.Type) string {
 	switch {
 	case from.SQL == to.SQL:
 		return value
-	case isMoment(from) && isMoment(to):
+	case isDateTime(from) && isDateTime(to):
 	case from.SQL == "money" && to.Numeric():
 		value += "::numeric"
 	case from.Numeric() && (to.Numeric() || to.SQL == "money"):
@@ -120,7 +121,7 @@ func convert(value string, from, to *catalog.Type) string {
 	case from.Kind == catalog.Binary && to.Kind == catalog.Text:
 		value = "convert_from(" + value + ", 'UTF8')"
 	case from.Kind == catalog.JSON && to.Kind == catalog.Array:
-		// ALTER TABLE allows no subquery. Brackets inside an element fail the way back, and so the check.
+		// ALTER TABLE allows no subquery. Brackets inside an element fail the reverse conversion, and so the check.
 		value = "translate(" + value + "::text, '[]', '{}')"
 	case from.Kind == catalog.JSON && to.Kind != catalog.Text && to.Kind != catalog.JSON:
 		value = "(" + value + "::jsonb #>> '{}')"
@@ -132,12 +133,12 @@ func convert(value string, from, to *catalog.Type) string {
 	return value + "::" + to.SQL
 }
 
-// survives is the condition that the converted value says all that the value did: as a rule, that it
-// converts back. Text that is parsed may be spelled anew, but must be unambiguous and lose no part.
+// survives is the condition that the converted value loses nothing, which usually means that it converts back. Parsed text
+// may change its format, but must be unambiguous and lose no part.
 func survives(value, converted string, from, to *catalog.Type) string {
 	if from.Kind == catalog.Text {
 		switch {
-		case isMoment(to):
+		case isDateTime(to):
 			return value + ` ~ '^\d{4}-\d\d-\d\d' AND ` + value + ` !~ '\.\d{7}' AND ` +
 				converted + "::timestamptz = " + value + "::timestamptz"
 		case to.Kind == catalog.Time:

@@ -27,7 +27,7 @@ type Table struct {
 	Name string `json:"name"`
 	// Kind is table, view, materialized_view or foreign_table.
 	Kind string `json:"kind"`
-	// PrimaryKey is in key order. Empty, as against nil, it asks for a table with no key.
+	// PrimaryKey is in key order. Empty, as opposed to nil, it asks for a table with no key.
 	PrimaryKey []string         `json:"primary_key"`
 	Comment    Optional[string] `json:"comment,omitzero"`
 }
@@ -41,7 +41,7 @@ type Field struct {
 	Schema     *Column `json:"schema"`
 	// AddIndex is another way to set Schema.IsIndexed.
 	AddIndex bool `json:"add_index,omitempty"`
-	// Builtin is told of a field that cannot be changed, and ignored in a request.
+	// Builtin marks a field that cannot be changed. It is ignored in a request.
 	Builtin bool `json:"builtin,omitempty"`
 }
 
@@ -136,7 +136,7 @@ func flag(member *bool, fallback bool) bool {
 	return *member
 }
 
-// Decode reads a description from JSON, and words its faults for the one who wrote it.
+// Decode reads a description from JSON, with errors meant for its author.
 func Decode[T Collection | Field | Relation](v jsonv.Value) (T, error) {
 	var description T
 	if !v.IsObject() {

@@ -12,7 +12,7 @@ var (
 	RelationDefaults   = Defaults(relationDefaults)
 )
 
-// Stated returns the keys of the metadata that say something.
+// Stated returns the keys of the metadata that differ from the defaults.
 func (d Defaults) Stated(m Meta) Meta {
 	stated := m.without(Meta(d))
 	for key, value := range stated {
@@ -23,7 +23,7 @@ func (d Defaults) Stated(m Meta) Meta {
 	return stated
 }
 
-// Replacing returns the patch that leaves only what `wanted` states of metadata that is now `old`.
+// Replacing returns the patch that turns the metadata `old` into `wanted`, resetting every other key.
 func (d Defaults) Replacing(old, wanted Meta) Meta {
 	patch := Meta{}
 	for key := range old {

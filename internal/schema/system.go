@@ -16,23 +16,23 @@ func Builtin(f *catalog.Field) bool {
 	if names == nil {
 		return f.Collection.System() && f.ToMany == nil
 	}
-	return slices.Contains(names, f.Name) || standsIn(f)
+	return slices.Contains(names, f.Name) || replaceable(f)
 }
 
-// standsIn reports whether a field is one that DaaS provides only where no admin has one of that name.
-func standsIn(f *catalog.Field) bool {
+// replaceable reports whether a field is one that DaaS provides only where no admin has one of that name.
+func replaceable(f *catalog.Field) bool {
 	return slices.Contains(f.Collection.Traits().ReplaceableFields, f.Name) && f.Meta.Get("system").Raw() == "true"
 }
 
-// giveWay drops a field that stands in for the one that an admin is creating, unless it holds values. So a
+// dropReplaceable drops a replaceable field that has the name of the one that an admin is creating, unless it holds values. So a
 // script or a snapshot that adds the field works on any database. It returns the collection as it then is.
-func (e *Editor) giveWay(ctx context.Context, collection, name string) (*catalog.Collection, error) {
+func (e *Editor) dropReplaceable(ctx context.Context, collection, name string) (*catalog.Collection, error) {
 	c, err := e.collection(ctx, collection)
-	if err != nil || c.Field(name) == nil || !standsIn(c.Field(name)) {
+	if err != nil || c.Field(name) == nil || !replaceable(c.Field(name)) {
 		return c, err
 	}
 	column := c.Field(name).SQL()
-	// The lock keeps a value from arriving between the look and the drop.
+	// The lock keeps a value from arriving between the check and the drop.
 	if err := e.exec(ctx, "LOCK TABLE "+c.SQL()); err != nil {
 		return nil, err
 	}

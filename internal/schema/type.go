@@ -15,8 +15,8 @@ import (
 const (
 	hashType = "hash"
 	varchar  = "character varying"
-	// shortestHash leaves room for an Argon2id hash with any likely parameters.
-	shortestHash = 128
+	// minHashLength leaves room for an Argon2id hash with any likely parameters.
+	minHashLength = 128
 )
 
 // dataTypes gives the column type of each field type.
@@ -31,21 +31,21 @@ var dataTypes = map[string]string{
 // ownTypeNames are the field types that name no type of PostgreSQL's.
 var ownTypeNames = []string{"string", hashType, "csv", "bigInteger", "binary", "dateTime"}
 
-// loosely reports whether a data_type only restates a field's type, as some clients fill it in.
-func loosely(fieldType, dataType string) bool {
+// restatesType reports whether a data_type only restates a field's type, as some clients fill it in.
+func restatesType(fieldType, dataType string) bool {
 	return dataTypes[fieldType] != "" && slices.Contains(ownTypeNames, dataType) ||
 		fieldType == "csv" && (dataType == "text" || dataType == "json")
 }
 
-// typeSpelling admits no string, comment, operator or second statement. What passes it and is a type to
-// to_regtype is therefore nothing but a type, wherever it is put.
-var typeSpelling = regexp.MustCompile(`^(?:[\pL\d_ .]|"(?:[^"\x00]|"")+"|\((?:[\w ,]|-\d)+\)|\[\d*\])+$`)
+// typePattern allows no string, comment, operator or second statement. Text that matches it, and that to_regtype accepts,
+// is safe to put into SQL.
+var typePattern = regexp.MustCompile(`^(?:[\pL\d_ .]|"(?:[^"\x00]|"")+"|\((?:[\w ,]|-\d)+\)|\[\d*\])+$`)
 
 // resolveType returns a field with the name, type and size that a description asks for.
 func (e *Editor) resolveType(ctx context.Context, name, fieldType string, column *Column) (*catalog.Field, error) {
 	spelled := column.DataType
 	switch {
-	case spelled == "" || loosely(fieldType, spelled):
+	case spelled == "" || restatesType(fieldType, spelled):
 		spelled = dataTypes[fieldType]
 	case slices.Contains(ownTypeNames, spelled) && fieldType == "":
 		spelled = dataTypes[spelled]
@@ -58,7 +58,7 @@ func (e *Editor) resolveType(ctx context.Context, name, fieldType string, column
 	var err error
 	for _, spelling := range []string{spelled, "public." + spelled} {
 		// A syntax error aborts the transaction, so only a single name is tried a second time.
-		if f.Type == nil && typeSpelling.MatchString(spelling) && (spelling == spelled || singleName.MatchString(spelled)) {
+		if f.Type == nil && typePattern.MatchString(spelling) && (spelling == spelled || singleName.MatchString(spelled)) {
 			if err = e.findType(ctx, f, spelling); err != nil {
 				return nil, err
 			}
@@ -67,7 +67,7 @@ func (e *Editor) resolveType(ctx context.Context, name, fieldType string, column
 	switch {
 	case f.Type == nil:
 		return nil, invalid("The data_type of %q, %s, is not a type in this database.", name, fault.Excerpt(spelled)).On(name)
-	case !suits(fieldType, f.Type):
+	case !matchesFieldType(fieldType, f.Type):
 		// The field's type decides.
 		plain := *column
 		plain.DataType = ""
@@ -111,14 +111,14 @@ func (e *Editor) findType(ctx context.Context, f *catalog.Field, spelling string
 	if strings.Contains(spelling, "(") || strings.HasPrefix(f.Declared, "interval") || spelling == "bpchar" {
 		f.Declared = spelling
 	}
-	if err := refusal(rows.Err()); fault.CodeOf(err) == "" {
+	if err := translateError(rows.Err()); fault.CodeOf(err) == "" {
 		return err
 	}
 	return invalid("The data_type of %q, %s, is not a type.", f.Name, fault.Excerpt(spelling)).On(f.Name)
 }
 
-// suits reports whether a column of type t can be what the API calls fieldType.
-func suits(fieldType string, t *catalog.Type) bool {
+// matchesFieldType reports whether a column of type t can be what the API calls fieldType.
+func matchesFieldType(fieldType string, t *catalog.Type) bool {
 	switch fieldType {
 	case "", "unknown", t.Name():
 		return true
@@ -154,8 +154,8 @@ func setSize(f *catalog.Field, column *Column) error {
 }
 
 func checkHashLength(f *catalog.Field) error {
-	if f.MaxLength > 0 && f.MaxLength < shortestHash {
-		return invalid("The hash field %q needs a max_length of %d or more, or none.", f.Name, shortestHash).On(f.Name)
+	if f.MaxLength > 0 && f.MaxLength < minHashLength {
+		return invalid("The hash field %q needs a max_length of %d or more, or none.", f.Name, minHashLength).On(f.Name)
 	}
 	return nil
 }

@@ -1,6 +1,6 @@
 // Package system holds what is special to the system collections: their short names, the parameters and
-// fields that they have under those, and the forms in which users take their roles and secrets. All of
-// it comes down to item operations made as the caller, so the same permissions apply.
+// fields that they have under those, and the forms in which users take their roles and secrets. All of it is done by item
+// operations made as the caller, so the same permissions apply.
 package system
 
 import (
@@ -121,7 +121,7 @@ func extendActivity(_ *catalog.Access, q *query.Query, one bool) ([]read.Compute
 	}
 	to := q.Take("to")
 	if day, err := time.Parse(time.DateOnly, to.Text()); err == nil {
-		// A day counts to its end.
+		// A date without a time includes that whole day.
 		q.Narrow(`{"timestamp":{"_lte":"` + day.Format(time.DateOnly) + `T23:59:59.999999Z"}}`)
 	} else if to.Text() != "" {
 		q.Narrow(`{"timestamp":{"_lte":` + to.Raw() + "}}")
@@ -138,8 +138,8 @@ func narrowBy(q *query.Query, parameter, filter string) error {
 	return err
 }
 
-// linkCount is a field that counts what a junction's rows, as far as the caller sees them, link an item
-// to. It is nothing for a caller who cannot read the junction.
+// linkCount is a field that counts the items linked to an item by the junction rows that the caller can see. It is left
+// out for a caller who cannot read the junction.
 func linkCount(access *catalog.Access, name, junction, near, far string) []read.Computed {
 	c := access.Catalog.Collection(junction)
 	if !access.Reads(c.Field(near)) || !access.Reads(c.Field(far)) {

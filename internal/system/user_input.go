@@ -55,7 +55,8 @@ func roleList(access *catalog.Access, r *catalog.Relation, list jsonv.Value, pre
 			if seen[id] {
 				continue
 			}
-			if seen[id], v = true, jsonv.Trusted(`{"role_id":"`+id+`"}`); links[id] != "" {
+			seen[id], v = true, jsonv.Trusted(`{"role_id":"`+id+`"}`)
+			if links[id] != "" {
 				v = jsonv.String(links[id])
 			}
 		}

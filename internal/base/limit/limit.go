@@ -46,9 +46,9 @@ func (l Limits) OrDefault() Limits {
 	}
 }
 
-// Exceeded is the refusal of a request that holds more than `most` of something.
-func Exceeded(what string, most int, flag string) error {
-	return fault.New(fault.LimitExceeded, "The limit is %d %s (--%s).", most, what, flag)
+// Exceeded is the error for a request that holds more than `limit` of something.
+func Exceeded(what string, limit int, flag string) error {
+	return fault.New(fault.LimitExceeded, "The limit is %d %s (--%s).", limit, what, flag)
 }
 
 // Budget counts the relations that one request follows, in all of its parameters.

@@ -12,8 +12,8 @@ import (
 type Relay struct {
 	file    *File
 	written atomic.Int64
-	// news wakes the sender; it is closed after the last write.
-	news chan struct{}
+	// wake signals the sender; it is closed after the last write.
+	wake chan struct{}
 	// done is closed when the sender has stopped, with err as the reason.
 	done chan struct{}
 	err  error
@@ -25,7 +25,7 @@ func NewRelay(to io.Writer) (*Relay, error) {
 	if err != nil {
 		return nil, err
 	}
-	r := &Relay{file: file, news: make(chan struct{}, 1), done: make(chan struct{})}
+	r := &Relay{file: file, wake: make(chan struct{}, 1), done: make(chan struct{})}
 	go func() {
 		defer close(r.done)
 		r.err = background.Call(slog.Default(), "relay", func() error { return r.send(to) })
@@ -35,7 +35,7 @@ func NewRelay(to io.Writer) (*Relay, error) {
 
 func (r *Relay) send(to io.Writer) error {
 	buffer, sent := make([]byte, 64<<10), int64(0)
-	for range r.news {
+	for range r.wake {
 		n, err := io.CopyBuffer(struct{ io.Writer }{to}, io.NewSectionReader(r.file.file, sent, r.written.Load()-sent), buffer)
 		if err != nil {
 			return err
@@ -55,7 +55,7 @@ func (r *Relay) Write(p []byte) (int, error) {
 	default:
 	}
 	select {
-	case r.news <- struct{}{}:
+	case r.wake <- struct{}{}:
 	default:
 	}
 	return n, err
@@ -63,7 +63,7 @@ func (r *Relay) Write(p []byte) (int, error) {
 
 // Close waits until everything has been passed on.
 func (r *Relay) Close() error {
-	close(r.news)
+	close(r.wake)
 	<-r.done
 	r.file.Close()
 	return r.err

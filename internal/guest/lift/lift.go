@@ -32,11 +32,11 @@ var queries = sqlfile.Statements(file)
 
 const (
 	renewal = 2 * time.Second
-	// patience is how long to go on trying to bring the rules back while a table is locked.
-	patience = time.Minute
+	// restoreTimeout is how long to retry restoring the rules while a table is locked.
+	restoreTimeout = time.Minute
 )
 
-// While lifts the rules, runs work, and syncs, whatever has become of ctx by then. If it cannot lift them it changes
+// While lifts the rules, runs work, and syncs, even if ctx has been canceled. If it cannot lift them it changes
 // nothing and does not run work.
 func While(ctx context.Context, owner *pgxpool.Pool, work func()) (*reconcile.Result, error) {
 	conn, err := owner.Acquire(ctx)
@@ -115,7 +115,7 @@ func end(ctx context.Context, owner *pgxpool.Pool, id string) (result *reconcile
 	if _, err := owner.Exec(ctx, queries["release"], id); err != nil {
 		return nil, err
 	}
-	for deadline := time.Now().Add(patience); ; {
+	for deadline := time.Now().Add(restoreTimeout); ; {
 		err = reconcile.Transact(ctx, owner, func(tx pgx.Tx) (err error) {
 			result, err = reconcile.Sync(ctx, tx)
 			return err

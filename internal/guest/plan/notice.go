@@ -18,7 +18,8 @@ func (n *notices) add(notice Notice) { *n = append(*n, notice) }
 
 // addFor adds a notice about some collections, unless there are none.
 func (n *notices) addFor(collections []string, notice Notice) {
-	if notice.Collections = collections; len(collections) > 0 {
+	notice.Collections = collections
+	if len(collections) > 0 {
 		n.add(notice)
 	}
 }
@@ -88,7 +89,7 @@ func (s *survey) breaks() []Notice {
 func (s *survey) backup(r role) (_ Notice, breaks bool) {
 	notice := Notice{Kind: "pg_dump", Role: r.Name}
 	filtered := len(s.served(r.Reads, func(t table) bool { return t.gainsRLS() && !slices.Contains(r.Owns, t.OID) })) > 0
-	// With that option pg_dump leaves out, without a word, the rows that the application's own RLS policies hide.
+	// With that option pg_dump silently leaves out the rows that the application's own RLS policies hide.
 	caveat := ""
 	if len(s.ownRLS) > 0 {
 		caveat = " But --enable-row-security dumps only the rows that your own RLS policies show of " + some(s.ownRLS) + "."

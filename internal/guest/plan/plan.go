@@ -25,7 +25,7 @@ var file string
 
 var queries = sqlfile.Statements(file)
 
-// Plan is what a start with some settings comes to.
+// Plan is what a start with some settings would do.
 type Plan struct {
 	Database string `json:"database"`
 	Role     string `json:"role"`
@@ -50,7 +50,7 @@ type Plan struct {
 // Notice is one thing to know.
 type Notice struct {
 	Kind string `json:"kind"`
-	// Role is the database role that it bears on, if only one.
+	// Role is the database role that it concerns, if only one.
 	Role        string   `json:"role,omitempty"`
 	Collections []string `json:"collections,omitempty"`
 	Message     string   `json:"message"`
@@ -97,7 +97,7 @@ type role struct {
 	Owns, Reads, Inserts             []uint32
 }
 
-// Make works out the plan. Empty settings are those that the database keeps.
+// Make works out the plan. Empty settings are those stored in the database.
 func Make(ctx context.Context, owner *pgxpool.Pool, settings adoption.Settings) (*Plan, error) {
 	lacks, err := db.Shortcomings(ctx, owner)
 	if err != nil {

@@ -41,12 +41,12 @@ func (p *Plan) Text() string {
 
 // some shortens a long list. The JSON has all of it.
 func some(names []string) string {
-	const most = 20
+	const maxListed = 20
 	switch {
 	case len(names) == 0:
 		return "none"
-	case len(names) > most:
-		return fmt.Sprintf("%s and %d more", strings.Join(names[:most], ", "), len(names)-most)
+	case len(names) > maxListed:
+		return fmt.Sprintf("%s and %d more", strings.Join(names[:maxListed], ", "), len(names)-maxListed)
 	}
 	return strings.Join(names, ", ")
 }

@@ -25,7 +25,7 @@ var file string
 
 var queries = sqlfile.Statements(compile.ExpandPolicyPattern(file))
 
-// Removal is what goes.
+// Removal lists what is removed.
 type Removal struct {
 	// These count what cannot be brought back.
 	Users, Files, Activity int64
@@ -38,7 +38,7 @@ type Removal struct {
 // Step is one statement.
 type Step struct{ Group, SQL string }
 
-// Blocker is something that has to go first.
+// Blocker is something that has to be dropped first.
 type Blocker struct{ Object, Remedy string }
 
 // ErrNotInstalled means that there is nothing to remove.
@@ -75,7 +75,7 @@ func Run(ctx context.Context, owner reconcile.Database) (r *Removal, err error) 
 		if err := run(ctx, tx, slices.DeleteFunc(slices.Clone(r.Steps), func(s Step) bool { return s.Group != fromYourTables })); err != nil {
 			return err
 		}
-		// With the system tables locked, no foreign key or view can come to depend on them between a look and the CASCADE.
+		// With the system tables locked, no foreign key or view can come to depend on them between the check and the CASCADE.
 		if err := runAll(ctx, tx, "lock_tables"); err != nil {
 			return err
 		}

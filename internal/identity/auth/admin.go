@@ -73,7 +73,7 @@ func (s *Service) FirstAdmin(ctx context.Context, email, password, token string)
 }
 
 // ResetPassword sets a user's password, generating one if none is given. It ends their logins and
-// lifts the throttle on their account and on all addresses. With no e-mail it is for the only admin.
+// clears the failed logins of their account and on all addresses. With no e-mail it is for the only admin.
 func ResetPassword(ctx context.Context, owner *pgxpool.Pool, email, password string) (*Credentials, error) {
 	if email == "" {
 		rows, _ := owner.Query(ctx, statements["admins"])

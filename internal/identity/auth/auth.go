@@ -1,7 +1,7 @@
 // Package auth finds out who is asking: it checks passwords, keeps logins, and turns a credential
 // into a [Caller].
 //
-// It decides nothing. A Caller is a claim, which daas.admit checks again at the head of every
+// It decides nothing. A Caller is a claim, which daas.admit checks again at the start of every
 // request, and that is what makes it safe to cache one.
 package auth
 

@@ -21,8 +21,8 @@ const (
 )
 
 const (
-	// cacheLife is how closely last_access follows a user. Revocation does not wait for it.
-	cacheLife = 5 * time.Minute
+	// cacheTTL is how closely last_access follows a user. Revocation does not wait for it.
+	cacheTTL = 5 * time.Minute
 	// maxCredential keeps the server from parsing whatever fits in a header.
 	maxCredential = 16 << 10
 )
@@ -34,7 +34,7 @@ type User struct {
 	Admin, App, Delegate bool
 	// Version is that of the user's profile row, for daas.unchanged.
 	Version string
-	// ConfinedTo is the scope outside which the credential that found the user opens nothing, if there is one.
+	// ConfinedTo is the scope outside which the credential that found the user grants no access, if there is one.
 	ConfinedTo string
 }
 
@@ -86,14 +86,14 @@ func (s *Service) Identify(ctx context.Context, credential string, fresh bool) (
 		}
 		return nil, err
 	}
-	// At random, or all who came after a start would be looked up together ever after.
-	until := time.Now().Add(cacheLife - rand.N(cacheLife/2))
+	// Add jitter, so that entries cached together after a start do not all expire together.
+	until := time.Now().Add(cacheTTL - rand.N(cacheTTL/2))
 	if !expires.IsZero() && expires.Before(until) {
 		until = expires
 	}
 	s.callers.Add(key, cachedCaller{caller, until})
 	if !fresh {
-		s.note(ctx, caller.ID)
+		s.noteAccess(ctx, caller.ID)
 	}
 	return caller, nil
 }
@@ -110,7 +110,7 @@ func (s *Service) lookUp(ctx context.Context, credential string) (*Caller, time.
 		if err != nil {
 			return nil, time.Time{}, err
 		}
-		user, err := s.user(ctx, "user_by_session", claims.Session, 2*cacheLife.Seconds())
+		user, err := s.user(ctx, "user_by_session", claims.Session, 2*cacheTTL.Seconds())
 		return &Caller{user, KindSession, claims.Session}, claims.ExpiresAt.Time, err
 	}
 	digest := TokenDigest(credential)
@@ -144,7 +144,7 @@ func (s *Service) OnBehalf(ctx context.Context, caller *User, userID string, fre
 	if !caller.Admin && !caller.Delegate {
 		return nil, fault.New(fault.Forbidden, "X-On-Behalf-Of needs a policy with delegate access or admin access.")
 	}
-	// A refusal never comes from the cache, since nothing would check it again.
+	// A denial never comes from the cache, since nothing would check it again.
 	if user, ok := s.users.Get(userID); ok && !fresh && (caller.Admin || !user.Admin) {
 		return user, nil
 	}

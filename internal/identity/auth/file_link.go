@@ -33,7 +33,7 @@ var linkEncoding = base64.RawURLEncoding.Strict()
 func NewFileLink(caller *Caller, credential string, ttl time.Duration) FileLink {
 	expires := time.Now().Add(ttl)
 	if caller.Kind == KindExternal {
-		// We never hear of a sign-out at the issuer, so the link lasts no longer than its token.
+		// We are not notified of a sign-out at the issuer, so the link lasts no longer than its token.
 		var claims jwt.RegisteredClaims
 		_, _, err := jwt.NewParser().ParseUnverified(credential, &claims)
 		if err == nil && claims.ExpiresAt != nil && claims.ExpiresAt.Before(expires) {
@@ -102,7 +102,7 @@ func (s *Service) IdentifyLink(ctx context.Context, link *FileLink, fresh bool) 
 		return nil, err
 	}
 	caller := &Caller{User: user, Kind: link.Kind, Proof: link.Proof}
-	s.callers.Add(key, cachedCaller{caller: caller, until: time.Now().Add(cacheLife)})
+	s.callers.Add(key, cachedCaller{caller: caller, until: time.Now().Add(cacheTTL)})
 	return caller, nil
 }
 
@@ -111,7 +111,7 @@ func (s *Service) linkUser(ctx context.Context, link *FileLink) (user User, err 
 	case link.Kind == KindToken:
 		user, err = s.user(ctx, "user_by_token", link.Proof)
 	case link.Kind == KindSession:
-		user, err = s.user(ctx, "user_by_session", link.Proof, 2*cacheLife.Seconds())
+		user, err = s.user(ctx, "user_by_session", link.Proof, 2*cacheTTL.Seconds())
 	case link.Kind == KindExternal && s.outside != nil && issuer == s.outside.Issuer:
 		user, err = s.user(ctx, "user_by_subject", issuer, subject)
 	}

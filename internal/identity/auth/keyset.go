@@ -20,16 +20,16 @@ import (
 )
 
 const (
-	// keysLife is how long a key that the issuer has withdrawn may go on being used.
-	keysLife = 5 * time.Minute
-	// fetchGap keeps tokens with made-up key ids from flooding the issuer through us.
-	fetchGap      = time.Second
-	fetchPatience = 5 * time.Second
-	maxKeySet     = 1 << 20
+	// keysTTL is how long a key that the issuer has withdrawn may go on being used.
+	keysTTL = 5 * time.Minute
+	// minFetchInterval keeps tokens with made-up key ids from flooding the issuer through us.
+	minFetchInterval = time.Second
+	fetchTimeout     = 5 * time.Second
+	maxKeySet        = 1 << 20
 )
 
-// keySet follows an issuer's JWKS. It fetches on demand, so the server starts while the issuer is
-// away and a new key works with the first token that it signs.
+// keySet follows an issuer's JWKS. It fetches on demand, so the server starts while the issuer is down and a new key works
+// with the first token that it signs.
 type keySet struct {
 	address string
 	log     *slog.Logger
@@ -50,7 +50,7 @@ func newKeySet(address string, log *slog.Logger) (*keySet, error) {
 		return nil, errors.New("--outside-jwks must be an https address, or an http one on loopback")
 	}
 	k := &keySet{address: address, log: log}
-	k.client.Timeout = fetchPatience
+	k.client.Timeout = fetchTimeout
 	k.client.CheckRedirect = func(next *http.Request, before []*http.Request) error {
 		if first := before[0].URL; next.URL.Scheme != first.Scheme || next.URL.Host != first.Host || len(before) > 3 {
 			return errors.New("redirected elsewhere; give --outside-jwks the final address")
@@ -61,7 +61,7 @@ func newKeySet(address string, log *slog.Logger) (*keySet, error) {
 	return k, nil
 }
 
-// tamperProof reports whether nobody on the way could answer with keys of their own.
+// tamperProof reports whether the URL is safe from a man in the middle.
 func tamperProof(u *url.URL) bool {
 	loopback := u.Hostname() == "localhost" || parseAddress(u.Hostname()).IsLoopback()
 	return u.Host != "" && (u.Scheme == "https" || u.Scheme == "http" && loopback)
@@ -70,7 +70,7 @@ func tamperProof(u *url.URL) bool {
 // find returns the keys that may have signed a token with this key id (if any) and algorithm.
 func (k *keySet) find(ctx context.Context, id, algorithm string) (jwt.VerificationKeySet, error) {
 	last := k.last.Load()
-	if found := last.matching(id, algorithm); len(found.Keys) > 0 && time.Since(last.at) < keysLife {
+	if found := last.matching(id, algorithm); len(found.Keys) > 0 && time.Since(last.at) < keysTTL {
 		return found, nil
 	}
 	select {
@@ -103,7 +103,7 @@ func (f *fetched) matching(id, algorithm string) (found jwt.VerificationKeySet) 
 
 func (k *keySet) refresh() (any, error) {
 	last := k.last.Load()
-	time.Sleep(time.Until(last.at.Add(fetchGap)))
+	time.Sleep(time.Until(last.at.Add(minFetchInterval)))
 	keys, err := k.fetch()
 	if err != nil {
 		k.log.Warn("the outside issuer's keys could not be fetched", "error", err)
@@ -131,7 +131,7 @@ func (k *keySet) fetch() ([]jwkset.JWK, error) {
 		if published.USE != "" && published.USE != jwkset.UseSig {
 			continue
 		}
-		// Only the key itself is needed, and issuers' certificates and thumbprints are often untidy.
+		// Only the key itself is needed, and issuers' certificates and thumbprints are often malformed.
 		published.X5C, published.X5T, published.X5TS256, published.X5U = nil, "", "", ""
 		key, err := jwkset.NewJWKFromMarshal(published, jwkset.JWKMarshalOptions{}, jwkset.JWKValidateOptions{SkipAll: true})
 		if err != nil {

@@ -5,9 +5,9 @@ import (
 	"time"
 )
 
-// note sets a user's last_access, or in a crowd queues them for RecordAccess. Beyond the queue's length it is
-// left to their next look-up.
-func (s *Service) note(ctx context.Context, userID string) {
+// noteAccess sets a user's last_access, or under load queues the user for RecordAccess. If the queue is full, the update
+// waits for their next lookup.
+func (s *Service) noteAccess(ctx context.Context, userID string) {
 	if s.touches.Allow() {
 		s.touch(ctx, userID)
 		return

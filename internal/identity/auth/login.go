@@ -29,9 +29,9 @@ type Tokens struct {
 // Login checks a password and starts a login. One for the Studio needs app access, and its access
 // token lasts as long as the login.
 func (s *Service) Login(ctx context.Context, email, password string, from netip.Addr, studio bool) (*Tokens, error) {
-	refusal := fault.New(fault.Unauthorized, "The e-mail or the password is wrong.")
+	denied := fault.New(fault.Unauthorized, "The e-mail or the password is wrong.")
 	if !utf8.ValidString(email) || strings.ContainsRune(email, 0) {
-		return nil, refusal
+		return nil, denied
 	}
 	s.sweep(ctx)
 	a, err := findAccount(ctx, s.owner, strings.TrimSpace(email))
@@ -40,7 +40,7 @@ func (s *Service) Login(ctx context.Context, email, password string, from netip.
 	}
 	switch err := s.attempt(ctx, a, password, from); {
 	case errors.Is(err, errWrongPassword):
-		return nil, refusal
+		return nil, denied
 	case err != nil:
 		return nil, err
 	case !a.active:
@@ -54,7 +54,7 @@ func (s *Service) Login(ctx context.Context, email, password string, from netip.
 	err = s.owner.QueryRow(ctx, statements["start_session"],
 		a.id, a.hash, TokenDigest(family), TokenDigest(secret), studio, s.cfg.RefreshTokenTTL.Seconds()).Scan(&session)
 	if errors.Is(err, pgx.ErrNoRows) {
-		return nil, refusal
+		return nil, denied
 	} else if err != nil {
 		return nil, err
 	}
@@ -90,7 +90,7 @@ func (s *Service) tokens(userID, session, refresh string) (*Tokens, error) {
 	return &t, err
 }
 
-// Extend gives a Studio login its whole life again, and returns the cookie's new value.
+// Extend resets the lifetime of a Studio login, and returns the cookie's new value.
 func (s *Service) Extend(ctx context.Context, accessToken string) (*Tokens, error) {
 	claims, err := s.verifyAccessToken(accessToken)
 	if err != nil {

@@ -83,7 +83,7 @@ func TestThrottle(t *testing.T) {
 			}
 		})
 		assert.GreaterOrEqual(t, int(checked.Load()), 3)
-		assert.Less(t, int(checked.Load()), 3+cap(turns))
+		assert.Less(t, int(checked.Load()), 3+cap(hashSlots))
 	})
 	scenario("logins sent all at once", func(t *testing.T) {
 		atOnce(20, func(int) { assert.Empty(t, d.try(s, "ann@example.com", password, home)) })

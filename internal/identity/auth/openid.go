@@ -29,7 +29,7 @@ type relyingParty struct {
 	name   string
 	client *http.Client
 	log    *slog.Logger
-	// provider is discovered on first use, so that the server starts while the provider is away.
+	// provider is discovered on first use, so that the server starts while the provider is down.
 	provider atomic.Pointer[oidc.Provider]
 }
 
@@ -47,7 +47,7 @@ func newRelyingParty(cfg Outside, log *slog.Logger) (*relyingParty, error) {
 	if back, err := url.Parse(cfg.RedirectURL); cfg.RedirectURL != "" && (err != nil || back.Host == "" || back.Path != CallbackPath) {
 		return nil, fmt.Errorf("--outside-redirect-url must be this server's public address followed by %s", CallbackPath)
 	}
-	client := &http.Client{Timeout: fetchPatience, Transport: tamperProofTransport{}}
+	client := &http.Client{Timeout: fetchTimeout, Transport: tamperProofTransport{}}
 	return &relyingParty{Outside: cfg, name: cmp.Or(cfg.Name, issuer.Hostname()), client: client, log: log}, nil
 }
 
@@ -161,13 +161,13 @@ func (s *Service) FinishOutside(ctx context.Context, ticket string, answer url.V
 
 // redeem trades the answer's code for the user's claims.
 func (p *relyingParty) redeem(ctx context.Context, provider *oidc.Provider, f flow, answer url.Values) (jwt.MapClaims, error) {
-	if refusal := answer.Get("error"); refusal != "" {
-		return nil, fault.New(fault.Unauthorized, "%s did not sign you in: %s.", p.name, fault.Excerpt(cmp.Or(answer.Get("error_description"), refusal)))
+	if denied := answer.Get("error"); denied != "" {
+		return nil, fault.New(fault.Unauthorized, "%s did not sign you in: %s.", p.name, fault.Excerpt(cmp.Or(answer.Get("error_description"), denied)))
 	}
 	token, err := p.oauth(provider, f.Callback).Exchange(ctx, answer.Get("code"), oauth2.VerifierOption(f.Verifier))
-	if refusal, ok := errors.AsType[*oauth2.RetrieveError](err); ok {
+	if denied, ok := errors.AsType[*oauth2.RetrieveError](err); ok {
 		// Its text may repeat the request, with the client's secret.
-		return nil, fault.New(fault.Unauthorized, "%s refused to finish the sign-in: %s.", p.name, fault.Excerpt(cmp.Or(refusal.ErrorCode, refusal.Response.Status)))
+		return nil, fault.New(fault.Unauthorized, "%s refused to finish the sign-in: %s.", p.name, fault.Excerpt(cmp.Or(denied.ErrorCode, denied.Response.Status)))
 	} else if err != nil {
 		p.log.WarnContext(ctx, "the outside provider gave no token", "error", err)
 		return nil, fault.New(fault.Unavailable, "%s cannot be reached.", p.name)

@@ -43,7 +43,7 @@ func OperatorLogin(ctx context.Context, owner *pgxpool.Pool, email string) (toke
 	return tokens.Access, func() {
 		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), 5*time.Second)
 		defer cancel()
-		// Failing that, it expires.
+		// If this fails, the login expires by itself.
 		_ = s.Logout(ctx, tokens.Access)
 	}, nil
 }

@@ -26,7 +26,7 @@ const (
 // emailPattern is no wider than the check on daas_users.email.
 var emailPattern = regexp.MustCompile(`^[^@\pZ\pC]+@[^@\pZ\pC]+$`)
 
-// isEmail counts apart from the pattern, which would take megabytes with the bounds in it.
+// isEmail checks the lengths separately: with bounded repeats the compiled pattern would take megabytes.
 func isEmail(text string) bool {
 	name, host, _ := strings.Cut(text, "@")
 	return emailPattern.MatchString(text) && utf8.RuneCountInString(name) <= 64 && utf8.RuneCountInString(host) <= 255
@@ -63,7 +63,7 @@ func newIssuer(cfg Outside, log *slog.Logger) (*issuer, error) {
 		return nil, errors.New("outside sign-in needs --outside-issuer, with --outside-client-id for the Studio, " +
 			"or with --outside-audience and --outside-jwks or --outside-secret for bearer tokens")
 	case cfg.Issuer == ownIssuer || strings.Contains(cfg.Issuer, " "):
-		// A space parts issuer from subject in a proof.
+		// A space separates issuer from subject in a proof.
 		return nil, fmt.Errorf("--outside-issuer cannot be %q or hold a space", ownIssuer)
 	case cfg.Secret != "" && len(cfg.Secret) < minSecret:
 		return nil, fmt.Errorf("--outside-secret must have %d characters or more", minSecret)
@@ -98,12 +98,12 @@ func (i *issuer) verify(ctx context.Context, token string) (jwt.MapClaims, error
 		id, _ := t.Header["kid"].(string)
 		return i.keys.find(ctx, id, t.Method.Alg())
 	})
-	refusal, worded := errors.AsType[*fault.Error](err)
+	denied, known := errors.AsType[*fault.Error](err)
 	switch {
 	case err == nil:
 		return claims, nil
-	case worded:
-		return nil, refusal
+	case known:
+		return nil, denied
 	case errors.Is(err, jwt.ErrTokenInvalidAudience):
 		return nil, fault.New(fault.Unauthorized, "The token is meant for another audience (--outside-audience).")
 	case errors.Is(err, jwt.ErrTokenExpired):

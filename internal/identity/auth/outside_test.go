@@ -151,26 +151,26 @@ func TestOutsideKeysRotate(t *testing.T) {
 
 	assert.Equal(t, fault.Unavailable, d.identify(s, old))
 	p.publish(map[string]crypto.Signer{"1": first})
-	later(fetchGap)
+	later(minFetchInterval)
 	assert.Empty(t, d.identify(s, old), "the issuer is back")
 
 	p.publish(map[string]crypto.Signer{"1": first, "2": second})
-	later(fetchGap)
+	later(minFetchInterval)
 	assert.Empty(t, d.identify(s, current), "a new key works at once")
 
 	p.published.Store(nil)
-	later(keysLife)
+	later(keysTTL)
 	assert.Empty(t, d.identify(s, current), "known keys outlast an outage")
 
 	p.publish(map[string]crypto.Signer{"2": second})
-	later(keysLife)
+	later(keysTTL)
 	assert.Equal(t, fault.Unauthorized, d.identify(s, old), "a withdrawn key stops working")
 
 	began, before := time.Now(), p.fetches.Load()
 	atOnce(30, func(i int) {
 		assert.Equal(t, fault.Unauthorized, d.identify(s, p.token(jwt.SigningMethodES256, first, fmt.Sprint("made-up-", i), nil)))
 	})
-	assert.LessOrEqual(t, p.fetches.Load()-before, 1+int32(time.Since(began)/fetchGap))
+	assert.LessOrEqual(t, p.fetches.Load()-before, 1+int32(time.Since(began)/minFetchInterval))
 }
 
 func TestOutsideUsersAreMadeOnFirstSight(t *testing.T) {

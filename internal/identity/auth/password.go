@@ -31,14 +31,14 @@ var (
 	argonPattern  = regexp.MustCompile(`^\$argon2id\$v=19\$m=(\d{1,7}),t=(\d{1,2}),p=(\d{1,2})\$([A-Za-z0-9+/]{11,86})\$([A-Za-z0-9+/]{22,171})$`)
 	bcryptPattern = regexp.MustCompile(`^\$2[aby]\$(0[4-9]|1[0-4])\$[./A-Za-z0-9]{53}$`)
 
-	// turns bounds the hashing in the whole process, and leaves half of the cores to other requests.
-	turns = make(chan struct{}, min(max(runtime.GOMAXPROCS(0)/2, 1), 4))
+	// hashSlots is a semaphore that bounds the hashing in the whole process, and leaves half of the cores to other requests.
+	hashSlots = make(chan struct{}, min(max(runtime.GOMAXPROCS(0)/2, 1), 4))
 )
 
-// takeTurn waits for the right to compute one hash, which must then be given back with endTurn.
-func takeTurn(ctx context.Context) error {
+// acquireHashSlot waits until a hash may be computed. Call releaseHashSlot afterwards.
+func acquireHashSlot(ctx context.Context) error {
 	select {
-	case turns <- struct{}{}:
+	case hashSlots <- struct{}{}:
 		return nil
 	case <-ctx.Done():
 		return ctx.Err()
@@ -47,7 +47,7 @@ func takeTurn(ctx context.Context) error {
 	}
 }
 
-func endTurn() { <-turns }
+func releaseHashSlot() { <-hashSlots }
 
 type argonHash struct {
 	memory, passes, lanes int
@@ -78,7 +78,7 @@ func parseArgonHash(text string) (h argonHash, ok bool) {
 }
 
 func (h argonHash) derive(password string) []byte {
-	// Left to itself the collector would take the work area for live data, double its target, and
+	// Otherwise the garbage collector would take the work area for live data, double its target, and
 	// keep the pages for minutes.
 	defer debug.FreeOSMemory()
 	return argon2.IDKey([]byte(password), h.salt, uint32(h.passes), uint32(h.memory), uint8(h.lanes), uint32(len(h.key)))
@@ -91,10 +91,10 @@ func (h argonHash) String() string {
 
 // HashPassword returns an argon2id hash in PHC format.
 func HashPassword(ctx context.Context, password string) (string, error) {
-	if err := takeTurn(ctx); err != nil {
+	if err := acquireHashSlot(ctx); err != nil {
 		return "", err
 	}
-	defer endTurn()
+	defer releaseHashSlot()
 	h := newArgonHash()
 	h.key = h.derive(password)
 	return h.String(), nil
@@ -106,7 +106,7 @@ func IsHash(text string) bool {
 	return ok || bcryptPattern.MatchString(text)
 }
 
-// matches needs a turn. Without a usable hash it does the work of an ordinary one and reports false.
+// matches needs a hash slot. Without a usable hash it does the work of an ordinary one and reports false.
 func matches(hash, password string) bool {
 	if bcryptPattern.MatchString(hash) {
 		return bcrypt.CompareHashAndPassword([]byte(hash), []byte(password)) == nil

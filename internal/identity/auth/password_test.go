@@ -54,9 +54,9 @@ func TestHashingGivesItsMemoryBack(t *testing.T) {
 }
 
 func TestHashingWaitsForItsTurn(t *testing.T) {
-	for range cap(turns) {
-		require.NoError(t, takeTurn(t.Context()))
-		defer endTurn()
+	for range cap(hashSlots) {
+		require.NoError(t, acquireHashSlot(t.Context()))
+		defer releaseHashSlot()
 	}
 	ctx, cancel := context.WithCancel(t.Context())
 	cancel()

@@ -8,7 +8,7 @@ import (
 	"strings"
 )
 
-// proxies are the networks whose forwarding headers are believed.
+// proxies are the networks whose forwarding headers are trusted.
 type proxies []netip.Prefix
 
 func parseProxies(settings []string) (proxies, error) {

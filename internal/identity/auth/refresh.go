@@ -13,18 +13,18 @@ import (
 	"github.com/daas-project/daas/internal/base/fault"
 )
 
-// rememberedTrades is how many of a login's refresh tokens can be in their grace at once.
-const rememberedTrades = 64
+// maxTokensInGrace is how many of a login's refresh tokens can be in their grace at once.
+const maxTokensInGrace = 64
 
 // Refresh trades a refresh token for new tokens. One that comes again within the grace, as from a second
-// tab, gets the login's current refresh token. Later it ends the login: it is in two hands, and there is
-// no telling which is the user's.
+// tab, gets the login's current refresh token. Later it ends the login: two parties hold the token, and either could be
+// the thief.
 func (s *Service) Refresh(ctx context.Context, refreshToken string) (*Tokens, error) {
 	family, secret, _ := strings.Cut(refreshToken, ".")
 	next := s.successor(secret)
 	var session, userID string
 	err := s.owner.QueryRow(ctx, statements["rotate_session"], TokenDigest(family), TokenDigest(secret), TokenDigest(next),
-		s.cfg.RefreshTokenTTL.Seconds(), s.cfg.RefreshGrace.Seconds(), rememberedTrades).Scan(&session, &userID)
+		s.cfg.RefreshTokenTTL.Seconds(), s.cfg.RefreshGrace.Seconds(), maxTokensInGrace).Scan(&session, &userID)
 	if errors.Is(err, pgx.ErrNoRows) {
 		// A client that hangs up must not keep its reuse from being noticed.
 		return s.refreshAgain(context.WithoutCancel(ctx), family, secret)
@@ -44,7 +44,8 @@ func (s *Service) refreshAgain(ctx context.Context, family, secret string) (*Tok
 		return nil, err
 	}
 	for range recentTrades {
-		if secret = s.successor(secret); TokenDigest(secret) == current {
+		secret = s.successor(secret)
+		if TokenDigest(secret) == current {
 			return s.tokens(userID, session, family+"."+secret)
 		}
 	}

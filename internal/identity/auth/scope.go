@@ -10,7 +10,7 @@ import (
 
 var scopePattern = regexp.MustCompile(`^(/[0-9a-f-]{36}:[0-9a-f-]{36})+$`)
 
-// noScope is what daas.confinement gives for a credential that opens nothing.
+// noScope is what daas.confinement gives for a credential that grants no access.
 const noScope = "none"
 
 const setAnew = "An admin has to give the account a new password or token."

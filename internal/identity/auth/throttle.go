@@ -10,8 +10,8 @@ import (
 	"github.com/daas-project/daas/internal/postgres/db"
 )
 
-// throttlePatience bounds a statement that runs while others wait for their turn to hash.
-const throttlePatience = 5 * time.Second
+// throttleTimeout bounds a statement that runs while others wait for a hash slot.
+const throttleTimeout = 5 * time.Second
 
 var errWrongPassword = errors.New("wrong password")
 
@@ -36,9 +36,9 @@ func (s *Service) attempt(ctx context.Context, a account, password string, from 
 	if err := s.throttled(ctx, a.subject, address); err != nil {
 		return err
 	}
-	began, err := s.attemptInTurn(ctx, a, password, address)
+	began, err := s.attemptInSlot(ctx, a, password, address)
 	if errors.Is(err, errWrongPassword) {
-		// An imported hash takes longer to verify than the stand-in for an unknown e-mail.
+		// An imported hash takes longer to verify than the dummy hash of an unknown e-mail.
 		select {
 		case <-time.After(time.Until(began.Add(s.cfg.LoginStall))):
 		case <-ctx.Done():
@@ -47,13 +47,13 @@ func (s *Service) attempt(ctx context.Context, a account, password string, from 
 	return err
 }
 
-// attemptInTurn checks and counts within one turn, so guesses sent all at once overshoot the limit
-// by no more than the number of turns, and logins that succeed are never counted.
-func (s *Service) attemptInTurn(ctx context.Context, a account, password, address string) (began time.Time, err error) {
-	if err := takeTurn(ctx); err != nil {
+// attemptInSlot checks and counts while it holds a hash slot, so guesses sent all at once overshoot the limit
+// by no more than the number of slots, and logins that succeed are never counted.
+func (s *Service) attemptInSlot(ctx context.Context, a account, password, address string) (began time.Time, err error) {
+	if err := acquireHashSlot(ctx); err != nil {
 		return began, err
 	}
-	defer endTurn()
+	defer releaseHashSlot()
 	began = time.Now()
 	if err := s.throttled(ctx, a.subject, address); err != nil {
 		return began, err
@@ -61,7 +61,7 @@ func (s *Service) attemptInTurn(ctx context.Context, a account, password, addres
 	right := matches(a.hash, password)
 
 	// A guess counts even if its sender has hung up.
-	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), throttlePatience)
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), throttleTimeout)
 	defer cancel()
 	if right {
 		_, err = s.owner.Exec(ctx, statements["forget_failures"], a.subject)
@@ -74,7 +74,7 @@ func (s *Service) attemptInTurn(ctx context.Context, a account, password, addres
 }
 
 func (s *Service) throttled(ctx context.Context, account, address string) error {
-	ctx, cancel := context.WithTimeout(ctx, throttlePatience)
+	ctx, cancel := context.WithTimeout(ctx, throttleTimeout)
 	defer cancel()
 	var wait int
 	err := s.owner.QueryRow(ctx, statements["throttled"],
@@ -82,9 +82,9 @@ func (s *Service) throttled(ctx context.Context, account, address string) error 
 	if err != nil || wait <= 0 {
 		return err
 	}
-	refusal := fault.New(fault.TooManyAttempts, "Too many failed logins. Try again in %s.", time.Duration(wait)*time.Second)
-	refusal.RetryAfter = wait
-	return refusal
+	denied := fault.New(fault.TooManyAttempts, "Too many failed logins. Try again in %s.", time.Duration(wait)*time.Second)
+	denied.RetryAfter = wait
+	return denied
 }
 
 // addressSubject counts an IPv6 network as one address, since one subscriber holds a whole /64.

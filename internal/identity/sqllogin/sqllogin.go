@@ -53,7 +53,7 @@ type Options struct {
 	Address string `json:"-"`
 }
 
-// Credentials are shown once: only a verifier of the password is kept.
+// Credentials are shown once: only a verifier of the password is stored.
 type Credentials struct {
 	Username string `json:"username"`
 	Password string `json:"password,omitempty"`

@@ -44,8 +44,8 @@ func (c calls) item(action catalog.Action) object {
 	return ref("schemas", c.name(c.collection, action))
 }
 
-// echo is what a write gives back: null, where the caller cannot read the result.
-func (c calls) echo() object {
+// writeResult is what a write returns: null, where the caller cannot read the result.
+func (c calls) writeResult() object {
 	if !c.Can(c.collection, catalog.Read) {
 		return null
 	}
@@ -66,8 +66,9 @@ func (c calls) onMany() object {
 	if c.Can(c.collection, catalog.Create) {
 		item := c.item(catalog.Create)
 		create := c.operation("create", "Create one item or several", "fields dry_run keep_stamps", anyOf(item, listOf(item)),
-			data(anyOf(c.echo(), listOf(c.echo()))), "201")
-		if operations["post"] = create; c.collection.Name == catalog.Files {
+			data(anyOf(c.writeResult(), listOf(c.writeResult()))), "201")
+		operations["post"] = create
+		if c.collection.Name == catalog.Files {
 			form := having(object{"file": object{"type": "string", "contentMediaType": "application/octet-stream"}}, "file")
 			create["requestBody"] = object{"required": true, "content": object{"multipart/form-data": object{"schema": form}}}
 		}
@@ -96,11 +97,11 @@ func (c calls) onOne() object {
 	if c.Can(c.collection, catalog.Update) {
 		upsert = append(upsert, c.item(catalog.Update))
 		operations["patch"] = c.operation("update", "Update an item", "fields dry_run keep_stamps if_match",
-			c.item(catalog.Update), data(c.echo()), "200")
+			c.item(catalog.Update), data(c.writeResult()), "200")
 	}
 	if upsert != nil {
 		operations["put"] = c.operation("upsert", "Update an item, or create it", "fields dry_run keep_stamps if_match",
-			anyOf(upsert...), data(c.echo()), "200", "201")
+			anyOf(upsert...), data(c.writeResult()), "200", "201")
 	}
 	if c.Can(c.collection, catalog.Delete) {
 		operations["delete"] = c.operation("delete", "Delete an item", "dry_run if_match", nil, data(null), "200")

@@ -65,7 +65,8 @@ func Document(access *catalog.Access, shortPaths map[string]string) ([]byte, err
 func (s *subject) mayCall(operation any) bool {
 	members, _ := operation.(object)
 	needs, _ := members["x-needs"].(string)
-	if delete(members, "x-needs"); needs == "" || s.Admin {
+	delete(members, "x-needs")
+	if needs == "" || s.Admin {
 		return true
 	}
 	action, name, _ := strings.Cut(needs, " ")

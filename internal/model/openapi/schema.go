@@ -53,7 +53,8 @@ func (s *subject) itemSchema(c *catalog.Collection, action catalog.Action) objec
 	var required []string
 	for _, f := range s.fields(c, action) {
 		schema := s.fieldSchema(f, action)
-		if properties[f.Name] = schema; note(f) != "" {
+		properties[f.Name] = schema
+		if note(f) != "" {
 			schema["description"] = note(f)
 		}
 		if action == catalog.Create && s.needed(f) {
@@ -69,7 +70,8 @@ func (s *subject) fieldSchema(f *catalog.Field, action catalog.Action) object {
 		choices = append(choices, valueSchema(keyType(f.ToMany.Many)))
 	} else {
 		value := valueSchema(f.Type)
-		if choices = append(choices, value); f.MaxLength > 0 && f.Type.Kind == catalog.Text && !f.Hash() {
+		choices = append(choices, value)
+		if f.MaxLength > 0 && f.Type.Kind == catalog.Text && !f.Hash() {
 			value["maxLength"] = f.MaxLength
 		}
 	}

@@ -29,7 +29,7 @@ func Candidates(ctx context.Context, owner Querier) ([]Candidate, error) {
 	return pgx.CollectRows(rows, pgx.RowToStructByPos[Candidate])
 }
 
-// Choose adopts a table or lets it go, whatever the patterns say.
+// Choose adopts or releases a table, overriding the patterns.
 func Choose(ctx context.Context, tx pgx.Tx, name string, adopted bool) error {
 	if catalog.IsSystem(name) && !adopted {
 		return fault.New(fault.Forbidden, "The system collection %s cannot be let go.", name)
@@ -49,8 +49,8 @@ func Choose(ctx context.Context, tx pgx.Tx, name string, adopted bool) error {
 	return err
 }
 
-// Made adopts a table or view that DaaS has just created, and takes back what default privileges have handed
-// to a public API.
+// Made adopts a table or view that DaaS has just created, and revokes what default privileges granted to the roles of a
+// public API.
 func Made(ctx context.Context, tx pgx.Tx, name string) error {
 	var relation uint32
 	if err := tx.QueryRow(ctx, queries["made"], name).Scan(&relation); err != nil {
@@ -71,7 +71,7 @@ func Renamed(ctx context.Context, tx pgx.Tx, from, to string) error {
 	return err
 }
 
-// LetGo names the tables that were let go one by one.
+// LetGo lists the tables that were released individually.
 func LetGo(ctx context.Context, owner Querier) ([]string, error) {
 	rows, _ := owner.Query(ctx, queries["let_go"])
 	return pgx.CollectRows(rows, pgx.RowTo[string])

@@ -23,7 +23,7 @@ var file string
 
 var queries = sqlfile.Statements(file)
 
-// Settings say which tables to serve. They are kept in the database, where an empty one stays as it is.
+// Settings say which tables to serve. They are stored in the database; an empty setting leaves the stored value alone.
 type Settings struct {
 	Adopt   []string `placeholder:"PATTERN" help:"The tables to serve: all, none, or patterns such as posts,sales.*,!*_log. Stored in the database; initially all."`
 	Schemas []string `placeholder:"SCHEMA" help:"The schemas to serve, such as public,sales. Stored in the database; initially public."`
@@ -68,7 +68,7 @@ func expression(pattern string) string {
 	return `(?:public\.|(?!public\.))` + name
 }
 
-// Check refuses settings that could not be followed. It needs none of DaaS's tables, so that it can come before them.
+// Check validates the settings. It needs none of DaaS's tables, so it can run before the migrations.
 func (s Settings) Check(ctx context.Context, owner *pgxpool.Pool) error {
 	if _, err := s.Matcher(); err != nil {
 		return err
@@ -98,7 +98,7 @@ func CheckSchema(name string) error {
 	return nil
 }
 
-// Save keeps the settings in a database that has been migrated.
+// Save stores the settings in a database that has been migrated.
 func (s Settings) Save(ctx context.Context, owner Querier) error {
 	stored, err := Stored(ctx, owner)
 	if err != nil {
@@ -136,7 +136,7 @@ type Querier interface {
 	Exec(context.Context, string, ...any) (pgconn.CommandTag, error)
 }
 
-// Stored returns the settings that the database keeps.
+// Stored returns the settings stored in the database.
 func Stored(ctx context.Context, owner Querier) (Settings, error) {
 	rows, _ := owner.Query(ctx, queries["stored"])
 	return pgx.CollectOneRow(rows, pgx.RowToStructByPos[Settings])

@@ -12,7 +12,7 @@ import (
 	"github.com/daas-project/daas/internal/model/catalog"
 )
 
-// Summary counts what a database serves of the application's own.
+// Summary counts the application's tables and views that are served.
 type Summary struct {
 	Tables, Views int
 	// Logged is the number of tables with a logging trigger, and LoggedForAll of those that log every role's writes.
@@ -69,7 +69,7 @@ func (s Summary) Hints() (text string) {
 
 var plainWord = regexp.MustCompile(`^[\w,]+$`)
 
-// SchemasFlag spells the flag that serves all these schemas, for a shell.
+// SchemasFlag formats the flag that serves all these schemas, for a shell.
 func SchemasFlag(schemas ...[]string) string {
 	list := strings.Join(slices.Concat(schemas...), ",")
 	if !plainWord.MatchString(list) {

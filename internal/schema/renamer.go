@@ -9,19 +9,19 @@ import (
 	"github.com/daas-project/daas/internal/model/filter"
 )
 
-// respelling gives rules and metadata the new name of one field or one collection. A name is resolved
-// where it stands, so a namesake elsewhere, a key inside JSON and plain text stay as they are. What does
+// renamer rewrites rules and metadata for the new name of one field or collection. A name is resolved
+// where it stands, so the same name elsewhere, a key inside JSON and plain text stay as they are. What does
 // not change is returned byte for byte.
-type respelling struct {
+type renamer struct {
 	cat        *catalog.Catalog
 	collection *catalog.Collection
 	field      *catalog.Field
 	to         string
 }
 
-// path respells a dotted path that starts at c, or at the field f if that is not nil, and returns where it
+// path rewrites a dotted path that starts at c, or at the field f if that is not nil, and returns where it
 // ends. Behind a plain field there is no collection, and so nothing more is a name.
-func (r respelling) path(c *catalog.Collection, f *catalog.Field, path string) (string, *catalog.Collection, *catalog.Field) {
+func (r renamer) path(c *catalog.Collection, f *catalog.Field, path string) (string, *catalog.Collection, *catalog.Field) {
 	if c == nil {
 		return path, nil, f
 	}
@@ -32,7 +32,8 @@ func (r respelling) path(c *catalog.Collection, f *catalog.Field, path string) (
 	}
 	// Anything but a field is an operator or a group, and leads nowhere.
 	if named := c.Field(name); named != nil {
-		if f = named; f == r.field {
+		f = named
+		if f == r.field {
 			step = before + r.to + after
 		}
 		c, _, _ = f.Related()
@@ -44,8 +45,8 @@ func (r respelling) path(c *catalog.Collection, f *catalog.Field, path string) (
 	return step + "." + rest, c, f
 }
 
-// filter respells a filter on the items of c, or on the field f, which then leads to c.
-func (r respelling) filter(c *catalog.Collection, f *catalog.Field, v jsonv.Value) jsonv.Value {
+// filter rewrites a filter on the items of c, or on the field f, which then leads to c.
+func (r renamer) filter(c *catalog.Collection, f *catalog.Field, v jsonv.Value) jsonv.Value {
 	switch {
 	case v.IsArray():
 		return eachElement(v, func(element jsonv.Value) jsonv.Value { return r.filter(c, f, element) })
@@ -61,7 +62,7 @@ func (r respelling) filter(c *catalog.Collection, f *catalog.Field, v jsonv.Valu
 	return r.variable(v)
 }
 
-func (r respelling) variable(v jsonv.Value) jsonv.Value {
+func (r renamer) variable(v jsonv.Value) jsonv.Value {
 	variable, _ := filter.ForRule(r.cat).Variable(v)
 	if variable == nil || !slices.Contains(variable.Path, r.field) {
 		return v
@@ -71,22 +72,22 @@ func (r respelling) variable(v jsonv.Value) jsonv.Value {
 	return jsonv.String(root + "." + path)
 }
 
-func (r respelling) presets(c *catalog.Collection, v jsonv.Value) jsonv.Value {
+func (r renamer) presets(c *catalog.Collection, v jsonv.Value) jsonv.Value {
 	return eachMember(v, func(name string, value jsonv.Value) (string, jsonv.Value) {
 		name, _, _ = r.path(c, nil, name)
 		return name, r.variable(value)
 	})
 }
 
-func (r respelling) collectionName(v jsonv.Value) jsonv.Value {
+func (r renamer) collectionName(v jsonv.Value) jsonv.Value {
 	if r.collection != nil && v.IsString() && v.Text() == r.collection.Name {
 		return jsonv.String(r.to)
 	}
 	return v
 }
 
-// paths respells a path or a list of them.
-func (r respelling) paths(c *catalog.Collection, v jsonv.Value) jsonv.Value {
+// paths rewrites a path or a list of them.
+func (r renamer) paths(c *catalog.Collection, v jsonv.Value) jsonv.Value {
 	if v.IsArray() {
 		return eachElement(v, func(element jsonv.Value) jsonv.Value { return r.paths(c, element) })
 	}
@@ -94,7 +95,7 @@ func (r respelling) paths(c *catalog.Collection, v jsonv.Value) jsonv.Value {
 	return withText(v, path)
 }
 
-func (r respelling) template(c *catalog.Collection, v jsonv.Value) jsonv.Value {
+func (r renamer) template(c *catalog.Collection, v jsonv.Value) jsonv.Value {
 	return withText(v, placeholder.ReplaceAllStringFunc(v.Text(), func(match string) string {
 		at := placeholder.FindStringSubmatchIndex(match)
 		path, _, _ := r.path(c, nil, match[at[2]:at[3]])
@@ -102,7 +103,7 @@ func (r respelling) template(c *catalog.Collection, v jsonv.Value) jsonv.Value {
 	}))
 }
 
-func (r respelling) collectionMeta(c *catalog.Collection) jsonv.Value {
+func (r renamer) collectionMeta(c *catalog.Collection) jsonv.Value {
 	return eachMember(c.Meta, func(key string, v jsonv.Value) (string, jsonv.Value) {
 		switch {
 		case key == "primary_key" || strings.HasSuffix(key, "_field") || strings.HasSuffix(key, "_fields"):
@@ -114,7 +115,7 @@ func (r respelling) collectionMeta(c *catalog.Collection) jsonv.Value {
 	})
 }
 
-func (r respelling) relationMeta(relation *catalog.Relation) jsonv.Value {
+func (r renamer) relationMeta(relation *catalog.Relation) jsonv.Value {
 	return eachMember(relation.Meta, func(key string, v jsonv.Value) (string, jsonv.Value) {
 		switch key {
 		case "one_field":
@@ -126,7 +127,7 @@ func (r respelling) relationMeta(relation *catalog.Relation) jsonv.Value {
 	})
 }
 
-func (r respelling) fieldMeta(f *catalog.Field) jsonv.Value {
+func (r renamer) fieldMeta(f *catalog.Field) jsonv.Value {
 	related, _, _ := f.Related()
 	if related == nil {
 		related = f.Collection
@@ -142,8 +143,8 @@ func (r respelling) fieldMeta(f *catalog.Field) jsonv.Value {
 	})
 }
 
-// options respells the options of a field, which speak of the collection c.
-func (r respelling) options(c *catalog.Collection, options jsonv.Value) jsonv.Value {
+// options rewrites the options of a field, which refer to the collection c.
+func (r renamer) options(c *catalog.Collection, options jsonv.Value) jsonv.Value {
 	return eachMember(options, func(key string, v jsonv.Value) (string, jsonv.Value) {
 		switch key {
 		case "related_collection", "junction_collection":
