@@ -94,7 +94,7 @@ func (h *Hub) Run(ctx context.Context) {
 		err := background.Call(h.log, "change feed", func() error { return h.poll(ctx, joining) })
 		if errors.Is(err, background.ErrPanic) {
 			// Some subscribers may have only part of the window. Each reads it again from the log.
-			h.evictAll()
+			h.dropAll()
 		}
 		for _, q := range joining {
 			q.joined <- err

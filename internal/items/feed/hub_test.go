@@ -21,8 +21,8 @@ func TestNobodyWaitsForAHubThatPanicked(t *testing.T) {
 		go h.Run(ctx)
 
 		<-subscribed.wake
-		_, evicted := subscribed.take()
-		require.NotNil(t, evicted, "a subscriber is told to read the log alone")
+		_, dropped := subscribed.drain()
+		require.NotNil(t, dropped, "a subscriber is told to read the log alone")
 		for range 2 {
 			require.ErrorIs(t, h.join(ctx, &queue{}), background.ErrPanic, "the hub still answers")
 		}
