@@ -1,5 +1,5 @@
-// Package cork sends an HTTP answer with one system call. net/http has a fixed buffer of 4 KB, so a page of
-// items would otherwise take two, and wake the client twice.
+// Package cork sends an HTTP response with one system call. net/http has a fixed buffer of 4 KB, so a page of
+// items would otherwise take two, and wake the client twice. The name is from TCP_CORK.
 package cork
 
 import (
@@ -9,8 +9,8 @@ import (
 	"sync"
 )
 
-// Bodies of these sizes gain.
-const smallest, largest = 3 << 10, 64 << 10
+// A smaller body fits net/http's buffer, and a larger one is not worth copying.
+const minBody, maxBody = 3 << 10, 64 << 10
 
 // Serve is web.Serve on connections that Write can cork.
 func Serve(web *http.Server, l net.Listener) error {
@@ -30,45 +30,46 @@ func (l listener) Accept() (net.Conn, error) {
 	return accepted, err
 }
 
-// conn gathers what is written while held is set. HTTP/1 has one answer on a connection at a time.
+// conn buffers what is written while pending is set. HTTP/1 has one response on a connection at a time.
 type conn struct {
 	*net.TCPConn
-	held *[]byte
+	pending *[]byte
 }
 
 func (c *conn) Write(p []byte) (int, error) {
-	if c.held == nil {
+	if c.pending == nil {
 		return c.TCPConn.Write(p)
 	}
-	*c.held = append(*c.held, p...)
+	*c.pending = append(*c.pending, p...)
 	return len(p), nil
 }
 
 var buffers = sync.Pool{New: func() any { return new([]byte) }}
 
-// Write writes the whole body of an answer whose Content-Length is set. If the request, whose context is
+// Write writes the whole body of a response whose Content-Length is set. If the request, whose context is
 // ctx, did not come through Serve, it is w.Write.
 func Write(ctx context.Context, w http.ResponseWriter, body []byte) error {
 	var c *conn
-	if smallest <= len(body) && len(body) <= largest {
+	if minBody <= len(body) && len(body) <= maxBody {
 		c, _ = ctx.Value(key{}).(*conn)
 	}
 	if c == nil {
 		_, err := w.Write(body)
 		return err
 	}
-	held, _ := buffers.Get().(*[]byte)
-	defer buffers.Put(held)
-	*held, c.held = (*held)[:0], held
+	pending, _ := buffers.Get().(*[]byte)
+	defer buffers.Put(pending)
+	*pending, c.pending = (*pending)[:0], pending
 	_, err := w.Write(body)
 	if err == nil {
 		err = http.NewResponseController(w).Flush()
 	}
-	if c.held = nil; err != nil {
+	c.pending = nil
+	if err != nil {
 		return err
 	}
-	if _, err = c.Write(*held); err != nil {
-		// net/http believes that the answer was sent.
+	if _, err = c.Write(*pending); err != nil {
+		// net/http believes that the response was sent.
 		_ = c.Close()
 	}
 	return err

@@ -26,7 +26,7 @@ func TestAnswersArriveWhole(t *testing.T) {
 	go func() { _ = Serve(web, l) }()
 	defer web.Close()
 
-	for _, size := range []int{largest, 1, smallest, 4096, largest + 1, 9000} {
+	for _, size := range []int{maxBody, 1, minBody, 4096, maxBody + 1, 9000} {
 		for method, want := range map[string][]byte{"GET": body(size), "HEAD": {}} {
 			request, err := http.NewRequestWithContext(t.Context(), method, fmt.Sprintf("http://%s/?%d", l.Addr(), size), nil)
 			require.NoError(t, err)

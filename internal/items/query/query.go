@@ -140,7 +140,8 @@ func (q *Query) set(name string, v jsonv.Value) (err error) {
 			err = invalid("count is exact, estimate, capped or none, not %s.", fault.Excerpt(v.Text()))
 		}
 	case "geometry":
-		if q.GeoJSON = v.Text() == "geojson"; !q.GeoJSON && v.Text() != "text" {
+		q.GeoJSON = v.Text() == "geojson"
+		if !q.GeoJSON && v.Text() != "text" {
 			q.Ignored = append(q.Ignored, name)
 		}
 	case "dry_run":
@@ -219,7 +220,8 @@ func number(parameter string, v jsonv.Value, minimum int) (int, error) {
 
 // Window returns the limit and the offset, with the page number converted to an offset.
 func (q *Query) Window(defaultLimit int) (limit, offset int) {
-	if limit = q.Limit; !q.HasLimit {
+	limit = q.Limit
+	if !q.HasLimit {
 		limit = defaultLimit
 	}
 	if q.Page > 0 && limit > 0 {

@@ -150,7 +150,7 @@ func (l *List) fetch() int {
 // planPage picks the rows in an inner query, so that related items are read only for those on the page.
 func (l *List) planPage(b *Builder, s *selection, order []sortKey, from, cursor string) error {
 	c := s.collection
-	b.spareShortLists(s, l.fetch())
+	b.allowUncountedLists(s, l.fetch())
 	columns, values := Qualified(s.columns()), b.values(s)
 	var keys []sortTerm
 	var terms []string

@@ -83,7 +83,8 @@ func joined(args [][]byte) string {
 func outline(members []Member) string {
 	var names []string
 	for _, m := range members {
-		if names = append(names, m.Name); m.Members != nil {
+		names = append(names, m.Name)
+		if m.Members != nil {
 			names[len(names)-1] += "(" + outline(m.Members) + ")"
 		}
 	}

@@ -22,13 +22,13 @@ type related struct {
 	// kinds has one for each of the shape's values, and own counts those that are in the record.
 	kinds []catalog.Kind
 	own   int
-	// sorts is whether the items come in any order, and keyAt the place in the record of what to sort them by.
+	// sorts is whether the items arrive unsorted, and keyAt the position of their sort key in the record.
 	sorts bool
 	keyAt int
 }
 
 func (e *entry) related() *related {
-	r := &related{many: e.operand.Field.ToMany != nil, sorts: e.sortedHere() != nil}
+	r := &related{many: e.operand.Field.ToMany != nil, sorts: e.goSortKey() != nil}
 	if e.nested == nil {
 		r.pieces, r.kinds, r.own = []string{"", ""}, []catalog.Kind{catalog.Text}, 1
 		if other, _, _ := e.operand.Field.Related(); len(other.Key) == 1 {
@@ -45,7 +45,7 @@ func (e *entry) related() *related {
 		}
 	}
 	if r.sorts {
-		r.keyAt = e.nested.ownPlace(e.sortedHere())
+		r.keyAt = e.nested.recordIndex(e.goSortKey())
 		r.own = max(r.own, r.keyAt+1)
 	}
 	return r
@@ -57,12 +57,12 @@ func (r *related) appendAll(out, text []byte) (_, rest []byte) {
 	switch {
 	case r.many:
 		out = append(out, '[')
-		items := make([]placed, 0, 16)
+		items := make([]itemSpan, 0, 16)
 		for more() {
 			if len(items) > 0 {
 				out = append(out, ',')
 			}
-			item := placed{start: len(out)}
+			item := itemSpan{start: len(out)}
 			out, text, item.key = r.appendItem(out, text)
 			item.end = len(out)
 			items = append(items, item)

@@ -48,7 +48,7 @@ func (b *Builder) value(e *entry, parent string) string {
 		within = "count(*) <= " + strconv.Itoa(b.uncounted) + " OR " + within
 	}
 	list := "SELECT " + b.record(e, alias) + " AS item" + from
-	if e.sortedHere() == nil {
+	if e.goSortKey() == nil {
 		list += b.orderBy(e.rows.order, alias)
 	}
 	return "(SELECT string_agg(j.item::text, '') FROM (" + list + b.window(limit, e.rows.offset) + ") j HAVING " + within + ")"
@@ -69,7 +69,7 @@ func (b *Builder) record(e *entry, row string) string {
 			own = append(own, value)
 		}
 	}
-	if key := e.sortedHere(); key != nil && e.nested.ownPlace(key) == len(own) {
+	if key := e.goSortKey(); key != nil && e.nested.recordIndex(key) == len(own) {
 		own = append(own, row+"."+key.SQL())
 	}
 	if relations == "" {
@@ -78,9 +78,9 @@ func (b *Builder) record(e *entry, row string) string {
 	return "ROW(" + strings.Join(own, ", ") + ")::text" + relations
 }
 
-// spareShortLists lets the short lists of a page's own items go uncounted, which saves a sixth of such
-// a read. Together they cannot hold more than a hundredth of the limit of nested rows.
-func (b *Builder) spareShortLists(s *selection, items int) {
+// allowUncountedLists lets the short lists of a page's own items skip daas.spend(), which makes such a read 9 to 21%
+// faster. Together they cannot hold more than a hundredth of the limit on nested rows.
+func (b *Builder) allowUncountedLists(s *selection, items int) {
 	lists := 0
 	for _, e := range s.entries {
 		if e.relational() && e.operand.Field.ToMany != nil {

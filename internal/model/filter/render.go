@@ -26,9 +26,9 @@ type Renderer struct {
 	User string
 	// Scope, if set, is the SQL for the active scope, in place of the caller's.
 	Scope string
-	// Gather, if set, is called for each view from Hide whose keys are collected into an array. It returns two SQL
+	// SwitchForm, if set, is called for each view from Hide whose keys are collected into an array. It returns two SQL
 	// conditions, which switch to a lookup in the view for each row, and to a hash table.
-	Gather func(view string) (perRow, hashed string)
+	SwitchForm func(view string) (perRow, hashed string)
 	// Lookup, if set, returns the view in which Where may look up the keys of a collection's rows by these fields,
 	// or "" if it may not or need not.
 	Lookup func(c *catalog.Collection, fields []*catalog.Field) string
@@ -184,10 +184,10 @@ func (r *Renderer) inKeys(f *catalog.Field, row, view, alias string) string {
 	_, near, far := f.Related()
 	isAny, collation := row+"."+near[0].SQL()+" "+near[0].Type.Operator("=")+" ANY ", joinCollation(f, 0, near[0])
 	inArray := isAny + "(ARRAY(SELECT " + far[0].SQL() + " FROM " + view + ")" + collation + ")"
-	if r.Gather == nil {
+	if r.SwitchForm == nil {
 		return inArray
 	}
-	perRow, hashed := r.Gather(view)
+	perRow, hashed := r.SwitchForm(view)
 	// Without OFFSET the planner would turn the per-row lookup into the hash table.
 	return "CASE WHEN " + perRow + " THEN EXISTS (SELECT FROM " + view + " " + alias + " WHERE " + Join(f, row, alias) + " OFFSET 0)" +
 		" WHEN " + hashed + " THEN " + isAny + "(SELECT " + far[0].SQL() + collation + " FROM " + view + ") ELSE " + inArray + " END"

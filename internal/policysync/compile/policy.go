@@ -22,7 +22,7 @@ func (u *unit) rowPolicy(r *rule) {
 		return
 	}
 	renderer, needs := u.policyRenderer()
-	renderer.Gather = u.formTests(r)
+	renderer.SwitchForm = u.formTests(r)
 	// With its schema, the table's name cannot be mistaken for an alias in a subquery.
 	condition := renderer.Condition(r.filter, c.SQL())
 	if c.Name == catalog.Activity {

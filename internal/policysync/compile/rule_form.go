@@ -18,7 +18,7 @@ func PerRowMark(c *catalog.Collection) string { return "probe:" + digest(c.Name)
 // would sort it again.
 func HashMark(c *catalog.Collection) string { return "probe:hashed:" + digest(c.Name) }
 
-// formTests returns the filter.Renderer.Gather for a rule's RLS policy: the SQL tests for the two marks.
+// formTests returns the filter.Renderer.SwitchForm for a rule's RLS policy: the SQL tests for the two marks.
 func (u *unit) formTests(r *rule) func(string) (string, string) {
 	if r.Action != catalog.Read {
 		return nil
@@ -35,7 +35,7 @@ func (u *unit) formTests(r *rule) func(string) (string, string) {
 func KeyViews(itemFilter filter.Node) (views []string) {
 	renderer := &filter.Renderer{
 		Hide: ruleViewName,
-		Gather: func(view string) (perRow, hashed string) {
+		SwitchForm: func(view string) (perRow, hashed string) {
 			views = append(views, view)
 			return "false", "false"
 		},
