@@ -42,12 +42,12 @@ func (c *call) begin(status int) {
 
 // send answers with a whole JSON body. An answer that did not come from the database waits for the guard.
 func (c *call) send(status int, body []byte) error {
-	if c.session != nil {
-		if err := c.session.Verify(c.ctx); err != nil {
+	if c.request != nil {
+		if err := c.request.Verify(c.ctx); err != nil {
 			return err
 		}
 	}
-	c.write(status, withIgnored(body, c.idle()))
+	c.write(status, body)
 	return nil
 }
 
@@ -70,11 +70,23 @@ func (c *call) writeAsIs(status int, body []byte) {
 	_ = cork.Write(c.ctx, c.w, body)
 }
 
-// sendData answers {"data": ...}. Pass JSON text as a json.RawMessage.
+// object is a JSON object. Pass JSON text as a json.RawMessage.
+type object = map[string]any
+
+// sendData answers {"data": ...}.
 func (c *call) sendData(status int, data any) error {
-	body, err := json.Marshal(struct {
-		Data any `json:"data"`
-	}{data})
+	return c.sendResult(status, object{"data": data}, object{})
+}
+
+// sendResult answers with data and any other members, and with meta, to which it adds the input that had no effect.
+func (c *call) sendResult(status int, members, meta object) error {
+	if ignored := c.ignoredInput(); len(ignored) > 0 {
+		meta["ignored"] = ignored
+	}
+	if len(meta) > 0 {
+		members["meta"] = meta
+	}
+	body, err := json.Marshal(members)
 	if err != nil {
 		return err
 	}

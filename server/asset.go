@@ -9,7 +9,9 @@ import (
 	"time"
 
 	"github.com/daas-project/daas/internal/base/picture"
+	"github.com/daas-project/daas/internal/items/executor"
 	"github.com/daas-project/daas/internal/items/files"
+	"github.com/daas-project/daas/internal/model/catalog"
 	"github.com/daas-project/daas/internal/postgres/db"
 )
 
@@ -19,7 +21,7 @@ func asset(c *call) error {
 	if err != nil {
 		return err
 	}
-	a, err := files.Find(c.ctx, c.session, c.access, id)
+	a, err := files.Find(c.ctx, c.request, c.access, id)
 	if err != nil {
 		return err
 	}
@@ -28,7 +30,7 @@ func asset(c *call) error {
 	if err != nil {
 		return err
 	}
-	stored := c.fileStore.Reader(c.ctx, a, c.runMidAnswer)
+	stored := c.fileStore.Reader(c.ctx, a, c.readFile)
 	defer stored.Close()
 	var content io.ReadSeeker = stored
 	if scaling != nil {
@@ -84,19 +86,9 @@ func (a *heldAnswer) release() {
 	}
 }
 
-// runMidAnswer runs a statement once the handler can no longer start again. A change to some other rule
-// must not break off a download.
-func (c *call) runMidAnswer(statement *db.Statement) error {
-	for attempt := 1; ; attempt++ {
-		err := c.session.Run(c.ctx, statement)
-		if !db.Stale(err) || attempt == mostAttempts {
-			return err
-		}
-		if err := c.rules.Refresh(c.ctx); err != nil {
-			return err
-		}
-		if err := c.identify(true); err != nil {
-			return err
-		}
-	}
+// readFile runs a statement of a download. A change to some other rule must not break off one that has begun.
+func (c *call) readFile(statement *db.Statement) error {
+	return c.request.Continue(c.ctx, func() error {
+		return c.request.Run(c.ctx, executor.Query(c.ctx, statement, c.snapshot.Collection(catalog.Files)))
+	})
 }

@@ -8,6 +8,7 @@ import (
 	"github.com/daas-project/daas/internal/base/fault"
 	"github.com/daas-project/daas/internal/base/jsonv"
 	"github.com/daas-project/daas/internal/base/limit"
+	"github.com/daas-project/daas/internal/items"
 	"github.com/daas-project/daas/internal/items/query"
 	"github.com/daas-project/daas/internal/items/write"
 	"github.com/daas-project/daas/internal/model/catalog"
@@ -35,7 +36,7 @@ func among(values map[string][]string) *query.Query {
 
 // link adds the rows that a junction lacks for each of `nears` to be linked to each of `fars`, and
 // returns the answer of that create, or nil if none was lacking.
-func (c *call) link(w *write.Writer, junction, near string, nears []string, far string, fars []string) (*write.Answer, error) {
+func (c *call) link(tx items.Client, junction, near string, nears []string, far string, fars []string) (*write.Result, error) {
 	if len(nears)*len(fars) > c.config.Limits.MaxBatch {
 		return nil, limit.Exceeded("items in a batch", c.config.Limits.MaxBatch, "max-batch")
 	}
@@ -43,7 +44,7 @@ func (c *call) link(w *write.Writer, junction, near string, nears []string, far 
 	if err := c.access.Require(collection, catalog.Create); err != nil {
 		return nil, err
 	}
-	rows, err := c.items().Within(w).Collect(c.ctx, junction, among(map[string][]string{near: nears, far: fars}))
+	rows, err := tx.Collect(c.ctx, junction, among(map[string][]string{near: nears, far: fars}))
 	if err != nil {
 		return nil, err
 	}
@@ -69,17 +70,26 @@ func (c *call) link(w *write.Writer, junction, near string, nears []string, far 
 	if lacking == nil {
 		return nil, nil
 	}
-	return w.Create(c.ctx, collection, &query.Query{}, jsonv.Of(lacking))
+	return tx.Write(c.ctx, c.writeOn(junction, items.Create, &query.Query{}, jsonv.Of(lacking)))
 }
 
-// writingAll runs fn's item calls as one transaction, which ?dry_run rolls back.
-func (c *call) writingAll(fn func(*write.Writer) error) error {
+// writeOn is a write to many items of a system collection.
+func (c *call) writeOn(collection string, verb items.Verb, q *query.Query, body jsonv.Value) *items.Operation {
+	return &items.Operation{Verb: verb, Resource: items.AnyCollection, Collection: c.snapshot.Collection(collection), Query: q, Body: body}
+}
+
+// assign runs fn's writes to these system collections as one transaction, which ?dry_run rolls back.
+func (c *call) assign(fn func(items.Client) error, collections ...string) error {
 	q, err := c.query()
 	if err != nil {
 		return err
 	}
 	c.takes("dry_run")
-	return c.items().Atomic(c.ctx, q.DryRun, fn)
+	var footprint items.Footprint
+	for _, name := range collections {
+		footprint = c.items().Writes(footprint, c.snapshot.Collection(name), jsonv.Value{})
+	}
+	return c.items().Transaction(c.ctx, footprint, q.DryRun, fn)
 }
 
 // idList reads a member of a body that lists uuids. One that is not required may be absent.
@@ -128,20 +138,19 @@ func bulkUpdateUsers(c *call) error {
 		data["role"] = role
 	}
 
-	var answer *write.Answer
-	err = c.writingAll(func(w *write.Writer) (err error) {
+	var answer *write.Result
+	err = c.assign(func(tx items.Client) (err error) {
 		// Even with no data this refuses users who are missing, or whom the caller may not update.
-		cat := c.access.Catalog
-		answer, err = w.UpdateMany(c.ctx, cat.Collection(catalog.Users), &query.Query{}, jsonv.Of(map[string]any{"keys": users, "data": data}))
+		answer, err = tx.Write(c.ctx, c.writeOn(catalog.Users, items.Update, &query.Query{}, jsonv.Of(object{"keys": users, "data": data})))
 		if err == nil && len(remove) > 0 {
 			held := among(map[string][]string{"user_id": users, "role_id": remove})
-			_, err = w.DeleteMany(c.ctx, cat.Collection(catalog.UserRoles), held, jsonv.Value{})
+			_, err = tx.Write(c.ctx, c.writeOn(catalog.UserRoles, items.Delete, held, jsonv.Value{}))
 		}
 		if err == nil && len(add) > 0 {
-			_, err = c.link(w, catalog.UserRoles, "user_id", users, "role_id", add)
+			_, err = c.link(tx, catalog.UserRoles, "user_id", users, "role_id", add)
 		}
 		return err
-	})
+	}, catalog.Users, catalog.UserRoles)
 	if err != nil {
 		return err
 	}
@@ -202,11 +211,11 @@ func (h policyHolder) attach(c *call) error {
 	if err != nil {
 		return err
 	}
-	var answer *write.Answer
-	err = c.writingAll(func(w *write.Writer) (err error) {
-		answer, err = c.link(w, catalog.AccessLinks, h.field, holder, "policy", policies)
+	var answer *write.Result
+	err = c.assign(func(tx items.Client) (err error) {
+		answer, err = c.link(tx, catalog.AccessLinks, h.field, holder, "policy", policies)
 		return err
-	})
+	}, catalog.AccessLinks)
 	switch {
 	case err != nil:
 		return err
@@ -226,12 +235,12 @@ func (h policyHolder) detach(c *call) error {
 	if err != nil {
 		return absent
 	}
-	var answer *write.Answer
-	err = c.writingAll(func(w *write.Writer) (err error) {
+	var answer *write.Result
+	err = c.assign(func(tx items.Client) (err error) {
 		links := among(map[string][]string{h.field: holder, "policy": {policy}})
-		answer, err = w.DeleteMany(c.ctx, c.access.Catalog.Collection(catalog.AccessLinks), links, jsonv.Value{})
+		answer, err = tx.Write(c.ctx, c.writeOn(catalog.AccessLinks, items.Delete, links, jsonv.Value{}))
 		return err
-	})
+	}, catalog.AccessLinks)
 	switch {
 	case err != nil:
 		return err

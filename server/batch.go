@@ -11,7 +11,6 @@ import (
 	"github.com/daas-project/daas/internal/base/limit"
 	"github.com/daas-project/daas/internal/items"
 	"github.com/daas-project/daas/internal/items/read"
-	"github.com/daas-project/daas/internal/items/write"
 	"github.com/daas-project/daas/internal/system"
 )
 
@@ -49,51 +48,66 @@ func batch(c *call) error {
 	if err := c.checkBodyScope(body.Get(scopeParameter)); err != nil {
 		return err
 	}
+	// The error of a request waits until those before it have run, since one of those may fail first.
+	var operations []*items.Operation
+	var footprint items.Footprint
+	var invalid error
+	for request := range requests.Elements() {
+		c.ignoreOthers(request, "requests."+strconv.Itoa(len(operations))+".", "method", "path", "body", "if_match", scopeParameter)
+		op, err := c.parsePart(request)
+		if err != nil {
+			invalid = &partError{len(operations) + 1, err}
+			break
+		}
+		operations = append(operations, op)
+		if op.Verb == items.Read {
+			footprint = footprint.Reads(op.Collection)
+		} else {
+			footprint = c.items().Writes(footprint, op.Collection, op.Body)
+		}
+	}
 	var out []byte
-	err = c.items().Atomic(c.ctx, q.DryRun, func(w *write.Writer) error {
+	err = c.items().Transaction(c.ctx, footprint, q.DryRun, func(tx items.Client) (err error) {
 		out = append(out[:0], `{"data":[`...)
-		position := 0
+		i := 0
 		for request := range requests.Elements() {
-			if position++; position > 1 {
+			if i == len(operations) {
+				break
+			} else if i > 0 {
 				out = append(out, ',')
 			}
-			c.ignoreOthers(request, "requests."+strconv.Itoa(position-1)+".", "method", "path", "body", "if_match", scopeParameter)
-			var err error
-			if out, err = c.part(c.items().Within(w), request, out); err != nil {
-				return &partError{position, err}
+			if out, err = c.runPart(tx, operations[i], request.Get("if_match").Exists(), out); err != nil {
+				return &partError{i + 1, err}
 			}
+			i++
 		}
-		return nil
+		return invalid
 	})
 	if err != nil {
 		return err
 	}
-	return c.send(http.StatusOK, append(out, "]}"...))
+	return c.send(http.StatusOK, append(read.AppendNotes(append(out, ']'), nil, c.ignoredInput()), '}'))
 }
 
-// part runs one request of a batch and appends its result.
-func (c *call) part(caller items.Caller, request jsonv.Value, out []byte) ([]byte, error) {
+// runPart runs one request of a batch and appends its result.
+func (c *call) runPart(tx items.Client, op *items.Operation, withETag bool, out []byte) ([]byte, error) {
 	// Nothing is sent before the commit, so the answer has to fit in memory.
 	bounded := func(_ *read.List, out []byte) ([]byte, error) {
-		if most := 4 * c.config.Limits.MaxBody; int64(len(out)) > most {
-			return out, fault.New(fault.LimitExceeded, "The answer of a batch may hold %d bytes, four times --max-body.", most)
+		if limit := 4 * c.config.Limits.MaxBody; int64(len(out)) > limit {
+			return out, fault.New(fault.LimitExceeded, "The answer of a batch may hold %d bytes, four times --max-body.", limit)
 		}
 		return out, nil
 	}
-	op, err := c.parsePart(request)
-	if err == nil {
-		_, err = bounded(nil, out)
-	}
-	if err != nil {
+	if _, err := bounded(nil, out); err != nil {
 		return out, err
 	}
-	// No status is longer than another, so it can be filled in afterwards.
+	// Both statuses have three digits, so the right one can be filled in afterwards.
 	out = append(out, `{"status":200,`...)
 	status := len(out) - len("200,")
-	out, created, err := caller.Run(c.ctx, op, out, bounded)
-	copy(out[status:], strconv.Itoa(statusOf(created)))
-	if op.ETag != "" && request.Get("if_match").Exists() {
-		out = jsonv.AppendString(append(out, `,"etag":`...), op.ETag)
+	out, result, err := tx.Run(c.ctx, op, out, bounded)
+	copy(out[status:], strconv.Itoa(statusOf(result.Created)))
+	if result.ETag != "" && withETag {
+		out = jsonv.AppendString(append(out, `,"etag":`...), result.ETag)
 	}
 	return append(out, '}'), err
 }

@@ -15,6 +15,7 @@ import (
 	"github.com/daas-project/daas/internal/base/jsonv"
 	"github.com/daas-project/daas/internal/base/spool"
 	"github.com/daas-project/daas/internal/identity/auth"
+	"github.com/daas-project/daas/internal/items/executor"
 	"github.com/daas-project/daas/internal/items/query"
 	"github.com/daas-project/daas/internal/model/catalog"
 	"github.com/daas-project/daas/internal/policysync/live"
@@ -34,7 +35,8 @@ type call struct {
 	user     *auth.User
 	snapshot *live.Snapshot
 	access   *catalog.Access
-	session  *db.Session
+	// request is nil on a route that needs no credentials.
+	request *executor.Request
 
 	// scope, if set, stands in for the one that the request names.
 	scope *string
@@ -49,74 +51,36 @@ type call struct {
 	taken, ignored []string
 	// relay carries an answer that is streamed.
 	relay *spool.Relay
-	// consumed is whether the handler has read what cannot be read again, and answering whether the
+	// bodyRead is whether the handler has read a body that it cannot read again, and answering whether the
 	// answer's status has been sent.
-	consumed, answering bool
+	bodyRead, answering bool
 }
 
-// mostAttempts bounds the tries of a call while the rules keep changing under it.
-const mostAttempts = 8
-
-// asCaller runs a handler on cached beliefs about the caller and the rules. The database's guard checks
-// them; if they are out of date, they are fetched and the handler runs again.
-func (c *call) asCaller(h handler) error {
-	for attempt := 1; ; attempt++ {
-		err := c.identify(attempt > 1)
-		if err == nil {
-			err = h(c)
-		}
-		if err == nil || c.answering || c.consumed || attempt == mostAttempts {
-			return err
-		}
-		if again, err := c.reconsider(err, attempt); !again {
-			return err
-		}
-	}
+// authenticated runs a handler for the user that the call names. The executor calls it again if what is cached of that
+// user or of the rules turns out to be stale.
+func (c *call) authenticated(h handler) error {
+	c.request = c.executor.NewRequest(c, c.w.route.pattern)
+	return c.request.Serve(c.ctx, func() error { return h(c) })
 }
 
-// reconsider reports whether the error may be down to stale beliefs, and otherwise returns the final one.
-func (c *call) reconsider(err error, attempt int) (again bool, final error) {
-	code := fault.CodeOf(err)
-	if c.session == nil {
-		// A cached caller may since have been given delegate access, or been suspended.
-		return (code == fault.Forbidden || code == fault.ForbiddenScope || code == fault.InvalidScope) && attempt == 1, err
-	}
-	if code != "" && (code != fault.Unavailable || c.access.Catalog.Lifted) {
-		// The refusal was worded here, perhaps before the guard had its say.
-		if guard := c.session.Verify(c.ctx); guard != nil {
-			err = guard
-		}
-	}
-	var refreshing error
-	switch {
-	case db.Stale(err), db.Denied(err):
-		refreshing = c.rules.Refresh(c.ctx)
-	case db.Outdated(err):
-		refreshing = c.rules.CatchUp(c.ctx)
-	default:
-		return db.Collided(err), err
-	}
-	if refreshing != nil {
-		return false, refreshing
-	}
-	return db.Stale(err) || c.rules.Snapshot() != c.snapshot || db.Outdated(err) && attempt == 1, err
-}
+// CanRestart is for executor.Client.
+func (c *call) CanRestart() bool { return !c.answering && !c.bodyRead }
 
-func (c *call) identify(fresh bool) (err error) {
-	c.session = nil
+// Identify is for executor.Client. It sets the call's caller, user, snapshot and access.
+func (c *call) Identify(fresh bool) (identity db.Identity, _ *live.Snapshot, err error) {
 	if c.caller, err = c.findCaller(fresh); err != nil {
-		return err
+		return identity, nil, err
 	}
 	c.user, c.snapshot = &c.caller.User, c.rules.Snapshot()
-	identity := db.Identity{
+	identity = db.Identity{
 		Generation: c.snapshot.Generation, User: c.caller.ID, Kind: c.caller.Kind, Proof: c.caller.Proof,
 		Profile: c.caller.Profile, Version: c.caller.Version, NarrowPath: c.snapshot.OpenPath,
 	}
 	if identity.Scope, err = c.activeScope(); err != nil {
-		return err
+		return identity, nil, err
 	}
 	if c.user, err = c.within(identity.Scope, c.user, fresh); err != nil {
-		return err
+		return identity, nil, err
 	}
 	identity.ScopeProfile = c.user.Profile
 	if named, delegated := c.onBehalfOf(); delegated {
@@ -125,21 +89,16 @@ func (c *call) identify(fresh bool) (err error) {
 			other, err = c.within(identity.Scope, other, fresh)
 		}
 		if err != nil {
-			return err
+			return identity, nil, err
 		}
-		identity.For, identity.ForProfile = other.ID, other.Profile
-		if identity.AttributeOnly = c.config.Delegation == "attribute"; !identity.AttributeOnly {
+		identity.For, identity.ForProfile, identity.AttributeOnly = other.ID, other.Profile, c.config.Delegation == "attribute"
+		if !identity.AttributeOnly {
 			c.user = other
 		}
 	}
 	profile := c.snapshot.Profile(c.user.Profile, c.user.Policies, c.user.Admin, identity.Scope != "")
-	identity.Role = profile.Role
-	c.access, c.session = profile.Access, c.pool.Session(identity)
-	c.session.InLane(c.lane())
-	if !fresh && (c.r.Method == http.MethodGet || c.r.Method == http.MethodHead) {
-		c.session.ReadFrom(c.replicas)
-	}
-	return nil
+	identity.Role, c.access = profile.Role, profile.Access
+	return identity, c.snapshot, nil
 }
 
 func (c *call) findCaller(fresh bool) (*auth.Caller, error) {
@@ -151,14 +110,6 @@ func (c *call) findCaller(fresh bool) (*auth.Caller, error) {
 		return nil, err
 	}
 	return c.auth.Identify(c.ctx, credential, fresh)
-}
-
-// lane is the collection that the call is about, or else its route. There are only so many of either.
-func (c *call) lane() string {
-	if collection := c.snapshot.Collection(c.param("collection")); collection != nil {
-		return collection.Name
-	}
-	return c.w.route.pattern
 }
 
 // delegated reports whether the call is made on behalf of another user.
@@ -216,7 +167,7 @@ func (c *call) body() (jsonv.Value, error) {
 	if c.r.ContentLength > most {
 		return jsonv.Value{}, tooLarge()
 	}
-	c.consumed = true
+	c.bodyRead = true
 	sent, err := readText(http.MaxBytesReader(c.w, c.r.Body, most), c.r.ContentLength)
 	if err != nil {
 		if _, over := errors.AsType[*http.MaxBytesError](err); over {
@@ -230,7 +181,7 @@ func (c *call) body() (jsonv.Value, error) {
 			return value, fault.New(fault.InvalidPayload, "The body is not valid JSON: %v.", err)
 		}
 	}
-	c.payload, c.consumed = &value, false
+	c.payload, c.bodyRead = &value, false
 	return value, nil
 }
 
@@ -260,9 +211,9 @@ func readText(body io.Reader, announced int64) (string, error) {
 
 // upload returns a body that is to be streamed, once the caller is confirmed. The handler will not run again.
 func (c *call) upload() (io.Reader, error) {
-	if err := c.session.Verify(c.ctx); err != nil {
+	if err := c.request.Verify(c.ctx); err != nil {
 		return nil, err
 	}
-	c.consumed = true
+	c.bodyRead = true
 	return c.r.Body, nil
 }

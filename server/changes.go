@@ -59,18 +59,18 @@ func (f *changes) lasting(ctx context.Context) (context.Context, context.CancelF
 // again runs a handler, which must not answer, for a call that has long begun its answer. `r` has the credential,
 // and `scope`, unless it is nil, replaces the one that the call names.
 func (c *call) again(ctx context.Context, r *http.Request, scope *string, h handler) error {
-	return (&call{Server: c.Server, w: c.w, r: r, ctx: ctx, params: c.params, scope: scope, scopePairs: c.scopePairs}).asCaller(h)
+	return (&call{Server: c.Server, w: c.w, r: r, ctx: ctx, params: c.params, scope: scope, scopePairs: c.scopePairs}).authenticated(h)
 }
 
 func (c *call) subscriber() feed.Subscriber {
 	// It has been read before, for the guard.
 	scope, _ := c.activeScope()
-	return feed.Subscriber{Caller: c.items(), User: c.user.ID, Account: c.caller.ID, Scope: scope}
+	return feed.Subscriber{Client: c.items(), User: c.user.ID, Account: c.caller.ID, Scope: scope}
 }
 
 func (f *changes) stream(c *call) error {
 	// First, so that a stranger learns nothing from what else is wrong.
-	if err := c.asCaller(func(*call) error { return nil }); err != nil {
+	if err := c.authenticated(func(*call) error { return nil }); err != nil {
 		return err
 	}
 	q, err := c.query()

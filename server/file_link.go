@@ -25,7 +25,7 @@ func createFileLink(c *call) error {
 	if err := c.checkBodyScope(body.Get(scopeParameter)); err != nil {
 		return err
 	}
-	if _, err := files.Find(c.ctx, c.session, c.access, id); err != nil {
+	if _, err := files.Find(c.ctx, c.request, c.access, id); err != nil {
 		return err
 	}
 	// Both have been read before, for the guard.
@@ -56,5 +56,5 @@ func assetByLinkOrCredential(c *call) error {
 		// A PDF or an SVG may hold links of its own.
 		c.w.Header().Set("Referrer-Policy", "no-referrer")
 	}
-	return c.asCaller(asset)
+	return c.authenticated(asset)
 }

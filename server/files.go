@@ -55,11 +55,12 @@ func uploadFile(c *call, r *items.Resource) error {
 	if op.Body, err = fileItem(op, form, upload); err != nil {
 		return err
 	}
-	var answer *write.Answer
+	op.Ignored = c.ignoredInput()
+	var answer *write.Result
 	err = c.fileStore.Receive(c.ctx, upload, op.Query.DryRun, func() error {
-		return c.items().Atomic(c.ctx, op.Query.DryRun, func(w *write.Writer) error {
-			return upload.Attach(c.ctx, w.Session, func() (err error) {
-				answer, err = c.items().Within(w).Write(c.ctx, op)
+		return c.items().Transaction(c.ctx, c.items().Writes(items.Footprint{}, op.Collection, op.Body), op.Query.DryRun, func(tx items.Client) error {
+			return upload.Attach(c.ctx, tx.Writer.Session, func() (err error) {
+				answer, err = tx.Write(c.ctx, op)
 				return err
 			})
 		})

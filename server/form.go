@@ -64,7 +64,7 @@ func (c *call) receive(most int64, flag string) (*form, error) {
 	} else if err != nil {
 		return nil, err
 	}
-	c.form, c.consumed = f, false
+	c.form, c.bodyRead = f, false
 	return f, nil
 }
 

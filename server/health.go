@@ -23,7 +23,7 @@ func health(c *call) error {
 		return &fault.Error{Code: fault.Unavailable, RetryAfter: 2, Cause: cause, Message: message}
 	}
 	// A server that is merely busy must not be taken out, which would leave more to the others.
-	if busy := c.pool.Full() && c.lifeline.Up(); busy && c.pool.Stuck(stuckAfter) {
+	if busy := c.pool.Full() && c.monitor.Up(); busy && c.pool.Stuck(stuckAfter) {
 		return unavailable("Every database connection is held by a request that does not end (--pool-size).", nil)
 	} else if !busy {
 		if err := c.pool.Ping(ctx); err != nil {

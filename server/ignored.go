@@ -1,14 +1,12 @@
 package server
 
 import (
-	"encoding/json"
 	"net/http"
 	"net/url"
 	"slices"
 	"strings"
 
 	"github.com/daas-project/daas/internal/base/jsonv"
-	"github.com/daas-project/daas/internal/items/query"
 )
 
 const (
@@ -40,8 +38,8 @@ func (c *call) ignoreOthers(object jsonv.Value, prefix string, known ...string) 
 	}
 }
 
-// idle returns all that the request brought to no effect.
-func (c *call) idle() []string {
+// ignoredInput returns all of the request that has had no effect.
+func (c *call) ignoredInput() []string {
 	if raw := c.r.URL.RawQuery; raw != "" && !slices.Contains(c.taken, everyParameter) {
 		for pair := range strings.SplitSeq(raw, "&") {
 			name, _, _ := strings.Cut(pair, "=")
@@ -64,37 +62,10 @@ func (c *call) idle() []string {
 // noteIgnored puts that into the header X-Ignored, for an answer that has no meta.
 func (c *call) noteIgnored() {
 	var names []string
-	for _, name := range c.idle() {
+	for _, name := range c.ignoredInput() {
 		names = append(names, url.QueryEscape(name))
 	}
 	if names != nil {
 		c.w.Header().Set("X-Ignored", strings.Join(names, ", "))
 	}
-}
-
-// withIgnored adds names to meta.ignored of an answer that is an object of data and more.
-func withIgnored(body []byte, names []string) []byte {
-	if len(names) == 0 {
-		return body
-	}
-	answer := jsonv.Trusted(string(body))
-	if !answer.Get("data").Exists() {
-		return body
-	}
-	var earlier []string
-	meta := answer.Get("meta")
-	// There is none in most answers.
-	_ = json.Unmarshal([]byte(meta.Get("ignored").Raw()), &earlier)
-	return []byte(withMember(answer, "meta", withMember(meta, "ignored", jsonv.Of(query.Union(earlier, names)))).Raw())
-}
-
-// withMember returns an object in which a member has this value.
-func withMember(object jsonv.Value, name string, value jsonv.Value) jsonv.Value {
-	out := []byte("{")
-	for other, member := range object.Members() {
-		if other != name {
-			out = append(append(append(jsonv.AppendString(out, other), ':'), member.Raw()...), ',')
-		}
-	}
-	return jsonv.Trusted(string(jsonv.AppendString(out, name)) + ":" + value.Raw() + "}")
 }

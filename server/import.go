@@ -76,7 +76,8 @@ func importItems(c *call, turns *semaphore.Weighted) error {
 	if err != nil {
 		return err
 	}
-	answer, err := json.Marshal(map[string]any{"data": im.counts, "meta": im.report})
+	im.report.Ignored = query.Union(im.report.Ignored, c.ignoredInput())
+	answer, err := json.Marshal(object{"data": im.counts, "meta": im.report})
 	if err != nil {
 		return err
 	}
@@ -154,10 +155,9 @@ func (im *importCall) preview() {
 	}
 }
 
-func (im *importCall) writeItems() error {
-	return im.items().Writing(im.ctx, im.job.DryRun, func(w *write.Writer) (err error) {
-		im.counts, err = im.job.Run(im.ctx, w)
-		im.ignore(w.TakeIgnored()...)
-		return err
-	})
+func (im *importCall) writeItems() (err error) {
+	var ignored []string
+	im.counts, ignored, err = im.job.Run(im.ctx, im.items())
+	im.ignore(ignored...)
+	return err
 }

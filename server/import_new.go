@@ -25,9 +25,6 @@ func (im *importCall) intoNew() (err error) {
 	name := im.param("collection")
 	var table uint32
 	create := func(ctx context.Context, tx pgx.Tx, cat *catalog.Catalog) error {
-		if err := im.session.Attribute(ctx, tx); err != nil {
-			return err
-		}
 		editor, err := schema.Edit(ctx, tx, cat)
 		if err != nil {
 			return err
@@ -46,15 +43,15 @@ func (im *importCall) intoNew() (err error) {
 	}
 	if im.job.DryRun {
 		im.counts.Created = im.job.File.Len()
-		return cmp.Or(im.rules.DryRun(im.ctx, create), im.job.Check(im.ctx))
+		return cmp.Or(im.editRules(true, create), im.job.Check(im.ctx))
 	}
 	if err := im.job.Check(im.ctx); err != nil {
 		return err
 	}
-	if err := im.rules.Change(im.ctx, create); err != nil {
+	if err := im.editRules(false, create); err != nil {
 		return err
 	}
-	err = im.asCaller(func(c *call) (err error) {
+	err = im.authenticated(func(c *call) (err error) {
 		if im.job.Collection, err = c.access.Collection(name); err != nil {
 			return err
 		}
@@ -63,8 +60,6 @@ func (im *importCall) intoNew() (err error) {
 		}
 		return im.writeItems()
 	})
-	// It has had its retries, and the handler must not start again.
-	im.consumed = true
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(im.ctx), time.Minute)
 	defer cancel()
 	if err == nil {

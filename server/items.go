@@ -6,9 +6,7 @@ import (
 
 	"github.com/daas-project/daas/internal/base/fault"
 	"github.com/daas-project/daas/internal/items"
-	"github.com/daas-project/daas/internal/items/query"
 	"github.com/daas-project/daas/internal/items/read"
-	"github.com/daas-project/daas/internal/items/write"
 	"github.com/daas-project/daas/internal/model/catalog"
 	"github.com/daas-project/daas/internal/system"
 )
@@ -31,8 +29,8 @@ func (s *Server) resourceRoutes(path string, r *items.Resource) {
 	}
 }
 
-// items returns the caller as package items knows them.
-func (c *call) items() items.Caller { return c.itemService.As(c.snapshot, c.access, c.session) }
+// items returns the client through which the call reaches items.
+func (c *call) items() items.Client { return c.itemService.Client(c.access, c.request) }
 
 var verbs = map[string]items.Verb{
 	http.MethodGet: items.Read, http.MethodHead: items.Read, http.MethodPost: items.Create,
@@ -84,17 +82,17 @@ func serveItems(c *call, r *items.Resource) error {
 
 // perform runs an operation and answers with its result.
 func (c *call) perform(op *items.Operation) error {
-	// A list may be under way before its meta is written.
-	op.Ignored = c.ignored
+	op.Ignored = c.ignoredInput()
 	return withBuffer(func(out []byte) ([]byte, error) {
-		out, created, err := c.items().Run(c.ctx, op, append(out, '{'), c.flushLarge)
+		out, result, err := c.items().Run(c.ctx, op, append(out, '{'), c.flushLarge)
 		if err != nil {
 			return out, err
 		}
-		if op.ETag != "" {
-			c.w.Header()["Etag"] = []string{op.ETag}
+		if result.ETag != "" {
+			c.w.Header()["Etag"] = []string{result.ETag}
 		}
-		if out = append(out, '}'); created {
+		out = append(out, '}')
+		if result.Created {
 			return out, c.send(http.StatusCreated, out)
 		}
 		return out, c.finish(out)
@@ -110,26 +108,16 @@ func (c *call) flushLarge(list *read.List, out []byte) ([]byte, error) {
 	return c.flush(out)
 }
 
-func sortItems(c *call) error {
-	collection, err := c.access.Collection(c.param("collection"))
-	if err != nil {
+func sortItems(c *call) (err error) {
+	op := &items.Operation{Verb: items.Sort, Resource: items.AnyCollection, Parameters: c.r.URL.RawQuery}
+	if op.Collection, err = c.access.Collection(c.param("collection")); err != nil {
 		return err
 	}
-	body, err := c.body()
-	if err != nil {
+	if op.Body, err = c.body(); err != nil {
 		return err
 	}
-	var answer *write.Answer
-	err = c.writingAll(func(w *write.Writer) (err error) {
-		if answer, err = w.Sort(c.ctx, collection, &query.Query{}, body); err == nil {
-			c.ignore(w.TakeIgnored()...)
-		}
-		return err
-	})
-	if err != nil {
-		return err
-	}
-	return c.send(http.StatusOK, append(answer.Append([]byte("{")), '}'))
+	c.takes(everyParameter)
+	return c.perform(op)
 }
 
 func statusOf(created bool) int {

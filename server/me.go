@@ -9,8 +9,9 @@ import (
 	"github.com/daas-project/daas/internal/base/fault"
 	"github.com/daas-project/daas/internal/base/jsonv"
 	"github.com/daas-project/daas/internal/identity/auth"
+	"github.com/daas-project/daas/internal/items/executor"
 	"github.com/daas-project/daas/internal/items/query"
-	"github.com/daas-project/daas/internal/items/write"
+	"github.com/daas-project/daas/internal/model/catalog"
 	"github.com/daas-project/daas/internal/postgres/db"
 )
 
@@ -32,7 +33,7 @@ func (s *Server) meRoutes() {
 // answerWith returns a handler whose data is the JSON that a query gives.
 func answerWith(sql string) handler {
 	return func(c *call) error {
-		data, err := c.session.Value(c.ctx, sql)
+		data, err := c.request.Value(c.ctx, sql)
 		if err != nil {
 			return err
 		}
@@ -45,7 +46,7 @@ func showMe(c *call) error {
 	if err != nil {
 		return err
 	}
-	me, err := c.session.Value(c.ctx, "SELECT daas.me()")
+	me, err := c.request.Value(c.ctx, "SELECT daas.me()")
 	if err != nil {
 		return err
 	}
@@ -58,7 +59,8 @@ func (c *call) sendMe(text []byte, q *query.Query) error {
 	var omitted, members []string
 	for _, path := range q.Fields {
 		name, _, _ := strings.Cut(path, ".")
-		if wanted[name] = true; name != "*" && !me.Get(name).Exists() {
+		wanted[name] = true
+		if name != "*" && !me.Get(name).Exists() {
 			omitted = append(omitted, name)
 		}
 	}
@@ -69,13 +71,15 @@ func (c *call) sendMe(text []byte, q *query.Query) error {
 	}
 	slices.Sort(omitted)
 	c.takes("fields")
-	data := "{" + strings.Join(members, ",") + "}"
-	out := (&write.Answer{Data: []byte(data), Meta: write.Meta{Omitted: slices.Compact(omitted)}}).Append([]byte("{"))
-	if c.w.route.pattern == authUser {
-		user := withMember(jsonv.Trusted(data), "policies", jsonv.Of(append([]string{}, c.user.Policies...)))
-		out = append(append(out, `,"user":`...), user.Raw()...)
+	asObject := func(members []string) json.RawMessage { return json.RawMessage("{" + strings.Join(members, ",") + "}") }
+	result, meta := object{"data": asObject(members)}, object{}
+	if omitted != nil {
+		meta["omitted"] = slices.Compact(omitted)
 	}
-	return c.send(http.StatusOK, append(out, '}'))
+	if c.w.route.pattern == authUser {
+		result["user"] = asObject(append(members, `"policies":`+jsonv.Of(append([]string{}, c.user.Policies...)).Raw()))
+	}
+	return c.sendResult(http.StatusOK, result, meta)
 }
 
 func updateMe(c *call) error {
@@ -94,15 +98,18 @@ func updateMe(c *call) error {
 	}
 	c.takes("dry_run")
 	var me []byte
-	w := write.Writer{Session: c.session}
-	err = w.Atomic(c.ctx, q.DryRun, func() error {
-		err := c.session.Run(c.ctx,
-			&db.Statement{SQL: "SELECT set_config('daas.session_id', $1, true)", Args: db.Args(keep)},
-			&db.Statement{SQL: "SELECT daas.update_me($1)", Args: [][]byte{patch}})
-		if err == nil {
-			me, err = c.session.Value(c.ctx, "SELECT daas.me()")
-		}
-		return err
+	err = c.request.Run(c.ctx, executor.Plan{
+		Mode: executor.Write, Strategy: executor.Transaction, DryRun: q.DryRun,
+		Collections: []*catalog.Collection{c.snapshot.Collection(catalog.Users)},
+		Run: func(session *db.Session, _ executor.Strategy) error {
+			err := session.Run(c.ctx,
+				&db.Statement{SQL: "SELECT set_config('daas.session_id', $1, true)", Args: db.Args(keep)},
+				&db.Statement{SQL: "SELECT daas.update_me($1)", Args: [][]byte{patch}})
+			if err == nil {
+				me, err = session.Value(c.ctx, "SELECT daas.me()")
+			}
+			return err
+		},
 	})
 	if err != nil {
 		return err
@@ -152,7 +159,7 @@ func (c *call) newPassword(body jsonv.Value) (string, error) {
 		return "", err
 	}
 	// A revoked token must not get to try a password.
-	if err := c.session.Verify(c.ctx); err != nil {
+	if err := c.request.Verify(c.ctx); err != nil {
 		return "", err
 	}
 	if err := c.auth.CheckPassword(c.ctx, c.caller.ID, current, c.auth.Address(c.r)); err != nil {

@@ -87,15 +87,11 @@ func myPermissions(c *call) error {
 			data[p.Collection] = allowancesOf(c.access, collection)
 		}
 	}
-	modules, err := c.session.Value(c.ctx, moduleAccessSQL)
+	modules, err := c.request.Value(c.ctx, moduleAccessSQL)
 	if err != nil {
 		return err
 	}
-	body, err := json.Marshal(map[string]any{"data": data, "isAdmin": c.access.Admin, "moduleAccess": json.RawMessage(modules)})
-	if err != nil {
-		return err
-	}
-	return c.send(http.StatusOK, body)
+	return c.sendResult(http.StatusOK, object{"data": data, "isAdmin": c.access.Admin, "moduleAccess": json.RawMessage(modules)}, object{})
 }
 
 // namesCollection tells GET /permissions/:collection from a call on one permission.

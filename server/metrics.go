@@ -80,7 +80,7 @@ func (s *Server) Metrics() http.Handler {
 		s.metrics.requests, s.metrics.durations, s.metrics.broken,
 		gauge("daas_http_requests_running", "Requests being answered.", func() float64 { return float64(s.metrics.running.Load()) }),
 		gauge("daas_database_up", "1 if the database answered when last asked.", func() float64 {
-			if s.lifeline.Up() {
+			if s.monitor.Up() {
 				return 1
 			}
 			return 0

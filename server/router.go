@@ -66,7 +66,7 @@ func (s *Server) open(method, path string, h handler) {
 
 // route adds a route for anyone who is signed in.
 func (s *Server) route(method, path string, h handler) {
-	s.open(method, path, func(c *call) error { return c.asCaller(h) })
+	s.open(method, path, func(c *call) error { return c.authenticated(h) })
 }
 
 // adminRoute adds a route whose handler works as the owner, on what no user's role can reach. The guard
@@ -76,7 +76,7 @@ func (s *Server) adminRoute(method, path string, h handler) {
 		if !c.access.Admin {
 			return fault.New(fault.Forbidden, "Only an admin can do this.")
 		}
-		if err := c.session.Verify(c.ctx); err != nil {
+		if err := c.request.Verify(c.ctx); err != nil {
 			return err
 		}
 		return h(c)

@@ -10,7 +10,9 @@ import (
 
 	"github.com/daas-project/daas/internal/base/fault"
 	"github.com/daas-project/daas/internal/base/jsonv"
+	"github.com/daas-project/daas/internal/items/executor"
 	"github.com/daas-project/daas/internal/model/catalog"
+	"github.com/daas-project/daas/internal/policysync/reconcile"
 	"github.com/daas-project/daas/internal/schema"
 )
 
@@ -108,15 +110,8 @@ func (c *call) editSchema(describe describer, edit func(*schema.Editor) ([]subje
 		return err
 	}
 	c.takes("dry_run")
-	change := c.rules.Change
-	if q.DryRun {
-		change = c.rules.DryRun
-	}
 	var described []any
-	err = change(c.ctx, func(ctx context.Context, tx pgx.Tx, cat *catalog.Catalog) error {
-		if err := c.session.Attribute(ctx, tx); err != nil {
-			return err
-		}
+	err = c.editRules(q.DryRun, func(ctx context.Context, tx pgx.Tx, cat *catalog.Catalog) error {
 		editor, err := schema.Edit(ctx, tx, cat)
 		if err != nil {
 			return err
@@ -265,4 +260,9 @@ func deleteRelation(c *call) error {
 	return c.editSchema(nil, func(e *schema.Editor) ([]subject, error) {
 		return nil, e.DeleteRelation(c.ctx, c.param("collection"), c.param("field"))
 	})
+}
+
+// editRules runs an edit of the schema or the rules as the owner, on behalf of the caller.
+func (c *call) editRules(dryRun bool, edit reconcile.Edit) error {
+	return c.request.Run(c.ctx, executor.Plan{Mode: executor.Rules, DryRun: dryRun, AsOwner: edit})
 }

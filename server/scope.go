@@ -20,7 +20,7 @@ func (s *Server) scopeRoutes() {
 	s.open("GET", "/api/scope/available", func(c *call) error {
 		// A scope that has been lost must not keep its user from picking another.
 		c.scope = new("")
-		return c.asCaller(available)
+		return c.authenticated(available)
 	})
 }
 

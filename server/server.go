@@ -19,6 +19,7 @@ import (
 	"github.com/daas-project/daas/internal/base/limit"
 	"github.com/daas-project/daas/internal/identity/auth"
 	"github.com/daas-project/daas/internal/items"
+	"github.com/daas-project/daas/internal/items/executor"
 	"github.com/daas-project/daas/internal/items/files"
 	"github.com/daas-project/daas/internal/items/searchindex"
 	"github.com/daas-project/daas/internal/policysync/live"
@@ -92,9 +93,8 @@ type Server struct {
 
 	origins  *origins
 	metrics  *metrics
-	lifeline *db.Lifeline
-	// replicas is nil if there are none.
-	replicas *db.Replicas
+	monitor  *db.Monitor
+	executor executor.Executor
 
 	firstAdmin *auth.Credentials
 	stop       context.CancelFunc
@@ -126,8 +126,8 @@ func New(ctx context.Context, config Config) (_ *Server, err error) {
 	if s.origins, err = newOrigins(config.CORSOrigins); err != nil {
 		return nil, err
 	}
-	s.lifeline = db.NewLifeline(config.DatabaseTimeout, s.log)
-	if s.owner, err = db.OpenOwner(ctx, config.DatabaseURL, s.lifeline.Attach); err != nil {
+	s.monitor = db.NewMonitor(config.DatabaseTimeout, s.log)
+	if s.owner, err = db.OpenOwner(ctx, config.DatabaseURL, s.monitor.Attach); err != nil {
 		return nil, err
 	}
 	defer func() {
@@ -156,7 +156,7 @@ func New(ctx context.Context, config Config) (_ *Server, err error) {
 	if s.firstAdmin, err = s.auth.FirstAdmin(ctx, config.AdminEmail, config.AdminPassword, config.AdminToken); err != nil {
 		return nil, err
 	}
-	s.itemService = items.NewService(s.rules, config.Limits, system.Conventions)
+	s.itemService = items.NewService(config.Limits, system.Conventions)
 	if err := s.itemService.SetDefaultCount(config.DefaultCount); err != nil {
 		return nil, err
 	}
@@ -170,7 +170,7 @@ func New(ctx context.Context, config Config) (_ *Server, err error) {
 	s.startChanges(running, config.Subscriptions)
 
 	s.startLoop(running, "rules", s.rules.Watch)
-	s.startLoop(running, "database health", func(ctx context.Context) { s.lifeline.Watch(ctx, s.owner, s.pool) })
+	s.startLoop(running, "database health", func(ctx context.Context) { s.monitor.Watch(ctx, s.owner, s.pool) })
 	s.startLoop(running, "last access", s.auth.RecordAccess)
 	s.startLoop(running, "file sweep", s.fileStore.RunSweeper)
 	s.startLoop(running, "search indexes", func(ctx context.Context) { searchindex.Maintain(ctx, s.owner, s.rules, s.log) })
@@ -193,7 +193,7 @@ func (s *Server) connect(ctx context.Context) (err error) {
 		if login, err = db.ParseURL(url, setting); err != nil {
 			return err
 		}
-		s.lifeline.Attach(login)
+		s.monitor.Attach(login)
 		if err := db.AdoptAPILogin(ctx, s.owner, login.ConnConfig.User); err != nil {
 			return err
 		}
@@ -216,8 +216,9 @@ func (s *Server) connect(ctx context.Context) (err error) {
 	if err := s.pool.Ping(ctx); err != nil {
 		return db.ConnectAdvice(err, login.ConnConfig, setting)
 	}
+	s.executor = executor.Executor{Pool: s.pool, Rules: s.rules}
 	if len(s.config.ReplicaURLs) > 0 {
-		s.replicas, err = db.OpenReplicas(ctx, s.pool, s.config.ReplicaURLs, s.config.ReplicaMaxLag, s.log)
+		s.executor.Replicas, err = db.OpenReplicas(ctx, s.pool, s.config.ReplicaURLs, s.config.ReplicaMaxLag, s.log)
 	}
 	return err
 }
@@ -241,8 +242,8 @@ func (s *Server) ServeHTTP(w http.ResponseWriter, r *http.Request) { s.observe(w
 func (s *Server) Close() {
 	s.stop()
 	s.background.Wait()
-	if s.replicas != nil {
-		s.replicas.Close()
+	if s.executor.Replicas != nil {
+		s.executor.Replicas.Close()
 	}
 	if s.pool != nil {
 		s.pool.Close()

@@ -4,6 +4,7 @@ import (
 	"net/http"
 
 	"github.com/daas-project/daas/internal/base/fault"
+	"github.com/daas-project/daas/internal/base/jsonv"
 )
 
 // Shares themselves are an ordinary resource.
@@ -16,13 +17,13 @@ func sharedItem(c *call) error {
 	if err != nil {
 		return err
 	}
-	answer, err := c.session.Value(c.ctx, `SELECT '{"data":' || item || ',"meta":{"collection":' || to_json(collection) || '}}'
-		FROM daas.shared_item($1)`, id)
+	text, err := c.request.Value(c.ctx, "SELECT to_json(shared) FROM daas.shared_item($1) shared", id)
 	if err != nil {
 		return err
 	}
-	if answer == nil {
+	if text == nil {
 		return fault.New(fault.NotFound, "This share does not exist, is not for you, or no longer holds.")
 	}
-	return c.send(http.StatusOK, answer)
+	shared := jsonv.Trusted(string(text))
+	return c.sendResult(http.StatusOK, object{"data": shared.Get("item")}, object{"collection": shared.Get("collection")})
 }

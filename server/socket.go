@@ -129,7 +129,7 @@ func signedOut(err error) bool {
 // confirm returns the user of a request, once the guard has let them in.
 func (k *socket) confirm(ctx context.Context, r *http.Request, scope *string) (user string, err error) {
 	err = k.upgrade.again(ctx, r, scope, func(c *call) error {
-		if err := c.session.Verify(ctx); err != nil {
+		if err := c.request.Verify(ctx); err != nil {
 			return err
 		}
 		user = c.user.ID

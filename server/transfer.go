@@ -95,7 +95,7 @@ func (c *call) download(job transfer.Export, mediaType, name string) error {
 		}
 	}
 	var relay *spool.Relay
-	rest, err := job.Run(c.ctx, c.session, func(out []byte) (_ []byte, err error) {
+	rest, err := job.Run(c.ctx, c.items(), func(out []byte) (_ []byte, err error) {
 		if len(out) < 64<<10 || relay == nil && len(out) < 1<<20 {
 			return out, nil
 		}

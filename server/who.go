@@ -2,7 +2,6 @@ package server
 
 import (
 	"cmp"
-	"encoding/json"
 	"net/http"
 	"time"
 
@@ -55,9 +54,5 @@ func whoMay(c *call) error {
 	if holders.Scope != "" {
 		meta["resource_uri"] = holders.Scope
 	}
-	body, err := json.Marshal(map[string]any{"data": holders.Users, "meta": meta})
-	if err != nil {
-		return err
-	}
-	return c.send(http.StatusOK, body)
+	return c.sendResult(http.StatusOK, object{"data": holders.Users}, meta)
 }

@@ -1,89 +1,114 @@
-// Package items is the one way into the items of any collection. A route, a part of a batch, an import
-// or a tool says who is asking with a Caller, and what for with an Operation. Packages read and write
-// then make the statements.
+// Package items is the one way into the items of any collection. A route, a part of a batch, an import or a tool describes
+// what it wants as an Operation. A Client turns that into a plan, by packages read and write, and has the executor run it.
 //
-// What the caller may do is for the database to say. These packages look at permissions only to expand
-// "*", to word a refusal, and to pick the cheaper of two ways to ask.
+// What the user may do is for the database to say. These packages look at permissions only to expand "*", to word an
+// error, and to pick the faster of two statements that give the same result.
 package items
 
 import (
 	"context"
-	"errors"
+	"slices"
 
-	"github.com/jackc/pgx/v5"
-
+	"github.com/daas-project/daas/internal/base/jsonv"
 	"github.com/daas-project/daas/internal/base/limit"
+	"github.com/daas-project/daas/internal/items/executor"
 	"github.com/daas-project/daas/internal/items/read"
 	"github.com/daas-project/daas/internal/items/write"
 	"github.com/daas-project/daas/internal/model/catalog"
-	"github.com/daas-project/daas/internal/policysync/live"
 	"github.com/daas-project/daas/internal/postgres/db"
 )
 
-// Service holds what the callers of one server share.
+// Service holds what the clients of one server share.
 type Service struct {
 	limits      limit.Limits
 	conventions write.Conventions
-	rules       *live.Rules
-	plans       *plans
+	cache       *planCache
 }
 
-// NewService returns a service whose writes to permissions and policies are compiled by `rules`.
-func NewService(rules *live.Rules, limits limit.Limits, conventions write.Conventions) *Service {
-	return &Service{limits: limits, conventions: conventions, rules: rules, plans: newPlans()}
+// NewService returns a service with an empty cache of plans.
+func NewService(limits limit.Limits, conventions write.Conventions) *Service {
+	return &Service{limits: limits, conventions: conventions, cache: newPlanCache()}
 }
 
-// Caller runs operations as one user.
-type Caller struct {
-	service  *Service
-	Snapshot *live.Snapshot
-	Access   *catalog.Access
-	Session  *db.Session
-	// writer is set inside a transaction that several operations share.
-	writer *write.Writer
+// Client runs operations as one user.
+type Client struct {
+	service *Service
+	Access  *catalog.Access
+	Request *executor.Request
+	// Writer is set inside Transaction.
+	Writer *write.Writer
 }
 
-// As returns the caller whose session this is.
-func (s *Service) As(snapshot *live.Snapshot, access *catalog.Access, session *db.Session) Caller {
-	return Caller{service: s, Snapshot: snapshot, Access: access, Session: session}
+// Client returns the one for a request.
+func (s *Service) Client(access *catalog.Access, request *executor.Request) Client {
+	return Client{service: s, Access: access, Request: request}
 }
 
-// Within returns the caller for use inside a function that was given this writer.
-func (c Caller) Within(w *write.Writer) Caller {
-	c.Session, c.writer = w.Session, w
-	return c
+func (c Client) planner() read.Planner {
+	return read.Planner{Snapshot: c.Request.Snapshot(), Access: c.Access, Limits: c.service.limits}
 }
 
-func (c Caller) planner() read.Planner {
-	return read.Planner{Snapshot: c.Snapshot, Access: c.Access, Limits: c.service.limits}
+func (c Client) newWriter() *write.Writer {
+	return &write.Writer{Planner: c.planner(), Conventions: c.service.conventions}
 }
 
-// Writing gives fn a writer. If the write reaches the rules, fn runs again inside a transaction of the
-// owner's, where the rules are compiled before it commits.
-func (c Caller) Writing(ctx context.Context, dryRun bool, fn func(*write.Writer) error) error {
-	with := func(session *db.Session) error {
-		return fn(&write.Writer{Planner: c.planner(), Conventions: c.service.conventions, Session: session})
+// Footprint is what a transaction declares before it runs.
+type Footprint struct {
+	collections []*catalog.Collection
+	mode        executor.Mode
+}
+
+// Reads adds a collection that is only read.
+func (f Footprint) Reads(c *catalog.Collection) Footprint {
+	if !slices.Contains(f.collections, c) {
+		f.collections = append(f.collections, c)
 	}
-	if err := with(c.Session); !errors.Is(err, write.ErrRules) {
-		return err
-	}
-	change := c.service.rules.Change
-	if dryRun {
-		change = c.service.rules.DryRun
-	}
-	return change(ctx, func(ctx context.Context, tx pgx.Tx, _ *catalog.Catalog) error {
-		return c.Session.Within(ctx, tx, func(session *db.Session) error {
-			if err := with(session); err != nil || !dryRun {
-				return err
-			}
-			return write.CheckDeferred(ctx, session)
+	return f
+}
+
+// Writes adds what a write of this body to a collection may change.
+func (c Client) Writes(f Footprint, collection *catalog.Collection, body jsonv.Value) Footprint {
+	f.mode = max(f.mode, executor.Write)
+	for _, written := range c.newWriter().Collections(nil, collection, body) {
+		f = f.Reads(written)
+		// Only someone who can write there gets to wait for the lock on the rules.
+		permitted := slices.ContainsFunc([]catalog.Action{catalog.Create, catalog.Update, catalog.Delete}, func(action catalog.Action) bool {
+			return c.Access.Can(written, action)
 		})
+		if permitted && written.Traits().ChangesRules {
+			f.mode = executor.Rules
+		}
+	}
+	return f
+}
+
+// Transaction runs fn as one plan, with a client whose operations all go into that transaction. fn may run more than once.
+func (c Client) Transaction(ctx context.Context, f Footprint, dryRun bool, fn func(Client) error) error {
+	return c.Request.Run(ctx, executor.Plan{
+		Mode: f.mode, Strategy: executor.Transaction, Collections: f.collections, DryRun: dryRun,
+		Run: func(session *db.Session, strategy executor.Strategy) error {
+			c.Writer = c.newWriter()
+			c.Writer.Attach(session, strategy)
+			return fn(c)
+		},
 	})
 }
 
-// Atomic is Writing in one transaction, which a dry run rolls back. fn may run more than once.
-func (c Caller) Atomic(ctx context.Context, dryRun bool, fn func(*write.Writer) error) error {
-	return c.Writing(ctx, dryRun, func(w *write.Writer) error {
-		return w.Atomic(ctx, dryRun, func() error { return fn(w) })
+// read runs a read as a plan of its own, unless the client is inside a transaction.
+func (c Client) read(ctx context.Context, collections []*catalog.Collection, run func(*db.Session) error) error {
+	if c.Writer != nil {
+		return run(c.Writer.Session)
+	}
+	return c.Request.Run(ctx, executor.Plan{
+		Collections: collections, Run: func(session *db.Session, _ executor.Strategy) error { return run(session) },
 	})
+}
+
+// Rows runs a list, and gives each item to emit.
+func (c Client) Rows(ctx context.Context, list *read.List, emit func(item []byte) error) (page *read.Page, err error) {
+	err = c.read(ctx, list.Collections, func(session *db.Session) (err error) {
+		page, err = list.Run(ctx, session, emit)
+		return err
+	})
+	return page, err
 }

@@ -8,8 +8,8 @@ import (
 
 var comparisons = []string{"_eq", "_neq", "_lt", "_lte", "_gt", "_gte"}
 
-// mostValues keeps a long URL from being compared with itself at length.
-const mostValues = 16
+// maxValues bounds the quadratic search for repeated names.
+const maxValues = 16
 
 // cutValues takes the values of plain comparisons, such as filter[views][_gt]=5, out of a query string, and
 // returns the shape that is left. Without any it returns no values.
@@ -25,7 +25,7 @@ func cutValues(parameters string) (shape string, values []string) {
 		if name, _ := url.QueryUnescape(escapedName); isComparison(name) {
 			value, err := url.QueryUnescape(escapedValue)
 			// A name that comes twice makes a list.
-			if err != nil || slices.Contains(names, name) || len(names) == mostValues {
+			if err != nil || slices.Contains(names, name) || len(names) == maxValues {
 				return parameters, nil
 			}
 			pair, names, values = escapedName, append(names, name), append(values, value)

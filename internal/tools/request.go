@@ -94,7 +94,7 @@ func (c *call) send(r *request) (*answer, error) {
 	ctx, cancel := context.WithCancelCause(context.Background())
 	defer cancel(nil)
 	defer context.AfterFunc(c.request.Context(), func() { cancel(nil) })()
-	inner, err := http.NewRequestWithContext(write.Sparing(ctx, c.checkDeselect), r.method,
+	inner, err := http.NewRequestWithContext(write.WithDeleteCheck(ctx, c.checkDeselect), r.method,
 		"/api"+r.path+"?"+r.parameters.Encode(), strings.NewReader(r.body.Raw()))
 	if err != nil {
 		return nil, err

@@ -20,19 +20,6 @@ import (
 // wire stands between the server and PostgreSQL, and counts what the API login sends.
 type wire struct {
 	trips, parses atomic.Int64
-	// shared counts the transactions that were sent together with the one before.
-	shared atomic.Int64
-}
-
-// arrivals counts the reads from a connection.
-type arrivals struct {
-	io.Reader
-	count int
-}
-
-func (a *arrivals) Read(p []byte) (int, error) {
-	a.count++
-	return a.Reader.Read(p)
 }
 
 func (w *wire) relay(client net.Conn, target, owner string) {
@@ -47,8 +34,7 @@ func (w *wire) relay(client net.Conn, target, owner string) {
 		_ = client.Close()
 	}()
 	// The bytes go on only after they have been counted.
-	arrived, lastTrip := &arrivals{Reader: client}, 0
-	backend, frontend := pgproto3.NewBackend(arrived, io.Discard), pgproto3.NewFrontend(nil, database)
+	backend, frontend := pgproto3.NewBackend(client, io.Discard), pgproto3.NewFrontend(nil, database)
 	message, err := backend.ReceiveStartupMessage()
 	startup, ok := message.(*pgproto3.StartupMessage)
 	counted := ok && startup.Parameters["user"] != owner
@@ -58,10 +44,6 @@ func (w *wire) relay(client net.Conn, target, owner string) {
 			if counted {
 				w.trips.Add(1)
 			}
-			if counted && lastTrip == arrived.count {
-				w.shared.Add(1)
-			}
-			lastTrip = arrived.count
 		case *pgproto3.Parse:
 			if counted {
 				w.parses.Add(1)

@@ -29,7 +29,7 @@ func TestAnAdminsTools(t *testing.T) {
 		b.isNotOffered("More", "email", "Rename email", "Delete email", "daas_users.avatar")
 		b.click("Delete badge")
 		b.submit("Delete")
-		b.isNotOffered("badge")
+		b.until(script("!probe.has(%s)", "badge"))
 		b.click("Data model")
 	})
 	b.run("the diagram, and renaming", func(b *tab) {

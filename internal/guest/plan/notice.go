@@ -127,7 +127,7 @@ func (s *survey) bypasses() []Notice {
 	return n
 }
 
-func (s *survey) obstacles(lacks []db.Shortcoming) []Notice {
+func (s *survey) obstacles(lacks []db.UnmetRequirement) []Notice {
 	n := notices{}
 	for _, lack := range lacks {
 		n.add(Notice{Kind: "start", Role: s.Role, Message: "DaaS cannot start: " + lack.Problem + ".", Remedy: strings.ToUpper(lack.Remedy[:1]) + lack.Remedy[1:]})

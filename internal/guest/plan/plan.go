@@ -99,7 +99,7 @@ type role struct {
 
 // Make works out the plan. Empty settings are those stored in the database.
 func Make(ctx context.Context, owner *pgxpool.Pool, settings adoption.Settings) (*Plan, error) {
-	lacks, err := db.Shortcomings(ctx, owner)
+	lacks, err := db.CheckRequirements(ctx, owner)
 	if err != nil {
 		return nil, err
 	}

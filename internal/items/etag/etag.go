@@ -3,13 +3,7 @@
 package etag
 
 import (
-	"bytes"
-	"slices"
 	"strings"
-
-	"github.com/daas-project/daas/internal/items/query"
-	"github.com/daas-project/daas/internal/items/read"
-	"github.com/daas-project/daas/internal/model/catalog"
 )
 
 // Of spells a digest as the value of the header ETag.
@@ -24,26 +18,4 @@ func Matches(ifMatch, tag string) bool {
 		}
 	}
 	return false
-}
-
-const member = "daas:etag"
-
-// Select makes the digest the first member of the item that a query reads, so that both come from one snapshot.
-func Select(p *read.Planner, c *catalog.Collection, q *query.Query) {
-	access := p.Access
-	p.Computed = append(slices.Clip(p.Computed), read.Computed{Name: member, SQL: func(row string) string { return read.Digest(access, c, row) }})
-	if len(q.Fields) == 0 {
-		q.Fields = []string{"*"}
-	}
-	q.Fields = slices.Concat([]string{member}, q.Fields)
-}
-
-// Cut takes that member out of the item that starts at out[start].
-func Cut(out []byte, start int) (_ []byte, tag string) {
-	value := start + len(`{"`+member+`":`)
-	end := value + bytes.IndexAny(out[value:], ",}")
-	if tag = Of(out[value:end]); out[end] == ',' {
-		end++
-	}
-	return slices.Delete(out, start+1, end), tag
 }

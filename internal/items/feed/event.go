@@ -3,7 +3,9 @@ package feed
 import (
 	"context"
 
+	"github.com/daas-project/daas/internal/items/executor"
 	"github.com/daas-project/daas/internal/items/read"
+	"github.com/daas-project/daas/internal/postgres/db"
 )
 
 // Kind is the type of an event.
@@ -115,9 +117,15 @@ func (s *Subscription) evaluate(ctx context.Context, changes []change) (results 
 		befores[i], afters[i] = c.before, c.after
 	}
 	err = s.hub.quota.queriesOf(s.quotaUser).run(ctx, func() error {
-		return s.queue.topic.queries.run(ctx, func() (err error) {
-			results, done, err = s.queue.plan.Run(ctx, s.session, befores, afters, maxBatchBytes)
-			return err
+		return s.queue.topic.queries.run(ctx, func() error {
+			// On the primary, since the position in the log is the primary's.
+			return s.client.Run(ctx, executor.Plan{
+				Strategy: executor.Autocommit, Collections: s.queue.plan.Collections,
+				Run: func(session *db.Session, _ executor.Strategy) (err error) {
+					results, done, err = s.queue.plan.Run(ctx, session, befores, afters, maxBatchBytes)
+					return err
+				},
+			})
 		})
 	})
 	return results, done, err

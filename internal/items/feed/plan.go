@@ -39,32 +39,32 @@ const (
 	maxPlanBytes = 8 << 10
 )
 
-func (h *Hub) plan(caller items.Caller, collection string, q *query.Query) (*plan, error) {
-	key := planKey{caller.Access, collection, q.Parameters.Raw() + q.Filter.Raw()}
+func (h *Hub) plan(client items.Client, collection string, q *query.Query) (*plan, error) {
+	key := planKey{client.Access, collection, q.Parameters.Raw() + q.Filter.Raw()}
 	if p, ok := h.plans.Get(key); ok {
 		return p, nil
 	}
-	p, err := newPlan(caller, collection, q)
+	p, err := newPlan(client, collection, q)
 	if err == nil && p.Size()+len(key.query) <= maxPlanBytes {
 		h.plans.Add(key, p)
 	}
 	return p, err
 }
 
-func newPlan(caller items.Caller, collection string, q *query.Query) (*plan, error) {
-	access := caller.Access
+func newPlan(client items.Client, collection string, q *query.Query) (*plan, error) {
+	access := client.Access
 	c, err := access.Collection(collection)
 	if err != nil {
 		return nil, err
 	}
-	changes, err := caller.Changes(&items.Operation{Resource: items.AnyCollection, Collection: c, Query: q})
+	changes, err := client.Changes(&items.Operation{Resource: items.AnyCollection, Collection: c, Query: q})
 	if err != nil {
 		return nil, err
 	}
 	if err := requireLog(c); err != nil {
 		return nil, err
 	}
-	rules, err := readRules(caller.Snapshot, access, c)
+	rules, err := readRules(client.Request.Snapshot(), access, c)
 	if err != nil {
 		return nil, err
 	}

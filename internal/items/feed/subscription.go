@@ -8,13 +8,14 @@ import (
 	"github.com/daas-project/daas/internal/base/fault"
 	"github.com/daas-project/daas/internal/items"
 	"github.com/daas-project/daas/internal/items/dberror"
+	"github.com/daas-project/daas/internal/items/executor"
 	"github.com/daas-project/daas/internal/items/query"
 	"github.com/daas-project/daas/internal/postgres/db"
 )
 
-// Subscriber is the user of a subscription, with their current session and access.
+// Subscriber is the user of a subscription, with their current access.
 type Subscriber struct {
-	items.Caller
+	items.Client
 	// User is the user whose rules apply. Account is the one who authenticated; they differ under X-On-Behalf-Of.
 	User, Account string
 	// Scope is the path of the active scope, if any.
@@ -37,9 +38,10 @@ type Subscription struct {
 	request Request
 	// quotaUser is the user whose quota it counts against.
 	quotaUser string
-	session   *db.Session
-	queue     *queue
-	ids       idCodec
+	// client runs its reads as the subscriber.
+	client *executor.Request
+	queue  *queue
+	ids    idCodec
 	// readsUnlogged is whether the subscriber reads a field that the log omits, so that any write counts as an update.
 	readsUnlogged bool
 
@@ -102,7 +104,7 @@ func (s *Subscription) ID() string {
 // user, the scope or the rules have changed.
 func (s *Subscription) validate(ctx context.Context) error {
 	return s.request.As(ctx, func(who Subscriber) error {
-		p, err := s.hub.plan(who.Caller, s.request.Collection, s.request.Query)
+		p, err := s.hub.plan(who.Client, s.request.Collection, s.request.Query)
 		if err != nil {
 			return err
 		}
@@ -121,8 +123,7 @@ func (s *Subscription) validate(ctx context.Context) error {
 			return err
 		}
 		// Run the guard only now that the hub watches the queue, so that one of the two sees any revocation.
-		s.session = who.Session
-		s.session.ReadFrom(nil)
+		s.client = who.Request
 		_, _, err = s.evaluate(ctx, nil)
 		return err
 	})

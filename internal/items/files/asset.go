@@ -5,6 +5,7 @@ import (
 	"strconv"
 
 	"github.com/daas-project/daas/internal/base/fault"
+	"github.com/daas-project/daas/internal/items/executor"
 	"github.com/daas-project/daas/internal/model/catalog"
 	"github.com/daas-project/daas/internal/postgres/db"
 )
@@ -16,7 +17,7 @@ type Asset struct {
 }
 
 // Find returns a file that the caller can read.
-func Find(ctx context.Context, session *db.Session, access *catalog.Access, id string) (*Asset, error) {
+func Find(ctx context.Context, request *executor.Request, access *catalog.Access, id string) (*Asset, error) {
 	c := access.Catalog.Collection(catalog.Files)
 	if err := access.Require(c, catalog.Read); err != nil {
 		return nil, err
@@ -28,7 +29,7 @@ func Find(ctx context.Context, session *db.Session, access *catalog.Access, id s
 		return "NULL"
 	}
 	var a *Asset
-	err := session.Run(ctx, &db.Statement{
+	err := request.Run(ctx, executor.Query(ctx, &db.Statement{
 		SQL: "SELECT " + readable("filename_download") + ", " + readable("type") + `, c.sha256, c.size
 			FROM ` + access.Source(c) + ` f JOIN daas.file_contents c ON c.file = f.id WHERE f.id = $1`,
 		Args: db.Args(id),
@@ -37,7 +38,7 @@ func Find(ctx context.Context, session *db.Session, access *catalog.Access, id s
 			a.Size, err = strconv.ParseInt(string(r.Values[3]), 10, 64)
 			return err
 		},
-	})
+	}, c))
 	if err == nil && a == nil {
 		err = errNotFound(id)
 	}

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/daas-project/daas/internal/items/etag"
 	"github.com/daas-project/daas/internal/items/query"
 	"github.com/daas-project/daas/internal/model/catalog"
 	"github.com/daas-project/daas/internal/model/filter"
@@ -48,7 +49,7 @@ func (p *Planner) Get(c *catalog.Collection, q *query.Query) (*Get, error) {
 	if !filter.Always(where) {
 		condition += " AND " + b.sql.Condition(where, Row)
 	}
-	sql := "SELECT " + strings.Join(b.values(s), ", ") + " FROM " + b.sql.Source(c) + " " + Row + " WHERE " + condition
+	sql := "SELECT " + strings.Join(append(b.values(s), Digest(p.Access, c, Row)), ", ") + " FROM " + b.sql.Source(c) + " " + Row + " WHERE " + condition
 	if c.Storage != catalog.Table {
 		// Nothing makes the key of a view unique.
 		sql += " LIMIT 1"
@@ -59,19 +60,17 @@ func (p *Planner) Get(c *catalog.Collection, q *query.Query) (*Get, error) {
 	}, nil
 }
 
-// Run appends the item to out.
-func (g *Get) Run(ctx context.Context, session *db.Session, key Key, out []byte) ([]byte, error) {
+// Run appends the item to out, and returns its ETag.
+func (g *Get) Run(ctx context.Context, session *db.Session, key Key, out []byte) (_ []byte, tag string, err error) {
 	statement := &db.Statement{SQL: g.sql, Args: append(db.Args(key...), g.args...), Row: func(r db.Row) error {
-		out = g.shape.appendRow(out, r)
+		out, tag = g.shape.appendRow(out, r), etag.Of(r.Values[len(r.Values)-1])
 		return nil
 	}}
-	if err := g.forms.run(ctx, session, statement); err != nil {
-		return out, err
+	err = g.forms.run(ctx, session, statement)
+	if err == nil && statement.Affected == 0 {
+		err = NotFound(g.Collections[0], key.String())
 	}
-	if statement.Affected == 0 {
-		return out, NotFound(g.Collections[0], key.String())
-	}
-	return out, nil
+	return out, tag, err
 }
 
 // Size is about how many bytes the plan holds.

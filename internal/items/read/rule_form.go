@@ -101,7 +101,7 @@ func (f forms) run(ctx context.Context, session *db.Session, statement *db.State
 	if len(f.choices) == 0 {
 		return session.Run(ctx, statement)
 	}
-	role, user := session.Caller()
+	role, user := session.Identity().Role, session.Identity().RulesUser()
 	// The estimate assumes that the caller's rows are spread evenly. If they all sort last, only timing a run shows it.
 	statementKey, slowAfter := statsKey{role, user, statement.SQL}, time.Duration(0)
 	for _, choice := range f.choices {

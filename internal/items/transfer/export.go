@@ -5,9 +5,9 @@ import (
 	"slices"
 
 	"github.com/daas-project/daas/internal/base/jsonv"
+	"github.com/daas-project/daas/internal/items"
 	"github.com/daas-project/daas/internal/items/read"
 	"github.com/daas-project/daas/internal/items/tabular"
-	"github.com/daas-project/daas/internal/postgres/db"
 )
 
 // ErrorTrailer ends an export that failed midway. Its open quote makes the file invalid as CSV and as JSON, for clients that
@@ -26,10 +26,10 @@ type Export struct {
 
 // Run reads the list in one statement, and so from one snapshot. After each item it calls flush, which may send the buffer
 // and returns the one to continue with. Run returns the unsent rest.
-func (e Export) Run(ctx context.Context, session *db.Session, flush func([]byte) ([]byte, error)) (out []byte, err error) {
+func (e Export) Run(ctx context.Context, client items.Client, flush func([]byte) ([]byte, error)) (out []byte, err error) {
 	if e.Format == tabular.JSON {
 		out, separator := []byte("["), "\n"
-		_, err := e.List.Run(ctx, session, func(item []byte) (err error) {
+		_, err := client.Rows(ctx, e.List, func(item []byte) (err error) {
 			out, err = flush(append(append(out, separator...), item...))
 			separator = ",\n"
 			return err
@@ -37,7 +37,7 @@ func (e Export) Run(ctx context.Context, session *db.Session, flush func([]byte)
 		return append(out, "\n]\n"...), err
 	}
 	if e.Format == tabular.XLSX {
-		return e.workbook(ctx, session, flush)
+		return e.workbook(ctx, client, flush)
 	}
 	if e.BOM {
 		out = []byte("\ufeff")
@@ -45,7 +45,7 @@ func (e Export) Run(ctx context.Context, session *db.Session, flush func([]byte)
 	columns := columnsOf(e.List.Members, nil)
 	out = tabular.AppendHeader(out, columns)
 	var values []jsonv.Value
-	_, err = e.List.Run(ctx, session, func(item []byte) (err error) {
+	_, err = client.Rows(ctx, e.List, func(item []byte) (err error) {
 		values = appendValues(values[:0], e.List.Members, jsonv.Trusted(string(item)))
 		out, err = flush(tabular.AppendRow(out, columns, values))
 		return err
@@ -54,14 +54,14 @@ func (e Export) Run(ctx context.Context, session *db.Session, flush func([]byte)
 }
 
 // workbook sends nothing until it has every item, so exceeding a limit gives an error and not a broken file.
-func (e Export) workbook(ctx context.Context, session *db.Session, flush func([]byte) ([]byte, error)) ([]byte, error) {
+func (e Export) workbook(ctx context.Context, client items.Client, flush func([]byte) ([]byte, error)) ([]byte, error) {
 	book, err := tabular.NewWorkbookWriter(e.Name, columnsOf(e.List.Members, nil))
 	if err != nil {
 		return nil, err
 	}
 	defer book.Close()
 	var values []jsonv.Value
-	_, err = e.List.Run(ctx, session, func(item []byte) error {
+	_, err = client.Rows(ctx, e.List, func(item []byte) error {
 		values = appendValues(values[:0], e.List.Members, jsonv.Trusted(string(item)))
 		return book.Add(values)
 	})

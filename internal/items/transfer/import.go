@@ -8,6 +8,8 @@ import (
 	"slices"
 
 	"github.com/daas-project/daas/internal/base/fault"
+	"github.com/daas-project/daas/internal/base/jsonv"
+	"github.com/daas-project/daas/internal/items"
 	"github.com/daas-project/daas/internal/items/dberror"
 	"github.com/daas-project/daas/internal/items/tabular"
 	"github.com/daas-project/daas/internal/items/write"
@@ -24,29 +26,30 @@ type Import struct {
 	KeepStamps bool
 }
 
-// Run writes all of the file or none of it. A dry run continues after bad rows, and its error lists them all.
-func (im Import) Run(ctx context.Context, w *write.Writer) (counts write.Counts, err error) {
-	written, limit := false, im.maxBadRows()
-	err = w.Atomic(ctx, im.DryRun, func() (err error) {
-		counts, err = im.write(ctx, w, limit)
-		written = err == nil
+// Run writes all of the file or none of it, and returns the input that had no effect. A dry run goes on past bad rows,
+// and its error has them all.
+func (im Import) Run(ctx context.Context, client items.Client) (counts write.Counts, ignored []string, err error) {
+	written, limit, footprint := false, im.maxBadRows(), client.Writes(items.Footprint{}, im.Collection, jsonv.Value{})
+	err = client.Transaction(ctx, footprint, im.DryRun, func(tx items.Client) (err error) {
+		counts, err = im.write(ctx, tx.Writer, limit)
+		written, ignored = err == nil, tx.Writer.TakeIgnored()
 		return err
 	})
-	if commitErr, ok := errors.AsType[*fault.Error](dberror.Translate(err, w.Access.Catalog)); ok && written && commitErr.Field != "" {
-		// A deferred constraint failed at the commit. Find the row by a dry run with immediate constraints.
+	if commitErr, ok := errors.AsType[*fault.Error](dberror.Translate(err, client.Access.Catalog)); ok && written && commitErr.Field != "" {
+		// A deferred constraint failed at the commit. A dry run in which none is deferred finds the row.
 		im.DryRun = true
-		dryRunErr := w.Atomic(ctx, im.DryRun, func() error {
-			if err := write.CheckDeferred(ctx, w.Session); err != nil {
+		dryRunErr := client.Transaction(ctx, footprint, true, func(tx items.Client) error {
+			if err := tx.Writer.Session.CheckDeferred(ctx); err != nil {
 				return err
 			}
-			_, err := im.write(ctx, w, limit)
+			_, err := im.write(ctx, tx.Writer, limit)
 			return err
 		})
 		if located, ok := errors.AsType[*fault.Error](dryRunErr); ok && located.Code == commitErr.Code && located.Field == commitErr.Field {
-			return counts, located
+			err = located
 		}
 	}
-	return counts, err
+	return counts, ignored, err
 }
 
 func (im Import) write(ctx context.Context, w *write.Writer, limit int) (write.Counts, error) {
@@ -65,7 +68,7 @@ func (im Import) write(ctx context.Context, w *write.Writer, limit int) (write.C
 	err = p.writeAll(ctx, serials)
 	for _, f := range serials {
 		if err == nil && (!im.DryRun || p.skippedUnnumbered) {
-			err = bulk.CatchUp(ctx, f)
+			err = bulk.AdvanceSequence(ctx, f)
 		}
 	}
 	if err == nil && p.skippedUnnumbered {

@@ -27,7 +27,8 @@ func (w *Writer) targetOf(body jsonv.Value, q *query.Query) (t target, err error
 		t.query, ways = q, 1
 	}
 	if keys := body.Get("keys"); body.IsArray() || !keys.IsNull() {
-		if t.keys, ways = keys, ways+1; body.IsArray() {
+		t.keys, ways = keys, ways+1
+		if body.IsArray() {
 			t.keys = body
 		}
 	}
@@ -35,7 +36,8 @@ func (w *Writer) targetOf(body jsonv.Value, q *query.Query) (t target, err error
 		if t.query, err = query.FromJSON(inner); err != nil {
 			return t, err
 		}
-		if ways++; !t.query.Selects() {
+		ways++
+		if !t.query.Selects() {
 			return t, invalidPayload("The query of a batch needs a filter; an empty one, {}, matches every item.")
 		}
 		t.query.IgnoreUnused(query.ForFilterAndOrder)
@@ -85,7 +87,7 @@ func (w *Writer) find(ctx context.Context, c *catalog.Collection, t target) (key
 // updateAll gives the values of a change's one draft to all of its items.
 func (w *Writer) updateAll(ctx context.Context, ch *change) error {
 	c, d := ch.collection, ch.drafts[0]
-	if err := w.begin(c, catalog.Update); err != nil {
+	if err := w.require(c, catalog.Update); err != nil {
 		return err
 	}
 	if err := w.prepareUpdate(ctx, d); err != nil {
@@ -95,15 +97,17 @@ func (w *Writer) updateAll(ctx context.Context, ch *change) error {
 		return invalidPayload("An update cannot change the key %q.", d.fields[i].Name).On(d.fields[i].Name)
 	}
 	var err error
-	if ch.outcomes = slices.Repeat([]outcome{written}, len(ch.keys)); len(d.fields) > 0 {
+	ch.outcomes = slices.Repeat([]outcome{written}, len(ch.keys))
+	if len(d.fields) > 0 {
 		err = w.apply(ctx, ch)
 	}
 	for i := 0; err == nil && i < len(ch.keys) && (len(d.fields) == 0 || d.children != nil); i++ {
 		if ch.outcomes[i] == untouched {
 			continue
 		}
-		if d.key, ch.outcomes[i] = ch.keys[i], written; len(d.fields) == 0 {
-			err = w.touch(ctx, c, d)
+		d.key, ch.outcomes[i] = ch.keys[i], written
+		if len(d.fields) == 0 {
+			err = w.lockItem(ctx, c, d)
 		}
 		if err == nil {
 			err = w.writeChildren(ctx, d, false)
@@ -113,7 +117,7 @@ func (w *Writer) updateAll(ctx context.Context, ch *change) error {
 }
 
 func (w *Writer) delete(ctx context.Context, ch *change) error {
-	if err := w.begin(ch.collection, catalog.Delete); err != nil {
+	if err := w.require(ch.collection, catalog.Delete); err != nil {
 		return err
 	}
 	return w.apply(ctx, ch)
@@ -134,8 +138,8 @@ func (w *Writer) changeTarget(ctx context.Context, ch *change, t target) (_ []Ke
 	if err != nil {
 		return nil, err
 	}
-	w.skipped = len(ch.with(skipped))
-	return ch.with(written), nil
+	w.skipped = len(ch.keysWith(skipped))
+	return ch.keysWith(written), nil
 }
 
 // changeKeyless changes the rows of a table that has no key, in one statement that must reach all that were found.
@@ -153,9 +157,9 @@ func (w *Writer) changeKeyless(ctx context.Context, ch *change, t target) error 
 		}
 	}
 	b := w.Builder()
-	statement := &db.Statement{SQL: ch.one(b) + " WHERE true" + b.And(ch.where)}
+	statement := &db.Statement{SQL: ch.sql(b) + " WHERE true" + b.And(ch.where)}
 	statement.Args = b.Args
-	reached, err := w.reach(ctx, ch, statement)
+	reached, err := w.runChange(ctx, ch, statement)
 	if replaced(c, ch.action) {
 		reached = max(reached, len(ch.keys))
 	}
@@ -171,9 +175,9 @@ func (w *Writer) changeKeyless(ctx context.Context, ch *change, t target) error 
 
 // UpdateMany takes {keys, data}, {query, data}, a list of items with their keys, or a bare patch for the
 // items that the query's filter matches.
-func (w *Writer) UpdateMany(ctx context.Context, c *catalog.Collection, q *query.Query, body jsonv.Value) (*Answer, error) {
+func (w *Writer) UpdateMany(c *catalog.Collection, q *query.Query, body jsonv.Value) (*Prepared, error) {
 	if body.IsArray() && !q.Selects() {
-		return w.updateEach(ctx, c, q, body)
+		return w.updateEach(c, body)
 	}
 	patch, envelope := body, jsonv.Value{}
 	if !q.Selects() || body.Get("data").IsObject() && c.Field("data") == nil {
@@ -187,19 +191,19 @@ func (w *Writer) UpdateMany(ctx context.Context, c *catalog.Collection, q *query
 	if !patch.IsObject() {
 		return nil, invalidPayload("A batch update needs an object of the fields to set, as data.")
 	}
-	return w.batch(ctx, c, q, catalog.Update, func() ([]Key, error) {
+	return w.batch(c, catalog.Update, func(ctx context.Context) ([]Key, error) {
 		d, err := w.draft(ctx, c, catalog.Update, patch, 0)
 		if err != nil {
 			return nil, err
 		}
 		// The patch is no item of its own.
-		w.written--
+		w.rows--
 		return w.changeTarget(ctx, &change{collection: c, action: catalog.Update, drafts: []*draft{d}}, t)
 	})
 }
 
-func (w *Writer) updateEach(ctx context.Context, c *catalog.Collection, q *query.Query, list jsonv.Value) (*Answer, error) {
-	return w.batch(ctx, c, q, catalog.Update, func() ([]Key, error) {
+func (w *Writer) updateEach(c *catalog.Collection, list jsonv.Value) (*Prepared, error) {
+	return w.batch(c, catalog.Update, func(ctx context.Context) ([]Key, error) {
 		if err := read.RequireKey(c); err != nil {
 			return nil, err
 		}
@@ -212,7 +216,7 @@ func (w *Writer) updateEach(ctx context.Context, c *catalog.Collection, q *query
 			if key == nil {
 				return nil, invalidPayload("Item %d of the list has no %q.", i+1, c.Key[0].Name).On(c.Key[0].Name)
 			}
-			if err := d.address(c, key); err != nil {
+			if err := d.setKey(c, key); err != nil {
 				return nil, err
 			}
 		}
@@ -222,37 +226,35 @@ func (w *Writer) updateEach(ctx context.Context, c *catalog.Collection, q *query
 }
 
 // DeleteMany takes a list of keys, {keys}, {query}, or the query's own filter.
-func (w *Writer) DeleteMany(ctx context.Context, c *catalog.Collection, q *query.Query, body jsonv.Value) (*Answer, error) {
+func (w *Writer) DeleteMany(c *catalog.Collection, q *query.Query, body jsonv.Value) (*Prepared, error) {
 	w.ignoreOthers(body, "keys", "query")
 	t, err := w.targetOf(body, q)
 	if err != nil {
 		return nil, err
 	}
-	return w.batch(ctx, c, q, catalog.Delete, func() ([]Key, error) {
+	return w.batch(c, catalog.Delete, func(ctx context.Context) ([]Key, error) {
 		return w.changeTarget(ctx, &change{collection: c, action: catalog.Delete}, t)
 	})
 }
 
-// batch runs fn and answers with the keys that it changed.
-func (w *Writer) batch(ctx context.Context, c *catalog.Collection, q *query.Query, action catalog.Action, fn func() ([]Key, error)) (*Answer, error) {
-	if err := w.begin(c, action); err != nil {
+// batch prepares a write that answers with the keys which fn has changed.
+func (w *Writer) batch(c *catalog.Collection, action catalog.Action, fn func(context.Context) ([]Key, error)) (*Prepared, error) {
+	if err := w.require(c, action); err != nil {
 		return nil, err
 	}
-	var keys []Key
-	err := w.Atomic(ctx, q.DryRun, func() (err error) {
+	return w.prepared(false, func(ctx context.Context) (*Result, error) {
 		w.skipped = 0
-		keys, err = fn()
-		return err
-	})
-	if err != nil {
-		return nil, err
-	}
-	data := []byte(`{"` + string(action) + `d":` + strconv.Itoa(len(keys)) + `,"keys":[`)
-	for i := 0; c.Key != nil && i < len(keys); i++ {
-		if i > 0 {
-			data = append(data, ',')
+		keys, err := fn(ctx)
+		if err != nil {
+			return nil, err
 		}
-		data = keys[i].AppendJSON(data, c)
-	}
-	return &Answer{Data: append(data, "]}"...), Meta: Meta{Skipped: w.skipped}}, nil
+		data := []byte(`{"` + string(action) + `d":` + strconv.Itoa(len(keys)) + `,"keys":[`)
+		for i := 0; c.Key != nil && i < len(keys); i++ {
+			if i > 0 {
+				data = append(data, ',')
+			}
+			data = keys[i].AppendJSON(data, c)
+		}
+		return &Result{Data: append(data, "]}"...), Meta: Meta{Skipped: w.skipped}}, nil
+	}), nil
 }

@@ -43,7 +43,7 @@ func (k *Bulk) Set(ctx context.Context, r *Row, f *catalog.Field, v jsonv.Value)
 	return err
 }
 
-// RowError is the refusal of one row.
+// RowError is the error of one row.
 type RowError struct {
 	Number int
 	Fault  *fault.Error
@@ -62,14 +62,14 @@ type Bulk struct {
 	onDuplicate OnDuplicate
 }
 
-// Bulk begins a bulk write. The writer is good for nothing else afterwards.
+// Bulk begins a bulk write. The writer must not be used for anything else afterwards.
 func (w *Writer) Bulk(c *catalog.Collection, onDuplicate OnDuplicate) (*Bulk, error) {
 	// An admin may restore an export with its keys, as pg_restore would.
 	w.overriding = w.Access.Admin && c.Storage == catalog.Table
-	return &Bulk{w: w, collection: c, onDuplicate: onDuplicate}, w.begin(c, onDuplicate.Action(w.Access, c))
+	return &Bulk{w: w, collection: c, onDuplicate: onDuplicate}, w.require(c, onDuplicate.Action(w.Access, c))
 }
 
-// Action is the one that a caller cannot do without.
+// Action is the permission that such an import needs.
 func (o OnDuplicate) Action(access *catalog.Access, c *catalog.Collection) catalog.Action {
 	if o == Overwrite && access.Can(c, catalog.Update) {
 		return catalog.Update
@@ -77,19 +77,14 @@ func (o OnDuplicate) Action(access *catalog.Access, c *catalog.Collection) catal
 	return catalog.Create
 }
 
-// Write writes rows in order. PostgreSQL does not say which row of a statement it refused, so a refused
-// set is written again in halves, down to the row at fault, which is returned as a *RowError.
+// Write writes rows in order. PostgreSQL does not say which row of a statement failed, so the rows are
+// bisected under savepoints down to the one at fault, which is returned as a *RowError.
 func (k *Bulk) Write(ctx context.Context, rows []*Row) error {
 	if len(rows) == 0 {
 		return nil
 	}
 	err := k.attempt(ctx, rows)
-	if errors.Is(err, errCareful) {
-		k.w.careful = true
-		err = k.attempt(ctx, rows)
-		k.w.careful = false
-	}
-	refusal := k.refusal(err)
+	refusal := k.rowFault(err)
 	switch {
 	case refusal == nil:
 		return err
@@ -98,15 +93,15 @@ func (k *Bulk) Write(ctx context.Context, rows []*Row) error {
 			return err
 		}
 		return k.Write(ctx, rows[len(rows)/2:])
-	case k.onDuplicate == Skip && refusal.Code == fault.NotUnique && !rows[0].draft.draws(k.collection.Field(refusal.Field)):
+	case k.onDuplicate == Skip && refusal.Code == fault.NotUnique && !rows[0].draft.usesSequence(k.collection.Field(refusal.Field)):
 		k.Skipped++
 		return nil
 	}
 	return &RowError{rows[0].Number, refusal}
 }
 
-// refusal words an error that may be some row's fault, and is nil for any other.
-func (k *Bulk) refusal(err error) *fault.Error {
+// rowFault translates an error that may be some row's fault, and is nil for any other.
+func (k *Bulk) rowFault(err error) *fault.Error {
 	const queryCanceled = "57014"
 	e, ok := errors.AsType[*fault.Error](dberror.Translate(err, k.w.Access.Catalog))
 	if !ok || e.Code == fault.Unavailable || db.State(err) == queryCanceled {
@@ -125,9 +120,9 @@ func (k *Bulk) attempt(ctx context.Context, rows []*Row) error {
 	if err == nil {
 		return session.Run(ctx, &db.Statement{SQL: "RELEASE bulk"})
 	}
-	if errors.Is(err, errCareful) || k.refusal(err) != nil {
-		// The rollback also takes the settings back.
-		k.Counts, k.w.told = before, unknown
+	if k.rowFault(err) != nil {
+		k.Counts = before
+		k.w.forgetSettings()
 		undo := []*db.Statement{{SQL: "ROLLBACK TO bulk", Once: true}, {SQL: "RELEASE bulk"}}
 		if err := session.Run(ctx, undo...); err != nil {
 			return err
@@ -155,16 +150,16 @@ func (k *Bulk) write(ctx context.Context, rows []*Row) error {
 		k.Skipped += len(present)
 		return nil
 	}
-	if err := k.w.begin(k.collection, catalog.Update); err != nil {
+	if err := k.w.require(k.collection, catalog.Update); err != nil {
 		return err
 	}
 	err = k.w.update(ctx, k.collection, present)
-	k.tally(present, &k.Updated)
+	k.countRows(present, &k.Updated)
 	return err
 }
 
-// tally counts each row as done or as skipped.
-func (k *Bulk) tally(drafts []*draft, done *int) {
+// countRows counts each row as done or as skipped.
+func (k *Bulk) countRows(drafts []*draft, done *int) {
 	for _, d := range drafts {
 		if d.skipped {
 			k.Skipped++
@@ -176,11 +171,11 @@ func (k *Bulk) tally(drafts []*draft, done *int) {
 
 func (k *Bulk) create(ctx context.Context, drafts []*draft) error {
 	w, c := k.w, k.collection
-	if err := w.begin(c, catalog.Create); err != nil {
+	if err := w.require(c, catalog.Create); err != nil {
 		return err
 	}
 	// A number drawn from a sequence that lags behind would make a new row pass for a duplicate.
-	lenient := k.onDuplicate == Skip && !c.Hooks.HasRules && !c.Hooks.Deferrable
+	onConflictSkip := k.onDuplicate == Skip && !c.Hooks.HasRules && !c.Hooks.Deferrable
 	for i, d := range drafts {
 		if i > 0 && slices.Equal(d.fields, drafts[i-1].fields) {
 			continue
@@ -188,28 +183,29 @@ func (k *Bulk) create(ctx context.Context, drafts []*draft) error {
 		if err := w.check(d, catalog.Create); err != nil {
 			return err
 		}
-		lenient = lenient && !slices.ContainsFunc(c.Columns(), d.draws)
+		onConflictSkip = onConflictSkip && !slices.ContainsFunc(c.Columns(), d.usesSequence)
 	}
-	for _, run := range w.runs(drafts) {
+	for _, group := range w.insertGroups(drafts) {
 		if c.Intercepts(catalog.Create) {
 			// The rows may be written again.
-			run = clones(run)
-			if err := w.insertIntercepted(ctx, c, run, false); err != nil {
+			group = clones(group)
+			if err := w.insertIntercepted(ctx, c, group, false); err != nil {
 				return err
 			}
-			k.tally(run, &k.Created)
+			k.countRows(group, &k.Created)
 			continue
 		}
 		b := w.Builder()
-		before, insert := w.insertion(b, c, run)
-		if insert.Args = b.Args; lenient {
+		before, insert := w.insertSQL(b, c, group)
+		insert.Args = b.Args
+		if onConflictSkip {
 			insert.SQL += " ON CONFLICT DO NOTHING"
 		}
 		if err := w.Session.Run(ctx, append(before, insert)...); err != nil {
 			return err
 		}
 		k.Created += int(insert.Affected)
-		k.Skipped += len(run) - int(insert.Affected)
+		k.Skipped += len(group) - int(insert.Affected)
 	}
 	return nil
 }
@@ -217,14 +213,14 @@ func (k *Bulk) create(ctx context.Context, drafts []*draft) error {
 // Serial reports whether a field's default is the next number of a sequence.
 func Serial(f *catalog.Field) bool { return f.Identity != "" || f.Sequence != "" }
 
-// draws reports whether the row leaves the field, which may be nil, to its sequence.
-func (d *draft) draws(f *catalog.Field) bool {
+// usesSequence reports whether the row gets the field, which may be nil, from its sequence.
+func (d *draft) usesSequence(f *catalog.Field) bool {
 	return f != nil && Serial(f) && !slices.Contains(d.fields, f)
 }
 
-// CatchUp moves a field's sequence past the values that an admin has written, or the next item to be
+// AdvanceSequence moves a field's sequence past the values that an admin has written, or the next item to be
 // created would collide with one of them. It is not undone by a rollback.
-func (k *Bulk) CatchUp(ctx context.Context, f *catalog.Field) error {
+func (k *Bulk) AdvanceSequence(ctx context.Context, f *catalog.Field) error {
 	if !k.w.overriding || f.Type.Kind != catalog.Integer {
 		return nil
 	}

@@ -21,7 +21,7 @@ func Identifies(access *catalog.Access, f *catalog.Field) bool {
 	return f.InKey() || slices.ContainsFunc(identities(access, f.Collection), func(id identity) bool { return slices.Contains(id.fields, f) })
 }
 
-// identities are the key, then the unique sets of fields that the caller can read, and then those that are unique
+// identities are the key, then the unique sets of fields that the user can read, and then those that are unique
 // within a scope. Of each sort, single fields come first.
 func identities(access *catalog.Access, c *catalog.Collection) []identity {
 	if c.Key == nil {
@@ -45,13 +45,13 @@ func identities(access *catalog.Access, c *catalog.Collection) []identity {
 	return all
 }
 
-// seesOneScope reports whether the RLS policies show the caller only items of the active scope itself.
+// seesOneScope reports whether the RLS policies show the user only items of the active scope itself.
 func seesOneScope(access *catalog.Access, c *catalog.Collection) bool {
 	return !c.Scoping.Down && (access.InScope || !access.Admin)
 }
 
 // andOwnScope renders the further condition that an item is of the active scope itself. Where the RLS policies see
-// to that it is empty, so the caller need not be able to read the scope's field.
+// to that it is empty, so the user need not be able to read the scope's field.
 func andOwnScope(access *catalog.Access, c *catalog.Collection) string {
 	column := read.Row + "." + c.Scoping.Field.SQL()
 	switch {

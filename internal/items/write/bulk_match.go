@@ -13,7 +13,7 @@ import (
 	"github.com/daas-project/daas/internal/postgres/quote"
 )
 
-// match tells new rows from those whose items exist, and returns the latter as updates. A row is
+// match mustName new rows from those whose items exist, and returns the latter as updates. A row is
 // recognised by its key or, if it has none, by the first unique set of fields that it has.
 func (k *Bulk) match(ctx context.Context, drafts []*draft) (fresh, present []*draft, err error) {
 	c := k.collection
@@ -89,7 +89,7 @@ func (k *Bulk) keysOf(ctx context.Context, id identity, values []Key) ([]Key, er
 	return keys, err
 }
 
-// addHidden finds the keys of items that the caller might update without being able to read them.
+// addHidden finds the keys of items that the user might update without being able to read them.
 func (k *Bulk) addHidden(ctx context.Context, given, keys []Key) error {
 	c, access := k.collection, k.w.Access
 	if c.Storage != catalog.Table || access.Admin || !access.Can(c, catalog.Update) {

@@ -35,8 +35,8 @@ const (
 	skipped
 )
 
-// with returns the keys of the items that have one of these outcomes.
-func (ch *change) with(outcomes ...outcome) []Key {
+// keysWith returns the keys of the items that have one of these outcomes.
+func (ch *change) keysWith(outcomes ...outcome) []Key {
 	var keys []Key
 	for i, key := range ch.keys {
 		if slices.Contains(outcomes, ch.outcomes[i]) {
@@ -46,8 +46,8 @@ func (ch *change) with(outcomes ...outcome) []Key {
 	return keys
 }
 
-// head renders the statement up to its condition; `value` renders what a field is set to.
-func (ch *change) head(value func(*catalog.Field) string) string {
+// sqlWith renders the statement up to its condition; `value` renders what a field is set to.
+func (ch *change) sqlWith(value func(*catalog.Field) string) string {
 	target := ch.collection.Entry() + " AS " + read.Row
 	if ch.action == catalog.Delete {
 		return "DELETE FROM " + target
@@ -59,36 +59,36 @@ func (ch *change) head(value func(*catalog.Field) string) string {
 	return "UPDATE " + target + " SET " + strings.Join(assignments, ", ")
 }
 
-// one is head with the values of the first draft.
-func (ch *change) one(b *read.Builder) string {
-	return ch.head(func(f *catalog.Field) string {
+// sql renders the statement up to its condition, with the values of the first draft.
+func (ch *change) sql(b *read.Builder) string {
+	return ch.sqlWith(func(f *catalog.Field) string {
 		d := ch.drafts[0]
 		return b.Bind(d.values[slices.Index(d.fields, f)]) + "::" + f.Type.SQL
 	})
 }
 
-func (w *Writer) before(ch *change) []*db.Statement {
+func (w *Writer) settingsForChange(ch *change) []*db.Statement {
 	if ch.action == catalog.Delete {
-		return w.tell(ch.action, nil)
+		return w.settingsFor(ch.action, nil)
 	}
-	return w.tell(catalog.Update, ch.drafts[0].fields)
+	return w.settingsFor(catalog.Update, ch.drafts[0].fields)
 }
 
 // apply makes the change to every item or fails, and sets the outcomes.
 func (w *Writer) apply(ctx context.Context, ch *change) error {
 	c := ch.collection
 	ch.outcomes = make([]outcome, len(ch.keys))
-	together := w.plain(c) && !replaced(c, ch.action) && len(ch.keys) > 0
+	together := w.mayRelyOnRead(c) && !replaced(c, ch.action) && len(ch.keys) > 0
 	var err error
 	switch {
 	case !together:
 	case len(ch.keys) > 1 && c.Intercepts(ch.action):
-		together, err = w.tentatively(ctx, func() (bool, error) { return w.applyPlainly(ctx, ch) })
+		together, err = w.underSavepoint(ctx, func() (bool, error) { return w.applyByKey(ctx, ch) })
 	default:
-		_, err = w.applyPlainly(ctx, ch)
+		_, err = w.applyByKey(ctx, ch)
 	}
 	if err != nil {
-		return w.tried(c, err)
+		return w.cursorIfDenied(c, err)
 	}
 	if !together {
 		clear(ch.outcomes)
@@ -98,14 +98,15 @@ func (w *Writer) apply(ctx context.Context, ch *change) error {
 		if ch.outcomes[i] != untouched {
 			continue
 		}
-		if ch.outcomes[i], err = w.applyAlone(ctx, ch, i, together); existed[i] && fault.CodeOf(err) == fault.NotFound {
+		ch.outcomes[i], err = w.applyOne(ctx, ch, i, together)
+		if existed[i] && fault.CodeOf(err) == fault.NotFound {
 			ch.outcomes[i], err = written, nil
 		}
 	}
 	return err
 }
 
-// existing tells which items are there before they are deleted one at a time, where one may take another along.
+// existing mustName which items exist before they are deleted one at a time, where deleting one may cascade to another.
 func (w *Writer) existing(ctx context.Context, ch *change) (existed []bool, err error) {
 	c, existed := ch.collection, make([]bool, len(ch.keys))
 	cascades := func(f *catalog.Field) bool {
@@ -116,24 +117,25 @@ func (w *Writer) existing(ctx context.Context, ch *change) (existed []bool, err 
 	}
 	for i, key := range ch.keys {
 		if ch.outcomes[i] == untouched && err == nil {
-			existed[i], err = w.sees(ctx, c, key, nil)
+			existed[i], err = w.canReadItem(ctx, c, key, nil)
 		}
 	}
 	return existed, err
 }
 
-// applyPlainly is one statement. It passes over the items that the caller cannot both read and change, and
-// reports whether it can tell those from the items that a trigger left out.
-func (w *Writer) applyPlainly(ctx context.Context, ch *change) (certain bool, err error) {
+// applyByKey is one statement with a WHERE on the keys. It skips the items that the user cannot both read and
+// change, and reports whether it can tell those from the items that a trigger left out.
+func (w *Writer) applyByKey(ctx context.Context, ch *change) (certain bool, err error) {
 	b, c := w.Builder(), ch.collection
 	var sql string
 	if len(ch.keys) == 1 {
-		sql = ch.one(b) + " WHERE " + b.Equal(c.Key, ch.keys[0]) + b.And(ch.where) + " RETURNING 1"
+		sql = ch.sql(b) + " WHERE " + b.Equal(c.Key, ch.keys[0]) + b.And(ch.where) + " RETURNING 1"
 	} else {
 		t := &table{b: b}
-		if sql = ch.one(b); len(ch.drafts) > 1 {
+		sql = ch.sql(b)
+		if len(ch.drafts) > 1 {
 			b.Args = nil
-			sql = ch.head(func(f *catalog.Field) string { return t.addField(f, ch.drafts) })
+			sql = ch.sqlWith(func(f *catalog.Field) string { return t.addField(f, ch.drafts) })
 		}
 		joined, with := t.addKeys(c, ch.keys), " FROM "
 		if ch.action == catalog.Delete {
@@ -153,12 +155,13 @@ func (w *Writer) applyPlainly(ctx context.Context, ch *change) (certain bool, er
 		if err != nil {
 			return err
 		}
-		if ch.outcomes[n-1] = written; rekeys && keyOf(r.Values[1:]) != nil {
+		ch.outcomes[n-1] = written
+		if rekeys && keyOf(r.Values[1:]) != nil {
 			keys[n-1] = keyOf(r.Values[1:])
 		}
 		return nil
 	}}
-	reached, err := w.reach(ctx, ch, statement)
+	reached, err := w.runChange(ctx, ch, statement)
 	if err != nil || reached < len(keys) && reached > int(statement.Affected) {
 		return false, err
 	}
@@ -171,8 +174,8 @@ func (w *Writer) applyPlainly(ctx context.Context, ch *change) (certain bool, er
 	return true, nil
 }
 
-// applyAlone changes one item, or says why it cannot. `tried` is whether the plain statement has passed over it.
-func (w *Writer) applyAlone(ctx context.Context, ch *change, i int, tried bool) (outcome, error) {
+// applyOne changes one item, or says why it cannot. `tried` is whether applyByKey has already skipped it.
+func (w *Writer) applyOne(ctx context.Context, ch *change, i int, tried bool) (outcome, error) {
 	c := ch.collection
 	one := &change{collection: c, action: ch.action, keys: ch.keys[i : i+1], where: ch.where, outcomes: []outcome{untouched}}
 	if ch.drafts != nil {
@@ -181,68 +184,69 @@ func (w *Writer) applyAlone(ctx context.Context, ch *change, i int, tried bool) 
 	if replaced(c, ch.action) {
 		return w.applyReplaced(ctx, one)
 	}
-	if !tried && w.plain(c) {
-		if _, err := w.applyPlainly(ctx, one); err != nil || one.outcomes[0] != untouched {
+	if !tried && w.mayRelyOnRead(c) {
+		if _, err := w.applyByKey(ctx, one); err != nil || one.outcomes[0] != untouched {
 			ch.keys[i] = one.keys[0]
-			return one.outcomes[0], w.tried(c, err)
+			return one.outcomes[0], w.cursorIfDenied(c, err)
 		}
 	}
-	return w.applyCarefully(ctx, one)
+	return w.applyByCursor(ctx, one)
 }
 
 // applyReplaced leaves an item to a rewrite rule. Sync lets no permission on such a table have a filter, so
-// the rule reaches whatever the caller can see.
+// the rule reaches whatever the user can see.
 func (w *Writer) applyReplaced(ctx context.Context, ch *change) (outcome, error) {
 	c, key := ch.collection, ch.keys[0]
-	switch visible, err := w.sees(ctx, c, key, ch.where); {
+	switch visible, err := w.canReadItem(ctx, c, key, ch.where); {
 	case err != nil || !visible && ch.where != nil:
 		return untouched, err
 	case !visible:
 		return untouched, read.NotFound(c, key.String())
 	}
 	b := w.Builder()
-	statement := &db.Statement{SQL: ch.one(b) + " WHERE " + b.Equal(c.Key, key) + b.And(ch.where)}
+	statement := &db.Statement{SQL: ch.sql(b) + " WHERE " + b.Equal(c.Key, key) + b.And(ch.where)}
 	statement.Args = b.Args
-	if _, err := w.reach(ctx, ch, statement); err != nil || statement.Affected == 0 {
+	if _, err := w.runChange(ctx, ch, statement); err != nil || statement.Affected == 0 {
 		return skipped, err
 	}
 	return written, nil
 }
 
-// applyCarefully changes one item through a cursor, which needs no read access.
-func (w *Writer) applyCarefully(ctx context.Context, ch *change) (_ outcome, err error) {
+// applyByCursor changes one item through a cursor, which needs no read access.
+func (w *Writer) applyByCursor(ctx context.Context, ch *change) (_ outcome, err error) {
 	c, key, found := ch.collection, ch.keys[0], false
 	if c.Storage == catalog.Table && !w.seesAll() {
-		if found, err = w.open(ctx, c, key); err != nil {
+		if found, err = w.openCursor(ctx, c, key); err != nil {
 			return untouched, err
 		}
 	}
 	if ch.where != nil {
-		if matching, err := w.sees(ctx, c, key, ch.where); err != nil || !matching {
+		if matching, err := w.canReadItem(ctx, c, key, ch.where); err != nil || !matching {
 			return untouched, err
 		}
 	}
 	if found {
 		b := w.Builder()
-		statement := &db.Statement{SQL: ch.one(b) + " WHERE CURRENT OF daas_item"}
+		statement := &db.Statement{SQL: ch.sql(b) + " WHERE CURRENT OF daas_item"}
 		statement.Args = b.Args
-		switch reached, err := w.reach(ctx, ch, statement); {
+		switch reached, err := w.runChange(ctx, ch, statement); {
 		case err != nil || statement.Affected > 0:
 			return written, err
 		case reached > 0:
 			return skipped, nil
 		}
 	}
-	if err = w.refusal(ctx, c, ch.action, key); w.Access.Admin && c.Intercepts(ch.action) && fault.CodeOf(err) == fault.Forbidden {
+	err = w.whyUnchanged(ctx, c, ch.action, key)
+	if w.Access.Admin && c.Intercepts(ch.action) && fault.CodeOf(err) == fault.Forbidden {
 		// No rule stops an admin, so it was the trigger of a child table.
 		return skipped, nil
 	}
 	return untouched, err
 }
 
-// refusal says why an item was not changed, without telling a hidden one from a missing one.
-func (w *Writer) refusal(ctx context.Context, c *catalog.Collection, action catalog.Action, key Key) error {
-	switch visible, err := w.sees(ctx, c, key, nil); {
+// whyUnchanged is the error for an item that was not changed. A hidden item gets the same as a missing one.
+func (w *Writer) whyUnchanged(ctx context.Context, c *catalog.Collection, action catalog.Action, key Key) error {
+	switch visible, err := w.canReadItem(ctx, c, key, nil); {
 	case err != nil:
 		return err
 	case visible:

@@ -11,30 +11,30 @@ import (
 	"github.com/daas-project/daas/internal/model/catalog"
 )
 
-// family is an item's children under one relation.
-type family struct {
+// childSet is an item's children under one relation.
+type childSet struct {
 	*catalog.Relation
 	references []string
 	depth      int
 	// order is the relation's sort field, if it has one.
 	order *catalog.Field
-	// present are the children that the caller can see, in order, and kept those that the request names.
+	// present are the children that the user can see, in order, and kept those that the request names.
 	present     []place
 	known, kept map[string]bool
-	// creates and updates wait, so that each kind is one statement.
+	// creates and updates are queued, so that each kind is one statement.
 	creates, updates []*draft
 	// left counts the children that have been deselected.
 	left int
 }
 
-func (f *family) has(key Key) bool { return f.known[key.String()] }
+func (f *childSet) has(key Key) bool { return f.known[key.String()] }
 
-// spell returns a key in the spelling of the present children, if it is one of theirs.
-func (w *Writer) spell(ctx context.Context, f *family, key Key) (Key, error) {
+// childKey returns a key in the text form that the database gives it, so that it compares with the present children's.
+func (w *Writer) childKey(ctx context.Context, f *childSet, key Key) (Key, error) {
 	if key == nil || f.present == nil || f.has(key) {
 		return key, nil
 	}
-	return w.asStored(ctx, f.Many, key)
+	return w.canonicalKey(ctx, f.Many, key)
 }
 
 func required(f *catalog.Field) bool { return f.Meta.Get("required").Raw() == "true" }
@@ -46,7 +46,7 @@ func errRequired(f *catalog.Field) error {
 // requireChildren refuses a new item that does not name a required to-many field.
 func (d *draft) requireChildren(c *catalog.Collection) error {
 	for _, f := range c.Fields[len(c.Columns()):] {
-		if required(f) && f.ToMany != d.madeFor && !slices.ContainsFunc(d.children, func(n nested) bool { return n.field == f }) {
+		if required(f) && f.ToMany != d.linkedBy && !slices.ContainsFunc(d.children, func(n nested) bool { return n.field == f }) {
 			return errRequired(f)
 		}
 	}
@@ -56,13 +56,13 @@ func (d *draft) requireChildren(c *catalog.Collection) error {
 // writeChildren writes the draft's to-many fields. A `fresh` item has no children yet.
 func (w *Writer) writeChildren(ctx context.Context, d *draft, fresh bool) error {
 	for _, n := range d.children {
-		f := &family{Relation: n.field.ToMany, depth: d.depth + 1, known: map[string]bool{}, kept: map[string]bool{}}
+		f := &childSet{Relation: n.field.ToMany, depth: d.depth + 1, known: map[string]bool{}, kept: map[string]bool{}}
 		f.order = f.Many.Field(f.Meta.Get("sort_field").Text())
 		whole := !n.value.IsObject()
 		if whole && !n.value.IsArray() && !n.value.IsNull() {
 			return invalidPayload("The field %q takes a list, or {create, update, delete}.", n.field.Name).On(n.field.Name)
 		}
-		// Before the lists are gathered. Their items are counted as they are written.
+		// This comes before the lists are read. Their items are counted as they are written.
 		if max(n.value.Len(), n.value.Get("delete").Len()) > w.Limits.MaxBatch {
 			return w.tooMany()
 		}
@@ -91,7 +91,7 @@ func (w *Writer) writeChildren(ctx context.Context, d *draft, fresh bool) error 
 	return nil
 }
 
-func (w *Writer) findChildren(ctx context.Context, f *family, needed bool) (err error) {
+func (w *Writer) findChildren(ctx context.Context, f *childSet, needed bool) (err error) {
 	if err := read.RequireKey(f.Many); err != nil {
 		return err
 	}
@@ -110,8 +110,8 @@ func (w *Writer) findChildren(ctx context.Context, f *family, needed bool) (err 
 	return err
 }
 
-// replace makes the list the whole set of children, as far as the caller can see them.
-func (w *Writer) replace(ctx context.Context, f *family, value jsonv.Value) error {
+// replace makes the list the whole set of children, as far as the user can see them.
+func (w *Writer) replace(ctx context.Context, f *childSet, value jsonv.Value) error {
 	var present Present
 	if f.present != nil {
 		present = func(fields ...*catalog.Field) ([]Key, error) {
@@ -146,7 +146,7 @@ func (w *Writer) replace(ctx context.Context, f *family, value jsonv.Value) erro
 	return w.flush(ctx, f, leaving)
 }
 
-func (w *Writer) alter(ctx context.Context, f *family, n nested) error {
+func (w *Writer) alter(ctx context.Context, f *childSet, n nested) error {
 	var leaving []Key
 	for operation, list := range n.value.Members() {
 		if !slices.Contains([]string{"create", "update", "delete"}, operation) || !list.IsArray() && !list.IsNull() {
@@ -162,7 +162,7 @@ func (w *Writer) alter(ctx context.Context, f *family, n nested) error {
 			default:
 				var key Key
 				if key, err = read.KeyFromJSON(f.Many, v); err == nil {
-					key, err = w.spell(ctx, f, key)
+					key, err = w.childKey(ctx, f, key)
 				}
 				if err == nil && !f.has(key) {
 					err = read.NotFound(f.Many, key.String())
@@ -178,7 +178,7 @@ func (w *Writer) alter(ctx context.Context, f *family, n nested) error {
 }
 
 // changedChild queues an element of the list "update". A missing item is refused as a hidden one will be.
-func (w *Writer) changedChild(ctx context.Context, f *family, v jsonv.Value) error {
+func (w *Writer) changedChild(ctx context.Context, f *childSet, v jsonv.Value) error {
 	child, action, err := w.child(ctx, f, v)
 	if err != nil || action == catalog.Update {
 		return err
@@ -189,7 +189,7 @@ func (w *Writer) changedChild(ctx context.Context, f *family, v jsonv.Value) err
 	return invalidPayload("An item in %q.update needs the key of an item that exists.", f.OneField.Name).On(f.OneField.Name)
 }
 
-func (w *Writer) newChild(ctx context.Context, f *family, v jsonv.Value) error {
+func (w *Writer) newChild(ctx context.Context, f *childSet, v jsonv.Value) error {
 	child, err := w.draft(ctx, f.Many, catalog.Create, v, f.depth)
 	if err == nil {
 		link(child, f.Relation, f.references)
@@ -199,7 +199,7 @@ func (w *Writer) newChild(ctx context.Context, f *family, v jsonv.Value) error {
 }
 
 // child queues one element of a list: a key links, an object with a key updates, any other is created.
-func (w *Writer) child(ctx context.Context, f *family, v jsonv.Value) (child *draft, action catalog.Action, err error) {
+func (w *Writer) child(ctx context.Context, f *childSet, v jsonv.Value) (child *draft, action catalog.Action, err error) {
 	var key Key
 	if !v.IsObject() {
 		child = &draft{depth: f.depth}
@@ -212,7 +212,7 @@ func (w *Writer) child(ctx context.Context, f *family, v jsonv.Value) (child *dr
 		key = child.known(f.Many.Key)
 	}
 	if err == nil {
-		key, err = w.spell(ctx, f, key)
+		key, err = w.childKey(ctx, f, key)
 	}
 	if err != nil {
 		return nil, "", err
@@ -237,18 +237,20 @@ func (w *Writer) child(ctx context.Context, f *family, v jsonv.Value) (child *dr
 		child.unset(column)
 	}
 	child.repeatsKey = true
-	if link(child, f.Relation, f.references); f.has(key) {
+	link(child, f.Relation, f.references)
+	if f.has(key) {
 		for _, column := range f.Columns {
 			child.unset(column)
 		}
 	}
 	f.updates = append(f.updates, child)
-	return child, catalog.Update, child.address(f.Many, key)
+	return child, catalog.Update, child.setKey(f.Many, key)
 }
 
-// flush lets go of children first, so that a new one can take the place of an old one in a unique index.
-func (w *Writer) flush(ctx context.Context, f *family, leaving []Key) error {
-	if f.left = len(leaving); f.left > 0 {
+// flush deselects children first, so that a new one can take the place of an old one in a unique index.
+func (w *Writer) flush(ctx context.Context, f *childSet, leaving []Key) error {
+	f.left = len(leaving)
+	if f.left > 0 {
 		if err := w.deselect(ctx, f, leaving); err != nil {
 			return err
 		}
@@ -256,7 +258,7 @@ func (w *Writer) flush(ctx context.Context, f *family, leaving []Key) error {
 	// A child that stays as it is needs no permission.
 	if updates := slices.DeleteFunc(f.updates, func(d *draft) bool { return len(d.fields) == 0 && d.flat() }); len(updates) > 0 {
 		if f.order != nil {
-			if err := w.makeRoom(ctx, f.order, f.present, updates); err != nil {
+			if err := w.freeNumbers(ctx, f.order, f.present, updates); err != nil {
 				return err
 			}
 		}
@@ -270,20 +272,20 @@ func (w *Writer) flush(ctx context.Context, f *family, leaving []Key) error {
 	return w.create(ctx, f.Many, f.creates, false)
 }
 
-type sparingKey struct{}
+type deleteCheckKey struct{}
 
-// Sparing returns a context in which a nested write deletes the children that it deselects only if `check` lets it.
-func Sparing(ctx context.Context, check func(*catalog.Relation) error) context.Context {
-	return context.WithValue(ctx, sparingKey{}, check)
+// WithDeleteCheck returns a context in which a nested write deletes the children that it deselects only if `check` allows.
+func WithDeleteCheck(ctx context.Context, check func(*catalog.Relation) error) context.Context {
+	return context.WithValue(ctx, deleteCheckKey{}, check)
 }
 
-func (w *Writer) deselect(ctx context.Context, f *family, keys []Key) error {
+func (w *Writer) deselect(ctx context.Context, f *childSet, keys []Key) error {
 	if err := w.count(len(keys)); err != nil {
 		return err
 	}
 	action := f.Meta.Get("one_deselect_action")
 	if action.Text() == "delete" || action.IsNull() && f.Meta.Get("junction_field").IsString() {
-		if check, ok := ctx.Value(sparingKey{}).(func(*catalog.Relation) error); ok {
+		if check, ok := ctx.Value(deleteCheckKey{}).(func(*catalog.Relation) error); ok {
 			if err := check(f.Relation); err != nil {
 				return err
 			}

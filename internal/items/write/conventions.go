@@ -17,5 +17,5 @@ type Conventions struct {
 	Hash func(ctx context.Context, f *catalog.Field, secret string) (string, error)
 }
 
-// Present reads fields of the children that an item has now. It is nil if the caller can see none.
+// Present reads fields of the children that an item has now. It is nil if the user can see none.
 type Present func(fields ...*catalog.Field) ([]Key, error)

@@ -25,11 +25,11 @@ type draft struct {
 	parents, children []nested
 	// depth counts the relations between the request's collection and this row.
 	depth int
-	// madeFor is the relation by which a child is about to refer to this item.
-	madeFor *catalog.Relation
+	// linkedBy is the relation by which a child is about to refer to this item.
+	linkedBy *catalog.Relation
 	// repeatsKey is whether an update gave the item's key beside its other fields.
 	repeatsKey bool
-	// seen and locked are whether the caller has been found able to read the item, and to update it.
+	// seen and locked are whether the user has been found able to read the item, and to update it.
 	seen, locked bool
 	// skipped is whether a trigger or a rule left the row out.
 	skipped bool
@@ -72,7 +72,7 @@ func (d *draft) unset(f *catalog.Field) {
 	}
 }
 
-// known returns the values that the draft gives these columns, or nil unless it gives all.
+// known returns the values that the draft has for these columns, or nil if it lacks any.
 func (d *draft) known(fields []*catalog.Field) []string {
 	var values []string
 	for _, f := range fields {
@@ -87,10 +87,10 @@ func (d *draft) known(fields []*catalog.Field) []string {
 	return values
 }
 
-// address makes the draft an update of the item with this key, which the draft may repeat.
-func (d *draft) address(c *catalog.Collection, key Key) error {
+// setKey makes the draft an update of the item with this key, which the draft may repeat.
+func (d *draft) setKey(c *catalog.Collection, key Key) error {
 	d.key = key
-	if err := d.keepsKey(c); err != nil {
+	if err := d.requireSameKey(c); err != nil {
 		return err
 	}
 	for _, f := range c.Key {
@@ -100,8 +100,8 @@ func (d *draft) address(c *catalog.Collection, key Key) error {
 	return nil
 }
 
-// keepsKey refuses values that differ from the draft's key, if it has one.
-func (d *draft) keepsKey(c *catalog.Collection) error {
+// requireSameKey refuses values that differ from the draft's key, if it has one.
+func (d *draft) requireSameKey(c *catalog.Collection) error {
 	for i, part := range d.key {
 		f := c.Key[i]
 		if at := slices.Index(d.fields, f); at >= 0 && (d.values[at] == nil || !f.Type.Same(string(d.values[at]), part)) {
@@ -173,7 +173,7 @@ func marked(meta jsonv.Value, specials ...string) bool {
 	return false
 }
 
-// mayName reports whether the caller may learn from an error what type the field has.
+// mayName reports whether the user may learn from an error what type the field has.
 func (w *Writer) mayName(f *catalog.Field) bool {
 	return f.InKey() || f.ToMany != nil && w.Access.Any(f.ToMany.Many) || w.Access.Lists(f, catalog.Read) ||
 		w.writes(f, catalog.Create) || w.writes(f, catalog.Update)
@@ -223,41 +223,41 @@ func (w *Writer) columnValue(ctx context.Context, f *catalog.Field, v jsonv.Valu
 	return append([]byte{}, text...), nil
 }
 
-// tells reports whether the database could treat a write differently for knowing that the request names
+// mustName reports whether the database could treat a write differently for knowing that the request names
 // the field; see daas.given().
-func (w *Writer) tells(f *catalog.Field, action catalog.Action) bool {
+func (w *Writer) mustName(f *catalog.Field, action catalog.Action) bool {
 	c := f.Collection
 	return c.Storage != catalog.Table || w.keepStamps && f.Stamped() ||
 		!w.Access.Admin && (w.Access.Presets(f, action) || len(w.Access.Permissions(c, action)) > 1)
 }
 
-// telling is the settings daas.given and daas.keep_stamps.
-type telling struct{ given, keepStamps string }
+// settings are the values of daas.given and daas.keep_stamps.
+type settings struct{ given, keepStamps string }
 
-// unknown is what has been told once a rollback may have taken it back.
-var unknown = telling{given: "unknown"}
+// forgetSettings has the next write send them again, as it must after a rollback to a savepoint.
+func (w *Writer) forgetSettings() { w.sent = settings{given: "unknown"} }
 
-// tell returns the statements that must precede a write of these fields, if any.
-func (w *Writer) tell(action catalog.Action, fields []*catalog.Field) []*db.Statement {
-	var t telling
-	if named := slices.DeleteFunc(slices.Clone(fields), func(f *catalog.Field) bool { return !w.tells(f, action) }); len(named) > 0 {
-		t.given = quote.Array(append([]string{named[0].Collection.Name}, catalog.Names(named)...))
+// settingsFor returns the statement that must precede a write of these fields, if any.
+func (w *Writer) settingsFor(action catalog.Action, fields []*catalog.Field) []*db.Statement {
+	var s settings
+	if named := slices.DeleteFunc(slices.Clone(fields), func(f *catalog.Field) bool { return !w.mustName(f, action) }); len(named) > 0 {
+		s.given = quote.Array(append([]string{named[0].Collection.Name}, catalog.Names(named)...))
 	}
 	if w.keepStamps {
-		t.keepStamps = "on"
+		s.keepStamps = "on"
 	}
-	if t == w.told {
+	if s == w.sent {
 		return nil
 	}
 	if w.Session.InTransaction() {
-		w.told = t
+		w.sent = s
 	}
 	return []*db.Statement{{
-		SQL: "SELECT set_config('daas.given', $1, true), set_config('daas.keep_stamps', $2, true)", Args: db.Args(t.given, t.keepStamps),
+		SQL: "SELECT set_config('daas.given', $1, true), set_config('daas.keep_stamps', $2, true)", Args: db.Args(s.given, s.keepStamps),
 	}}
 }
 
-// signature tells apart drafts that name different fields.
+// signature is equal for drafts that name the same fields.
 func (d *draft) signature() string {
 	return strings.Join(slices.Sorted(slices.Values(catalog.Names(d.fields))), "\x00")
 }

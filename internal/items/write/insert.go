@@ -14,12 +14,12 @@ import (
 	"github.com/daas-project/daas/internal/postgres/quote"
 )
 
-// mostParameters stays below the 65,535 that the protocol allows.
-const mostParameters = 60_000
+// maxParameters stays below the 65,535 that the protocol allows.
+const maxParameters = 60_000
 
 // create inserts rows, with what is nested in them. With `keyed` it also finds out their keys.
 func (w *Writer) create(ctx context.Context, c *catalog.Collection, drafts []*draft, keyed bool) error {
-	if err := w.begin(c, catalog.Create); err != nil {
+	if err := w.require(c, catalog.Create); err != nil {
 		return err
 	}
 	for _, d := range drafts {
@@ -34,8 +34,8 @@ func (w *Writer) create(ctx context.Context, c *catalog.Collection, drafts []*dr
 		}
 		keyed = keyed || d.children != nil
 	}
-	for _, run := range w.runs(drafts) {
-		if err := w.insert(ctx, c, run, keyed && c.Key != nil); err != nil {
+	for _, group := range w.insertGroups(drafts) {
+		if err := w.insert(ctx, c, group, keyed && c.Key != nil); err != nil {
 			return err
 		}
 	}
@@ -50,37 +50,38 @@ func (w *Writer) create(ctx context.Context, c *catalog.Collection, drafts []*dr
 	return nil
 }
 
-// runs splits rows, in order, into those that one statement can insert. They may name different fields,
-// except for those whose being named cannot be seen in the row.
-func (w *Writer) runs(drafts []*draft) [][]*draft {
+// insertGroups splits rows, in order, into groups that one statement can insert. The rows of a group may name
+// different fields, unless a trigger needs daas.given to know that a field was named.
+func (w *Writer) insertGroups(drafts []*draft) [][]*draft {
 	invisible := func(f *catalog.Field) bool {
-		return w.tells(f, catalog.Create) && (f.Volatile || f.Is(catalog.SpecialUUID) ||
+		return w.mustName(f, catalog.Create) && (f.Volatile || f.Is(catalog.SpecialUUID) ||
 			w.Access.Presets(f, catalog.Create) || f.Collection.Storage != catalog.Table)
 	}
 	differ := func(a, b *draft) bool {
 		return slices.ContainsFunc(a.fields, func(f *catalog.Field) bool { return !slices.Contains(b.fields, f) && invisible(f) })
 	}
-	var runs [][]*draft
+	var groups [][]*draft
 	start, parameters, uniform := 0, 0, true
 	for i, d := range drafts {
 		first := drafts[start]
 		parameters += len(d.fields)
 		same := slices.Equal(first.fields, d.fields)
-		if uniform = uniform && same; !same && (differ(first, d) || differ(d, first)) || !uniform && parameters > mostParameters {
-			runs = append(runs, drafts[start:i])
+		uniform = uniform && same
+		if !same && (differ(first, d) || differ(d, first)) || !uniform && parameters > maxParameters {
+			groups = append(groups, drafts[start:i])
 			start, parameters, uniform = i, len(d.fields), true
 		}
 	}
 	if start < len(drafts) {
-		runs = append(runs, drafts[start:])
+		groups = append(groups, drafts[start:])
 	}
-	return runs
+	return groups
 }
 
-// insertion renders the INSERT of a run, after whatever must precede it.
-func (w *Writer) insertion(b *read.Builder, c *catalog.Collection, run []*draft) (before []*db.Statement, insert *db.Statement) {
+// insertSQL renders the INSERT of a group, after whatever must precede it.
+func (w *Writer) insertSQL(b *read.Builder, c *catalog.Collection, group []*draft) (before []*db.Statement, insert *db.Statement) {
 	var all []*catalog.Field
-	for _, d := range run {
+	for _, d := range group {
 		w.noteOverruledScope(c, d)
 		for _, f := range d.fields {
 			if !slices.Contains(all, f) {
@@ -89,7 +90,7 @@ func (w *Writer) insertion(b *read.Builder, c *catalog.Collection, run []*draft)
 		}
 	}
 	common := slices.DeleteFunc(slices.Clone(all), func(f *catalog.Field) bool {
-		return slices.ContainsFunc(run, func(d *draft) bool { return !slices.Contains(d.fields, f) })
+		return slices.ContainsFunc(group, func(d *draft) bool { return !slices.Contains(d.fields, f) })
 	})
 	insert = &db.Statement{SQL: "INSERT INTO " + c.Entry() + " AS " + read.Row}
 	columns := " (" + quote.Idents(catalog.Names(all)) + ") "
@@ -98,16 +99,16 @@ func (w *Writer) insertion(b *read.Builder, c *catalog.Collection, run []*draft)
 	}
 	switch {
 	case all == nil:
-		insert.SQL += " SELECT FROM generate_series(1, " + b.Value(strconv.Itoa(len(run)), "integer") + ")"
-	case len(run) > 1 && len(common) == len(all):
+		insert.SQL += " SELECT FROM generate_series(1, " + b.Value(strconv.Itoa(len(group)), "integer") + ")"
+	case len(group) > 1 && len(common) == len(all):
 		t, values := &table{b: b}, make([]string, len(all))
 		for i, f := range all {
-			values[i] = t.addField(f, run)
+			values[i] = t.addField(f, group)
 		}
 		insert.SQL += columns + "SELECT " + strings.Join(values, ", ") + " FROM " + t.sql()
 	default:
-		rows, values := make([]string, len(run)), make([]string, len(all))
-		for n, d := range run {
+		rows, values := make([]string, len(group)), make([]string, len(all))
+		for n, d := range group {
 			for i, f := range all {
 				values[i] = "DEFAULT"
 				if at := slices.Index(d.fields, f); at >= 0 {
@@ -116,19 +117,19 @@ func (w *Writer) insertion(b *read.Builder, c *catalog.Collection, run []*draft)
 			}
 			rows[n] = "(" + strings.Join(values, ", ") + ")"
 		}
-		insert.SQL, insert.Once = insert.SQL+columns+"VALUES "+strings.Join(rows, ", "), len(run) > 1
+		insert.SQL, insert.Once = insert.SQL+columns+"VALUES "+strings.Join(rows, ", "), len(group) > 1
 	}
-	return w.tell(catalog.Create, common), insert
+	return w.settingsFor(catalog.Create, common), insert
 }
 
-// catchUp returns what must follow an admin's insert of keys of their own, so that the key's sequence does
-// not come to the same numbers later.
-func (w *Writer) catchUp(c *catalog.Collection, run []*draft) []*db.Statement {
+// advanceKeySequence returns what must follow an admin's insert of keys of their own, so that the key's sequence does
+// not give the same numbers later.
+func (w *Writer) advanceKeySequence(c *catalog.Collection, group []*draft) []*db.Statement {
 	if !w.Access.Admin || len(c.Key) != 1 {
 		return nil
 	}
 	f := c.Key[0]
-	if !Serial(f) || f.Type.Kind != catalog.Integer || !slices.ContainsFunc(run, func(d *draft) bool { return !d.draws(f) }) {
+	if !Serial(f) || f.Type.Kind != catalog.Integer || !slices.ContainsFunc(group, func(d *draft) bool { return !d.usesSequence(f) }) {
 		return nil
 	}
 	return []*db.Statement{advance(f)}
@@ -139,12 +140,12 @@ func advance(f *catalog.Field) *db.Statement {
 	return &db.Statement{SQL: "SELECT daas.advance_sequence($1::oid, $2)", Args: db.Args(table, f.Name)}
 }
 
-func (w *Writer) insert(ctx context.Context, c *catalog.Collection, run []*draft, keyed bool) error {
+func (w *Writer) insert(ctx context.Context, c *catalog.Collection, group []*draft, keyed bool) error {
 	if c.Intercepts(catalog.Create) {
-		return w.insertIntercepted(ctx, c, run, keyed)
+		return w.insertIntercepted(ctx, c, group, keyed)
 	}
-	keys, _, err := w.insertRun(ctx, c, run, keyed)
-	if err == nil && !assign(run, keys) {
+	keys, _, err := w.insertGroup(ctx, c, group, keyed)
+	if err == nil && !assign(group, keys) {
 		// A trigger is newer than the catalog.
 		return fault.New(fault.Unavailable, "The triggers of %q have just changed; try again.", c.Name)
 	}
@@ -152,11 +153,11 @@ func (w *Writer) insert(ctx context.Context, c *catalog.Collection, run []*draft
 }
 
 // assign gives the rows of a run their keys, unless some row is missing from them.
-func assign(run []*draft, keys []Key) bool {
-	if len(keys) != len(run) {
+func assign(group []*draft, keys []Key) bool {
+	if len(keys) != len(group) {
 		return false
 	}
-	for i, d := range run {
+	for i, d := range group {
 		if keys[i] != nil {
 			d.key = keys[i]
 		}
@@ -164,15 +165,15 @@ func assign(run []*draft, keys []Key) bool {
 	return true
 }
 
-// insertRun is one statement. It returns a key for each row that the statement counts, which is nil
-// unless `keyed`, and the note of watch.
-func (w *Writer) insertRun(ctx context.Context, c *catalog.Collection, run []*draft, keyed bool) (keys []Key, note string, err error) {
+// insertGroup is one statement. It returns a key for each row that the statement counts, which is nil
+// unless `keyed`, and the note of runNoting.
+func (w *Writer) insertGroup(ctx context.Context, c *catalog.Collection, group []*draft, keyed bool) (keys []Key, note string, err error) {
 	b := w.Builder()
-	statements, insert := w.insertion(b, c, run)
+	statements, insert := w.insertSQL(b, c, group)
 	insert.Args = b.Args
 	switch {
 	case !keyed:
-	case w.plain(c):
+	case w.mayRelyOnRead(c):
 		insert.SQL += " RETURNING " + strings.Join(read.Qualified(c.Key), ", ")
 		insert.Row = func(r db.Row) error {
 			keys = append(keys, keyOf(r.Values))
@@ -187,15 +188,16 @@ func (w *Writer) insertRun(ctx context.Context, c *catalog.Collection, run []*dr
 			return nil
 		}
 	}
-	if statements = append(append(statements, insert), w.catchUp(c, run)...); len(run) == 1 {
-		note, err = w.watch(ctx, c, catalog.Create, statements...)
+	statements = append(append(statements, insert), w.advanceKeySequence(c, group)...)
+	if len(group) == 1 {
+		note, err = w.runNoting(ctx, c, catalog.Create, statements...)
 	} else {
 		err = w.Session.Run(ctx, statements...)
 	}
 	if !keyed {
 		return make([]Key, insert.Affected), note, err
 	}
-	return keys, note, w.tried(c, err)
+	return keys, note, w.cursorIfDenied(c, err)
 }
 
 // keyFromNote is nil for a key that is computed after the triggers have run.

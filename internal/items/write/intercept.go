@@ -10,13 +10,14 @@ import (
 	"github.com/daas-project/daas/internal/postgres/db"
 )
 
-// A statement that writes no row has either met a permission that does not reach the row, or a trigger or a
-// rule of the application's that dealt with it in its own way. The first is a refusal and the second is not.
+// If a statement writes no row, either no permission matches the row, which is an error, or a trigger or a rewrite
+// rule of the application's has skipped or redirected it, which is not. The trigger daas.note_reached() fires between
+// the two, and leaves a note of the rows that the permissions let through.
 
 var commands = map[catalog.Action]string{catalog.Create: "INSERT", catalog.Update: "UPDATE", catalog.Delete: "DELETE"}
 
-// watch runs statements of which one is a write, and returns what daas.note_reached() saw of it.
-func (w *Writer) watch(ctx context.Context, c *catalog.Collection, action catalog.Action, statements ...*db.Statement) (note string, err error) {
+// runNoting runs statements of which one is a write, and returns that note.
+func (w *Writer) runNoting(ctx context.Context, c *catalog.Collection, action catalog.Action, statements ...*db.Statement) (note string, err error) {
 	if !c.Intercepts(action) {
 		return "", w.Session.Run(ctx, statements...)
 	}
@@ -32,20 +33,20 @@ func (w *Writer) watch(ctx context.Context, c *catalog.Collection, action catalo
 	return note, err
 }
 
-// reach runs a statement of a change, and returns how many rows the permissions let through to the triggers.
-func (w *Writer) reach(ctx context.Context, ch *change, statement *db.Statement) (int, error) {
-	note, err := w.watch(ctx, ch.collection, ch.action, append(w.before(ch), statement)...)
+// runChange runs a statement of a change, and returns how many rows the permissions let through to the triggers.
+func (w *Writer) runChange(ctx context.Context, ch *change, statement *db.Statement) (int, error) {
+	note, err := w.runNoting(ctx, ch.collection, ch.action, append(w.settingsForChange(ch), statement)...)
 	reached, _ := strconv.Atoi(note)
 	return max(reached, int(statement.Affected)), err
 }
 
-// replaced reports whether a rewrite rule may stand in for the statement, which can then return nothing.
+// replaced reports whether a rewrite rule may replace the statement, which can then return nothing.
 func replaced(c *catalog.Collection, action catalog.Action) bool {
 	return c.Storage == catalog.Table && slices.Contains(c.Hooks.Instead, action)
 }
 
-// tentatively runs one statement for many rows, and takes it back unless fn can tell what became of each.
-func (w *Writer) tentatively(ctx context.Context, fn func() (certain bool, err error)) (kept bool, err error) {
+// underSavepoint runs one statement for many rows under a savepoint, and rolls it back unless fn can tell what became of each row.
+func (w *Writer) underSavepoint(ctx context.Context, fn func() (certain bool, err error)) (kept bool, err error) {
 	if err := w.Session.Run(ctx, &db.Statement{SQL: "SAVEPOINT together"}); err != nil {
 		return false, err
 	}
@@ -54,40 +55,41 @@ func (w *Writer) tentatively(ctx context.Context, fn func() (certain bool, err e
 	}
 	end := []*db.Statement{{SQL: "RELEASE together"}}
 	if !kept {
-		w.told, end = unknown, append([]*db.Statement{{SQL: "ROLLBACK TO together"}}, end...)
+		w.forgetSettings()
+		end = append([]*db.Statement{{SQL: "ROLLBACK TO together"}}, end...)
 	}
 	return kept, w.Session.Run(ctx, end...)
 }
 
 // insertIntercepted inserts rows of which a trigger or a rule may drop some, or store them itself.
-func (w *Writer) insertIntercepted(ctx context.Context, c *catalog.Collection, run []*draft, keyed bool) error {
-	if len(run) > 1 && !replaced(c, catalog.Create) {
-		kept, err := w.tentatively(ctx, func() (bool, error) {
-			keys, _, err := w.insertRun(ctx, c, run, keyed)
-			return assign(run, keys), err
+func (w *Writer) insertIntercepted(ctx context.Context, c *catalog.Collection, group []*draft, keyed bool) error {
+	if len(group) > 1 && !replaced(c, catalog.Create) {
+		kept, err := w.underSavepoint(ctx, func() (bool, error) {
+			keys, _, err := w.insertGroup(ctx, c, group, keyed)
+			return assign(group, keys), err
 		})
 		if err != nil || kept {
 			return err
 		}
 	}
-	for _, d := range run {
-		if err := w.insertAlone(ctx, c, d); err != nil {
+	for _, d := range group {
+		if err := w.insertOne(ctx, c, d); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-func (w *Writer) insertAlone(ctx context.Context, c *catalog.Collection, d *draft) (err error) {
+func (w *Writer) insertOne(ctx context.Context, c *catalog.Collection, d *draft) (err error) {
 	given, existed := Key(d.known(c.Key)), false
 	if given != nil {
-		if existed, err = w.sees(ctx, c, given, nil); err != nil {
+		if existed, err = w.canReadItem(ctx, c, given, nil); err != nil {
 			return err
 		}
 	}
-	run := []*draft{d}
-	keys, note, err := w.insertRun(ctx, c, run, c.Key != nil && !replaced(c, catalog.Create))
-	if err != nil || !replaced(c, catalog.Create) && assign(run, keys) {
+	group := []*draft{d}
+	keys, note, err := w.insertGroup(ctx, c, group, c.Key != nil && !replaced(c, catalog.Create))
+	if err != nil || !replaced(c, catalog.Create) && assign(group, keys) {
 		return err
 	}
 	noted := jsonv.Trusted(note)
@@ -100,17 +102,18 @@ func (w *Writer) insertAlone(ctx context.Context, c *catalog.Collection, d *draf
 		d.key = key
 		return nil
 	}
-	return w.trace(ctx, c, d, key, existed)
+	return w.findUncounted(ctx, c, d, key, existed)
 }
 
-// trace finds out by its key, which may be nil, whether a row that an insert did not count is there all the
-// same, as when a trigger has put it into a child table.
-func (w *Writer) trace(ctx context.Context, c *catalog.Collection, d *draft, key Key, existed bool) (err error) {
+// findUncounted looks by its key, which may be nil, for a row that an insert did not count. A trigger may have put it
+// into a child table.
+func (w *Writer) findUncounted(ctx context.Context, c *catalog.Collection, d *draft, key Key, existed bool) (err error) {
 	present := false
 	if key != nil {
-		present, err = w.sees(ctx, c, key, nil)
+		present, err = w.canReadItem(ctx, c, key, nil)
 	}
-	if d.key, d.skipped = nil, !present || existed; present {
+	d.key, d.skipped = nil, !present || existed
+	if present {
 		d.key = key
 	}
 	return err

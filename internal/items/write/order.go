@@ -10,7 +10,6 @@ import (
 	"github.com/daas-project/daas/internal/base/fault"
 	"github.com/daas-project/daas/internal/base/jsonv"
 	"github.com/daas-project/daas/internal/base/limit"
-	"github.com/daas-project/daas/internal/items/query"
 	"github.com/daas-project/daas/internal/items/read"
 	"github.com/daas-project/daas/internal/model/catalog"
 	"github.com/daas-project/daas/internal/postgres/db"
@@ -51,9 +50,9 @@ func numberOf(text []byte) *big.Rat {
 	return number
 }
 
-// makeRoom lets items trade numbers under a unique index, which PostgreSQL checks row by row. Those whose
-// number another is about to take first move past all others.
-func (w *Writer) makeRoom(ctx context.Context, order *catalog.Field, places []place, updates []*draft) error {
+// freeNumbers lets items swap numbers under a unique index, which PostgreSQL checks row by row. An item whose number
+// another is about to take first gets a temporary one, above all others.
+func (w *Writer) freeNumbers(ctx context.Context, order *catalog.Field, places []place, updates []*draft) error {
 	c := order.Collection
 	if !order.Type.Numeric() || !slices.ContainsFunc(c.Uniques, func(unique []*catalog.Field) bool { return slices.Contains(unique, order) }) {
 		return nil
@@ -76,7 +75,8 @@ func (w *Writer) makeRoom(ctx context.Context, order *catalog.Field, places []pl
 	var aside []*draft
 	for _, p := range places {
 		number, key := numberOf(p.number), p.key.String()
-		if raise(number); number == nil || !moving[key] {
+		raise(number)
+		if number == nil || !moving[key] {
 			continue
 		}
 		if taker, wanted := takers[number.String()]; wanted && taker != key {
@@ -94,7 +94,7 @@ func (w *Writer) makeRoom(ctx context.Context, order *catalog.Field, places []pl
 }
 
 // Sort takes {item, to}, and puts the one item after the other, or first if `to` is null.
-func (w *Writer) Sort(ctx context.Context, c *catalog.Collection, q *query.Query, body jsonv.Value) (*Answer, error) {
+func (w *Writer) Sort(c *catalog.Collection, body jsonv.Value) (*Prepared, error) {
 	order, err := w.sortField(c)
 	if err != nil {
 		return nil, err
@@ -103,7 +103,7 @@ func (w *Writer) Sort(ctx context.Context, c *catalog.Collection, q *query.Query
 		return nil, invalidPayload("The body must be {item, to}: the key of an item, and that of the one to put it after, or null.")
 	}
 	w.ignoreOthers(body, "item", "to")
-	return w.batch(ctx, c, q, catalog.Update, func() ([]Key, error) {
+	return w.batch(c, catalog.Update, func(ctx context.Context) ([]Key, error) {
 		places, err := w.lockedPlaces(ctx, order)
 		if err != nil {
 			return nil, err
@@ -120,7 +120,7 @@ func (w *Writer) Sort(ctx context.Context, c *catalog.Collection, q *query.Query
 			to++
 		}
 		drafts := renumber(order, places, slices.Insert(slices.Delete(slices.Clone(places), from, from+1), to, places[from]))
-		if err := w.makeRoom(ctx, order, places, drafts); err != nil {
+		if err := w.freeNumbers(ctx, order, places, drafts); err != nil {
 			return nil, err
 		}
 		err = w.update(ctx, c, drafts)
@@ -165,7 +165,7 @@ func (w *Writer) position(ctx context.Context, c *catalog.Collection, places []p
 	if err != nil {
 		return 0, err
 	}
-	stored, err := w.asStored(ctx, c, key)
+	stored, err := w.canonicalKey(ctx, c, key)
 	at := slices.IndexFunc(places, func(p place) bool { return slices.Equal(p.key, stored) })
 	if err == nil && at < 0 {
 		err = read.NotFound(c, key.String())
@@ -173,7 +173,7 @@ func (w *Writer) position(ctx context.Context, c *catalog.Collection, places []p
 	return at, err
 }
 
-// renumber returns the updates that turn one order into another. The items trade the numbers that are there,
+// renumber returns the updates that turn one order into another. The items swap the numbers that are there,
 // so that few have to change; if some are missing or repeated, all are counted from 1.
 func renumber(order *catalog.Field, before, after []place) (drafts []*draft) {
 	distinct := true

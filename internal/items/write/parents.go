@@ -19,7 +19,7 @@ func (w *Writer) writeParents(ctx context.Context, d *draft) error {
 		if err != nil {
 			return err
 		}
-		parent.madeFor = r
+		parent.linkedBy = r
 		switch key := parent.known(r.One.Key); {
 		case key == nil:
 			if err = w.passScopeUp(ctx, r, d, parent); err == nil {
@@ -41,7 +41,7 @@ func (w *Writer) writeParents(ctx context.Context, d *draft) error {
 			return err
 		}
 		link(d, r, references)
-		if err := d.keepsKey(r.Many); err != nil {
+		if err := d.requireSameKey(r.Many); err != nil {
 			return err
 		}
 	}

@@ -10,20 +10,30 @@ import (
 	"github.com/daas-project/daas/internal/postgres/db"
 )
 
-// Expect locks an item for the rest of the transaction, and refuses unless If-Match admits it as it then is.
+// IfMatch returns the write under the condition of that header. The item stays locked from the check to the commit.
+func (p *Prepared) IfMatch(c *catalog.Collection, key Key, ifMatch string, upsert bool) *Prepared {
+	return p.w.prepared(false, func(ctx context.Context) (*Result, error) {
+		if err := p.w.checkETag(ctx, c, key, ifMatch, upsert); err != nil {
+			return nil, err
+		}
+		return p.run(ctx)
+	})
+}
+
+// checkETag locks an item for the rest of the transaction, and fails unless its ETag then matches If-Match.
 // An item that is missing or hidden fails the precondition only where the write would otherwise create it.
-func (w *Writer) Expect(ctx context.Context, c *catalog.Collection, key Key, ifMatch string, upsert bool) error {
+func (w *Writer) checkETag(ctx context.Context, c *catalog.Collection, key Key, ifMatch string, upsert bool) error {
 	if err := w.Access.Require(c, catalog.Read); err != nil {
 		return err
 	}
 	const featureNotSupported = "0A000"
-	locked, err := w.open(ctx, c, key)
+	locked, err := w.openCursor(ctx, c, key)
 	if db.State(err) == featureNotSupported && c.Storage != catalog.Table {
 		return fault.New(fault.InvalidQuery, "If-Match cannot be kept on %q: PostgreSQL cannot lock the rows behind it.", c.Name)
 	}
 	tag := ""
 	if locked {
-		err = w.Session.Run(ctx, w.tagging(c, key, &tag))
+		err = w.Session.Run(ctx, w.etagStatement(c, key, &tag))
 	}
 	switch {
 	case err != nil:
@@ -36,8 +46,8 @@ func (w *Writer) Expect(ctx context.Context, c *catalog.Collection, key Key, ifM
 	return nil
 }
 
-// tagging is the statement that reads an item's tag.
-func (w *Writer) tagging(c *catalog.Collection, key Key, tag *string) *db.Statement {
+// etagStatement is the statement that reads an item's tag.
+func (w *Writer) etagStatement(c *catalog.Collection, key Key, tag *string) *db.Statement {
 	b := w.Builder()
 	sql := "SELECT " + read.Digest(w.Access, c, read.Row) + " FROM " + w.Access.Source(c) + " " + read.Row + " WHERE " + b.Equal(c.Key, key) + " LIMIT 1"
 	return &db.Statement{SQL: sql, Args: b.Args, Row: func(r db.Row) error {

@@ -67,7 +67,7 @@ func keyOf(values [][]byte) Key {
 	return key
 }
 
-// lookUp reads columns of the rows that a condition picks, as the caller. A row with a NULL gives nil.
+// lookUp reads columns of the rows that a condition picks, as the user. A row with a NULL gives nil.
 func (w *Writer) lookUp(ctx context.Context, b *read.Builder, c *catalog.Collection, fields []*catalog.Field, rest string) ([]Key, error) {
 	var found []Key
 	err := w.Session.Run(ctx, &db.Statement{
@@ -81,8 +81,8 @@ func (w *Writer) lookUp(ctx context.Context, b *read.Builder, c *catalog.Collect
 	return found, err
 }
 
-// sees reports whether the caller can read the item, and it matches the condition if there is one.
-func (w *Writer) sees(ctx context.Context, c *catalog.Collection, key Key, where filter.Node) (bool, error) {
+// canReadItem reports whether the user can read the item, and it matches the condition if there is one.
+func (w *Writer) canReadItem(ctx context.Context, c *catalog.Collection, key Key, where filter.Node) (bool, error) {
 	if !w.Access.Can(c, catalog.Read) {
 		return false, nil
 	}
@@ -91,8 +91,8 @@ func (w *Writer) sees(ctx context.Context, c *catalog.Collection, key Key, where
 	return found != nil, err
 }
 
-// asStored spells a key as the database does, which may differ from a request's spelling of the same value.
-func (w *Writer) asStored(ctx context.Context, c *catalog.Collection, key Key) (Key, error) {
+// canonicalKey returns a key in the database's text form, which may differ from a request's for the same value.
+func (w *Writer) canonicalKey(ctx context.Context, c *catalog.Collection, key Key) (Key, error) {
 	if !slices.ContainsFunc(c.Key, func(f *catalog.Field) bool { return f.Type.Kind != catalog.Integer && f.Type.Kind != catalog.UUID }) {
 		return key, nil
 	}
@@ -104,7 +104,7 @@ func (w *Writer) asStored(ctx context.Context, c *catalog.Collection, key Key) (
 	return found[0], err
 }
 
-// locking is the clause with which a read locks rows, or is empty if the caller can lock none. It takes
+// locking is the clause with which a read locks rows, or is empty if the user can lock none. It takes
 // the same grant and passes the same policies as an update.
 func (w *Writer) locking(c *catalog.Collection) string {
 	updatable := func(f *catalog.Field) bool { return w.writes(f, catalog.Update) }
@@ -114,17 +114,17 @@ func (w *Writer) locking(c *catalog.Collection) string {
 	return " FOR NO KEY UPDATE OF " + read.Row
 }
 
-// open locks a row, readable or not, and points the cursor daas_item at it.
-func (w *Writer) open(ctx context.Context, c *catalog.Collection, key Key) (bool, error) {
+// openCursor locks a row, readable or not, and points the cursor daas_item at it.
+func (w *Writer) openCursor(ctx context.Context, c *catalog.Collection, key Key) (bool, error) {
 	found, err := w.Session.Value(ctx, "SELECT daas.open_item($1::oid, $2, $3)",
 		strconv.FormatUint(uint64(c.OID), 10), quote.Array(catalog.Names(c.Key)), quote.Array(key))
 	return string(found) == "t", err
 }
 
-// exists reports whether there is an item with the key, as far as a write by the caller could tell.
+// exists reports whether there is an item with the key, as far as a write by the user could tell.
 func (w *Writer) exists(ctx context.Context, c *catalog.Collection, key Key) (bool, error) {
 	if c.Storage == catalog.Table && !w.Access.Admin && w.Access.Can(c, catalog.Update) {
-		return w.open(ctx, c, key)
+		return w.openCursor(ctx, c, key)
 	}
-	return w.sees(ctx, c, key, nil)
+	return w.canReadItem(ctx, c, key, nil)
 }

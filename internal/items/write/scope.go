@@ -48,7 +48,7 @@ func (w *Writer) scopeOf(ctx context.Context, c *catalog.Collection, d *draft) (
 
 // noteOverruledScope reports a scope that a new item names, where the database will give it the active one instead.
 func (w *Writer) noteOverruledScope(c *catalog.Collection, d *draft) {
-	f, active := c.ScopeField(), w.Session.Scope()
+	f, active := c.ScopeField(), w.Session.Identity().Scope
 	i := slices.Index(d.fields, f)
 	if i >= 0 && d.values[i] != nil && string(d.values[i]) != active && !w.seesAll() && f != c.GrantScope {
 		w.ignore(d.label(c, f.Name))

@@ -15,9 +15,9 @@ import (
 	"github.com/daas-project/daas/internal/postgres/db"
 )
 
-// resaves reports whether an update looks like an item that was read and is being sent back: it repeats the
-// key, or names a field that the caller can read but not set. Only what it changes is then written.
-func (w *Writer) resaves(d *draft) bool {
+// isResaved reports whether an update looks like an item that was read and is being sent back: it repeats the
+// key, or names a field that the user can read but not set. Only what it changes is then written.
+func (w *Writer) isResaved(d *draft) bool {
 	return len(d.fields) > 0 && (d.repeatsKey || slices.ContainsFunc(d.fields, func(f *catalog.Field) bool {
 		return !w.settable(f) && w.Access.Reads(f)
 	}))
@@ -27,14 +27,14 @@ func (w *Writer) settable(f *catalog.Field) bool {
 	return w.writes(f, catalog.Update) && f.Updatable && f.Identity != "a" && (!f.Stamped() || w.keepStamps)
 }
 
-// dropUnchanged takes out of such updates the values that their items already show to the caller. What is
-// hidden from the caller is never compared, or the answer would tell whether a guess was right.
+// dropUnchanged takes out of such updates the values that their items already show to the user. What is
+// hidden from the user is never compared, or the answer would tell whether a guess was right.
 func (w *Writer) dropUnchanged(ctx context.Context, c *catalog.Collection, all []*draft) error {
-	drafts := slices.DeleteFunc(slices.Clone(all), func(d *draft) bool { return !w.resaves(d) })
+	drafts := slices.DeleteFunc(slices.Clone(all), func(d *draft) bool { return !w.isResaved(d) })
 	if len(drafts) == 0 || !w.Access.Can(c, catalog.Read) {
 		return nil
 	}
-	items, err := w.current(ctx, c, drafts)
+	items, err := w.lockAndRead(ctx, c, drafts)
 	if err != nil {
 		return err
 	}
@@ -42,7 +42,7 @@ func (w *Writer) dropUnchanged(ctx context.Context, c *catalog.Collection, all [
 	for i, d := range drafts {
 		shown := maps.Collect(items[i].Members())
 		for at, f := range d.fields {
-			if w.shows(f, shown[f.Name], d.values[at]) {
+			if w.hasValue(f, shown[f.Name], d.values[at]) {
 				unchanged[i] = append(unchanged[i], f)
 			} else {
 				changing[f] = true
@@ -50,13 +50,13 @@ func (w *Writer) dropUnchanged(ctx context.Context, c *catalog.Collection, all [
 		}
 	}
 	for i, d := range drafts {
-		idle := len(unchanged[i]) == len(d.fields)
+		allUnchanged := len(unchanged[i]) == len(d.fields)
 		for _, f := range unchanged[i] {
-			// Being named keeps a preset or a stamp away. And rows that name the same fields are one statement,
-			// within which a deferrable constraint lets them trade values.
+			// An unchanged field stays in the write where naming it prevents a preset or a stamp. It also stays if other
+			// rows change it: they are then one statement, in which a deferrable constraint lets them swap values.
 			named := w.Access.Presets(f, catalog.Update) && w.Access.Lists(f, catalog.Update) || f.Stamped()
-			uniform := changing[f] && !w.Access.Masks(f) && !w.tells(f, catalog.Update) && f.Type.Kind != catalog.JSON && f.Type.Kind != catalog.Array
-			if idle || !w.settable(f) || !named && !uniform {
+			uniform := changing[f] && !w.Access.Masks(f) && !w.mustName(f, catalog.Update) && f.Type.Kind != catalog.JSON && f.Type.Kind != catalog.Array
+			if allUnchanged || !w.settable(f) || !named && !uniform {
 				d.unset(f)
 			}
 		}
@@ -64,8 +64,8 @@ func (w *Writer) dropUnchanged(ctx context.Context, c *catalog.Collection, all [
 	return nil
 }
 
-// current locks those of the drafts' items that the caller may update, and reads all as a GET would.
-func (w *Writer) current(ctx context.Context, c *catalog.Collection, drafts []*draft) ([]jsonv.Value, error) {
+// lockAndRead locks those of the drafts' items that the user may update, and reads all as a GET would.
+func (w *Writer) lockAndRead(ctx context.Context, c *catalog.Collection, drafts []*draft) ([]jsonv.Value, error) {
 	planner := w.Planner
 	planner.Computed = nil
 	plan, err := planner.Returning(c, &query.Query{})
@@ -99,8 +99,8 @@ func (w *Writer) current(ctx context.Context, c *catalog.Collection, drafts []*d
 	}))...)
 }
 
-// shows reports whether a field that reads as `shown` has the value that a write gives it.
-func (w *Writer) shows(f *catalog.Field, shown jsonv.Value, given []byte) bool {
+// hasValue reports whether a field that reads as `shown` has the value that a write gives it.
+func (w *Writer) hasValue(f *catalog.Field, shown jsonv.Value, given []byte) bool {
 	if shown.IsNull() || given == nil {
 		return shown.Exists() && shown.IsNull() && given == nil
 	}
@@ -117,13 +117,14 @@ func (w *Writer) shows(f *catalog.Field, shown jsonv.Value, given []byte) bool {
 	return f.Type.Same(stored, string(given))
 }
 
-// sameJSON looks past what a client's JSON library changes: spaces, escapes, the order of members and the
+// sameJSON ignores what a client's JSON library changes: spaces, escapes, the order of members and the
 // spelling of numbers.
 func sameJSON(a, b string) bool {
 	var values [2]any
 	for i, text := range []string{a, b} {
 		decoder := json.NewDecoder(strings.NewReader(text))
-		if decoder.UseNumber(); decoder.Decode(&values[i]) != nil {
+		decoder.UseNumber()
+		if decoder.Decode(&values[i]) != nil {
 			return false
 		}
 	}

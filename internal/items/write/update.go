@@ -19,7 +19,7 @@ func (w *Writer) update(ctx context.Context, c *catalog.Collection, drafts []*dr
 			return err
 		}
 		// The link to a parent may have repeated a part of the key.
-		if err := d.address(c, d.key); err != nil {
+		if err := d.setKey(c, d.key); err != nil {
 			return err
 		}
 	}
@@ -46,7 +46,7 @@ func (w *Writer) update(ctx context.Context, c *catalog.Collection, drafts []*dr
 	return nil
 }
 
-// changes gathers the drafts that name the same fields, and checks those that name none.
+// changes groups the drafts that name the same fields, and checks those that name none.
 func (w *Writer) changes(ctx context.Context, c *catalog.Collection, drafts []*draft) (changes []*change, err error) {
 	bySignature := map[string]*change{}
 	for _, d := range drafts {
@@ -54,11 +54,11 @@ func (w *Writer) changes(ctx context.Context, c *catalog.Collection, drafts []*d
 		if len(d.fields) == 0 && (d.locked || d.seen && d.depth > 0) {
 			continue
 		}
-		if err = w.begin(c, catalog.Update); err == nil {
+		if err = w.require(c, catalog.Update); err == nil {
 			err = w.check(d, catalog.Update)
 		}
 		if err == nil && len(d.fields) == 0 {
-			err = w.touch(ctx, c, d)
+			err = w.lockItem(ctx, c, d)
 		}
 		if err != nil {
 			return nil, err
@@ -95,8 +95,8 @@ func (w *Writer) prepareUpdate(ctx context.Context, d *draft) error {
 	return w.check(d, catalog.Update)
 }
 
-// touch stands in for an update that sets none of the row's own fields.
-func (w *Writer) touch(ctx context.Context, c *catalog.Collection, d *draft) error {
+// lockItem checks, and locks, the item of an update that sets none of the row's own fields.
+func (w *Writer) lockItem(ctx context.Context, c *catalog.Collection, d *draft) error {
 	if !w.Access.Can(c, catalog.Read) && d.children != nil {
 		// There is nothing to ask; the children answer to their own rules.
 		return nil
@@ -107,7 +107,7 @@ func (w *Writer) touch(ctx context.Context, c *catalog.Collection, d *draft) err
 			return err
 		}
 	}
-	return w.refusal(ctx, c, catalog.Update, d.key)
+	return w.whyUnchanged(ctx, c, catalog.Update, d.key)
 }
 
 // upsert updates the item whose key the draft gives, or creates it if there is none.
@@ -116,7 +116,7 @@ func (w *Writer) upsert(ctx context.Context, c *catalog.Collection, d *draft, ke
 	if err != nil {
 		return false, err
 	}
-	if err := d.address(c, key); err != nil {
+	if err := d.setKey(c, key); err != nil {
 		return false, err
 	}
 	if found {

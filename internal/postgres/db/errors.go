@@ -49,13 +49,14 @@ func Outdated(err error) bool {
 	return state == featureNotSupported || strings.HasPrefix(state, "42") && state != insufficientPrivilege
 }
 
-// Collided reports a serialization failure, a deadlock or a replica that failed during the transaction.
-// Nothing was committed, so the transaction can be retried.
+// Collided reports whether the transaction was rolled back in favour of another.
 func Collided(err error) bool {
-	return State(err) == "40001" || State(err) == "40P01" || errors.Is(err, errInterrupted)
+	return State(err) == "40001" || State(err) == "40P01"
 }
 
-// away is the error for a database that cannot be reached.
+// ReadOnlyViolation reports whether a READ ONLY transaction tried to write.
+func ReadOnlyViolation(err error) bool { return State(err) == "25006" }
+
 func away(cause error) *fault.Error {
 	return &fault.Error{Code: fault.Unavailable, RetryAfter: 2, Cause: cause, Message: "The database is not available; try again shortly."}
 }

@@ -21,38 +21,57 @@ type Identity struct {
 	NarrowPath bool
 }
 
-// CASE makes sure of the order.
-const (
-	admitSQL      = `daas.admit($2::uuid, $3, $4, $5, $6::bigint)`
-	guardSQL      = `SELECT set_config('role', $1, true) WHERE ` + admitSQL
-	quickGuardSQL = `SELECT set_config('role', $1, true), set_config('daas.user_id', $8, true)
-		FROM daas.unchanged($2::uuid, $5, $7::xid)
-		WHERE CASE WHEN unchanged AND daas.generation() = $6::bigint THEN true ELSE ` + admitSQL + ` END`
-	delegatedGuardSQL = `SELECT set_config('role', $1, true)
-		WHERE CASE WHEN ` + admitSQL + ` THEN daas.act_for($7::uuid, $8, $9::boolean) END`
+// RulesUser is the user whose rules apply.
+func (id *Identity) RulesUser() string {
+	if id.For == "" || id.AttributeOnly {
+		return id.User
+	}
+	return id.For
+}
 
-	scopedGuardSQL = `SELECT set_config('role', $1, true) WHERE CASE WHEN ` + admitSQL + ` THEN daas.enter_scope($7, $8) END`
-	// What a user holds in any scope changes with the version of their profile row, and a scope goes only with a generation.
-	quickScopedGuardSQL = `SELECT set_config('role', $1, true), set_config('daas.user_id', $10, true), set_config('daas.scope', $7, true)
+// guardSQL is the text of one form of the guard.
+type guardSQL struct{ readWrite, readOnly string }
+
+func newGuardSQL(rest string) guardSQL {
+	const start = `SELECT set_config('role', $1, true)`
+	return guardSQL{start + rest, start + `, set_config('transaction_read_only', 'on', true)` + rest}
+}
+
+const admitSQL = `daas.admit($2::uuid, $3, $4, $5, $6::bigint)`
+
+// CASE fixes the order of evaluation. The quick forms skip daas.admit() while the user's profile row and the generation
+// are unchanged: all that a user holds in any scope changes with that row, and deleting a scope starts a new generation.
+var (
+	plainGuard = newGuardSQL(` WHERE ` + admitSQL)
+	quickGuard = newGuardSQL(`, set_config('daas.user_id', $8, true)
+		FROM daas.unchanged($2::uuid, $5, $7::xid)
+		WHERE CASE WHEN unchanged AND daas.generation() = $6::bigint THEN true ELSE ` + admitSQL + ` END`)
+	delegatedGuard = newGuardSQL(` WHERE CASE WHEN ` + admitSQL + ` THEN daas.act_for($7::uuid, $8, $9::boolean) END`)
+
+	scopedGuard      = newGuardSQL(` WHERE CASE WHEN ` + admitSQL + ` THEN daas.enter_scope($7, $8) END`)
+	quickScopedGuard = newGuardSQL(`, set_config('daas.user_id', $10, true), set_config('daas.scope', $7, true)
 		FROM daas.unchanged($2::uuid, $5, $9::xid)
-		WHERE CASE WHEN unchanged AND daas.generation() = $6::bigint THEN true WHEN ` + admitSQL + ` THEN daas.enter_scope($7, $8) END`
-	delegatedScopedGuardSQL = `SELECT set_config('role', $1, true)
-		WHERE CASE WHEN NOT ` + admitSQL + ` THEN false WHEN daas.enter_scope($7, $8) THEN daas.act_for($9::uuid, $10, $11::boolean) END`
+		WHERE CASE WHEN unchanged AND daas.generation() = $6::bigint THEN true WHEN ` + admitSQL + ` THEN daas.enter_scope($7, $8) END`)
+	delegatedScopedGuard = newGuardSQL(`
+		WHERE CASE WHEN NOT ` + admitSQL + ` THEN false WHEN daas.enter_scope($7, $8) THEN daas.act_for($9::uuid, $10, $11::boolean) END`)
 )
 
-// guard is the first statement of a transaction. The quick form pays only where its plan is kept.
-func (id *Identity) guard(prepared bool) *Statement {
-	sql, args := guardSQL, append(make([]string, 0, 11), id.Role, id.User, id.Kind, id.Proof, id.Profile, strconv.FormatInt(id.Generation, 10))
-	quick, delegated := quickGuardSQL, delegatedGuardSQL
+// guard is the first statement of a transaction. The quick form is faster only as a prepared statement.
+func (id *Identity) guard(prepared, readOnly bool) *Statement {
+	args := append(make([]string, 0, 11), id.Role, id.User, id.Kind, id.Proof, id.Profile, strconv.FormatInt(id.Generation, 10))
+	form, quick, delegated := plainGuard, quickGuard, delegatedGuard
 	if id.Scope != "" {
-		sql, quick, delegated = scopedGuardSQL, quickScopedGuardSQL, delegatedScopedGuardSQL
+		form, quick, delegated = scopedGuard, quickScopedGuard, delegatedScopedGuard
 		args = append(args, id.Scope, id.ScopeProfile)
 	}
 	switch {
 	case id.For != "":
-		sql, args = delegated, append(args, id.For, id.ForProfile, strconv.FormatBool(id.AttributeOnly))
+		form, args = delegated, append(args, id.For, id.ForProfile, strconv.FormatBool(id.AttributeOnly))
 	case prepared:
-		sql, args = quick, append(args, id.Version, id.User)
+		form, args = quick, append(args, id.Version, id.User)
 	}
-	return &Statement{SQL: sql, Args: Args(args...), anyRole: true}
+	if readOnly {
+		return &Statement{SQL: form.readOnly, Args: Args(args...), anyRole: true}
+	}
+	return &Statement{SQL: form.readWrite, Args: Args(args...), anyRole: true}
 }

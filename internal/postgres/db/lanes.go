@@ -2,7 +2,6 @@ package db
 
 import (
 	"context"
-	"runtime"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -14,29 +13,24 @@ import (
 // lanes keep one locked table from taking a whole pool. A quarter of the connections is a reserve, of which
 // the requests of one lane get no more than one.
 type lanes struct {
-	// Each channel holds a token for each connection in use.
+	// Each is a semaphore, with a token for each connection in use.
 	common, reserve chan struct{}
-	// byName holds each *lane.
+	// byName holds each lane's reserveSlot.
 	byName sync.Map
-	// moved is when a connection was last taken or given back, in Unix nanoseconds.
-	moved atomic.Int64
+	// lastUse is when a connection was last taken or given back, in Unix nanoseconds.
+	lastUse atomic.Int64
 	// waited is the nanoseconds that requests have waited for tokens.
 	waited atomic.Int64
 }
 
-type lane struct {
-	// turn is the channel of the lane's one token for the reserve.
-	turn chan struct{}
-	stop
-}
-
-func (l *lanes) named(name string) *lane {
-	known, ok := l.byName.Load(name)
+// reserveSlot returns the semaphore that lets one request of a lane at a time use the reserve.
+func (l *lanes) reserveSlot(lane string) chan struct{} {
+	known, ok := l.byName.Load(lane)
 	if !ok {
-		known, _ = l.byName.LoadOrStore(name, &lane{turn: make(chan struct{}, 1), stop: stop{cores: make(chan struct{}, runtime.NumCPU())}})
+		known, _ = l.byName.LoadOrStore(lane, make(chan struct{}, 1))
 	}
-	found, _ := known.(*lane)
-	return found
+	slot, _ := known.(chan struct{})
+	return slot
 }
 
 func newLanes(size int) *lanes {
@@ -52,8 +46,6 @@ type lease struct {
 	conn   *pgxpool.Conn
 	lanes  *lanes
 	tokens [2]chan struct{}
-	// core is set if the connection also holds one of a stop's cores.
-	core chan struct{}
 }
 
 func (l *lease) pg() *pgconn.PgConn { return l.conn.Conn().PgConn() }
@@ -62,9 +54,9 @@ func (l *lease) pg() *pgconn.PgConn { return l.conn.Conn().PgConn() }
 func (l *lease) Release() {
 	if l.conn != nil {
 		l.conn.Release()
-		l.lanes.moved.Store(time.Now().UnixNano())
+		l.lanes.lastUse.Store(time.Now().UnixNano())
 	}
-	for _, token := range [...]chan struct{}{l.tokens[0], l.tokens[1], l.core} {
+	for _, token := range l.tokens {
 		if token != nil {
 			<-token
 		}
@@ -80,7 +72,7 @@ func (l *lanes) acquire(ctx context.Context, pool *pgxpool.Pool, lane string) (_
 		taken.Release()
 		return nil, err
 	}
-	l.moved.Store(time.Now().UnixNano())
+	l.lastUse.Store(time.Now().UnixNano())
 	return taken, nil
 }
 
@@ -92,25 +84,25 @@ func (l *lanes) admit(ctx context.Context, lane string) (tokens [2]chan struct{}
 	default:
 	}
 	defer func(start time.Time) { l.waited.Add(int64(time.Since(start))) }(time.Now())
-	turn := l.named(lane).turn
+	slot := l.reserveSlot(lane)
 	select {
 	case l.common <- struct{}{}:
 		return common, nil
-	case turn <- struct{}{}:
+	case slot <- struct{}{}:
 	case <-ctx.Done():
 		return tokens, ctx.Err()
 	}
 	select {
 	case l.reserve <- struct{}{}:
-		return [2]chan struct{}{l.reserve, turn}, nil
+		return [2]chan struct{}{l.reserve, slot}, nil
 	case l.common <- struct{}{}:
-		<-turn
+		<-slot
 		return common, nil
 	case <-ctx.Done():
-		<-turn
+		<-slot
 		return tokens, ctx.Err()
 	}
 }
 
-// still is how long no connection has been taken or given back.
-func (l *lanes) still() time.Duration { return time.Since(time.Unix(0, l.moved.Load())) }
+// idle is how long no connection has been taken or given back.
+func (l *lanes) idle() time.Duration { return time.Since(time.Unix(0, l.lastUse.Load())) }

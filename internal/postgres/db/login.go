@@ -54,7 +54,8 @@ func APILogin(ctx context.Context, owner *pgxpool.Pool, role string) (*pgxpool.C
 		mac.Write([]byte(role))
 		sum := mac.Sum(nil)
 		password, salt := base64.RawURLEncoding.EncodeToString(sum), sha256.Sum256(sum)
-		if config.ConnConfig.Password = password; !inClear {
+		config.ConnConfig.Password = password
+		if !inClear {
 			password = Verifier(password, salt[:16])
 		}
 		_, err = tx.Exec(ctx, "ALTER ROLE "+quote.Ident(role)+" LOGIN PASSWORD "+quote.Literal(password))

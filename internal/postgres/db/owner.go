@@ -45,9 +45,9 @@ func OpenOwner(ctx context.Context, url string, adjust ...func(*pgxpool.Config))
 	if err != nil {
 		return nil, err
 	}
-	lacks, err := Shortcomings(ctx, pool)
-	if err == nil && lacks != nil {
-		err = errors.New(lacks[0].Problem + "; " + lacks[0].Remedy)
+	unmet, err := CheckRequirements(ctx, pool)
+	if err == nil && unmet != nil {
+		err = errors.New(unmet[0].Problem + "; " + unmet[0].Remedy)
 	}
 	if err != nil {
 		pool.Close()
@@ -65,7 +65,7 @@ func Open(ctx context.Context, url string, adjust ...func(*pgxpool.Config)) (*pg
 	config.MaxConns = 6
 	config.MaxConnIdleTime = time.Minute
 	config.AfterConnect = func(ctx context.Context, conn *pgx.Conn) error {
-		if pooled, err := settle(ctx, conn.PgConn()); err != nil || pooled {
+		if pooled, err := enableKeepalives(ctx, conn.PgConn()); err != nil || pooled {
 			return err
 		}
 		_, err := conn.Exec(ctx, ownerSettingsSQL(false))
@@ -77,11 +77,11 @@ func Open(ctx context.Context, url string, adjust ...func(*pgxpool.Config)) (*pg
 	return pgxpool.NewWithConfig(ctx, config)
 }
 
-// Shortcoming is a reason why DaaS cannot run with this role or on this server.
-type Shortcoming struct{ Problem, Remedy string }
+// UnmetRequirement is a reason why DaaS cannot run with this role or on this server.
+type UnmetRequirement struct{ Problem, Remedy string }
 
-// Shortcomings returns them all. It is the pool's first use, so its error says what to do about a failure to connect.
-func Shortcomings(ctx context.Context, pool *pgxpool.Pool) (lacks []Shortcoming, err error) {
+// CheckRequirements returns all that are unmet. It is the pool's first use, so its error says what to do about a failure to connect.
+func CheckRequirements(ctx context.Context, pool *pgxpool.Pool) (unmet []UnmetRequirement, err error) {
 	var (
 		role, database                       string
 		version                              int
@@ -96,7 +96,7 @@ func Shortcomings(ctx context.Context, pool *pgxpool.Pool) (lacks []Shortcoming,
 		return nil, ConnectAdvice(err, pool.Config().ConnConfig, "the database URL")
 	}
 	if version < 15 {
-		lacks = append(lacks, Shortcoming{fmt.Sprint("this is PostgreSQL ", version), "use a server of version 15 or later"})
+		unmet = append(unmet, UnmetRequirement{fmt.Sprint("this is PostgreSQL ", version), "use a server of version 15 or later"})
 	}
 	for _, right := range []struct {
 		held            bool
@@ -107,10 +107,10 @@ func Shortcomings(ctx context.Context, pool *pgxpool.Pool) (lacks []Shortcoming,
 		{createHere, "tables", "GRANT CREATE ON SCHEMA public TO " + role},
 	} {
 		if !right.held {
-			lacks = append(lacks, Shortcoming{"the role " + role + " may not create " + right.what, "have a superuser run: " + right.statement})
+			unmet = append(unmet, UnmetRequirement{"the role " + role + " may not create " + right.what, "have a superuser run: " + right.statement})
 		}
 	}
-	return lacks, nil
+	return unmet, nil
 }
 
 // ConnectAdvice turns a failure to connect into a sentence that says what to do.

@@ -9,85 +9,77 @@ import (
 	"github.com/jackc/pgx/v5/pgconn"
 )
 
-// leg is the part of a pipeline from one Sync to the next: the statements of one session.
-type leg struct {
+// pipeline is the statements of one round trip.
+type pipeline struct {
+	*pgconn.Pipeline
 	session *Session
+	conn    *pgconn.PgConn
 	// cache is nil where nothing may be prepared.
 	cache *prepared
-	// statements are those whose results have not come yet, and preparing the names given to the new ones among them.
-	statements []*Statement
-	preparing  []string
-}
-
-func (s *Session) preparedName(statement *Statement) preparedName {
-	if statement.anyRole {
-		return preparedName{sql: statement.SQL}
-	}
-	return preparedName{s.identity.Role, statement.SQL}
+	// pending are the statements whose results have not come yet, and preparing the names given to the new ones among them.
+	pending   []*Statement
+	preparing []string
 }
 
 // pipeline sends the statements and reads their results.
-func (s *Session) pipeline(ctx context.Context, conn *pgconn.PgConn, cache *prepared, statements []*Statement) error {
+func (s *Session) pipeline(ctx context.Context, conn *pgconn.PgConn, statements []*Statement) error {
+	if s.identity.NarrowPath {
+		statements = underNarrowPath(statements)
+	}
 	defer func(start time.Time) { s.took = time.Since(start) }(time.Now())
-	p := conn.StartPipeline(ctx)
-	l := s.queue(p, cache, statements)
+	p := pipeline{Pipeline: conn.StartPipeline(ctx), session: s, conn: conn, cache: preparedOn(conn), pending: statements}
+	p.queue()
 	err := p.Flush()
 	if err == nil {
-		err = l.receive(p, conn)
+		err = p.receive()
+	}
+	if e, failed := errors.AsType[*pgconn.PgError](err); failed && p.cache != nil {
+		// They may have been prepared before the error.
+		p.cache.closing = append(p.cache.closing, p.preparing...)
+		// "cached plan must not change result type"
+		if e.Code == featureNotSupported && len(p.pending) > 0 {
+			p.cache.statements.Remove(p.key(p.pending[0]))
+		}
 	}
 	return cmp.Or(err, p.Close())
 }
 
-// queue adds a leg to a pipeline, and sends nothing yet.
-func (s *Session) queue(p *pgconn.Pipeline, cache *prepared, statements []*Statement) leg {
-	if s.identity.NarrowPath {
-		statements = underNarrowPath(statements)
+func (p *pipeline) key(statement *Statement) preparedKey {
+	if statement.anyRole {
+		return preparedKey{sql: statement.SQL}
 	}
-	l := leg{session: s, cache: cache, statements: statements}
-	if cache != nil {
-		cache.follow(s.identity.Generation)
-		for _, name := range cache.closing {
+	return preparedKey{p.session.identity.Role, statement.SQL}
+}
+
+func (p *pipeline) queue() {
+	if p.cache != nil {
+		p.cache.setGeneration(p.session.identity.Generation)
+		for _, name := range p.cache.closing {
 			p.SendDeallocate(name)
 		}
-		cache.closing = nil
+		p.cache.closing = nil
 	}
-	for _, statement := range statements {
+	for _, statement := range p.pending {
 		var formats []int16
 		if statement.Binary {
 			formats = []int16{1}
 		}
-		if cache == nil || statement.Once || len(statement.SQL) > longestPreparedSQL {
+		if p.cache == nil || statement.Once || len(statement.SQL) > maxPreparedSQL {
 			p.SendQueryParams(statement.SQL, statement.Args, nil, formats, formats)
-		} else if known, ok := cache.statements.Get(s.preparedName(statement)); ok {
+		} else if known, ok := p.cache.statements.Get(p.key(statement)); ok {
 			p.SendQueryStatement(known, statement.Args, formats, formats)
 		} else {
-			name := cache.newName()
-			l.preparing = append(l.preparing, name)
+			name := p.cache.newName()
+			p.preparing = append(p.preparing, name)
 			p.SendPrepare(name, statement.SQL, nil)
 			p.SendQueryPrepared(name, statement.Args, formats, formats)
 		}
 	}
 	p.SendPipelineSync()
-	return l
 }
 
-// receive reads the leg's results. After an error the pipeline is good only for closing: pgx would describe later
-// results by the statements that PostgreSQL skipped.
-func (l *leg) receive(p *pgconn.Pipeline, conn *pgconn.PgConn) error {
-	err := l.read(p, conn)
-	refusal, refused := errors.AsType[*pgconn.PgError](err)
-	if !refused {
-		return err
-	}
-	l.abandon()
-	// "cached plan must not change result type"
-	if l.cache != nil && refusal.Code == featureNotSupported && len(l.statements) > 0 {
-		l.cache.statements.Remove(l.session.preparedName(l.statements[0]))
-	}
-	return err
-}
-
-func (l *leg) read(p *pgconn.Pipeline, conn *pgconn.PgConn) error {
+// receive reads the results up to the first error.
+func (p *pipeline) receive() error {
 	for {
 		result, err := p.GetResults()
 		if err != nil {
@@ -95,24 +87,32 @@ func (l *leg) read(p *pgconn.Pipeline, conn *pgconn.PgConn) error {
 		}
 		switch result := result.(type) {
 		case *pgconn.StatementDescription:
-			result.Name, l.preparing = l.preparing[0], l.preparing[1:]
-			name := l.session.preparedName(l.statements[0])
-			l.cache.statements.Remove(name)
-			l.cache.statements.Add(name, result)
+			result.Name, p.preparing = p.preparing[0], p.preparing[1:]
+			// Removing an older one has it deallocated.
+			p.cache.statements.Remove(p.key(p.pending[0]))
+			p.cache.statements.Add(p.key(p.pending[0]), result)
 		case *pgconn.ResultReader:
-			if err := l.statements[0].read(conn, result); err != nil {
+			if err := p.readRows(p.pending[0], result); err != nil {
 				return err
 			}
-			l.statements = l.statements[1:]
+			p.pending = p.pending[1:]
 		case *pgconn.PipelineSync, nil:
 			return nil
 		}
 	}
 }
 
-// abandon gives up the statements that the leg may have prepared unheard.
-func (l *leg) abandon() {
-	if l.cache != nil {
-		l.cache.closing = append(l.cache.closing, l.preparing...)
+func (p *pipeline) readRows(statement *Statement, result *pgconn.ResultReader) error {
+	for statement.Row != nil && result.NextRow() {
+		p.session.delivered = true
+		if err := statement.Row(Row{result.Values(), result.FieldDescriptions()}); err != nil {
+			statement.aborted = true
+			// The rest of the result may be large, and nobody wants it.
+			_ = p.conn.Conn().Close()
+			return err
+		}
 	}
+	tag, err := result.Close()
+	statement.Affected = tag.RowsAffected()
+	return err
 }

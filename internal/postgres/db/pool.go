@@ -1,15 +1,11 @@
-// Package db talks to PostgreSQL for a caller. A Session sends a guard, which says who is asking, and
-// the caller's statements in one pipeline: one round trip and one transaction.
 package db
 
 import (
 	"context"
 	"errors"
 	"fmt"
-	"net"
 	"runtime"
 	"strconv"
-	"sync/atomic"
 	"time"
 
 	"github.com/jackc/pgx/v5"
@@ -33,14 +29,11 @@ type Pool struct {
 	pool    *pgxpool.Pool
 	options Options
 	lanes   *lanes
-	// direct is whether the newest connection leads to PostgreSQL itself, and not to a pooler, and local
-	// whether it stays on this machine.
-	direct, local atomic.Bool
 }
 
 // settingsSQL makes the settings that answers depend on, for the session or the transaction. A pooler
-// refuses most of them as connection parameters. PostgreSQL 18 up to 18.6 would merge a look-up of keys
-// into the scan under RLS that it is there to spare; older ones lack that setting.
+// refuses most of them as connection parameters. Self-join elimination, new in PostgreSQL 18, would merge an
+// index look-up of keys back into the slow scan under RLS that it replaces.
 func settingsSQL(timeout time.Duration, local bool) string {
 	return fmt.Sprintf(`SELECT pg_catalog.set_config(name, value, %t) FROM (VALUES ('TimeZone', 'UTC'), ('DateStyle', 'ISO'),
 		('extra_float_digits', '1'), ('bytea_output', 'hex'), ('jit', 'off'), ('default_transaction_isolation', 'read committed'),
@@ -61,13 +54,10 @@ func NewPool(ctx context.Context, config *pgxpool.Config, options Options) (*Poo
 	p := &Pool{options: options, lanes: newLanes(int(config.MaxConns))}
 	config.AfterConnect = func(ctx context.Context, conn *pgx.Conn) error {
 		pg := conn.PgConn()
-		pooled, err := settle(ctx, pg)
-		address, _ := pg.Conn().RemoteAddr().(*net.TCPAddr)
-		p.local.Store(address == nil || address.IP.IsLoopback())
-		if p.direct.Store(!pooled); err != nil || pooled {
+		if pooled, err := enableKeepalives(ctx, pg); err != nil || pooled {
 			return err
 		}
-		pg.CustomData()[preparedKey] = newPrepared()
+		pg.CustomData()[preparedData] = newPrepared()
 		return pg.Exec(ctx, settingsSQL(options.StatementTimeout, false)).Close()
 	}
 	var err error
@@ -77,7 +67,7 @@ func NewPool(ctx context.Context, config *pgxpool.Config, options Options) (*Poo
 	return p, nil
 }
 
-// behindPooler tells a pooler by its process id, which is of its own making.
+// behindPooler recognises a pooler by the process id that it reports, which is not the backend's.
 func behindPooler(ctx context.Context, conn *pgconn.PgConn) (bool, error) {
 	result := conn.ExecParams(ctx, "SELECT pg_catalog.pg_backend_pid()", nil, nil, nil, nil).Read()
 	if result.Err != nil {
@@ -86,9 +76,9 @@ func behindPooler(ctx context.Context, conn *pgconn.PgConn) (bool, error) {
 	return string(result.Rows[0][0]) != strconv.FormatUint(uint64(conn.PID()), 10), nil
 }
 
-// settle has PostgreSQL notice soon when this server has died or been cut off, and free its locks. Nothing
-// lasts on a pooler's connections, so those are left alone.
-func settle(ctx context.Context, conn *pgconn.PgConn) (pooled bool, err error) {
+// enableKeepalives has PostgreSQL notice soon when this server has died or been cut off, and free its locks. A
+// pooler's connections keep no settings, so those are left alone.
+func enableKeepalives(ctx context.Context, conn *pgconn.PgConn) (pooled bool, err error) {
 	if pooled, err = behindPooler(ctx, conn); err != nil || pooled {
 		return pooled, err
 	}
@@ -110,19 +100,22 @@ func (p *Pool) Full() bool {
 // Close waits for the connections in use, and closes all.
 func (p *Pool) Close() { p.pool.Close() }
 
+// Reset closes the idle connections, and the others once they are given back.
+func (p *Pool) Reset() { p.pool.Reset() }
+
 // Ping checks that the API login can connect.
 func (p *Pool) Ping(ctx context.Context) error { return p.pool.Ping(ctx) }
 
 // Stat describes the pool's use.
 func (p *Pool) Stat() *pgxpool.Stat { return p.pool.Stat() }
 
-// Waited is how long requests have waited for connections, all together. A convoy counts once.
+// Waited is how long requests have waited for connections, all together.
 func (p *Pool) Waited() time.Duration {
 	return time.Duration(p.lanes.waited.Load()) + p.pool.Stat().EmptyAcquireWaitTime()
 }
 
 // Stuck reports whether requests have held every connection for this long, without one of them ending.
-func (p *Pool) Stuck(longest time.Duration) bool { return p.Full() && p.lanes.still() > longest }
+func (p *Pool) Stuck(timeout time.Duration) bool { return p.Full() && p.lanes.idle() > timeout }
 
 func (p *Pool) acquire(ctx context.Context, lane string) (*lease, error) {
 	waiting, cancel := context.WithTimeout(ctx, p.options.Wait)

@@ -17,19 +17,19 @@ type position struct {
 }
 
 // positions asks the primary how far its log has come. Reads that wait at the same time share one
-// question, so the primary never has more than one from each server, however many reads there are.
+// query, so the primary never has more than one from each server, however many reads there are.
 type positions struct {
-	primary *Pool
-	wanted  chan struct{}
+	primary   *Pool
+	requested chan struct{}
 
 	mutex sync.Mutex
-	// next has not been sent yet. A read cannot share a question that is under way: a write may have
+	// next has not been sent yet. A read cannot share a query that is under way: a write may have
 	// committed since.
-	next *question
+	next *positionQuery
 }
 
-type question struct {
-	answered chan struct{}
+type positionQuery struct {
+	done     chan struct{}
 	position position
 	err      error
 }
@@ -38,26 +38,26 @@ type question struct {
 func (p *positions) current(ctx context.Context) (position, error) {
 	p.mutex.Lock()
 	if p.next == nil {
-		p.next = &question{answered: make(chan struct{})}
-		p.wanted <- struct{}{}
+		p.next = &positionQuery{done: make(chan struct{})}
+		p.requested <- struct{}{}
 	}
 	q := p.next
 	p.mutex.Unlock()
 	select {
-	case <-q.answered:
+	case <-q.done:
 		return q.position, q.err
 	case <-ctx.Done():
 		return position{}, ctx.Err()
 	}
 }
 
-// answer sends the questions until ctx ends.
-func (p *positions) answer(ctx context.Context, log *slog.Logger) {
+// serve sends the queries until ctx ends.
+func (p *positions) serve(ctx context.Context, log *slog.Logger) {
 	for {
 		select {
 		case <-ctx.Done():
 			return
-		case <-p.wanted:
+		case <-p.requested:
 		}
 		p.mutex.Lock()
 		q := p.next
@@ -67,7 +67,7 @@ func (p *positions) answer(ctx context.Context, log *slog.Logger) {
 			q.position, err = p.ask(ctx)
 			return err
 		})
-		close(q.answered)
+		close(q.done)
 	}
 }
 
@@ -95,7 +95,6 @@ func (p *Pool) firstRow(ctx context.Context, query *Statement) (values []string,
 		}
 		return nil
 	}
-	pg := conn.pg()
-	err = p.Session(Identity{}).pipeline(ctx, pg, preparedOn(pg), []*Statement{query})
+	err = p.Session(Identity{}, SessionOptions{}).pipeline(ctx, conn.pg(), []*Statement{query})
 	return values, err
 }

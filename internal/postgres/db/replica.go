@@ -6,6 +6,7 @@ import (
 	"errors"
 	"log/slog"
 	"net"
+	"slices"
 	"strconv"
 	"sync"
 	"sync/atomic"
@@ -24,7 +25,8 @@ var replicaStatements = sqlfile.Statements(replicaFile)
 
 const defaultMaxLag = 100 * time.Millisecond
 
-var errInterrupted = errors.New("a replica failed in the middle of a read")
+// ErrReplica marks the error of a read that a replica could not answer, and the primary may.
+var ErrReplica = errors.New("a replica failed a read")
 
 // Replicas are streaming copies of the primary that answer reads, and never with anything stale: a read
 // asks the primary how far its log has come, and runs once the replica has replayed that much. Nothing
@@ -34,7 +36,7 @@ type Replicas struct {
 	positions *positions
 	maxLag    time.Duration
 	log       *slog.Logger
-	turn      atomic.Uint32
+	next      atomic.Uint32
 
 	stop    context.CancelFunc
 	running sync.WaitGroup
@@ -42,14 +44,14 @@ type Replicas struct {
 
 type replica struct {
 	address string
-	// probes has a connection of its own, so that a busy replica is not taken for a dead one.
-	reads, probes *Pool
-	// service is nil while the replica is left out.
-	service atomic.Pointer[service]
+	// checks has a connection of its own, so that a busy replica is not taken for a dead one.
+	reads, checks *Pool
+	// health is nil while the replica is left out.
+	health atomic.Pointer[health]
 }
 
-// service is what the last probe found out about a replica that is in use.
-type service struct {
+// health is what the last check found out about a replica that is in use.
+type health struct {
 	timeline string
 	// reachable ends when the replica stops answering, and ends the reads that hang on it.
 	reachable context.Context
@@ -63,7 +65,7 @@ func OpenReplicas(ctx context.Context, primary *Pool, urls []string, maxLag time
 	} else if maxLag == 0 {
 		maxLag = defaultMaxLag
 	}
-	r := &Replicas{positions: &positions{wanted: make(chan struct{}, 1)}, maxLag: maxLag, log: log}
+	r := &Replicas{positions: &positions{requested: make(chan struct{}, 1)}, maxLag: maxLag, log: log}
 	ctx, r.stop = context.WithCancel(context.WithoutCancel(ctx))
 	login, single := primary.pool.Config(), Options{Size: 1}
 	if r.positions.primary, err = NewPool(ctx, login, single); err != nil {
@@ -90,7 +92,7 @@ func OpenReplicas(ctx context.Context, primary *Pool, urls []string, maxLag time
 		}
 		r.all = append(r.all, one)
 	}
-	background.Loop(ctx, &r.running, log, "WAL position", func(ctx context.Context) { r.positions.answer(ctx, log) })
+	background.Loop(ctx, &r.running, log, "WAL position", func(ctx context.Context) { r.positions.serve(ctx, log) })
 	for _, one := range r.all {
 		background.Loop(ctx, &r.running, log, "replica health", func(ctx context.Context) { r.watch(ctx, one) })
 	}
@@ -102,7 +104,7 @@ func newReplica(ctx context.Context, config *pgxpool.Config, options Options) (o
 	if one.reads, err = NewPool(ctx, config, options); err != nil {
 		return nil, err
 	}
-	if one.probes, err = NewPool(ctx, config, Options{Size: 1}); err != nil {
+	if one.checks, err = NewPool(ctx, config, Options{Size: 1}); err != nil {
 		one.reads.Close()
 		return nil, err
 	}
@@ -117,7 +119,7 @@ func (r *Replicas) Close() {
 	r.stop()
 	r.running.Wait()
 	for _, one := range r.all {
-		one.probes.Close()
+		one.checks.Close()
 	}
 	r.positions.primary.Close()
 }
@@ -130,59 +132,67 @@ func (r *Replicas) await(p position) *Statement {
 	}
 }
 
-// pick takes turns among the replicas in use, and returns nil if there is none.
-func (r *Replicas) pick() (*replica, *service) {
+// pick chooses among the replicas in use, round robin, and returns nil if there is none.
+func (r *Replicas) pick() (*replica, *health) {
 	serving := make([]*replica, 0, 8)
 	for _, one := range r.all {
-		if one.service.Load() != nil {
+		if one.health.Load() != nil {
 			serving = append(serving, one)
 		}
 	}
 	if len(serving) == 0 {
 		return nil, nil
 	}
-	one := serving[r.turn.Add(1)%uint32(len(serving))]
-	return one, one.service.Load()
+	one := serving[r.next.Add(1)%uint32(len(serving))]
+	return one, one.health.Load()
 }
 
-// read runs statements on a replica. Unless it reports that this settled them, they have had no effect,
-// and are for the primary to run.
-func (r *Replicas) read(ctx context.Context, s *Session, statements []*Statement) (settled bool, err error) {
-	one, service := r.pick()
-	if service == nil {
-		return false, nil
+// replicaRead is a session's use of one replica.
+type replicaRead struct {
+	replicas *Replicas
+	replica  *replica
+	health   *health
+	// position is how far the primary's log had come when the session began.
+	position position
+}
+
+// start picks a replica for a session, or returns nil if none can be used.
+func (r *Replicas) start(ctx context.Context) *replicaRead {
+	one, health := r.pick()
+	if health == nil {
+		return nil
 	}
 	now, err := r.positions.current(ctx)
-	if err != nil || now.timeline != service.timeline {
-		return false, nil
+	if err != nil || now.timeline != health.timeline {
+		return nil
 	}
+	return &replicaRead{r, one, health, now}
+}
+
+// run is Session.Run on the replica.
+func (r *replicaRead) run(ctx context.Context, s *Session, statements []*Statement) (err error) {
 	reading, cancel := context.WithCancel(ctx)
 	defer cancel()
-	defer context.AfterFunc(service.reachable, cancel)()
+	defer context.AfterFunc(r.health.reachable, cancel)()
 
-	await := r.await(now)
-	conn, err := one.reads.acquire(reading, s.lane)
-	if err == nil {
-		defer conn.Release()
-		err = s.guarded(reading, conn.pg(), await, statements)
+	var await *Statement
+	if s.lease == nil {
+		await = r.replicas.await(r.position)
+		s.lease, err = r.replica.reads.acquire(reading, s.options.Lane)
 	}
-	delivered, refused := false, false
-	for _, statement := range statements {
-		delivered, refused = delivered || statement.delivered, refused || statement.abandoned
+	if err == nil {
+		err = s.send(reading, s.lease.pg(), await, statements)
 	}
 	switch state := State(err); {
-	case err == nil || refused || ctx.Err() != nil:
-		return true, err
-	case await.Affected == 0:
-		if one.service.Swap(nil) != nil {
-			r.logLeftOut(one, err)
+	case err == nil || ctx.Err() != nil || slices.ContainsFunc(statements, func(s *Statement) bool { return s.aborted }):
+		return err
+	case await != nil && await.Affected == 0:
+		if r.replica.health.Swap(nil) != nil {
+			r.replicas.logLeftOut(r.replica, err)
 		}
-		return false, nil
 	case state == queryCanceled || state == programLimitExceeded:
-		// The primary would only do the same work to the same end.
-		return true, err
-	case delivered:
-		return true, away(errors.Join(errInterrupted, err))
+		// The primary would do the same work, with the same result.
+		return err
 	}
-	return false, nil
+	return away(errors.Join(ErrReplica, err))
 }

@@ -11,9 +11,9 @@ import (
 )
 
 const (
-	probeInterval = 250 * time.Millisecond
-	// probePatience is how long a replica may be silent before the reads on it are given up.
-	probePatience = 3 * time.Second
+	checkInterval = 250 * time.Millisecond
+	// checkTimeout is how long a replica may fail to answer before the reads on it are cancelled.
+	checkTimeout = 3 * time.Second
 )
 
 var (
@@ -28,18 +28,19 @@ func (r *Replicas) watch(ctx context.Context, one *replica) {
 	for first := true; ctx.Err() == nil; {
 		reachable, lost := context.WithCancel(ctx)
 		for reachable.Err() == nil {
-			timeline, silent, err := r.probe(ctx, one)
-			if err == nil && one.service.Swap(&service{timeline, reachable}) == nil {
+			timeline, silent, err := r.check(ctx, one)
+			if err == nil && one.health.Swap(&health{timeline, reachable}) == nil {
 				r.log.Info("a replica is in use", "replica", one.address)
-			} else if err != nil && (one.service.Swap(nil) != nil || first) && ctx.Err() == nil {
+			} else if err != nil && (one.health.Swap(nil) != nil || first) && ctx.Err() == nil {
 				r.logLeftOut(one, err)
 			}
-			if first = false; silent {
+			first = false
+			if silent {
 				lost()
 			}
 			select {
 			case <-ctx.Done():
-			case <-time.After(probeInterval):
+			case <-time.After(checkInterval):
 			}
 		}
 		lost()
@@ -55,11 +56,11 @@ func (r *Replicas) logLeftOut(one *replica, cause error) {
 	r.log.Warn("a replica is left out", "replica", one.address, "cause", cause)
 }
 
-// probe returns the timeline on which the replica follows the primary, or why it cannot be used.
-func (r *Replicas) probe(ctx context.Context, one *replica) (timeline string, silent bool, err error) {
-	asking, cancel := context.WithTimeout(ctx, probePatience)
+// check returns the timeline on which the replica follows the primary, or why it cannot be used.
+func (r *Replicas) check(ctx context.Context, one *replica) (timeline string, silent bool, err error) {
+	limited, cancel := context.WithTimeout(ctx, checkTimeout)
 	defer cancel()
-	theirs, err := one.probes.firstRow(asking, &Statement{SQL: replicaStatements["cluster"]})
+	theirs, err := one.checks.firstRow(limited, &Statement{SQL: replicaStatements["cluster"]})
 	if err != nil {
 		return "", true, err
 	}
@@ -68,7 +69,7 @@ func (r *Replicas) probe(ctx context.Context, one *replica) (timeline string, si
 		return "", false, errPromoted
 	}
 
-	ctx, cancel = context.WithTimeout(ctx, r.maxLag+probePatience)
+	ctx, cancel = context.WithTimeout(ctx, r.maxLag+checkTimeout)
 	defer cancel()
 	var now position
 	ours, err := r.positions.primary.firstRow(ctx, &Statement{SQL: replicaStatements["cluster"]})
@@ -83,6 +84,6 @@ func (r *Replicas) probe(ctx context.Context, one *replica) (timeline string, si
 	case replayed > now.offset:
 		return "", false, errDiverged
 	}
-	_, err = one.probes.firstRow(ctx, r.await(now))
+	_, err = one.checks.firstRow(ctx, r.await(now))
 	return now.timeline, false, err
 }

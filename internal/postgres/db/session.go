@@ -2,6 +2,8 @@ package db
 
 import (
 	"context"
+	"errors"
+	"fmt"
 	"time"
 
 	"github.com/jackc/pgx/v5"
@@ -10,210 +12,187 @@ import (
 	"github.com/daas-project/daas/internal/base/fault"
 )
 
-// Session runs statements as one caller. It holds a connection only while it runs them, or for the
-// length of an Atomic. It is for one goroutine.
+// ErrDeadConnection marks the error of a session whose connection had died in the pool, so that nothing was committed.
+var ErrDeadConnection = errors.New("the connection was dead")
+
+// SessionOptions say where and how a session's statements run.
+type SessionOptions struct {
+	// Lane names what they are about, such as a collection. The sessions of one lane never take the whole pool.
+	Lane string
+	// ReadOnly makes each transaction READ ONLY.
+	ReadOnly bool
+	// Replicas, which may be nil, are tried before the primary. They are for a session that is ReadOnly.
+	Replicas *Replicas
+}
+
+// Session runs statements as one user. It is for one goroutine.
 type Session struct {
 	pool     *Pool
 	identity Identity
-	replicas *Replicas
-	lane     string
+	options  SessionOptions
 
-	// atomic is whether statements belong to a transaction that outlasts them, and begun whether the
-	// guard of that transaction has been sent.
-	atomic, begun bool
-	held          *lease
-	// borrowed is the connection of a transaction of the owner's.
-	borrowed *pgconn.PgConn
-	admitted bool
-	// reading is whether the statements change nothing, and heard whether the last guard answered.
-	reading, heard bool
-	took           time.Duration
+	lease *lease
+	// replica is set if the lease is on one.
+	replica *replicaRead
+	// ownerConn is the connection of the owner's transaction that the session runs in, if any.
+	ownerConn *pgconn.PgConn
+
+	state txState
+	// admitted is whether a guard has passed, and delivered whether a row has been handed to a Statement.Row.
+	admitted, delivered bool
+	took                time.Duration
 }
 
-// Session returns a session; it takes no connection yet.
-func (p *Pool) Session(identity Identity) *Session { return &Session{pool: p, identity: identity} }
+type txState int
 
-// InLane names what the session's statements are about, such as a collection. The sessions of one lane never
-// take the whole pool.
-func (s *Session) InLane(lane string) { s.lane = lane }
+const (
+	// autocommit makes each call of Run a transaction.
+	autocommit txState = iota
+	// beginPending is inside Transaction, before its first statement.
+	beginPending
+	begun
+)
 
-// ReadFrom sends the session's statements to these replicas where one can answer them. Transactions, and
-// whatever fails on a replica, still go to the primary. With or without replicas, it is a promise that the
-// session only reads.
-func (s *Session) ReadFrom(replicas *Replicas) { s.replicas, s.reading = replicas, true }
+// Session returns a session, which takes no connection yet.
+func (p *Pool) Session(identity Identity, options SessionOptions) *Session {
+	return &Session{pool: p, identity: identity, options: options}
+}
 
-// Admitted reports whether the guard has passed, so that the session's picture of the caller and of the
-// rules is known to be current.
+// Close gives the connection back.
+func (s *Session) Close() {
+	if s.lease != nil {
+		s.lease.Release()
+		s.lease = nil
+	}
+}
+
+// Identity is the one that the session was made with.
+func (s *Session) Identity() *Identity { return &s.identity }
+
+// Admitted reports whether the guard has passed, which shows the identity and the catalog to be current.
 func (s *Session) Admitted() bool { return s.admitted }
 
-// Took is how long the last statements ran, without the wait for a connection. It is 0 if they got none.
+// Delivered reports whether any row has been handed on.
+func (s *Session) Delivered() bool { return s.delivered }
+
+// Took is how long the last statements ran, without the wait for a connection.
 func (s *Session) Took() time.Duration { return s.took }
 
 // InTransaction reports whether an error would also undo earlier calls of Run.
-func (s *Session) InTransaction() bool { return s.atomic }
+func (s *Session) InTransaction() bool { return s.state != autocommit }
 
-// Borrowed reports whether the session runs inside a transaction of the owner's.
-func (s *Session) Borrowed() bool { return s.borrowed != nil }
+// InOwnersTransaction reports whether the session is inside Within.
+func (s *Session) InOwnersTransaction() bool { return s.ownerConn != nil }
 
-// Verify runs the guard alone, unless it has already passed.
-func (s *Session) Verify(ctx context.Context) error {
-	if s.admitted {
-		return nil
-	}
-	return s.Run(ctx)
-}
-
-// Run sends the statements together. Outside an Atomic they are a transaction of their own.
+// Run sends the statements in one round trip. With none it runs the guard alone.
 func (s *Session) Run(ctx context.Context, statements ...*Statement) error {
-	// The guard alone costs the primary no more than the question that a replica needs answered.
-	if s.replicas != nil && !s.atomic && len(statements) > 0 {
-		if settled, err := s.replicas.read(ctx, s, statements); settled {
+	if s.ownerConn != nil {
+		return s.send(ctx, s.ownerConn, nil, statements)
+	}
+	first := s.lease == nil
+	if first && s.options.Replicas != nil {
+		s.replica = s.options.Replicas.start(ctx)
+	}
+	if s.replica != nil {
+		return s.replica.run(ctx, s, statements)
+	}
+	if first {
+		var err error
+		if s.lease, err = s.pool.acquire(ctx, s.options.Lane); err != nil {
 			return err
 		}
 	}
-	opening := !s.begun && s.borrowed == nil
-	err := s.run(ctx, statements)
-	if err != nil && opening && ctx.Err() == nil && s.repeatable(err, statements) {
-		// Its idle neighbours will have died with it.
-		s.release()
-		s.pool.pool.Reset()
-		s.begun = false
-		return s.run(ctx, statements)
-	}
-	return err
-}
-
-// repeatable reports whether the first statements of a transaction met a dead connection, and cannot have
-// committed anything.
-func (s *Session) repeatable(err error, statements []*Statement) bool {
-	if s.heard || fault.CodeOf(err) != "" || !broken(err) {
-		return false
-	}
-	// PostgreSQL sends the results that it has before its farewell, so it had not even run the guard.
-	return s.atomic || s.reading || len(statements) == 0 || State(err) == adminShutdown || pgconn.SafeToRetry(err)
-}
-
-func (s *Session) run(ctx context.Context, statements []*Statement) error {
-	if !s.reading || s.atomic || !s.pool.direct.Load() {
-		return s.runAlone(ctx, statements)
-	}
-	stop, digest := &s.pool.lanes.named(s.lane).stop, digestOf(statements)
-	if served, err := s.ride(ctx, stop, digest, statements); served {
-		return err
-	}
-	err := s.runAlone(ctx, statements)
-	stop.noteAlone(digest, s.took)
-	return err
-}
-
-func (s *Session) runAlone(ctx context.Context, statements []*Statement) error {
-	s.took = 0
-	conn := s.borrowed
-	if conn == nil {
-		if s.held == nil {
-			var err error
-			if s.held, err = s.pool.acquire(ctx, s.lane); err != nil {
-				return err
-			}
-		}
-		if conn = s.held.pg(); !s.atomic {
-			defer s.release()
-		}
-	}
-	if s.begun {
-		return s.pipeline(ctx, conn, preparedOn(conn), statements)
-	}
 	var begin *Statement
-	if s.begun = s.atomic; s.atomic && s.borrowed == nil {
+	if s.state == beginPending {
 		begin = &Statement{SQL: "BEGIN", anyRole: true}
 	}
-	return s.guarded(ctx, conn, begin, statements)
-}
-
-// guarded starts a transaction: `first` if it is not nil, the guard, and the statements.
-func (s *Session) guarded(ctx context.Context, conn *pgconn.PgConn, first *Statement, statements []*Statement) error {
-	cache := preparedOn(conn)
-	all, guard := s.withGuard(cache, first, statements)
-	defer s.hear(guard)
-	return s.pipeline(ctx, conn, cache, all)
-}
-
-func (s *Session) withGuard(cache *prepared, first *Statement, statements []*Statement) (all []*Statement, guard *Statement) {
-	if all = make([]*Statement, 0, len(statements)+3); first != nil {
-		all = append(all, first)
+	err := s.send(ctx, s.lease.pg(), begin, statements)
+	if err != nil && first && ctx.Err() == nil && s.foundDead(err) {
+		return fmt.Errorf("%w: %w", ErrDeadConnection, err)
 	}
-	if cache == nil {
+	return err
+}
+
+// foundDead reports whether the session's first statements lost their connection and cannot have committed anything.
+func (s *Session) foundDead(err error) bool {
+	if s.admitted || fault.CodeOf(err) != "" || !broken(err) {
+		return false
+	}
+	// A backend that is shut down first sends the results that it has, so this one had not even run the guard.
+	return s.InTransaction() || s.options.ReadOnly || State(err) == adminShutdown || pgconn.SafeToRetry(err)
+}
+
+// send runs a pipeline. One that starts a transaction has `head`, unless that is nil, and the guard before the statements.
+func (s *Session) send(ctx context.Context, conn *pgconn.PgConn, head *Statement, statements []*Statement) error {
+	if s.state == begun {
+		return s.pipeline(ctx, conn, statements)
+	}
+	if s.state == beginPending {
+		s.state = begun
+	}
+	all, direct := make([]*Statement, 0, len(statements)+3), preparedOn(conn) != nil
+	if head != nil {
+		all = append(all, head)
+	}
+	if !direct {
 		all = append(all, &Statement{SQL: settingsSQL(s.pool.options.StatementTimeout, true)})
 	}
-	guard = s.identity.guard(cache != nil)
-	return append(append(all, guard), statements...), guard
+	guard := s.identity.guard(direct, s.options.ReadOnly)
+	err := s.pipeline(ctx, conn, append(append(all, guard), statements...))
+	s.admitted = s.admitted || guard.Affected == 1
+	return err
 }
 
-// hear notes whether a guard has passed.
-func (s *Session) hear(guard *Statement) {
-	s.heard = guard.Affected == 1
-	s.admitted = s.admitted || s.heard
-}
-
-func (s *Session) release() {
-	if s.held != nil {
-		s.held.Release()
-		s.held = nil
-	}
-}
-
-// Atomic makes all that fn runs one transaction, which commits if fn returns nil.
-func (s *Session) Atomic(ctx context.Context, fn func() error) error {
-	if s.atomic {
-		return fn()
-	}
-	s.atomic = true
-	defer s.end(ctx)
-	if err := fn(); err != nil || s.held == nil {
+// Transaction makes all that fn runs one transaction, which commits if fn returns nil.
+func (s *Session) Transaction(ctx context.Context, fn func() error) error {
+	s.state = beginPending
+	defer s.rollBack(ctx)
+	if err := fn(); err != nil || s.lease == nil {
 		return err
 	}
 	if s.identity.NarrowPath {
 		// For the deferred triggers.
-		if err := s.run(ctx, []*Statement{{SQL: widenPathSQL}}); err != nil {
+		if err := s.Run(ctx, &Statement{SQL: widenPathSQL}); err != nil {
 			return err
 		}
 	}
-	tag := s.held.pg().ExecParams(ctx, "COMMIT", nil, nil, nil, nil).Read()
-	if tag.Err == nil && tag.CommandTag.String() != "COMMIT" {
+	result := s.lease.pg().ExecParams(ctx, "COMMIT", nil, nil, nil, nil).Read()
+	if result.Err == nil && result.CommandTag.String() != "COMMIT" {
 		return pgx.ErrTxCommitRollback
 	}
-	return tag.Err
+	return result.Err
 }
 
-func (s *Session) end(ctx context.Context) {
-	if s.held != nil {
-		if conn := s.held.pg(); !conn.IsClosed() && !conn.IsBusy() && conn.TxStatus() != 'I' {
-			ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), 5*time.Second)
-			defer cancel()
-			// If this fails, the pool discards the connection.
-			_ = conn.Exec(ctx, "ROLLBACK").Close()
-		}
+// rollBack ends the transaction, unless it has been committed.
+func (s *Session) rollBack(ctx context.Context) {
+	s.state = autocommit
+	if s.lease == nil {
+		return
 	}
-	s.release()
-	s.atomic, s.begun = false, false
+	if conn := s.lease.pg(); !conn.IsClosed() && !conn.IsBusy() && conn.TxStatus() != 'I' {
+		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), 5*time.Second)
+		defer cancel()
+		// If this fails, the pool discards the connection.
+		_ = conn.Exec(ctx, "ROLLBACK").Close()
+	}
 }
 
-// Within runs fn with a session of the same caller inside a transaction of the owner's, which can then
-// go on to do what only the owner may. The caller's grants and policies apply just the same.
-func (s *Session) Within(ctx context.Context, tx pgx.Tx, fn func(*Session) error) error {
-	inner := &Session{pool: s.pool, identity: s.identity, atomic: true, borrowed: tx.Conn().PgConn()}
-	err := inner.Run(ctx)
-	if s.admitted = s.admitted || inner.admitted; err != nil {
+// Within runs the guard and then fn inside a transaction of the owner's, under the user's grants and policies. The
+// transaction then goes on as the owner, and its writes are still attributed to the user.
+func (s *Session) Within(ctx context.Context, tx pgx.Tx, fn func() error) error {
+	s.state, s.ownerConn = beginPending, tx.Conn().PgConn()
+	defer func() { s.state, s.ownerConn = autocommit, nil }()
+	if err := s.Run(ctx); err != nil {
 		return err
 	}
-	if err := fn(inner); err != nil {
+	if err := fn(); err != nil {
 		return err
 	}
-	_, err = tx.Exec(ctx, "SET LOCAL ROLE NONE")
+	_, err := tx.Exec(ctx, "SET LOCAL ROLE NONE")
 	return err
 }
 
-// Attribute checks the caller inside a transaction of the owner's, and puts its writes down to them.
-func (s *Session) Attribute(ctx context.Context, tx pgx.Tx) error {
-	return s.Within(ctx, tx, func(*Session) error { return nil })
+// CheckDeferred raises now the errors that the commit of a dry run would.
+func (s *Session) CheckDeferred(ctx context.Context) error {
+	return s.Run(ctx, &Statement{SQL: "SELECT set_config('daas.dry_run', 'on', true)"}, &Statement{SQL: "SET CONSTRAINTS ALL IMMEDIATE"})
 }

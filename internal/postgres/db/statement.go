@@ -11,7 +11,7 @@ type Statement struct {
 	SQL  string
 	Args [][]byte
 	// Row, if set, gets each row of the result, which is valid only during the call. An error from it
-	// abandons the connection, and with it any open transaction.
+	// closes the connection, and with it any open transaction.
 	Row func(Row) error
 	// Once keeps a statement that will not come again out of the prepared ones.
 	Once bool
@@ -20,9 +20,8 @@ type Statement struct {
 	// Affected is set to the number of rows that the statement returned or wrote.
 	Affected int64
 
-	anyRole bool
-	// delivered is whether Row has been called, and abandoned whether it failed.
-	delivered, abandoned bool
+	// anyRole is set if one prepared statement serves every database role, and aborted once Row has failed.
+	anyRole, aborted bool
 }
 
 // Row is one row of a result.
@@ -56,19 +55,4 @@ func (s *Session) Value(ctx context.Context, sql string, args ...string) ([]byte
 		return nil
 	}})
 	return value, err
-}
-
-func (s *Statement) read(conn *pgconn.PgConn, result *pgconn.ResultReader) error {
-	for s.Row != nil && result.NextRow() {
-		s.delivered = true
-		if err := s.Row(Row{result.Values(), result.FieldDescriptions()}); err != nil {
-			s.abandoned = true
-			// The rest of the result may be large, and nobody wants it.
-			_ = conn.Conn().Close()
-			return err
-		}
-	}
-	tag, err := result.Close()
-	s.Affected = tag.RowsAffected()
-	return err
 }

@@ -2,9 +2,9 @@ package write
 
 import "github.com/daas-project/daas/internal/base/jsonv"
 
-// Answer is the result of a write.
-type Answer struct {
-	// Data is JSON, or nil if the caller cannot read what was written.
+// Result is what a write answers with.
+type Result struct {
+	// Data is JSON, or nil if the user cannot read what was written.
 	Data    []byte
 	Created bool
 	// ETag is set if Data is one item.
@@ -22,12 +22,13 @@ type Meta struct {
 }
 
 // Append appends the members of the answer.
-func (a *Answer) Append(out []byte) []byte {
-	if out = append(append(out, `"data":`...), a.Data...); a.Data == nil {
+func (r *Result) Append(out []byte) []byte {
+	out = append(append(out, `"data":`...), r.Data...)
+	if r.Data == nil {
 		out = append(out, "null"...)
 	}
-	if len(a.Omitted)+len(a.Ignored)+a.Skipped == 0 {
+	if len(r.Omitted)+len(r.Ignored)+r.Skipped == 0 {
 		return out
 	}
-	return append(append(out, `,"meta":`...), jsonv.Of(a.Meta).Raw()...)
+	return append(append(out, `,"meta":`...), jsonv.Of(r.Meta).Raw()...)
 }

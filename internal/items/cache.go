@@ -12,14 +12,14 @@ import (
 )
 
 const (
-	mostPlans   = 1024
-	largestPlan = 8 << 10
+	maxPlans     = 1024
+	maxPlanBytes = 8 << 10
 )
 
-// plans keeps the plans of recent requests, so that a read that has been seen is neither parsed nor
+// planCache keeps the plans of recent requests, so that a read that has been seen is neither parsed nor
 // rendered again. A plan depends on the caller's profile and never on the user.
-type plans struct {
-	cache   *lru.Cache[planKey, any]
+type planCache struct {
+	plans   *lru.Cache[planKey, any]
 	catalog atomic.Pointer[catalog.Catalog]
 	// defaultCount is how a list is counted whose request does not say.
 	defaultCount query.Counting
@@ -36,7 +36,7 @@ type planKey struct {
 	template bool
 }
 
-func (c Caller) planKey(op *Operation, kind planKind) planKey {
+func (c Client) planKey(op *Operation, kind planKind) planKey {
 	return planKey{access: c.Access, resource: op.Resource, collection: op.Collection, query: op.Parameters, kind: kind}
 }
 
@@ -48,12 +48,12 @@ const (
 	// resumedPlan is a list from whose query a cursor has been cut, and tiedPlan one whose cursor was amid ties.
 	resumedPlan
 	tiedPlan
-	echoPlan
+	returningPlan
 )
 
-func newPlans() *plans {
-	cache, _ := lru.New[planKey, any](mostPlans)
-	return &plans{cache: cache, reaches: read.NewRuleStats()}
+func newPlanCache() *planCache {
+	cache, _ := lru.New[planKey, any](maxPlans)
+	return &planCache{plans: cache, reaches: read.NewRuleStats()}
 }
 
 // SetDefaultCount says how a list is counted whose request does not say. It must come before the first request.
@@ -62,107 +62,108 @@ func (s *Service) SetDefaultCount(name string) error {
 	if !known && name != "" {
 		return errors.New("--default-count is capped, exact, estimate or none")
 	}
-	s.plans.defaultCount = counting
+	s.cache.defaultCount = counting
 	return nil
 }
 
 // planning is Planner.Get, Planner.List or Planner.Returning.
 type planning[P any] func(*read.Planner, *catalog.Collection, *query.Query) (P, error)
 
-func (c Caller) plannedGet(op *Operation) (*read.Get, error) {
-	return kept(c, op, c.planKey(op, getPlan), (*read.Planner).Get)
+func (c Client) planGet(op *Operation) (*read.Get, error) {
+	return cached(c, op, c.planKey(op, getPlan), (*read.Planner).Get)
 }
 
 // List returns the plan of a read of many items. It keeps one plan for all requests that differ only in their
 // cursor, or in the values that their filter compares with.
-func (c Caller) List(op *Operation) (*read.List, error) {
+func (c Client) List(op *Operation) (*read.List, error) {
 	key, cursor := c.planKey(op, listPlan), ""
-	if key.query, cursor = query.CutCursor(op.Parameters); read.HasTies(cursor) {
+	key.query, cursor = query.CutCursor(op.Parameters)
+	if read.HasTies(cursor) {
 		key.kind = tiedPlan
 	} else if cursor != "" {
 		key.kind = resumedPlan
 	}
-	list, err := c.keptList(op, key)
+	list, err := c.cachedList(op, key)
 	if err != nil || cursor == "" {
 		return list, err
 	}
 	if resumed := list.At(cursor); resumed != nil {
 		return resumed, nil
 	}
-	return planAnew(c, op, (*read.Planner).List)
+	return planUncached(c, op, (*read.Planner).List)
 }
 
-func (c Caller) keptList(op *Operation, key planKey) (*read.List, error) {
+func (c Client) cachedList(op *Operation, key planKey) (*read.List, error) {
 	shape, values := cutValues(key.query)
 	// A resource may look at the values.
 	if values == nil || op.Query != nil || op.Resource.Extend != nil {
-		return kept(c, op, key, (*read.Planner).List)
+		return cached(c, op, key, (*read.Planner).List)
 	}
 	shapeKey := key
 	shapeKey.query, shapeKey.template = shape, true
-	template, known := c.service.plans.cache.Get(shapeKey)
+	template, known := c.service.cache.plans.Get(shapeKey)
 	if known {
 		if list := template.(*read.List).With(values); list != nil {
 			return list, nil
 		}
 	}
-	list, err := kept(c, op, key, (*read.Planner).List)
+	list, err := cached(c, op, key, (*read.Planner).List)
 	if err == nil && !known {
 		if template := list.Template(values); template != nil {
-			c.service.plans.keep(shapeKey, template, template.Size())
+			c.service.cache.add(shapeKey, template, template.Size())
 		}
 	}
 	return list, err
 }
 
-// plannedEcho is nil where the writer is to plan its answer, and to say in its turn what is wrong with it.
-func (c Caller) plannedEcho(op *Operation) *read.Returning {
+// planReturning is nil if the plan cannot be cached or made. The writer then makes it, and reports any error.
+func (c Client) planReturning(op *Operation) *read.Returning {
 	if op.Resource.Extend != nil || op.Verb == Delete || !op.HasKey && op.Verb != Create {
 		return nil
 	}
-	echo, _ := kept(c, op, c.planKey(op, echoPlan), (*read.Planner).Returning)
-	return echo
+	plan, _ := cached(c, op, c.planKey(op, returningPlan), (*read.Planner).Returning)
+	return plan
 }
 
-// kept returns a plan, and makes it if it is not kept.
-func kept[P interface{ Size() int }](c Caller, op *Operation, key planKey, plan planning[P]) (P, error) {
+// cached returns a plan from the cache, or makes it.
+func cached[P interface{ Size() int }](c Client, op *Operation, key planKey, plan planning[P]) (P, error) {
 	if op.Query != nil {
-		return planAnew(c, op, plan)
+		return planUncached(c, op, plan)
 	}
-	plans := c.service.plans
-	if known, ok := plans.cache.Get(key); ok {
+	cache := c.service.cache
+	if known, ok := cache.plans.Get(key); ok {
 		return known.(P), nil
 	}
-	p, err := planAnew(c, op, plan)
+	p, err := planUncached(c, op, plan)
 	if err == nil {
-		plans.keep(key, p, p.Size())
+		cache.add(key, p, p.Size())
 	}
 	return p, err
 }
 
-func (p *plans) keep(key planKey, plan any, size int) {
-	if size+len(key.query) > largestPlan {
+func (p *planCache) add(key planKey, plan any, size int) {
+	if size+len(key.query) > maxPlanBytes {
 		return
 	}
 	// A plan holds on to its whole catalog.
 	if p.catalog.Swap(key.access.Catalog) != key.access.Catalog {
-		p.cache.Purge()
+		p.plans.Purge()
 	}
-	p.cache.Add(key, plan)
+	p.plans.Add(key, plan)
 }
 
-func planAnew[P any](c Caller, op *Operation, plan planning[P]) (p P, err error) {
+func planUncached[P any](c Client, op *Operation, plan planning[P]) (p P, err error) {
 	q, err := op.query()
 	if err != nil {
 		return p, err
 	}
 	planner := c.planner()
-	planner.RuleStats = c.service.plans.reaches
+	planner.RuleStats = c.service.cache.reaches
 	if err := op.prepare(&planner, q); err != nil {
 		return p, err
 	}
 	if q.Count == query.CountDefault {
-		q.Count = c.service.plans.defaultCount
+		q.Count = c.service.cache.defaultCount
 	}
 	return plan(&planner, op.Collection, q)
 }

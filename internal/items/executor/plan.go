@@ -1,0 +1,56 @@
+// Package executor runs plans. A plan is made without the database and declares what it does; the executor picks the
+// connection and the transaction for it, and alone decides whether it may run again after an error.
+package executor
+
+import (
+	"context"
+
+	"github.com/daas-project/daas/internal/model/catalog"
+	"github.com/daas-project/daas/internal/policysync/reconcile"
+	"github.com/daas-project/daas/internal/postgres/db"
+)
+
+// Mode says what a plan may change.
+type Mode int
+
+const (
+	// Read changes nothing, and runs READ ONLY.
+	Read Mode = iota
+	// Write changes items.
+	Write
+	// Rules changes permissions or the schema. It runs in a transaction of the owner's, which compiles the rules before it commits.
+	Rules
+)
+
+// Strategy says how a plan's statements are run.
+type Strategy int
+
+const (
+	// Replica is Autocommit, on a replica if one is in use. It is for reads.
+	Replica Strategy = iota
+	// Autocommit makes each round trip a transaction, which saves one for the commit. A write must be a single statement.
+	Autocommit
+	// Transaction makes all statements one transaction.
+	Transaction
+	// Cursor is Transaction with writes that need no read access to their rows.
+	Cursor
+)
+
+// Plan is a unit of a request's work.
+type Plan struct {
+	Mode     Mode
+	Strategy Strategy
+	// Collections are those that it reads or writes, the main one first.
+	Collections []*catalog.Collection
+	// DryRun rolls it back, after the checks that wait for the commit.
+	DryRun bool
+	// Run sends the statements as the user. It may be called again, with a new session, after it has failed.
+	Run func(session *db.Session, strategy Strategy) error
+	// AsOwner, in a plan of the mode Rules, takes the place of Run.
+	AsOwner reconcile.Edit
+}
+
+// Query is the plan of a read of one statement.
+func Query(ctx context.Context, statement *db.Statement, collections ...*catalog.Collection) Plan {
+	return Plan{Collections: collections, Run: func(session *db.Session, _ Strategy) error { return session.Run(ctx, statement) }}
+}

@@ -1,0 +1,72 @@
+package write
+
+import (
+	"context"
+	"slices"
+
+	"github.com/daas-project/daas/internal/base/jsonv"
+	"github.com/daas-project/daas/internal/items/executor"
+	"github.com/daas-project/daas/internal/items/query"
+	"github.com/daas-project/daas/internal/model/catalog"
+)
+
+// Prepared is a write whose input has been parsed.
+type Prepared struct {
+	// Strategy is Autocommit if the write is one statement, and otherwise Transaction.
+	Strategy executor.Strategy
+
+	w *Writer
+	// rows is what the parsing counted against the limit of a batch.
+	rows int
+	run  func(context.Context) (*Result, error)
+}
+
+func (w *Writer) prepared(oneStatement bool, run func(context.Context) (*Result, error)) *Prepared {
+	p := &Prepared{Strategy: executor.Transaction, w: w, rows: w.rows, run: run}
+	if oneStatement {
+		p.Strategy = executor.Autocommit
+	}
+	return p
+}
+
+// Run writes in the writer's session. It can be called again after a rollback.
+func (p *Prepared) Run(ctx context.Context) (*Result, error) {
+	p.w.rows = p.rows
+	result, err := p.run(ctx)
+	if err != nil {
+		return nil, err
+	}
+	result.Ignored = query.Union(result.Ignored, p.w.TakeIgnored())
+	return result, nil
+}
+
+// Collections appends those that a body for a collection may write, that one first. It takes every form of body, and
+// passes over what the write itself will refuse.
+func (w *Writer) Collections(all []*catalog.Collection, c *catalog.Collection, body jsonv.Value) []*catalog.Collection {
+	return w.nestedCollections(all, c, 0, body, body.Get("data"))
+}
+
+func (w *Writer) nestedCollections(all []*catalog.Collection, c *catalog.Collection, depth int, values ...jsonv.Value) []*catalog.Collection {
+	if !slices.Contains(all, c) {
+		all = append(all, c)
+	}
+	if depth > w.Limits.MaxRelationDepth {
+		return all
+	}
+	for _, items := range values {
+		for item := range items.List() {
+			for name, v := range item.Members() {
+				f := c.Field(name)
+				if f == nil {
+					f, v = w.Conventions.Shorthand(c, name, v)
+				}
+				if f != nil && f.ToMany != nil {
+					all = w.nestedCollections(all, f.ToMany.Many, depth+1, v, v.Get("create"), v.Get("update"))
+				} else if f != nil && f.ToOne != nil && v.IsObject() {
+					all = w.nestedCollections(all, f.ToOne.One, depth+1, v)
+				}
+			}
+		}
+	}
+	return all
+}
