@@ -74,7 +74,7 @@ var retries = []struct {
 		f.upsertRetried = true
 		return !tried
 	}},
-	{restartHandler, db.Collided, func(context.Context, *failure) bool { return true }},
+	{restartHandler, db.TxConflict, func(context.Context, *failure) bool { return true }},
 	{restartHandler, db.Stale, func(ctx context.Context, f *failure) bool { return f.reload(f.Rules.Refresh(ctx)) }},
 	{restartHandler, db.Denied, func(ctx context.Context, f *failure) bool {
 		return f.reload(f.Rules.Refresh(ctx)) && f.Rules.Snapshot() != f.snapshot

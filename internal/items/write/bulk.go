@@ -84,20 +84,20 @@ func (k *Bulk) Write(ctx context.Context, rows []*Row) error {
 		return nil
 	}
 	err := k.attempt(ctx, rows)
-	refusal := k.rowFault(err)
+	rowErr := k.rowFault(err)
 	switch {
-	case refusal == nil:
+	case rowErr == nil:
 		return err
 	case len(rows) > 1:
 		if err := k.Write(ctx, rows[:len(rows)/2]); err != nil {
 			return err
 		}
 		return k.Write(ctx, rows[len(rows)/2:])
-	case k.onDuplicate == Skip && refusal.Code == fault.NotUnique && !rows[0].draft.usesSequence(k.collection.Field(refusal.Field)):
+	case k.onDuplicate == Skip && rowErr.Code == fault.NotUnique && !rows[0].draft.usesSequence(k.collection.Field(rowErr.Field)):
 		k.Skipped++
 		return nil
 	}
-	return &RowError{rows[0].Number, refusal}
+	return &RowError{rows[0].Number, rowErr}
 }
 
 // rowFault translates an error that may be some row's fault, and is nil for any other.

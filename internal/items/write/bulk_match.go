@@ -13,20 +13,20 @@ import (
 	"github.com/daas-project/daas/internal/postgres/quote"
 )
 
-// match mustName new rows from those whose items exist, and returns the latter as updates. A row is
+// match separates new rows from those whose items exist, and returns the latter as updates. A row is
 // recognised by its key or, if it has none, by the first unique set of fields that it has.
-func (k *Bulk) match(ctx context.Context, drafts []*draft) (fresh, present []*draft, err error) {
+func (k *Bulk) match(ctx context.Context, drafts []*draft) (absent, present []*draft, err error) {
 	c := k.collection
 	if c.Key == nil {
 		return drafts, nil, nil
 	}
-	updates, asked := make([]*draft, len(drafts)), make([]bool, len(drafts))
+	updates, lookedUp := make([]*draft, len(drafts)), make([]bool, len(drafts))
 	for n, id := range identities(k.w.Access, c) {
 		values := make([]Key, len(drafts))
 		for i, d := range drafts {
-			if !asked[i] {
+			if !lookedUp[i] {
 				values[i] = d.known(id.fields)
-				asked[i] = values[i] != nil
+				lookedUp[i] = values[i] != nil
 			}
 		}
 		keys, err := k.keysOf(ctx, id, values)
@@ -47,18 +47,18 @@ func (k *Bulk) match(ctx context.Context, drafts []*draft) (fresh, present []*dr
 				}
 			} else if values[i] != nil && !k.w.seesAll() && slices.ContainsFunc(id.fields, (*catalog.Field).HoldsScope) {
 				// The row would be created in the active scope, whatever it says, and may have an item there.
-				asked[i] = false
+				lookedUp[i] = false
 			}
 		}
 	}
 	for i, update := range updates {
 		if update == nil {
-			fresh = append(fresh, drafts[i])
+			absent = append(absent, drafts[i])
 		} else {
 			present = append(present, update)
 		}
 	}
-	return fresh, present, nil
+	return absent, present, nil
 }
 
 // keysOf returns, for each of the values, the key of the readable item that has it in the identity's fields.
@@ -67,7 +67,7 @@ func (k *Bulk) keysOf(ctx context.Context, id identity, values []Key) ([]Key, er
 	if !k.w.Access.Can(c, catalog.Read) {
 		return keys, nil
 	}
-	// LIMIT keeps the lookup to one probe of the index a value. The table may have been empty when
+	// LIMIT keeps the lookup to one index scan for each value. The table may have been empty when
 	// the statement was planned, and a join would go on scanning it as it grows.
 	rest := " LIMIT 1"
 	if id.inScope {
@@ -75,7 +75,7 @@ func (k *Bulk) keysOf(ctx context.Context, id identity, values []Key) ([]Key, er
 		rest = andOwnScope(k.w.Access, c) + " LIMIT 2"
 	}
 	ambiguous := false
-	err := k.ask(ctx, values, func(t *table, columns []string) string {
+	err := k.queryValues(ctx, values, func(t *table, columns []string) string {
 		return "SELECT k.n, found.* FROM " + t.sql() + ", LATERAL (SELECT " + strings.Join(read.Qualified(c.Key), ", ") + " FROM " +
 			k.w.Access.Source(c) + " " + read.Row + " WHERE " + read.Matches(id.fields, func(i int) string { return columns[i] }) + rest + ") found"
 	}, func(i int, found [][]byte) {
@@ -101,14 +101,14 @@ func (k *Bulk) addHidden(ctx context.Context, given, keys []Key) error {
 			missing[i] = given[i]
 		}
 	}
-	return k.ask(ctx, missing, func(t *table, columns []string) string {
+	return k.queryValues(ctx, missing, func(t *table, columns []string) string {
 		return "SELECT k.n FROM " + t.sql() + " WHERE daas.open_item(" + strconv.FormatUint(uint64(c.OID), 10) + ", " +
 			t.b.Value(quote.Array(catalog.Names(c.Key)), "name[]") + ", ARRAY[" + strings.Join(columns, ", ") + "])"
 	}, func(i int, _ [][]byte) { keys[i] = given[i] })
 }
 
-// ask runs a query on a table of the values that are not nil. Each row of its result starts with k.n.
-func (k *Bulk) ask(ctx context.Context, values []Key, query func(t *table, columns []string) string, found func(i int, rest [][]byte)) error {
+// queryValues runs a query on a table of the values that are not nil. Each row of its result starts with k.n.
+func (k *Bulk) queryValues(ctx context.Context, values []Key, query func(t *table, columns []string) string, found func(i int, rest [][]byte)) error {
 	var positions []int
 	for i, value := range values {
 		if value != nil {
@@ -136,30 +136,30 @@ func (k *Bulk) ask(ctx context.Context, values []Key, query func(t *table, colum
 // Ready returns the rows that refer to no item of their own collection that is still to be written,
 // each after the rows that it refers to.
 func (k *Bulk) Ready(ctx context.Context, rows []*Row) ([]*Row, error) {
-	const absent = -1
+	const missing = -1
 	needs := make([][]int, len(rows))
 	for _, f := range k.collection.Columns() {
-		other, near, far := f.Related()
+		other, columns, references := f.Related()
 		if other != k.collection || other.Key == nil || !k.w.Access.Follows(f) {
 			continue
 		}
-		wanted, offered := make([]Key, len(rows)), map[string]int{}
+		parents, rowByKey := make([]Key, len(rows)), map[string]int{}
 		for i, r := range rows {
-			wanted[i] = r.draft.known(near)
-			if own := Key(r.draft.known(far)); own != nil {
-				offered[own.String()] = i
+			parents[i] = r.draft.known(columns)
+			if own := Key(r.draft.known(references)); own != nil {
+				rowByKey[own.String()] = i
 			}
 		}
-		existing, err := k.keysOf(ctx, identity{fields: far}, wanted)
+		existing, err := k.keysOf(ctx, identity{fields: references}, parents)
 		if err != nil {
 			return nil, err
 		}
-		for i, parent := range wanted {
+		for i, parent := range parents {
 			if parent == nil || existing[i] != nil {
 				continue
 			}
-			if at, here := offered[parent.String()]; !here {
-				needs[i] = append(needs[i], absent)
+			if at, here := rowByKey[parent.String()]; !here {
+				needs[i] = append(needs[i], missing)
 			} else if at != i {
 				needs[i] = append(needs[i], at)
 			}
@@ -170,13 +170,13 @@ func (k *Bulk) Ready(ctx context.Context, rows []*Row) ([]*Row, error) {
 	visited, ready := make([]bool, len(rows)), make([]bool, len(rows))
 	var blocked func(int) bool
 	blocked = func(i int) bool {
-		if i != absent && !visited[i] {
+		if i != missing && !visited[i] {
 			visited[i] = true
 			if ready[i] = !slices.ContainsFunc(needs[i], blocked); ready[i] {
 				ordered = append(ordered, rows[i])
 			}
 		}
-		return i == absent || !ready[i]
+		return i == missing || !ready[i]
 	}
 	for i := range rows {
 		blocked(i)

@@ -78,19 +78,19 @@ func (w *Writer) settingsForChange(ch *change) []*db.Statement {
 func (w *Writer) apply(ctx context.Context, ch *change) error {
 	c := ch.collection
 	ch.outcomes = make([]outcome, len(ch.keys))
-	together := w.mayRelyOnRead(c) && !replaced(c, ch.action) && len(ch.keys) > 0
+	oneStatement := w.mayRelyOnRead(c) && !replaced(c, ch.action) && len(ch.keys) > 0
 	var err error
 	switch {
-	case !together:
+	case !oneStatement:
 	case len(ch.keys) > 1 && c.Intercepts(ch.action):
-		together, err = w.underSavepoint(ctx, func() (bool, error) { return w.applyByKey(ctx, ch) })
+		oneStatement, err = w.underSavepoint(ctx, func() (bool, error) { return w.applyByKey(ctx, ch) })
 	default:
 		_, err = w.applyByKey(ctx, ch)
 	}
 	if err != nil {
 		return w.cursorIfDenied(c, err)
 	}
-	if !together {
+	if !oneStatement {
 		clear(ch.outcomes)
 	}
 	existed, err := w.existing(ctx, ch)
@@ -98,7 +98,7 @@ func (w *Writer) apply(ctx context.Context, ch *change) error {
 		if ch.outcomes[i] != untouched {
 			continue
 		}
-		ch.outcomes[i], err = w.applyOne(ctx, ch, i, together)
+		ch.outcomes[i], err = w.applyOne(ctx, ch, i, oneStatement)
 		if existed[i] && fault.CodeOf(err) == fault.NotFound {
 			ch.outcomes[i], err = written, nil
 		}
@@ -106,7 +106,7 @@ func (w *Writer) apply(ctx context.Context, ch *change) error {
 	return err
 }
 
-// existing mustName which items exist before they are deleted one at a time, where deleting one may cascade to another.
+// existing reports which items exist before they are deleted one at a time, where deleting one may cascade to another.
 func (w *Writer) existing(ctx context.Context, ch *change) (existed []bool, err error) {
 	c, existed := ch.collection, make([]bool, len(ch.keys))
 	cascades := func(f *catalog.Field) bool {

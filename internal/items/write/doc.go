@@ -20,11 +20,11 @@
 //
 // A user may write rows that they cannot read, but in SQL a WHERE or RETURNING needs read access. A write starts with
 // such statements, since they nearly always work. If one is denied it returns executor.ErrNeedsCursor, and the executor
-// insertGroups it again with the strategy Cursor: daas.open_item() then finds each row as the owner, and the user's statement
+// runs it again with the strategy Cursor: daas.open_item() then finds each row as the owner, and the user's statement
 // says WHERE CURRENT OF.
 //
 // A statement that writes no row may have met a permission, which is an error, or an application's trigger that returned
-// NULL, which is not. intercept.go mustName the two apart.
+// NULL, which is not. intercept.go tells the two apart.
 //
 // [Bulk] writes the rows of an import, many to a statement.
 package write

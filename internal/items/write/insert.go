@@ -152,7 +152,7 @@ func (w *Writer) insert(ctx context.Context, c *catalog.Collection, group []*dra
 	return err
 }
 
-// assign gives the rows of a run their keys, unless some row is missing from them.
+// assign gives the rows of a group their keys, unless some row is missing from them.
 func assign(group []*draft, keys []Key) bool {
 	if len(keys) != len(group) {
 		return false
@@ -166,7 +166,7 @@ func assign(group []*draft, keys []Key) bool {
 }
 
 // insertGroup is one statement. It returns a key for each row that the statement counts, which is nil
-// unless `keyed`, and the note of runNoting.
+// unless `keyed`, and the note of runWithNote.
 func (w *Writer) insertGroup(ctx context.Context, c *catalog.Collection, group []*draft, keyed bool) (keys []Key, note string, err error) {
 	b := w.Builder()
 	statements, insert := w.insertSQL(b, c, group)
@@ -190,7 +190,7 @@ func (w *Writer) insertGroup(ctx context.Context, c *catalog.Collection, group [
 	}
 	statements = append(append(statements, insert), w.advanceKeySequence(c, group)...)
 	if len(group) == 1 {
-		note, err = w.runNoting(ctx, c, catalog.Create, statements...)
+		note, err = w.runWithNote(ctx, c, catalog.Create, statements...)
 	} else {
 		err = w.Session.Run(ctx, statements...)
 	}

@@ -16,8 +16,8 @@ import (
 
 var commands = map[catalog.Action]string{catalog.Create: "INSERT", catalog.Update: "UPDATE", catalog.Delete: "DELETE"}
 
-// runNoting runs statements of which one is a write, and returns that note.
-func (w *Writer) runNoting(ctx context.Context, c *catalog.Collection, action catalog.Action, statements ...*db.Statement) (note string, err error) {
+// runWithNote runs statements of which one is a write, and returns that note.
+func (w *Writer) runWithNote(ctx context.Context, c *catalog.Collection, action catalog.Action, statements ...*db.Statement) (note string, err error) {
 	if !c.Intercepts(action) {
 		return "", w.Session.Run(ctx, statements...)
 	}
@@ -35,7 +35,7 @@ func (w *Writer) runNoting(ctx context.Context, c *catalog.Collection, action ca
 
 // runChange runs a statement of a change, and returns how many rows the permissions let through to the triggers.
 func (w *Writer) runChange(ctx context.Context, ch *change, statement *db.Statement) (int, error) {
-	note, err := w.runNoting(ctx, ch.collection, ch.action, append(w.settingsForChange(ch), statement)...)
+	note, err := w.runWithNote(ctx, ch.collection, ch.action, append(w.settingsForChange(ch), statement)...)
 	reached, _ := strconv.Atoi(note)
 	return max(reached, int(statement.Affected)), err
 }
@@ -46,29 +46,29 @@ func replaced(c *catalog.Collection, action catalog.Action) bool {
 }
 
 // underSavepoint runs one statement for many rows under a savepoint, and rolls it back unless fn can tell what became of each row.
-func (w *Writer) underSavepoint(ctx context.Context, fn func() (certain bool, err error)) (kept bool, err error) {
+func (w *Writer) underSavepoint(ctx context.Context, fn func() (certain bool, err error)) (released bool, err error) {
 	if err := w.Session.Run(ctx, &db.Statement{SQL: "SAVEPOINT together"}); err != nil {
 		return false, err
 	}
-	if kept, err = fn(); err != nil {
+	if released, err = fn(); err != nil {
 		return false, err
 	}
 	end := []*db.Statement{{SQL: "RELEASE together"}}
-	if !kept {
+	if !released {
 		w.forgetSettings()
 		end = append([]*db.Statement{{SQL: "ROLLBACK TO together"}}, end...)
 	}
-	return kept, w.Session.Run(ctx, end...)
+	return released, w.Session.Run(ctx, end...)
 }
 
 // insertIntercepted inserts rows of which a trigger or a rule may drop some, or store them itself.
 func (w *Writer) insertIntercepted(ctx context.Context, c *catalog.Collection, group []*draft, keyed bool) error {
 	if len(group) > 1 && !replaced(c, catalog.Create) {
-		kept, err := w.underSavepoint(ctx, func() (bool, error) {
+		released, err := w.underSavepoint(ctx, func() (bool, error) {
 			keys, _, err := w.insertGroup(ctx, c, group, keyed)
 			return assign(group, keys), err
 		})
-		if err != nil || kept {
+		if err != nil || released {
 			return err
 		}
 	}

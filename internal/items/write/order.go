@@ -15,33 +15,33 @@ import (
 	"github.com/daas-project/daas/internal/postgres/db"
 )
 
-// place is an item in an ordered list. Its number is nil if it has none.
-type place struct {
+// sortEntry is an item in an ordered list. Its number is nil if it has none.
+type sortEntry struct {
 	key    Key
 	number []byte
 }
 
-// places lists the items that a condition picks, in the order in which a read shows them. `order` may be nil.
-func (w *Writer) places(ctx context.Context, b *read.Builder, c *catalog.Collection, order *catalog.Field, condition string) ([]place, error) {
+// sortEntries lists the items that a condition picks, in the order in which a read shows them. `order` may be nil.
+func (w *Writer) sortEntries(ctx context.Context, b *read.Builder, c *catalog.Collection, order *catalog.Field, condition string) ([]sortEntry, error) {
 	number := "NULL"
 	if order != nil && w.Access.Reads(order) {
 		number = read.Row + "." + order.SQL()
 	}
 	key := strings.Join(read.Qualified(c.Key), ", ")
-	var places []place
+	var entries []sortEntry
 	err := w.Session.Run(ctx, &db.Statement{
 		SQL: "SELECT " + number + ", " + key + " FROM " + w.Access.Source(c) + " " + read.Row + " WHERE " + condition +
 			" ORDER BY 1, " + key + " LIMIT " + strconv.Itoa(w.Limits.MaxNestedRows+1),
 		Args: b.Args,
 		Row: func(r db.Row) error {
-			places = append(places, place{keyOf(r.Values[1:]), slices.Clone(r.Values[0])})
+			entries = append(entries, sortEntry{keyOf(r.Values[1:]), slices.Clone(r.Values[0])})
 			return nil
 		},
 	})
-	if len(places) > w.Limits.MaxNestedRows {
+	if len(entries) > w.Limits.MaxNestedRows {
 		return nil, limit.Exceeded("nested rows", w.Limits.MaxNestedRows, "max-nested-rows")
 	}
-	return places, err
+	return entries, err
 }
 
 // numberOf is nil for NULL and for what is not a finite number.
@@ -52,12 +52,12 @@ func numberOf(text []byte) *big.Rat {
 
 // freeNumbers lets items swap numbers under a unique index, which PostgreSQL checks row by row. An item whose number
 // another is about to take first gets a temporary one, above all others.
-func (w *Writer) freeNumbers(ctx context.Context, order *catalog.Field, places []place, updates []*draft) error {
+func (w *Writer) freeNumbers(ctx context.Context, order *catalog.Field, entries []sortEntry, updates []*draft) error {
 	c := order.Collection
 	if !order.Type.Numeric() || !slices.ContainsFunc(c.Uniques, func(unique []*catalog.Field) bool { return slices.Contains(unique, order) }) {
 		return nil
 	}
-	highest, takers, moving := new(big.Rat), map[string]string{}, map[string]bool{}
+	highest, newOwners, moving := new(big.Rat), map[string]string{}, map[string]bool{}
 	raise := func(number *big.Rat) {
 		if number != nil && number.Cmp(highest) > 0 {
 			highest = number
@@ -67,30 +67,30 @@ func (w *Writer) freeNumbers(ctx context.Context, order *catalog.Field, places [
 		if at := slices.Index(d.fields, order); at >= 0 {
 			moving[d.key.String()] = true
 			if number := numberOf(d.values[at]); number != nil {
-				takers[number.String()] = d.key.String()
+				newOwners[number.String()] = d.key.String()
 				raise(number)
 			}
 		}
 	}
-	var aside []*draft
-	for _, p := range places {
+	var temporary []*draft
+	for _, p := range entries {
 		number, key := numberOf(p.number), p.key.String()
 		raise(number)
 		if number == nil || !moving[key] {
 			continue
 		}
-		if taker, wanted := takers[number.String()]; wanted && taker != key {
-			aside = append(aside, &draft{key: p.key, depth: 1})
+		if newOwner, wanted := newOwners[number.String()]; wanted && newOwner != key {
+			temporary = append(temporary, &draft{key: p.key, depth: 1})
 		}
 	}
-	if aside == nil {
+	if temporary == nil {
 		return nil
 	}
-	for _, d := range aside {
+	for _, d := range temporary {
 		highest = new(big.Rat).Add(highest, big.NewRat(1, 1))
 		d.set(order, []byte(highest.FloatString(0)))
 	}
-	return w.update(ctx, c, aside)
+	return w.update(ctx, c, temporary)
 }
 
 // Sort takes {item, to}, and puts the one item after the other, or first if `to` is null.
@@ -104,14 +104,14 @@ func (w *Writer) Sort(c *catalog.Collection, body jsonv.Value) (*Prepared, error
 	}
 	w.ignoreOthers(body, "item", "to")
 	return w.batch(c, catalog.Update, func(ctx context.Context) ([]Key, error) {
-		places, err := w.lockedPlaces(ctx, order)
+		entries, err := w.lockSortEntries(ctx, order)
 		if err != nil {
 			return nil, err
 		}
-		from, err := w.position(ctx, c, places, body.Get("item"))
+		from, err := w.position(ctx, c, entries, body.Get("item"))
 		to := -1
 		if err == nil && !body.Get("to").IsNull() {
-			to, err = w.position(ctx, c, places, body.Get("to"))
+			to, err = w.position(ctx, c, entries, body.Get("to"))
 		}
 		if err != nil {
 			return nil, err
@@ -119,8 +119,8 @@ func (w *Writer) Sort(c *catalog.Collection, body jsonv.Value) (*Prepared, error
 		if to < from {
 			to++
 		}
-		drafts := renumber(order, places, slices.Insert(slices.Delete(slices.Clone(places), from, from+1), to, places[from]))
-		if err := w.freeNumbers(ctx, order, places, drafts); err != nil {
+		drafts := renumber(order, entries, slices.Insert(slices.Delete(slices.Clone(entries), from, from+1), to, entries[from]))
+		if err := w.freeNumbers(ctx, order, entries, drafts); err != nil {
 			return nil, err
 		}
 		err = w.update(ctx, c, drafts)
@@ -147,8 +147,8 @@ func (w *Writer) sortField(c *catalog.Collection) (*catalog.Field, error) {
 	return order, read.RequireKey(c)
 }
 
-// lockedPlaces waits for any other reordering of the collection, and lists it as that left it.
-func (w *Writer) lockedPlaces(ctx context.Context, order *catalog.Field) ([]place, error) {
+// lockSortEntries waits for any other reordering of the collection, and lists it as that left it.
+func (w *Writer) lockSortEntries(ctx context.Context, order *catalog.Field) ([]sortEntry, error) {
 	c := order.Collection
 	if locking := w.locking(c); locking != "" {
 		sql := "SELECT FROM " + c.Entry() + " " + read.Row + " ORDER BY " + strings.Join(read.Qualified(c.Key), ", ") +
@@ -157,16 +157,16 @@ func (w *Writer) lockedPlaces(ctx context.Context, order *catalog.Field) ([]plac
 			return nil, err
 		}
 	}
-	return w.places(ctx, w.Builder(), c, order, "true")
+	return w.sortEntries(ctx, w.Builder(), c, order, "true")
 }
 
-func (w *Writer) position(ctx context.Context, c *catalog.Collection, places []place, v jsonv.Value) (int, error) {
+func (w *Writer) position(ctx context.Context, c *catalog.Collection, entries []sortEntry, v jsonv.Value) (int, error) {
 	key, err := read.KeyFromJSON(c, v)
 	if err != nil {
 		return 0, err
 	}
 	stored, err := w.canonicalKey(ctx, c, key)
-	at := slices.IndexFunc(places, func(p place) bool { return slices.Equal(p.key, stored) })
+	at := slices.IndexFunc(entries, func(p sortEntry) bool { return slices.Equal(p.key, stored) })
 	if err == nil && at < 0 {
 		err = read.NotFound(c, key.String())
 	}
@@ -175,7 +175,7 @@ func (w *Writer) position(ctx context.Context, c *catalog.Collection, places []p
 
 // renumber returns the updates that turn one order into another. The items swap the numbers that are there,
 // so that few have to change; if some are missing or repeated, all are counted from 1.
-func renumber(order *catalog.Field, before, after []place) (drafts []*draft) {
+func renumber(order *catalog.Field, before, after []sortEntry) (drafts []*draft) {
 	distinct := true
 	for i, p := range before {
 		distinct = distinct && numberOf(p.number) != nil && (i == 0 || numberOf(p.number).Cmp(numberOf(before[i-1].number)) != 0)

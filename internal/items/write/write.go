@@ -84,7 +84,7 @@ func (w *Writer) createReturning(ctx context.Context, c *catalog.Collection, q *
 	for _, group := range w.insertGroups(drafts) {
 		b := w.Builder()
 		before, insert := w.insertSQL(b, c, group)
-		note, err := w.runNoting(ctx, c, catalog.Create, append(append(before, ret.addTo(b, c, insert)), w.advanceKeySequence(c, group)...)...)
+		note, err := w.runWithNote(ctx, c, catalog.Create, append(append(before, ret.addTo(b, c, insert)), w.advanceKeySequence(c, group)...)...)
 		if err != nil {
 			return w.cursorIfDenied(c, err)
 		}

@@ -49,15 +49,15 @@ func Outdated(err error) bool {
 	return state == featureNotSupported || strings.HasPrefix(state, "42") && state != insufficientPrivilege
 }
 
-// Collided reports whether the transaction was rolled back in favour of another.
-func Collided(err error) bool {
+// TxConflict reports a serialization failure or a deadlock, after which nothing was committed.
+func TxConflict(err error) bool {
 	return State(err) == "40001" || State(err) == "40P01"
 }
 
 // ReadOnlyViolation reports whether a READ ONLY transaction tried to write.
 func ReadOnlyViolation(err error) bool { return State(err) == "25006" }
 
-func away(cause error) *fault.Error {
+func databaseDown(cause error) *fault.Error {
 	return &fault.Error{Code: fault.Unavailable, RetryAfter: 2, Cause: cause, Message: "The database is not available; try again shortly."}
 }
 
@@ -68,9 +68,9 @@ func broken(err error) bool {
 		errors.Is(err, io.ErrUnexpectedEOF) || errors.Is(err, io.EOF) || errors.Is(err, pgconn.ErrConnClosed)
 }
 
-// lost is the error for a connection that broke during a statement, which may or may not have committed.
-func lost(cause error) *fault.Error {
-	e := away(cause)
+// connectionLost is the error for a connection that broke during a statement, which may or may not have committed.
+func connectionLost(cause error) *fault.Error {
+	e := databaseDown(cause)
 	e.Message = "The connection to the database was lost. If this was a write, it was saved whole or not at all; look before you repeat it."
 	return e
 }
@@ -82,18 +82,18 @@ func Unavailable(err error) error {
 	if state := State(err); state != "" && !connecting {
 		switch class := state[:2]; {
 		case class == "08" || state == adminShutdown:
-			return lost(err)
+			return connectionLost(err)
 		case slices.Contains([]string{"28", "53", "57", "58"}, class) || state == "25006" || state == "25P03":
-			return away(err)
+			return databaseDown(err)
 		}
 		return err
 	}
 	switch {
 	case errors.Is(err, context.Canceled):
 	case connecting || pgconn.SafeToRetry(err):
-		return away(err)
+		return databaseDown(err)
 	case broken(err):
-		return lost(err)
+		return connectionLost(err)
 	}
 	return err
 }

@@ -30,7 +30,7 @@ func WithPassword(ctx context.Context, owner *pgxpool.Pool, fn func(tx pgx.Tx, i
 	return err
 }
 
-// loginName is the user name under which a role gets in where the owner does. Supabase's pooler picks the
+// loginName is the user name with which a role connects through the same address as the owner. Supabase's pooler picks the
 // project by what follows the role's name, as in postgres.project.
 func loginName(ctx context.Context, owner *pgxpool.Pool, role string) (string, error) {
 	var session string
@@ -43,22 +43,22 @@ func loginName(ctx context.Context, owner *pgxpool.Pool, role string) (string, e
 	return role, nil
 }
 
-// LoginURL is the owner's way to the database with another role's credentials. The password may be empty.
-// `outside`, if not empty, is the host and port to use in place of the owner's.
-func LoginURL(ctx context.Context, owner *pgxpool.Pool, outside, role, password string) (_ string, err error) {
+// LoginURL is the owner's URL with another role's credentials. The password may be empty.
+// `public`, if not empty, is the host and port to use in place of the owner's.
+func LoginURL(ctx context.Context, owner *pgxpool.Pool, public, role, password string) (_ string, err error) {
 	config := owner.Config().ConnConfig
-	if host, _, _ := net.SplitHostPort(outside); outside == "" || host == config.Host {
+	if host, _, _ := net.SplitHostPort(public); public == "" || host == config.Host {
 		if role, err = loginName(ctx, owner, role); err != nil {
 			return "", err
 		}
 	}
-	port, query := strconv.Itoa(int(config.Port)), transport(config.ConnString())
-	u := url.URL{Scheme: "postgres", User: url.User(role), Host: cmp.Or(outside, net.JoinHostPort(config.Host, port)),
+	port, query := strconv.Itoa(int(config.Port)), tlsSettings(config.ConnString())
+	u := url.URL{Scheme: "postgres", User: url.User(role), Host: cmp.Or(public, net.JoinHostPort(config.Host, port)),
 		Path: "/" + cmp.Or(config.Database, config.User)}
 	if password != "" {
 		u.User = url.UserPassword(role, password)
 	}
-	if outside == "" && strings.HasPrefix(config.Host, "/") {
+	if public == "" && strings.HasPrefix(config.Host, "/") {
 		u.Host, query = "", url.Values{"host": {config.Host}, "port": {port}}
 	}
 	// The owner's path to the database may be a private one, which says nothing of the users'.
@@ -73,14 +73,14 @@ func LoginURL(ctx context.Context, owner *pgxpool.Pool, outside, role, password 
 	return u.String(), nil
 }
 
-var transportVariables = map[string]string{
+var tlsVariables = map[string]string{
 	"sslmode": "PGSSLMODE", "sslrootcert": "PGSSLROOTCERT", "sslnegotiation": "PGSSLNEGOTIATION", "channel_binding": "PGCHANNELBINDING",
 }
 
-// transport returns what a connection string, or else the environment, says of TLS.
-func transport(connString string) url.Values {
+// tlsSettings returns what a connection string, or else the environment, says of TLS.
+func tlsSettings(connString string) url.Values {
 	stated, settings := parameters(connString), url.Values{}
-	for name, variable := range transportVariables {
+	for name, variable := range tlsVariables {
 		if value := cmp.Or(stated.Get(name), os.Getenv(variable)); value != "" {
 			settings.Set(name, value)
 		}
@@ -108,9 +108,9 @@ func parameters(connString string) url.Values {
 	return values
 }
 
-// likePrimary gives a replica's connection string the primary's TLS settings, unless it has a mode of its own.
-func likePrimary(replica, primary string) string {
-	own, inherited := parameters(replica), transport(primary)
+// inheritTLS gives a replica's connection string the primary's TLS settings, unless it has a mode of its own.
+func inheritTLS(replica, primary string) string {
+	own, inherited := parameters(replica), tlsSettings(primary)
 	if own.Has("sslmode") || inherited.Get("sslmode") == "disable" {
 		return replica
 	}

@@ -14,9 +14,9 @@ func TestAReplicaKeepsThePrimarysTLS(t *testing.T) {
 		{"postgres://replica?sslmode=disable", "postgres://primary?sslmode=require", "postgres://replica?sslmode=disable"},
 		{"postgres://replica", "password='sslmode=require'", "postgres://replica"},
 	} {
-		for _, variable := range transportVariables {
+		for _, variable := range tlsVariables {
 			t.Setenv(variable, "")
 		}
-		assert.Equal(t, c.want, likePrimary(c.replica, c.primary))
+		assert.Equal(t, c.want, inheritTLS(c.replica, c.primary))
 	}
 }

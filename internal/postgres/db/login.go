@@ -69,10 +69,10 @@ func APILogin(ctx context.Context, owner *pgxpool.Pool, role string) (*pgxpool.C
 
 // AdoptAPILogin records an existing database role as an API login; the next sync gives it its grants.
 func AdoptAPILogin(ctx context.Context, owner *pgxpool.Pool, role string) error {
-	var unfit bool
+	var privileged bool
 	err := owner.QueryRow(ctx, `
-		SELECT rolsuper OR rolbypassrls OR pg_has_role(oid, current_user, 'MEMBER') FROM pg_roles WHERE rolname = $1`, role).Scan(&unfit)
-	if err != nil || unfit {
+		SELECT rolsuper OR rolbypassrls OR pg_has_role(oid, current_user, 'MEMBER') FROM pg_roles WHERE rolname = $1`, role).Scan(&privileged)
+	if err != nil || privileged {
 		return fmt.Errorf("--api-database-url must name an existing role with no privileges of its own, which %q is not; "+
 			"make one with CREATE ROLE ... LOGIN NOINHERIT PASSWORD '...'", role)
 	}

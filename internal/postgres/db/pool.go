@@ -17,7 +17,7 @@ import (
 
 // Options tune a Pool.
 type Options struct {
-	// Size is the most connections; 0 picks a number that suits the machine.
+	// Size is the maximum number of connections; 0 picks a number that suits the machine.
 	Size int
 	// Wait is how long a request waits for a free connection.
 	Wait             time.Duration
@@ -130,5 +130,5 @@ func (p *Pool) acquire(ctx context.Context, lane string) (*lease, error) {
 			Message: "No database connection came free in time (--pool-size); try again shortly.",
 		}
 	}
-	return nil, away(err)
+	return nil, databaseDown(err)
 }

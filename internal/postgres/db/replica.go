@@ -46,7 +46,7 @@ type replica struct {
 	address string
 	// checks has a connection of its own, so that a busy replica is not taken for a dead one.
 	reads, checks *Pool
-	// health is nil while the replica is left out.
+	// health is nil while the replica is out of use.
 	health atomic.Pointer[health]
 }
 
@@ -57,7 +57,7 @@ type health struct {
 	reachable context.Context
 }
 
-// OpenReplicas starts to watch the replicas at these URLs, and uses each from when it is found fit. They
+// OpenReplicas starts to watch the replicas at these URLs, and uses each once it has passed a check. They
 // are reached as the API login, whatever user their URLs name.
 func OpenReplicas(ctx context.Context, primary *Pool, urls []string, maxLag time.Duration, log *slog.Logger) (_ *Replicas, err error) {
 	if maxLag < 0 {
@@ -77,7 +77,7 @@ func OpenReplicas(ctx context.Context, primary *Pool, urls []string, maxLag time
 		}
 	}()
 	for _, url := range urls {
-		config, err := ParseURL(likePrimary(url, login.ConnString()), "--replica-url")
+		config, err := ParseURL(inheritTLS(url, login.ConnString()), "--replica-url")
 		if err != nil {
 			return nil, err
 		}
@@ -188,11 +188,11 @@ func (r *replicaRead) run(ctx context.Context, s *Session, statements []*Stateme
 		return err
 	case await != nil && await.Affected == 0:
 		if r.replica.health.Swap(nil) != nil {
-			r.replicas.logLeftOut(r.replica, err)
+			r.replicas.logOutOfUse(r.replica, err)
 		}
 	case state == queryCanceled || state == programLimitExceeded:
 		// The primary would do the same work, with the same result.
 		return err
 	}
-	return away(errors.Join(ErrReplica, err))
+	return databaseDown(errors.Join(ErrReplica, err))
 }

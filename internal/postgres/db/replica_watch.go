@@ -26,28 +26,28 @@ var (
 // watch takes a replica into service and out of it, until ctx ends.
 func (r *Replicas) watch(ctx context.Context, one *replica) {
 	for first := true; ctx.Err() == nil; {
-		reachable, lost := context.WithCancel(ctx)
+		reachable, cancelReads := context.WithCancel(ctx)
 		for reachable.Err() == nil {
-			timeline, silent, err := r.check(ctx, one)
+			timeline, unreachable, err := r.check(ctx, one)
 			if err == nil && one.health.Swap(&health{timeline, reachable}) == nil {
 				r.log.Info("a replica is in use", "replica", one.address)
 			} else if err != nil && (one.health.Swap(nil) != nil || first) && ctx.Err() == nil {
-				r.logLeftOut(one, err)
+				r.logOutOfUse(one, err)
 			}
 			first = false
-			if silent {
-				lost()
+			if unreachable {
+				cancelReads()
 			}
 			select {
 			case <-ctx.Done():
 			case <-time.After(checkInterval):
 			}
 		}
-		lost()
+		cancelReads()
 	}
 }
 
-func (r *Replicas) logLeftOut(one *replica, cause error) {
+func (r *Replicas) logOutOfUse(one *replica, cause error) {
 	if State(cause) == replicaBehind {
 		cause = errBehind
 	} else if e, ok := errors.AsType[*fault.Error](cause); ok && e.Cause != nil {
@@ -57,14 +57,14 @@ func (r *Replicas) logLeftOut(one *replica, cause error) {
 }
 
 // check returns the timeline on which the replica follows the primary, or why it cannot be used.
-func (r *Replicas) check(ctx context.Context, one *replica) (timeline string, silent bool, err error) {
+func (r *Replicas) check(ctx context.Context, one *replica) (timeline string, unreachable bool, err error) {
 	limited, cancel := context.WithTimeout(ctx, checkTimeout)
 	defer cancel()
-	theirs, err := one.checks.firstRow(limited, &Statement{SQL: replicaStatements["cluster"]})
+	onReplica, err := one.checks.firstRow(limited, &Statement{SQL: replicaStatements["cluster"]})
 	if err != nil {
 		return "", true, err
 	}
-	replayed, err := strconv.ParseUint(theirs[1], 10, 64)
+	replayed, err := strconv.ParseUint(onReplica[1], 10, 64)
 	if err != nil {
 		return "", false, errPromoted
 	}
@@ -72,14 +72,14 @@ func (r *Replicas) check(ctx context.Context, one *replica) (timeline string, si
 	ctx, cancel = context.WithTimeout(ctx, r.maxLag+checkTimeout)
 	defer cancel()
 	var now position
-	ours, err := r.positions.primary.firstRow(ctx, &Statement{SQL: replicaStatements["cluster"]})
+	onPrimary, err := r.positions.primary.firstRow(ctx, &Statement{SQL: replicaStatements["cluster"]})
 	if err == nil {
 		now, err = r.positions.current(ctx)
 	}
 	switch {
 	case err != nil:
 		return "", false, fmt.Errorf("the primary does not say how far its log has come: %w", err)
-	case ours[0] != theirs[0]:
+	case onPrimary[0] != onReplica[0]:
 		return "", false, errForeign
 	case replayed > now.offset:
 		return "", false, errDiverged
