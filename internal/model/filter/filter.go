@@ -91,16 +91,22 @@ func Walk(n Node, visit func(Node)) {
 	}
 }
 
+// appendNew appends the values that the list does not have yet.
+func appendNew[T comparable](list []T, values ...T) []T {
+	for _, v := range values {
+		if !slices.Contains(list, v) {
+			list = append(list, v)
+		}
+	}
+	return list
+}
+
 // Fields returns every field that the condition depends on, in any collection, in order of mention.
 func Fields(n Node) []*catalog.Field {
 	var fields []*catalog.Field
 	add := func(f *catalog.Field) {
 		_, near, far := f.Related()
-		for _, f := range slices.Concat([]*catalog.Field{f}, near, far) {
-			if !slices.Contains(fields, f) {
-				fields = append(fields, f)
-			}
-		}
+		fields = appendNew(fields, slices.Concat([]*catalog.Field{f}, near, far)...)
 	}
 	Walk(n, func(n Node) {
 		switch n := n.(type) {

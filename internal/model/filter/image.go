@@ -1,7 +1,6 @@
 package filter
 
 import (
-	"slices"
 	"strings"
 
 	"github.com/daas-project/daas/internal/model/catalog"
@@ -9,31 +8,22 @@ import (
 )
 
 // Columns returns the columns of the item's own row that the condition reads, in order of mention.
-func Columns(n Node) []*catalog.Field {
-	var columns []*catalog.Field
-	add := func(fields []*catalog.Field) {
-		for _, f := range fields {
-			if !slices.Contains(columns, f) {
-				columns = append(columns, f)
-			}
-		}
-	}
+func Columns(n Node) (columns []*catalog.Field) {
 	switch n := n.(type) {
 	case All:
 		for _, part := range n {
-			add(Columns(part))
+			columns = appendNew(columns, Columns(part)...)
 		}
 	case Any:
-		add(Columns(All(n)))
+		return Columns(All(n))
 	case *Related:
 		_, near, _ := n.Field.Related()
-		add(near)
+		return appendNew(nil, near...)
 	case *Compare:
-		if f := n.Operand.Field; f.ToMany != nil {
-			add(f.ToMany.References)
-		} else {
-			add([]*catalog.Field{f})
+		if relation := n.Operand.Field.ToMany; relation != nil {
+			return appendNew(nil, relation.References...)
 		}
+		return []*catalog.Field{n.Operand.Field}
 	}
 	return columns
 }

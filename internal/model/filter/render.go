@@ -2,7 +2,6 @@ package filter
 
 import (
 	"cmp"
-	"slices"
 	"strconv"
 	"strings"
 
@@ -50,9 +49,7 @@ func (r *Renderer) Alias() string {
 
 // Source is the relation from which a collection is read.
 func (r *Renderer) Source(c *catalog.Collection) string {
-	if !slices.Contains(r.Sources, c) {
-		r.Sources = append(r.Sources, c)
-	}
+	r.Sources = appendNew(r.Sources, c)
 	if r.AsCaller && r.Access != nil {
 		return r.Access.Source(c)
 	} else if r.AsCaller {

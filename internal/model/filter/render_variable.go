@@ -26,9 +26,10 @@ func (r *Renderer) variable(v *Variable, test Test) string {
 
 	alias := r.Alias()
 	from, where := r.Source(v.Path[0].Collection)+" "+alias, alias+".id = "+r.root(v.Root)
-	if v.Root == CurrentRoles || v.Root == CurrentPolicies {
+	switch v.Root {
+	case CurrentRoles, CurrentPolicies:
 		where = alias + ".id = ANY (" + r.root(v.Root) + "::uuid[])"
-	} else if v.Root == CurrentScope {
+	case CurrentScope:
 		where = alias + ".uri_path = " + r.root(v.Root)
 	}
 	last := len(v.Path) - 1
