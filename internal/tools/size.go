@@ -123,8 +123,7 @@ func (c *call) part(all []jsonv.Value) (string, error) {
 	}
 }
 
-// written sends a write. It has committed by the time its answer is known to be too large, so that is truncated and no
-// error.
+// written sends a write. A response that is too large is truncated and not an error, since the write has committed.
 func (c *call) written(r *request) (string, error) {
 	answer, err := c.fetch(r)
 	if err != nil || len(answer.Raw()) <= maxAnswerBytes {

@@ -102,8 +102,7 @@ func (c watchedConn) Write(p []byte) (int, error) {
 
 func (b *Bucket) key(object string) string { return path.Join(b.prefix, object) }
 
-// failure keeps the store's message for the log. It hides the error's type, since a net.Error would be mistaken for a lost
-// database.
+// failure keeps the store's message but not the error's type, since a net.Error would be mistaken for a lost database.
 func failure(err error) error {
 	if err == nil {
 		return nil

@@ -8,7 +8,7 @@ import (
 	"github.com/daas-project/daas/internal/base/fault"
 )
 
-// Limits bound a server's subscriptions; the tags make them flags. A zero field means its default.
+// Limits are the flags that limit a server's subscriptions. A zero field means its default.
 type Limits struct {
 	MaxSubscriptions     int `default:"10000" help:"Maximum number of subscriptions to changes on this server."`
 	MaxUserSubscriptions int `default:"100" help:"Maximum number of subscriptions for each user on this server."`

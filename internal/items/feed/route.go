@@ -51,8 +51,7 @@ func ruleKeys(rule filter.Node, inScope bool) (set keySet) {
 		}
 	}
 	if inScope {
-		// One statement routes for all scopes, so leave out conditions that depend on the scope: roles, policies and
-		// relations.
+		// One statement routes for all scopes, so leave out the conditions that depend on the scope.
 		parts = slices.DeleteFunc(parts, func(n filter.Node) bool {
 			return filter.NeedsScope(n) || slices.ContainsFunc(filter.Variables(n), dependsOnRoles)
 		})
@@ -128,8 +127,7 @@ func hasCanonicalText(t *catalog.Type) bool {
 // keyIndex maps a routing key to the indexes of the changes that have it.
 type keyIndex map[routingKey][]int
 
-// routeChanges runs the queues' routes on a page of changes, in one statement. If that fails it returns nil, which matches
-// every change.
+// routeChanges runs the queues' routes on a page of changes. On failure it returns nil, which matches every change.
 func (h *Hub) routeChanges(ctx context.Context, name string, queues []*queue, changes []change) keyIndex {
 	var routes []unique.Handle[route]
 	var columns []*catalog.Field

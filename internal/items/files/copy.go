@@ -33,8 +33,7 @@ type Copy struct {
 	Bytes []byte
 }
 
-// Scaled returns a scaled copy of the reader's asset, from the cache if possible. It returns nil if the asset is not an
-// image that can be scaled.
+// Scaled returns a scaled copy of the asset, cached if possible, or nil if the asset is not an image that can be scaled.
 func (r *Reader) Scaled(request picture.Request) (*Copy, error) {
 	// The digest keeps a copy of the old content from being served once the file is replaced.
 	variant := r.asset.SHA256[:16] + " " + request.String()

@@ -24,7 +24,7 @@ var statementFile string
 
 var statements = sqlfile.Statements(statementFile)
 
-// Location says where new bytes are kept; the tags make flags of it.
+// Location is the flags that say where new bytes are stored.
 type Location struct {
 	URL     string        `name:"files-url" placeholder:"URL" help:"Store the contents of new files in S3, such as s3://bucket/prefix. By default they are in PostgreSQL."`
 	Keep    time.Duration `name:"files-keep" help:"Keep deleted and replaced files in the object store for this long, such as 720h, so that a restored database finds them."`

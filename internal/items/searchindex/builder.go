@@ -31,15 +31,6 @@ func connect(ctx context.Context, pool *pgxpool.Pool) (*pgx.Conn, error) {
 	return conn.Hijack(), nil
 }
 
-func newBuilder(ctx context.Context, pool *pgxpool.Pool, generation int64, log *slog.Logger) (*builder, error) {
-	b := &builder{pool: pool, log: log}
-	if err := b.open(ctx, generation); err != nil {
-		b.close(ctx)
-		return nil, err
-	}
-	return b, nil
-}
-
 func (b *builder) open(ctx context.Context, generation int64) (err error) {
 	if b.lock, err = connect(ctx, b.pool); err != nil {
 		return err
@@ -90,8 +81,7 @@ func (b *builder) create(ctx context.Context, i index) error {
 	return b.alter(ctx, i.table, "ANALYZE "+i.tableName)
 }
 
-// alter runs a statement on a table, and cancels it if another session waits for a lock on that table: a rule change must
-// not wait for an index.
+// alter runs a statement on a table, and cancels it if another session, such as a sync, waits for a lock on that table.
 func (b *builder) alter(ctx context.Context, table uint32, statement string) error {
 	done := make(chan error, 1)
 	go func() {

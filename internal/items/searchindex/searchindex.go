@@ -88,11 +88,11 @@ func reconcile(ctx context.Context, pool *pgxpool.Pool, cat *catalog.Catalog, lo
 	if missing, stale := difference(wanted, present); err != nil || len(missing)+len(stale) == 0 {
 		return err
 	}
-	b, err := newBuilder(ctx, pool, cat.Generation, log)
-	if err != nil {
+	b := &builder{pool: pool, log: log}
+	defer b.close(ctx)
+	if err := b.open(ctx, cat.Generation); err != nil {
 		return err
 	}
-	defer b.close(ctx)
 	// Another server may have built them before this one got the lock.
 	if err := inspect(); err != nil {
 		return err

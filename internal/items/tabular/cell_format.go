@@ -99,8 +99,7 @@ func formatDouble(value float64) string {
 	return exact
 }
 
-// trimFloatNoise applies formatDouble to a double that was printed with all 17 digits, such as 3.6360000000000001. Other text is
-// unchanged.
+// trimFloatNoise applies formatDouble to text that is a double with all 17 digits, such as 3.6360000000000001.
 func trimFloatNoise(text string) string {
 	if len(text) > 16 && strings.Contains(text, ".") {
 		if value, err := strconv.ParseFloat(text, 64); err == nil && strconv.FormatFloat(value, 'g', 17, 64) == text {

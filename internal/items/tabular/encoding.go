@@ -219,8 +219,7 @@ func unlikely(word []rune) bool {
 	return false
 }
 
-// formatOf tells JSON from CSV by the first characters. They are more reliable than a media type, which is often just the
-// client's default.
+// formatOf tells JSON from CSV by the first characters, since a media type is often just the client's default.
 func formatOf(t text, requested Format) (Format, error) {
 	head, err := t.open().Peek(bufferSize)
 	if err != nil && !errors.Is(err, io.EOF) {

@@ -34,8 +34,7 @@ const (
 // systemColumns are in every table. Files of bounding boxes have two of them.
 var systemColumns = wordSet("xmin xmax cmin cmax ctid tableoid")
 
-// Infer is Open for a collection that does not exist yet. It returns fields that hold the file's values without loss. One of
-// them is the key.
+// Infer is Open for a collection that does not exist yet. It returns fields, with a key, that hold the values without loss.
 func Infer(file *io.SectionReader, options Options) (*Reader, []NewField, error) {
 	r := &Reader{options: options, columns: newColumns(Target{Complete: true}, options)}
 	r.columns.inferring = true

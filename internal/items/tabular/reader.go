@@ -116,17 +116,10 @@ func (r *Reader) Close() {
 	}
 }
 
-// Layout returns how the file was parsed.
-func (r *Reader) Layout() Layout {
-	layout := r.report.Layout
-	layout.Ignored = r.columns.ignored()
-	return layout
-}
-
-// Report returns all that was found.
+// Report returns how the file was parsed.
 func (r *Reader) Report() Report {
 	report := r.report
-	report.Layout = r.Layout()
+	report.Ignored = r.columns.ignored()
 	return report
 }
 

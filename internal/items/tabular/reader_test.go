@@ -67,7 +67,7 @@ func itemsOf(r *Reader) ([]Item, Layout, error) {
 	for {
 		item, err := r.Next()
 		if errors.Is(err, io.EOF) {
-			return items, r.Layout(), nil
+			return items, r.Report().Layout, nil
 		} else if err != nil {
 			return nil, Layout{}, err
 		}

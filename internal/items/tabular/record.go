@@ -30,8 +30,7 @@ const (
 	uncomputedCell
 )
 
-// rows yields the rows of a CSV file or a sheet with their numbers, and then io.EOF. The cells are valid until the next
-// call.
+// rows yields the numbered rows of a CSV file or a sheet, and then io.EOF. The cells are valid until the next call.
 type rows interface {
 	read() (row int, cells []cell, err error)
 }
@@ -55,23 +54,18 @@ type records struct {
 }
 
 func (r *records) read() (int, []cell, error) {
-	cells, err := r.next()
-	return r.row, cells, err
-}
-
-func (r *records) next() ([]cell, error) {
 	if _, err := r.in.Peek(1); err != nil {
-		return nil, err
+		return 0, nil, err
 	}
 	r.row++
 	r.cells, r.ends, r.buffer, r.stray = r.cells[:0], r.ends[:0], r.buffer[:0], 0
 	for more := true; more; {
 		if len(r.cells) == maxCells {
-			return nil, rowError(r.row, "it has more than %d cells", maxCells)
+			return 0, nil, rowError(r.row, "it has more than %d cells", maxCells)
 		}
 		var err error
 		if more, err = r.readCell(); err != nil {
-			return nil, err
+			return 0, nil, err
 		}
 	}
 	line, start := string(r.buffer), 0
@@ -82,7 +76,7 @@ func (r *records) next() ([]cell, error) {
 			c.text = strings.TrimSpace(c.text)
 		}
 	}
-	return r.cells, nil
+	return r.row, r.cells, nil
 }
 
 // readCell appends a cell to the buffer, and reports whether the record goes on.

@@ -15,8 +15,7 @@ import (
 // first occur, so those that repeat tend to be among them.
 const stringsInMemory = 4 << 20
 
-// sharedStrings is the table that a workbook's text cells refer to. The first strings are in memory, the rest in temporary
-// files.
+// sharedStrings is the table that a workbook's text cells refer to. What does not fit in memory is in temporary files.
 type sharedStrings struct {
 	first []string
 	count int

@@ -7,14 +7,12 @@ import (
 	"github.com/daas-project/daas/internal/model/catalog"
 )
 
-// Target is the fields that a file's columns are matched against. The reader knows no others, so its errors cannot reveal a
-// hidden one.
+// Target is what a file's columns are matched against. The reader knows no other field, so it cannot reveal a hidden one.
 type Target struct {
 	Collection string
 	// Fields are those that the caller may write.
 	Fields []*catalog.Field
-	// Computed are those that the caller can read and the database sets. An export includes them, so they are ignored rather
-	// than rejected.
+	// Computed are those that the caller can read and the database sets. Exports have them, so they are ignored.
 	Computed []*catalog.Field
 	// Links are the ways to give a relation by a unique field of the related item. Descriptions are that item's
 	// other fields, which an export may have beside them.

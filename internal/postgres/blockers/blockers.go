@@ -121,8 +121,7 @@ func (w *watcher) check(ctx context.Context, ownerGracePeriod time.Duration) (er
 	return nil
 }
 
-// disconnect ignores the end of ctx, because the blocked work continues, and stops the watcher, as soon as the login is
-// gone.
+// disconnect ignores the end of ctx, because the blocked work stops the watcher as soon as the login is gone.
 func (w *watcher) disconnect(ctx context.Context, login string) error {
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), 5*time.Second)
 	defer cancel()

@@ -27,8 +27,7 @@ func Roles(ctx context.Context, tx pgx.Tx) ([]string, error) {
 	return roles, nil
 }
 
-// Revocations returns the statements that revoke all access to these relations and their sequences from PUBLIC, from Roles,
-// and from `others`.
+// Revocations returns statements that revoke these relations and their sequences from PUBLIC, Roles and the others.
 func Revocations(ctx context.Context, tx pgx.Tx, relations []uint32, others ...string) ([]string, error) {
 	roles, err := Roles(ctx, tx)
 	if err != nil {
