@@ -64,13 +64,7 @@ func (m Meta) text(key string) string {
 // option returns a string in meta.options.
 func (m Meta) option(key string) string { return metaOf(m["options"]).text(key) }
 
-func (m Meta) specials() []string {
-	var specials []string
-	for special := range m["special"].List() {
-		specials = append(specials, special.Text())
-	}
-	return specials
-}
+func (m Meta) specials() []string { return m["special"].Texts() }
 
 func (m Meta) is(special string) bool { return slices.Contains(m.specials(), special) }
 

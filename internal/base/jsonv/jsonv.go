@@ -143,6 +143,14 @@ func (v Value) List() iter.Seq[Value] {
 	}
 }
 
+// Texts returns the Text of each value of List.
+func (v Value) Texts() (texts []string) {
+	for element := range v.List() {
+		texts = append(texts, element.Text())
+	}
+	return texts
+}
+
 // Head returns the first n values of List, or all if there are fewer.
 func (v Value) Head(n int) (head []Value) {
 	for element := range v.List() {

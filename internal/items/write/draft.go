@@ -138,9 +138,9 @@ func (w *Writer) draft(ctx context.Context, c *catalog.Collection, action catalo
 		switch {
 		case f == nil && depth == 0 && slices.ContainsFunc(w.Computed, func(c read.Computed) bool { return c.Name == name }):
 			// A client may send back what it has read.
-		case f == nil && marked(c.Placeholders[name], "m2a"):
+		case f == nil && catalog.HasSpecial(c.Placeholders[name], "m2a"):
 			return nil, invalidPayload("The field %q is many-to-any, which is not supported.", name).On(name)
-		case f == nil && marked(c.Placeholders[name], "group", "no-data"):
+		case f == nil && catalog.HasSpecial(c.Placeholders[name], "group", "no-data"):
 			w.ignore(d.label(c, name))
 		case f == nil && w.Access.ListsAll(c, action):
 			return nil, invalidPayload("%q has no field %s.", c.Name, fault.Excerpt(name)).On(name)
@@ -161,16 +161,6 @@ func (w *Writer) draft(ctx context.Context, c *catalog.Collection, action catalo
 		}
 	}
 	return d, w.count(1)
-}
-
-// marked reports whether an alias has one of these specials.
-func marked(meta jsonv.Value, specials ...string) bool {
-	for special := range meta.Get("special").List() {
-		if slices.Contains(specials, special.Text()) {
-			return true
-		}
-	}
-	return false
 }
 
 // mayName reports whether the user may learn from an error what type the field has.

@@ -152,6 +152,11 @@ const (
 	UserUpdated = "user-updated"
 )
 
+// HasSpecial reports whether meta.special holds one of these values.
+func HasSpecial(meta jsonv.Value, specials ...string) bool {
+	return slices.ContainsFunc(meta.Get("special").Texts(), func(s string) bool { return slices.Contains(specials, s) })
+}
+
 // Field is a column, or the to-many side of a relation.
 type Field struct {
 	Name       string

@@ -230,11 +230,7 @@ func (c *Collection) fields(names []string) []*Field {
 // assumedKey is the key of a relation that cannot have a primary key: the one that its meta names,
 // or else a column called id, or else a unique column.
 func assumedKey(c *Collection) []*Field {
-	var named []string
-	for name := range c.Meta.Get("primary_key").List() {
-		named = append(named, name.Text())
-	}
-	if named != nil {
+	if named := c.Meta.Get("primary_key").Texts(); named != nil {
 		return c.fields(named)
 	}
 	if id := c.fields([]string{"id"}); id != nil {
@@ -253,14 +249,10 @@ func (l *loader) scanFieldMeta(rows pgx.Rows) error {
 	if c == nil {
 		return err
 	}
-	var specials []string
-	for special := range meta.Get("special").List() {
-		specials = append(specials, special.Text())
-	}
 	// Other metadata without a field is left over from a dropped column.
 	if f := c.Field(name); f != nil {
-		f.Meta, f.Specials = meta, specials
-	} else if slices.ContainsFunc(specials, func(s string) bool { return slices.Contains(placeholderSpecials, s) }) {
+		f.Meta, f.Specials = meta, meta.Get("special").Texts()
+	} else if HasSpecial(meta, placeholderSpecials...) {
 		c.Placeholders[name] = meta
 	}
 	return nil

@@ -83,12 +83,8 @@ func (p *Parser) Field(c *catalog.Collection, name string) (*catalog.Field, erro
 // Alias reports whether the name is that of an alias field that has no relation and one of these specials,
 // and that the caller may see.
 func (p *Parser) Alias(c *catalog.Collection, name string, specials ...string) bool {
-	for special := range c.Placeholders[name].Get("special").List() {
-		if slices.Contains(specials, special.Text()) {
-			return p.Access.ListsAll(c, catalog.Read) || p.Access.Lists(&catalog.Field{Name: name, Collection: c}, catalog.Read)
-		}
-	}
-	return false
+	return catalog.HasSpecial(c.Placeholders[name], specials...) &&
+		(p.Access.ListsAll(c, catalog.Read) || p.Access.Lists(&catalog.Field{Name: name, Collection: c}, catalog.Read))
 }
 
 func (p *Parser) parse(at place, v jsonv.Value) (Node, error) {
@@ -193,7 +189,7 @@ func (p *Parser) member(at place, name string, v jsonv.Value) (Node, error) {
 	}
 	steps := strings.Split(name, ".")
 	at.depth += len(steps) - 1
-	at.operand.Path = append(at.operand.Path[:len(at.operand.Path):len(at.operand.Path)], steps...)
+	at.operand.Path = append(slices.Clip(at.operand.Path), steps...)
 	return p.parse(at, v)
 }
 

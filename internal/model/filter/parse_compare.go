@@ -69,11 +69,9 @@ func (p *Parser) arguments(c *Compare, name string, v jsonv.Value) ([]jsonv.Valu
 	if v.IsNull() || v.IsObject() {
 		return nil, invalid("%s on %q takes a list.", name, f.Name).On(f.Name)
 	}
-	var list []jsonv.Value
-	for element := range v.List() {
-		if list = append(list, element); len(list) > p.Budget.MaxIn {
-			return nil, limit.Exceeded("values in a list", p.Budget.MaxIn, "max-in")
-		}
+	list := v.Head(p.Budget.MaxIn + 1)
+	if len(list) > p.Budget.MaxIn {
+		return nil, limit.Exceeded("values in a list", p.Budget.MaxIn, "max-in")
 	}
 	if test == Between && len(list) != 2 {
 		return nil, invalid("%s on %q takes two values, not %d.", name, f.Name, len(list)).On(f.Name)
