@@ -113,9 +113,6 @@ func WriteRole(role string) string { return role + "_write" }
 // APIRole is the login that the server makes for itself.
 func (c *Catalog) APIRole() string { return c.RolePrefix + "api" }
 
-// ProfileRole is the database role of a profile.
-func (c *Catalog) ProfileRole(profile string) string { return c.RolePrefix + "profile_" + profile }
-
 // PolicyRole is the database role of a policy, or the member role for a built-in permission's.
 func (c *Catalog) PolicyRole(policy string) string {
 	if policy == "" {

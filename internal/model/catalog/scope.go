@@ -171,7 +171,7 @@ func (c *Catalog) SessionRole(profile string, inScope bool) string {
 	if inScope && c.Scopings != nil {
 		return c.RolePrefix + "scoped_" + profile
 	}
-	return c.ProfileRole(profile)
+	return c.RolePrefix + "profile_" + profile
 }
 
 // needsScope reports whether the collection is closed to the caller because no scope is active.

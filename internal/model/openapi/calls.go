@@ -12,7 +12,7 @@ type calls struct {
 	collection *catalog.Collection
 }
 
-func parameters(names string) (refs []object) {
+func parameters(names string) (refs []any) {
 	for name := range strings.FieldsSeq(names) {
 		refs = append(refs, ref("parameters", name))
 	}

@@ -1,6 +1,7 @@
 package openapi
 
 import (
+	"cmp"
 	_ "embed"
 	"encoding/json"
 	"maps"
@@ -41,10 +42,7 @@ func Document(access *catalog.Access, shortPaths map[string]string) ([]byte, err
 				document.Components["schemas"][s.name(c, action)] = s.itemSchema(c, action)
 			}
 		}
-		path := shortPaths[c.Name]
-		if path == "" {
-			path = "/items/" + url.PathEscape(c.Name)
-		}
+		path := cmp.Or(shortPaths[c.Name], "/items/"+url.PathEscape(c.Name))
 		calls := calls{s, c}
 		if many := calls.onMany(); len(many) > 0 {
 			document.Paths[path] = many

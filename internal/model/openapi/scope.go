@@ -10,15 +10,7 @@ func addScopeParameters(paths map[string]object) {
 			if !isOperation || operation["security"] != nil || operation["operationId"] == "availableScopes" {
 				continue
 			}
-			var all []any
-			switch listed := operation["parameters"].(type) {
-			case []any:
-				all = listed
-			case []object:
-				for _, parameter := range listed {
-					all = append(all, parameter)
-				}
-			}
+			all, _ := operation["parameters"].([]any)
 			if !slices.ContainsFunc(all, isScopeParameter) {
 				all = append(all, ref("parameters", "resource_uri"))
 			}
