@@ -15,8 +15,8 @@ import (
 
 // Credentials are an account's secrets in the clear, to be shown to the operator once.
 type Credentials struct {
-	Email, Password, Token string
-	GeneratedPassword      bool
+	Email, Password   string
+	GeneratedPassword bool
 }
 
 func newCredentials(ctx context.Context, email, password string) (made *Credentials, hash string, err error) {
@@ -43,7 +43,7 @@ func (s *Service) FirstAdmin(ctx context.Context, email, password, token string)
 		if len(token) < MinToken {
 			return nil, fmt.Errorf("the admin's token must have %d characters or more", MinToken)
 		}
-		made.Token, digest = token, TokenDigest(token)
+		digest = TokenDigest(token)
 	}
 
 	err = pgx.BeginTxFunc(ctx, s.owner, pgx.TxOptions{IsoLevel: pgx.ReadCommitted}, func(tx pgx.Tx) error {
@@ -102,8 +102,5 @@ func ResetPassword(ctx context.Context, owner *pgxpool.Pool, email, password str
 	var batch pgx.Batch
 	batch.Queue(statements["set_password"], a.id, hash)
 	batch.Queue(statements["lift_throttle"], a.subject)
-	if err := owner.SendBatch(ctx, &batch).Close(); err != nil {
-		return nil, err
-	}
-	return made, nil
+	return made, owner.SendBatch(ctx, &batch).Close()
 }

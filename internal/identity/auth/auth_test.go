@@ -138,8 +138,8 @@ func TestFirstAdminTakesWhatIsGiven(t *testing.T) {
 
 	made, err := s.FirstAdmin(t.Context(), "root@example.com", password, "a-long-enough-token")
 	require.NoError(t, err)
-	assert.Equal(t, &Credentials{Email: "root@example.com", Password: password, Token: "a-long-enough-token"}, made)
-	assert.Empty(t, d.identify(s, made.Token))
+	assert.Equal(t, &Credentials{Email: "root@example.com", Password: password}, made)
+	assert.Empty(t, d.identify(s, "a-long-enough-token"))
 
 	made, err = s.FirstAdmin(t.Context(), "other@example.com", "another", "")
 	require.NoError(t, err)

@@ -102,7 +102,7 @@ func notActive() error { return fault.New(fault.Unauthorized, "The account is no
 
 // lookUp also returns when the credential expires, if it does.
 func (s *Service) lookUp(ctx context.Context, credential string) (*Caller, time.Time, error) {
-	switch issuer := issuerOf(credential); {
+	switch issuer := unverifiedClaims(credential).Issuer; {
 	case s.outside != nil && issuer == s.outside.Issuer:
 		return s.lookUpOutside(ctx, credential)
 	case issuer == ownIssuer:

@@ -11,8 +11,6 @@ import (
 	"strings"
 	"time"
 
-	"github.com/golang-jwt/jwt/v5"
-
 	"github.com/daas-project/daas/internal/base/fault"
 )
 
@@ -34,46 +32,35 @@ func NewFileLink(caller *Caller, credential string, ttl time.Duration) FileLink 
 	expires := time.Now().Add(ttl)
 	if caller.Kind == KindExternal {
 		// We are not notified of a sign-out at the issuer, so the link lasts no longer than its token.
-		var claims jwt.RegisteredClaims
-		_, _, err := jwt.NewParser().ParseUnverified(credential, &claims)
-		if err == nil && claims.ExpiresAt != nil && claims.ExpiresAt.Before(expires) {
-			expires = claims.ExpiresAt.Time
+		if end := unverifiedClaims(credential).ExpiresAt; end != nil && end.Before(expires) {
+			expires = end.Time
 		}
 	}
 	return FileLink{User: caller.ID, Kind: caller.Kind, Proof: caller.Proof, Expires: expires.UTC().Truncate(time.Second)}
 }
 
 // linkCipher has a key for each file, so a link opens for no other.
-func (s *Service) linkCipher(file string) (cipher.AEAD, error) {
-	block, err := aes.NewCipher(s.derive("file link", strings.ToLower(file)))
-	if err != nil {
-		return nil, err
-	}
-	return cipher.NewGCMWithRandomNonce(block)
+func (s *Service) linkCipher(file string) cipher.AEAD {
+	// Neither call fails with a key of 32 bytes.
+	block, _ := aes.NewCipher(s.derive("file link", strings.ToLower(file)))
+	aead, _ := cipher.NewGCMWithRandomNonce(block)
+	return aead
 }
 
 // SealFileLink returns the link as text for a URL.
 func (s *Service) SealFileLink(link FileLink, file string) (string, error) {
-	aead, err := s.linkCipher(file)
-	if err != nil {
-		return "", err
-	}
 	plain, err := json.Marshal(link)
 	if err != nil {
 		return "", err
 	}
-	return linkEncoding.EncodeToString(aead.Seal(nil, nil, plain, nil)), nil
+	return linkEncoding.EncodeToString(s.linkCipher(file).Seal(nil, nil, plain, nil)), nil
 }
 
 // OpenFileLink returns a link that was sealed for this file and has not expired.
 func (s *Service) OpenFileLink(text, file string) (*FileLink, error) {
-	aead, err := s.linkCipher(file)
-	if err != nil {
-		return nil, err
-	}
 	var link FileLink
 	sealed, decodeErr := linkEncoding.DecodeString(text)
-	plain, openErr := aead.Open(nil, nil, sealed, nil)
+	plain, openErr := s.linkCipher(file).Open(nil, nil, sealed, nil)
 	if decodeErr != nil || openErr != nil || json.Unmarshal(plain, &link) != nil {
 		return nil, fault.New(fault.Unauthorized, "The link is not valid for this file.")
 	}

@@ -26,7 +26,6 @@ const FlowLife = 10 * time.Minute
 // relyingParty signs users in to the Studio through an OpenID Connect provider.
 type relyingParty struct {
 	Outside
-	name   string
 	client *http.Client
 	log    *slog.Logger
 	// provider is discovered on first use, so that the server starts while the provider is down.
@@ -48,7 +47,8 @@ func newRelyingParty(cfg Outside, log *slog.Logger) (*relyingParty, error) {
 		return nil, fmt.Errorf("--outside-redirect-url must be this server's public address followed by %s", CallbackPath)
 	}
 	client := &http.Client{Timeout: fetchTimeout, Transport: tamperProofTransport{}}
-	return &relyingParty{Outside: cfg, name: cmp.Or(cfg.Name, issuer.Hostname()), client: client, log: log}, nil
+	cfg.Name = cmp.Or(cfg.Name, issuer.Hostname())
+	return &relyingParty{Outside: cfg, client: client, log: log}, nil
 }
 
 // CallbackPath is where the provider sends the browser back.
@@ -71,7 +71,7 @@ func (p *relyingParty) discover(ctx context.Context) (*oidc.Provider, error) {
 	found, err := oidc.NewProvider(oidc.ClientContext(ctx, p.client), p.Issuer)
 	if err != nil {
 		p.log.WarnContext(ctx, "the outside provider's configuration was not read", "error", err)
-		return nil, fault.New(fault.Unavailable, "%s cannot be reached, or is not the provider that --outside-issuer names.", p.name)
+		return nil, fault.New(fault.Unavailable, "%s cannot be reached, or is not the provider that --outside-issuer names.", p.Name)
 	}
 	p.provider.Store(found)
 	return found, nil
@@ -101,7 +101,7 @@ func (s *Service) ProviderName() string {
 	if s.openID == nil {
 		return ""
 	}
-	return s.openID.name
+	return s.openID.Name
 }
 
 func (s *Service) outsideProvider(ctx context.Context) (*oidc.Provider, error) {
@@ -162,15 +162,15 @@ func (s *Service) FinishOutside(ctx context.Context, ticket string, answer url.V
 // redeem trades the answer's code for the user's claims.
 func (p *relyingParty) redeem(ctx context.Context, provider *oidc.Provider, f flow, answer url.Values) (jwt.MapClaims, error) {
 	if denied := answer.Get("error"); denied != "" {
-		return nil, fault.New(fault.Unauthorized, "%s did not sign you in: %s.", p.name, fault.Excerpt(cmp.Or(answer.Get("error_description"), denied)))
+		return nil, fault.New(fault.Unauthorized, "%s did not sign you in: %s.", p.Name, fault.Excerpt(cmp.Or(answer.Get("error_description"), denied)))
 	}
 	token, err := p.oauth(provider, f.Callback).Exchange(ctx, answer.Get("code"), oauth2.VerifierOption(f.Verifier))
 	if denied, ok := errors.AsType[*oauth2.RetrieveError](err); ok {
 		// Its text may repeat the request, with the client's secret.
-		return nil, fault.New(fault.Unauthorized, "%s refused to finish the sign-in: %s.", p.name, fault.Excerpt(cmp.Or(denied.ErrorCode, denied.Response.Status)))
+		return nil, fault.New(fault.Unauthorized, "%s refused to finish the sign-in: %s.", p.Name, fault.Excerpt(cmp.Or(denied.ErrorCode, denied.Response.Status)))
 	} else if err != nil {
 		p.log.WarnContext(ctx, "the outside provider gave no token", "error", err)
-		return nil, fault.New(fault.Unavailable, "%s cannot be reached.", p.name)
+		return nil, fault.New(fault.Unavailable, "%s cannot be reached.", p.Name)
 	}
 	signed, _ := token.Extra("id_token").(string)
 	identity, err := provider.Verifier(&oidc.Config{ClientID: p.ClientID}).Verify(ctx, signed)
@@ -183,7 +183,7 @@ func (p *relyingParty) redeem(ctx context.Context, provider *oidc.Provider, f fl
 	}
 	if err != nil {
 		p.log.WarnContext(ctx, "the outside provider's ID token was refused", "error", err)
-		return nil, fault.New(fault.Unauthorized, "The ID token from %s is not valid. The server's log says why.", p.name)
+		return nil, fault.New(fault.Unauthorized, "The ID token from %s is not valid. The server's log says why.", p.Name)
 	}
 	if claims["email"] == nil && p.CreateUsers && provider.UserInfoEndpoint() != "" {
 		// Some providers keep the profile out of the ID token. Without it the user is still known by their subject.

@@ -56,12 +56,12 @@ func (s *Service) verifyAccessToken(token string) (*accessClaims, error) {
 
 func expired() error { return fault.New(fault.TokenExpired, "The token has expired.") }
 
-// issuerOf says who claims to have signed a credential, and so who should verify it. It is "" for
+// unverifiedClaims say who claims to have signed a credential, and so who should verify it. They are empty for
 // one that is not a JWT.
-func issuerOf(credential string) string {
+func unverifiedClaims(credential string) jwt.RegisteredClaims {
 	var claims jwt.RegisteredClaims
 	if _, _, err := jwt.NewParser().ParseUnverified(credential, &claims); err != nil {
-		return ""
+		return jwt.RegisteredClaims{}
 	}
-	return claims.Issuer
+	return claims
 }
