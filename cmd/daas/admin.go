@@ -10,7 +10,6 @@ import (
 	"github.com/jackc/pgx/v5/pgxpool"
 
 	"github.com/daas-project/daas/internal/identity/auth"
-	"github.com/daas-project/daas/internal/schema/migrate"
 )
 
 type adminCommand struct {
@@ -32,10 +31,7 @@ func (c *resetPasswordCommand) Run(ctx context.Context) error {
 		}
 		password = lines.Text()
 	}
-	return c.Database.connect(ctx, false, func(owner *pgxpool.Pool) error {
-		if err := migrate.Check(ctx, owner); err != nil {
-			return err
-		}
+	return c.Database.inspect(ctx, func(owner *pgxpool.Pool) error {
 		made, err := auth.ResetPassword(ctx, owner, c.Email, password)
 		switch {
 		case err != nil:

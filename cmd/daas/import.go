@@ -76,12 +76,11 @@ func (c *importCommand) Run(ctx context.Context) error {
 			body = io.TeeReader(file, &counter{bar: bar, total: cmp.Or(info.Size(), -1)})
 		}
 		answer, err := api.call(transfer.WithProgress(ctx, bar.show), http.MethodPost, "/utils/import/"+url.PathEscape(name), c.query(), body)
+		bar.end()
 		if err != nil {
-			bar.end()
 			return err
 		}
 		defer answer.Close()
-		bar.end()
 		return c.print(name, answer)
 	})
 }
