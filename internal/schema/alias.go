@@ -21,7 +21,7 @@ func (e *Editor) createAlias(ctx context.Context, f Field) error {
 	if related := f.Meta.option("related_collection"); f.Meta.is(specialFiles) &&
 		(related != "" || !slices.ContainsFunc([]string{aliasType, specialM2M}, f.Meta.is)) && !f.Meta.is(specialO2M) {
 		f.Meta.mark(specialM2M, true)
-		f.Meta["options"] = toJSON(metaOf(f.Meta["options"]).with(Meta{"related_collection": jsonv.String(cmp.Or(related, catalog.Files))}))
+		f.Meta["options"] = jsonv.Of(metaOf(f.Meta["options"]).with(Meta{"related_collection": jsonv.String(cmp.Or(related, catalog.Files))}))
 	}
 	var err error
 	switch related := f.Meta.option("related_collection"); {
@@ -148,7 +148,7 @@ func keyTo(junction *catalog.Collection, collection, except string) string {
 func reference(name, collection string) Field {
 	return Field{
 		Field: name, Schema: &Column{ForeignKeyTable: given(collection)},
-		Meta: Meta{"special": toJSON([]string{specialM2O}), "interface": jsonv.String("select-dropdown-m2o")},
+		Meta: Meta{"special": jsonv.Of([]string{specialM2O}), "interface": jsonv.String("select-dropdown-m2o")},
 	}
 }
 
@@ -169,7 +169,7 @@ func (e *Editor) relate(ctx context.Context, many *catalog.Collection, key Field
 }
 
 // nameAlias prepares for a relation's to-many field to get this name, or to go if the name is empty.
-func (e *Editor) nameAlias(ctx context.Context, cat *catalog.Catalog, r *catalog.Relation, name string) error {
+func (e *Editor) nameAlias(ctx context.Context, r *catalog.Relation, name string) error {
 	old := r.OneField
 	if old == nil && name == "" || old != nil && old.Name == name {
 		return nil
@@ -185,7 +185,7 @@ func (e *Editor) nameAlias(ctx context.Context, cat *catalog.Catalog, r *catalog
 	if old == nil {
 		return nil
 	}
-	if err := refuseIfUsed(cat, "The field "+quote.Ident(old.Name), []*catalog.Field{old}, nil); err != nil {
+	if err := refuseIfUsed(e.cat, "The field "+quote.Ident(old.Name), []*catalog.Field{old}, nil); err != nil {
 		return err
 	}
 	if name == "" {

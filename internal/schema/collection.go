@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/daas-project/daas/internal/base/fault"
+	"github.com/daas-project/daas/internal/base/jsonv"
 	"github.com/daas-project/daas/internal/model/catalog"
 	"github.com/daas-project/daas/internal/postgres/quote"
 	"github.com/daas-project/daas/internal/schema/adoption"
@@ -162,12 +163,12 @@ func (e *Editor) saveCollection(ctx context.Context, c *catalog.Collection, patc
 			return err
 		}
 	}
-	meta := metaOf(c.Meta).with(patch.Meta).without(collectionDefaults)
+	meta := metaOf(c.Meta).with(patch.Meta).without(CollectionDefaults)
 	// For a table that was adopted by choice, "all" is not the default.
 	if accountability := metaOf(c.Meta).with(patch.Meta)["accountability"]; accountability.Exists() && c.Meta.Get("accountability").Exists() {
 		meta["accountability"] = accountability
 	}
-	return e.exec(ctx, statements["save_collection"], c.Name, toJSON(meta).Raw())
+	return e.exec(ctx, statements["save_collection"], c.Name, jsonv.Of(meta).Raw())
 }
 
 // DeleteCollection drops a table or view with its items, metadata, permissions and shares. It refuses

@@ -28,7 +28,7 @@ func DescribeCollections(a *catalog.Access) []Collection {
 func DescribeCollection(a *catalog.Access, c *catalog.Collection) Collection {
 	d := Collection{
 		Collection: c.Name,
-		Meta:       collectionDefaults.with(metaOf(c.Meta)),
+		Meta:       CollectionDefaults.with(metaOf(c.Meta)),
 		Schema: Table{
 			Name: c.Name, Kind: strings.ReplaceAll(string(c.Storage), " ", "_"),
 			PrimaryKey: []string{}, Comment: given(c.Comment),
@@ -55,7 +55,7 @@ func DescribeFields(a *catalog.Access, c *catalog.Collection) []Field {
 		return described
 	}
 	for _, name := range slices.Sorted(maps.Keys(c.Placeholders)) {
-		meta := fieldDefaults.with(metaOf(c.Placeholders[name]))
+		meta := FieldDefaults.with(metaOf(c.Placeholders[name]))
 		described = append(described, Field{Collection: c.Name, Field: name, Type: aliasType, Meta: meta})
 	}
 	return described
@@ -80,7 +80,7 @@ func missing(a *catalog.Access, what string, c *catalog.Collection, name string)
 }
 
 func describeField(a *catalog.Access, f *catalog.Field) Field {
-	d := Field{Collection: f.Collection.Name, Field: f.Name, Type: f.TypeName(), Meta: fieldDefaults.with(metaOf(f.Meta)), Builtin: Builtin(f)}
+	d := Field{Collection: f.Collection.Name, Field: f.Name, Type: f.TypeName(), Meta: FieldDefaults.with(metaOf(f.Meta)), Builtin: Builtin(f)}
 	if f.ToMany != nil {
 		markToMany(d.Meta, f.ToMany)
 	} else {
@@ -161,7 +161,7 @@ func DescribeRelation(a *catalog.Access, c *catalog.Collection, field string) (R
 func describeRelation(a *catalog.Access, r *catalog.Relation) Relation {
 	d := Relation{
 		Collection: r.Many.Name, Field: r.Field.Name, RelatedCollection: r.One.Name,
-		Meta: relationDefaults.with(metaOf(r.Meta)).with(Meta{
+		Meta: RelationDefaults.with(metaOf(r.Meta)).with(Meta{
 			"many_collection": jsonv.String(r.Many.Name), "many_field": jsonv.String(r.Field.Name),
 			"one_collection": jsonv.String(r.One.Name),
 		}),

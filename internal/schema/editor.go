@@ -42,12 +42,10 @@ func Edit(ctx context.Context, tx pgx.Tx, cat *catalog.Catalog) (*Editor, error)
 }
 
 // Catalog returns the catalog with the changes so far.
-func (e *Editor) Catalog(ctx context.Context) (*catalog.Catalog, error) {
-	if e.cat != nil {
-		return e.cat, nil
+func (e *Editor) Catalog(ctx context.Context) (_ *catalog.Catalog, err error) {
+	if e.cat == nil {
+		e.cat, err = catalog.Load(ctx, e.tx)
 	}
-	var err error
-	e.cat, err = catalog.Load(ctx, e.tx)
 	return e.cat, err
 }
 

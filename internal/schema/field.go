@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/daas-project/daas/internal/base/fault"
+	"github.com/daas-project/daas/internal/base/jsonv"
 	"github.com/daas-project/daas/internal/model/catalog"
 	"github.com/daas-project/daas/internal/postgres/quote"
 )
@@ -196,7 +197,7 @@ func (e *Editor) index(ctx context.Context, c *catalog.Collection, columns ...st
 }
 
 func (e *Editor) saveField(ctx context.Context, collection, field string, meta Meta) error {
-	return e.exec(ctx, statements["save_field"], collection, field, toJSON(meta.without(fieldDefaults)).Raw())
+	return e.exec(ctx, statements["save_field"], collection, field, jsonv.Of(meta.without(FieldDefaults)).Raw())
 }
 
 // connect makes the foreign keys of new columns, and then the new aliases, which may use them.
@@ -262,7 +263,7 @@ func (e *Editor) DeleteField(ctx context.Context, collection, name string) error
 	case f == nil:
 		return e.exec(ctx, statements["forget_field"], collection, name)
 	case f.ToMany != nil:
-		return e.saveRelation(ctx, e.cat, f.ToMany, Meta{"one_field": null})
+		return e.saveRelation(ctx, f.ToMany, Meta{"one_field": null})
 	case f.InKey() && c.Storage == catalog.Table:
 		return conflict("%q is part of the primary key of %q and cannot be deleted.", name, collection).On(name)
 	}

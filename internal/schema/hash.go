@@ -42,16 +42,6 @@ func (u *update) changeHash(ctx context.Context) error {
 	if err != nil {
 		return translateError(err)
 	}
-	return u.scrubActivity(ctx)
-}
-
-// scrubActivity takes a field's past values out of the activity log. It is the one edit that the log allows.
-func (u *update) scrubActivity(ctx context.Context) error {
-	if err := u.exec(ctx, "ALTER TABLE public.daas_activity DISABLE TRIGGER refuse_edit"); err != nil {
-		return err
-	}
-	if err := u.exec(ctx, statements["scrub_activity"], u.old.Collection.Name, u.old.Name); err != nil {
-		return err
-	}
-	return u.exec(ctx, "ALTER TABLE public.daas_activity ENABLE TRIGGER refuse_edit")
+	// Take the field's past values out of the activity log.
+	return u.withoutTrigger(ctx, catalog.Activity, "refuse_edit", statements["scrub_activity"], c.Name, f.Name)
 }

@@ -30,7 +30,7 @@ func Ignored[T Collection | Field | Relation](v jsonv.Value) []string {
 	meta := v.Get("meta")
 	switch any(new(T)).(type) {
 	case *Collection:
-		ignored = append(ignored, unknownSettings(meta, collectionDefaults, collectionSettings)...)
+		ignored = append(ignored, unknownSettings(meta, CollectionDefaults, collectionSettings)...)
 		if log := meta.Get("accountability"); !log.IsNull() && log.Text() != "all" && log.Text() != "users" {
 			ignored = append(ignored, "meta.accountability")
 		}
@@ -44,9 +44,9 @@ func Ignored[T Collection | Field | Relation](v jsonv.Value) []string {
 			ignored = append(ignored, "meta.primary_key")
 		}
 	case *Field:
-		ignored = slices.Concat(ignored, unknownSettings(meta, fieldDefaults, fieldSettings), ignoredInField(v))
+		ignored = slices.Concat(ignored, unknownSettings(meta, FieldDefaults, fieldSettings), ignoredInField(v))
 	case *Relation:
-		ignored = append(ignored, unknownSettings(meta, relationDefaults, relationSettings)...)
+		ignored = append(ignored, unknownSettings(meta, RelationDefaults, relationSettings)...)
 	}
 	return ignored
 }

@@ -1,7 +1,6 @@
 package schema
 
 import (
-	"encoding/json"
 	"maps"
 	"slices"
 
@@ -16,12 +15,12 @@ var null, yes = jsonv.Trusted("null"), jsonv.Trusted("true")
 
 // What a description shows for the keys that have not been set.
 var (
-	collectionDefaults = metaOf(jsonv.Trusted(
+	CollectionDefaults = metaOf(jsonv.Trusted(
 		`{"note": null, "icon": null, "hidden": false, "display_template": null, "accountability": "all"}`))
-	fieldDefaults = metaOf(jsonv.Trusted(`{"interface": null, "options": null, "display": null, "display_options": null,
+	FieldDefaults = metaOf(jsonv.Trusted(`{"interface": null, "options": null, "display": null, "display_options": null,
 		"special": null, "required": false, "readonly": false, "hidden": false, "sort": null, "width": "full", "note": null,
 		"validation": null, "validation_message": null}`))
-	relationDefaults = metaOf(jsonv.Trusted(
+	RelationDefaults = metaOf(jsonv.Trusted(
 		`{"one_field": null, "junction_field": null, "sort_field": null, "one_deselect_action": "nullify"}`))
 )
 
@@ -51,6 +50,22 @@ func (m Meta) without(defaults Meta) Meta {
 	rest := m.with(nil)
 	maps.DeleteFunc(rest, func(key string, v jsonv.Value) bool { return v.Raw() == defaults[key].Raw() })
 	return rest
+}
+
+// Stated returns the keys that differ from the defaults. A key with no default is left out if it is null.
+func (m Meta) Stated(defaults Meta) Meta {
+	stated := m.without(defaults)
+	maps.DeleteFunc(stated, func(key string, v jsonv.Value) bool { return v.IsNull() && !defaults[key].Exists() })
+	return stated
+}
+
+// Replacing returns the patch that turns `old` into m, resetting every other key.
+func (m Meta) Replacing(old, defaults Meta) Meta {
+	patch := Meta{}
+	for key := range old {
+		patch[key] = null
+	}
+	return patch.with(defaults).with(m)
 }
 
 // text returns a key's value if it is a string.
@@ -84,14 +99,8 @@ func (m Meta) mark(special string, on bool) {
 	}
 	m["special"] = null
 	if len(specials) > 0 {
-		m["special"] = toJSON(specials)
+		m["special"] = jsonv.Of(specials)
 	}
-}
-
-// toJSON is for values that cannot fail to marshal.
-func toJSON[T []string | Meta](value T) jsonv.Value {
-	text, _ := json.Marshal(value)
-	return jsonv.Trusted(string(text))
 }
 
 // stampKinds gives the types that can hold what the database stamps or generates.

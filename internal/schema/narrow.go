@@ -1,6 +1,7 @@
 package schema
 
 import (
+	"cmp"
 	"regexp"
 	"slices"
 	"strings"
@@ -83,7 +84,7 @@ func narrowField(a *catalog.Access, f *catalog.Field, d *Field) {
 	}
 	for _, key := range []string{"options", "display_options"} {
 		if d.Meta[key].IsObject() {
-			d.Meta[key] = toJSON(narrowOptions(a, f, metaOf(d.Meta[key])))
+			d.Meta[key] = jsonv.Of(narrowOptions(a, f, metaOf(d.Meta[key])))
 		}
 	}
 }
@@ -91,9 +92,7 @@ func narrowField(a *catalog.Access, f *catalog.Field, d *Field) {
 // narrowOptions keeps the options that refer to a related collection only if the caller knows what they name.
 func narrowOptions(a *catalog.Access, f *catalog.Field, options Meta) Meta {
 	related, _, _ := f.Related()
-	if related == nil {
-		related = f.Collection
-	}
+	related = cmp.Or(related, f.Collection)
 	for key, value := range options {
 		known := knowsTemplate(a, related, value)
 		switch key {

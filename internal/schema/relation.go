@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/daas-project/daas/internal/base/fault"
+	"github.com/daas-project/daas/internal/base/jsonv"
 	"github.com/daas-project/daas/internal/model/catalog"
 	"github.com/daas-project/daas/internal/postgres/quote"
 )
@@ -147,7 +148,7 @@ func (e *Editor) UpdateRelation(ctx context.Context, collection, field string, p
 	if patch.RelatedCollection != "" && patch.RelatedCollection != r.One.Name {
 		return refuseRepointing(r)
 	}
-	if err := e.saveRelation(ctx, e.cat, r, patch.Meta); err != nil {
+	if err := e.saveRelation(ctx, r, patch.Meta); err != nil {
 		return err
 	}
 	if patch.Schema.OnDelete == "" || strings.EqualFold(patch.Schema.OnDelete, r.OnDelete) {
@@ -175,20 +176,20 @@ func (e *Editor) setOnDelete(ctx context.Context, r *catalog.Relation, spelled s
 	return e.alter(ctx, r.Many, "DROP CONSTRAINT "+name+", ADD CONSTRAINT "+name+" "+definition)
 }
 
-func (e *Editor) saveRelation(ctx context.Context, cat *catalog.Catalog, r *catalog.Relation, patch Meta) error {
-	meta := metaOf(r.Meta).with(patch).without(relationDefaults)
-	for _, derived := range []string{"many_collection", "many_field", "one_collection"} {
+func (e *Editor) saveRelation(ctx context.Context, r *catalog.Relation, patch Meta) error {
+	meta := metaOf(r.Meta).with(patch).without(RelationDefaults)
+	for _, derived := range relationSettings {
 		delete(meta, derived)
 	}
 	if err := checkRelationMeta(r, patch); err != nil {
 		return err
 	}
 	if _, named := patch["one_field"]; named {
-		if err := e.nameAlias(ctx, cat, r, meta.text("one_field")); err != nil {
+		if err := e.nameAlias(ctx, r, meta.text("one_field")); err != nil {
 			return err
 		}
 	}
-	return e.exec(ctx, statements["save_relation"], r.Many.Name, r.Field.Name, toJSON(meta).Raw())
+	return e.exec(ctx, statements["save_relation"], r.Many.Name, r.Field.Name, jsonv.Of(meta).Raw())
 }
 
 func checkRelationMeta(r *catalog.Relation, patch Meta) error {
@@ -215,7 +216,7 @@ func (e *Editor) DeleteRelation(ctx context.Context, collection, field string) e
 	if err != nil {
 		return err
 	}
-	if err := e.nameAlias(ctx, e.cat, r, ""); err != nil {
+	if err := e.nameAlias(ctx, r, ""); err != nil {
 		return err
 	}
 	if err := e.alter(ctx, r.Many, "DROP CONSTRAINT "+quote.Ident(r.Constraint)); err != nil {

@@ -2,21 +2,14 @@ package schema
 
 import (
 	"context"
-	_ "embed"
 	"strings"
 
 	"github.com/daas-project/daas/internal/base/fault"
 	"github.com/daas-project/daas/internal/base/jsonv"
 	"github.com/daas-project/daas/internal/model/catalog"
 	"github.com/daas-project/daas/internal/postgres/quote"
-	"github.com/daas-project/daas/internal/postgres/sqlfile"
 	"github.com/daas-project/daas/internal/schema/adoption"
 )
-
-//go:embed rename.sql
-var renameFile string
-
-var renames = sqlfile.Statements(renameFile)
 
 // RenameCollection renames a table or view, and returns the collection's new name. Its permissions,
 // shares, metadata and history go with it.
@@ -46,12 +39,12 @@ func (e *Editor) RenameCollection(ctx context.Context, name, to string) (string,
 		// What a dropped table of the new name left behind was not meant for this one.
 		func() error { return e.exec(ctx, statements["forget_collection"], to) },
 		func() error { return adoption.Renamed(ctx, e.tx, name, to) },
-		func() error { return e.exec(ctx, renames["move_collection"], name, to) },
+		func() error { return e.exec(ctx, statements["move_collection"], name, to) },
 		func() error {
-			return e.withoutTrigger(ctx, catalog.Shares, "guard_shares", renames["move_shares"], name, to)
+			return e.withoutTrigger(ctx, catalog.Shares, "guard_shares", statements["move_shares"], name, to)
 		},
 		func() error {
-			return e.withoutTrigger(ctx, catalog.Activity, "refuse_edit", renames["move_activity"], name, to)
+			return e.withoutTrigger(ctx, catalog.Activity, "refuse_edit", statements["move_activity"], name, to)
 		},
 	)
 }
@@ -79,9 +72,9 @@ func (e *Editor) RenameField(ctx context.Context, collection, name, to string) e
 	}
 	return inOrder(
 		func() error { return e.alterName(ctx, c, "RENAME COLUMN "+f.SQL()+" TO "+quote.Ident(to)) },
-		func() error { return e.exec(ctx, renames["move_relation"], collection, name, to) },
+		func() error { return e.exec(ctx, statements["move_relation"], collection, name, to) },
 		func() error {
-			return e.withoutTrigger(ctx, catalog.Activity, "refuse_edit", renames["move_revisions"], collection, name, to)
+			return e.withoutTrigger(ctx, catalog.Activity, "refuse_edit", statements["move_revisions"], collection, name, to)
 		},
 	)
 }
@@ -136,7 +129,7 @@ func (e *Editor) rewriteReferences(ctx context.Context, r renamer) (err error) {
 		c, respelled := r.cat.Collection(p.Collection), *p
 		respelled.Filter, respelled.Validation, respelled.Presets = r.filter(c, nil, p.Filter), r.filter(c, nil, p.Validation), r.presets(c, p.Presets)
 		if err == nil && p.Policy != "" && !respelled.Equal(p) {
-			err = e.exec(ctx, renames["save_rules"], p.ID, stored(respelled.Filter), stored(respelled.Validation), stored(respelled.Presets))
+			err = e.exec(ctx, statements["save_rules"], p.ID, stored(respelled.Filter), stored(respelled.Validation), stored(respelled.Presets))
 		}
 	}
 	return err

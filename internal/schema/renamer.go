@@ -1,6 +1,7 @@
 package schema
 
 import (
+	"cmp"
 	"slices"
 	"strings"
 
@@ -129,9 +130,7 @@ func (r renamer) relationMeta(relation *catalog.Relation) jsonv.Value {
 
 func (r renamer) fieldMeta(f *catalog.Field) jsonv.Value {
 	related, _, _ := f.Related()
-	if related == nil {
-		related = f.Collection
-	}
+	related = cmp.Or(related, f.Collection)
 	return eachMember(f.Meta, func(key string, v jsonv.Value) (string, jsonv.Value) {
 		switch key {
 		case "validation":

@@ -28,6 +28,9 @@ var dataTypes = map[string]string{
 	"date": "date", "time": "time without time zone",
 }
 
+// DataTypeOf returns the column type that a field type has unless another is asked for.
+func DataTypeOf(fieldType string) string { return dataTypes[fieldType] }
+
 // ownTypeNames are the field types that name no type of PostgreSQL's.
 var ownTypeNames = []string{"string", hashType, "csv", "bigInteger", "binary", "dateTime"}
 
@@ -55,11 +58,10 @@ func (e *Editor) resolveType(ctx context.Context, name, fieldType string, column
 			strings.Join(slices.Sorted(maps.Keys(dataTypes)), ", "), fault.Excerpt(fieldType)).On(name)
 	}
 	f := &catalog.Field{Name: name}
-	var err error
 	for _, spelling := range []string{spelled, "public." + spelled} {
 		// A syntax error aborts the transaction, so only a single name is tried a second time.
 		if f.Type == nil && typePattern.MatchString(spelling) && (spelling == spelled || singleName.MatchString(spelled)) {
-			if err = e.findType(ctx, f, spelling); err != nil {
+			if err := e.findType(ctx, f, spelling); err != nil {
 				return nil, err
 			}
 		}

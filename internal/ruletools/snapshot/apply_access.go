@@ -3,7 +3,6 @@ package snapshot
 import (
 	"context"
 	"crypto/rand"
-	"encoding/json"
 	"fmt"
 	"maps"
 	"slices"
@@ -11,6 +10,7 @@ import (
 
 	"github.com/jackc/pgx/v5/pgtype"
 
+	"github.com/daas-project/daas/internal/base/jsonv"
 	"github.com/daas-project/daas/internal/model/catalog"
 	"github.com/daas-project/daas/internal/postgres/quote"
 )
@@ -97,10 +97,6 @@ func (a *applier) save(ctx context.Context, table string, e entry, row map[strin
 		return fmt.Errorf("%s has no field %q that a snapshot can set", table, slices.Min(slices.Collect(maps.Keys(values))))
 	}
 	row["id"], row["name"], row["icon"], row["description"] = e.row, e.Name, orNull(e.Icon), orNull(e.Description)
-	document, err := json.Marshal(row)
-	if err != nil {
-		return err
-	}
 	names := slices.Sorted(maps.Keys(row))
 	of := func(alias string) string {
 		columns := make([]string, len(names))
@@ -109,7 +105,7 @@ func (a *applier) save(ctx context.Context, table string, e entry, row map[strin
 		}
 		return strings.Join(columns, ", ")
 	}
-	_, err = a.tx.Exec(ctx, fmt.Sprintf(statements["save_entry"], c.SQL(), quote.Idents(names), of("excluded"), of("present")), string(document))
+	_, err := a.tx.Exec(ctx, fmt.Sprintf(statements["save_entry"], c.SQL(), quote.Idents(names), of("excluded"), of("present")), jsonv.Of(row).Raw())
 	return messageOnly(err)
 }
 

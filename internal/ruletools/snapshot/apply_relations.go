@@ -47,7 +47,7 @@ func (a *applier) addRelations(ctx context.Context) error {
 		if same(r, *had) {
 			continue
 		}
-		meta := schema.RelationDefaults.Replacing(had.Meta.meta(), r.Meta.meta())
+		meta := r.Meta.meta().Replacing(had.Meta.meta(), schema.RelationDefaults)
 		err := a.editor.CreateRelation(ctx, schema.Relation{
 			Collection: r.Collection, Field: r.Field, RelatedCollection: r.Related, Meta: meta,
 			// With Table set no index is added: the field says whether it has one.

@@ -49,11 +49,8 @@ func (a *applier) setEnums(ctx context.Context) error {
 
 // schemaField returns the field with every attribute given, so that an update sets them all.
 func (f field) schemaField(c collection, had *field) schema.Field {
-	var old schema.Meta
-	if had != nil {
-		old = had.Meta.meta()
-	}
-	d := schema.Field{Field: f.Name, Type: f.Type, Meta: schema.FieldDefaults.Replacing(old, f.Meta.meta())}
+	old := cmp.Or(had, &field{}).Meta.meta()
+	d := schema.Field{Field: f.Name, Type: f.Type, Meta: f.Meta.meta().Replacing(old, schema.FieldDefaults)}
 	if f.Type == alias || c.Kind != "" {
 		return d
 	}
@@ -182,7 +179,7 @@ func (a *applier) setMetadata(ctx context.Context) error {
 		had := cmp.Or(find(a.have.Collections, c.Name), &collection{})
 		if had.Meta != c.Meta || had.Comment != c.Comment {
 			err := a.editor.UpdateCollection(ctx, c.Name, schema.Collection{
-				Meta:   schema.CollectionDefaults.Replacing(had.Meta.meta(), c.Meta.meta()),
+				Meta:   c.Meta.meta().Replacing(had.Meta.meta(), schema.CollectionDefaults),
 				Schema: schema.Table{Comment: schema.Optional[string]{Value: c.Comment, Given: true}},
 			})
 			if err != nil {

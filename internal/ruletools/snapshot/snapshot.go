@@ -5,11 +5,11 @@ package snapshot
 import (
 	"bytes"
 	_ "embed"
-	"encoding/json"
 	"slices"
 
 	"go.yaml.in/yaml/v3"
 
+	"github.com/daas-project/daas/internal/base/jsonv"
 	"github.com/daas-project/daas/internal/postgres/sqlfile"
 )
 
@@ -154,11 +154,7 @@ func find[T interface{ name() string }](list []T, name string) *T {
 }
 
 // same reports whether two parts of snapshots would be written alike.
-func same[T any](a, b T) bool {
-	left, _ := json.Marshal(a)
-	right, _ := json.Marshal(b)
-	return bytes.Equal(left, right)
-}
+func same[T any](a, b T) bool { return jsonv.Of(a).Raw() == jsonv.Of(b).Raw() }
 
 // YAML is the snapshot as a file. Equal snapshots give equal bytes.
 func (s *Snapshot) YAML() ([]byte, error) {

@@ -55,7 +55,7 @@ func take(ctx context.Context, tx pgx.Tx) (*Snapshot, *catalog.Catalog, error) {
 
 func (s *Snapshot) addCollection(admin *catalog.Access, c *catalog.Collection, d collection) {
 	described := schema.DescribeCollection(admin, c)
-	d.Comment, d.Meta = c.Comment, objectOf(schema.CollectionDefaults.Stated(described.Meta))
+	d.Comment, d.Meta = c.Comment, objectOf(described.Meta.Stated(schema.CollectionDefaults))
 	switch {
 	case c.System():
 		d.Constraints = nil
@@ -66,7 +66,7 @@ func (s *Snapshot) addCollection(admin *catalog.Access, c *catalog.Collection, d
 	}
 	var aliases []field
 	for _, described := range schema.DescribeFields(admin, c) {
-		f := field{Name: described.Field, Meta: objectOf(schema.FieldDefaults.Stated(described.Meta))}
+		f := field{Name: described.Field, Meta: objectOf(described.Meta.Stated(schema.FieldDefaults))}
 		switch stored := c.Field(f.Name); {
 		case stored != nil && schema.Builtin(stored):
 		case described.Schema == nil:
@@ -118,7 +118,7 @@ func (s *Snapshot) addRelations(admin *catalog.Access, c *catalog.Collection) {
 		}
 		r := relation{
 			Collection: c.Name, Field: described.Field, Related: described.RelatedCollection, Columns: described.Schema.Columns,
-			Meta: objectOf(schema.RelationDefaults.Stated(described.Meta)),
+			Meta: objectOf(described.Meta.Stated(schema.RelationDefaults)),
 		}
 		if !slices.Equal(stored.References, stored.One.Key) {
 			r.References = catalog.Names(stored.References)

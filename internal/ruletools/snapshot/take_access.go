@@ -3,7 +3,6 @@ package snapshot
 import (
 	"cmp"
 	"context"
-	"encoding/json"
 	"slices"
 	"strings"
 
@@ -41,17 +40,13 @@ func (s *Snapshot) addAccess(ctx context.Context, tx pgx.Tx, cat *catalog.Catalo
 		s.Roles = append(s.Roles, r)
 	}
 
-	mentions, err := json.Marshal([]any{s.Collections, s.Policies})
-	if err != nil {
-		return err
-	}
-	rules := strings.ToLower(string(mentions))
+	rules := strings.ToLower(jsonv.Of([]any{s.Collections, s.Policies}).Raw())
 	policyNames, roleNames := identify(s.policyEntries(), rules), identify(s.roleEntries(), rules)
 
 	links := map[string][]string{}
 	var holder, held string
 	rows, _ := tx.Query(ctx, statements["links"])
-	_, err = pgx.ForEachRow(rows, []any{&holder, &held}, func() error {
+	_, err := pgx.ForEachRow(rows, []any{&holder, &held}, func() error {
 		links[holder] = append(links[holder], policyNames[held])
 		return nil
 	})

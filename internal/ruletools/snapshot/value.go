@@ -1,7 +1,6 @@
 package snapshot
 
 import (
-	"encoding/json"
 	"fmt"
 	"maps"
 	"regexp"
@@ -49,9 +48,7 @@ func objectOf(members map[string]jsonv.Value) value {
 	if len(members) == 0 {
 		return ""
 	}
-	// The members are JSON already.
-	text, _ := json.Marshal(members)
-	return valueOf(jsonv.Trusted(string(text)))
+	return valueOf(jsonv.Of(members))
 }
 
 func (v value) json() jsonv.Value { return jsonv.Trusted(string(v)) }
