@@ -33,7 +33,7 @@ func (u *unit) checkRewriteRules(r *rule) error {
 	if c.Storage == catalog.Table && slices.Contains(c.Hooks.Instead, r.Action) &&
 		(!filter.Always(r.filter) || !filter.Always(r.validation) || r.presets != nil) {
 		return fmt.Errorf("the table has a rewrite rule ON %s DO INSTEAD, to which no filter, validation or preset can apply; "+
-			"make it a trigger", commands[r.Action])
+			"make it a trigger", Commands[r.Action])
 	}
 	return nil
 }

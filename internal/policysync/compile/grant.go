@@ -58,7 +58,7 @@ func (u *unit) grantFields(role string, action catalog.Action, covered func(*cat
 	if action != catalog.Read {
 		role = catalog.WriteRole(role)
 	}
-	grant := Grant{Privilege: Privilege{On: "TABLE " + c.Entry(), Name: commands[action], Role: role}}
+	grant := Grant{Privilege: Privilege{On: "TABLE " + c.Entry(), Name: Commands[action], Role: role}}
 	if action != catalog.Delete {
 		columns := slices.DeleteFunc(slices.Clone(c.Columns()), func(f *catalog.Field) bool { return !covered(f) })
 		if len(columns) == 0 && len(c.Columns()) > 0 {

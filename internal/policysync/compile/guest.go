@@ -52,18 +52,6 @@ func (u *unit) lifted(r *rule) bool {
 // byUser is true of a request and of a SQL login. It names no database role, so it also holds in a restored dump.
 const byUser = "current_setting('daas.user_id', true) <> '' OR daas.is_login()"
 
-func (u *unit) activityLog() {
-	c, condition := u.Collection, ""
-	if !c.Logged() {
-		return
-	}
-	if c.LogsOnlyUsers() {
-		condition = byUser
-	}
-	omitted := slices.DeleteFunc(slices.Clone(c.Columns()), (*catalog.Field).Logged)
-	u.logWrites(condition, omitted)
-}
-
 // RowsFunction names the function that viewSource generates.
 func RowsFunction(c *catalog.Collection) string { return "rows_" + digest(c.Name) }
 

@@ -1,15 +1,25 @@
 package compile
 
 import (
+	"slices"
+
 	"github.com/daas-project/daas/internal/model/catalog"
 	"github.com/daas-project/daas/internal/postgres/quote"
 )
 
-// logWrites attaches the triggers of the activity log. Inserts are logged once for a statement. Other writes,
+// activityLog attaches the triggers of the activity log. Inserts are logged once for a statement. Other writes,
 // and inserts into partitions, are logged for each row: they can reach a table that their statement does not
 // name, and then fire none of its statement triggers.
-func (u *unit) logWrites(condition string, omitted []*catalog.Field) {
-	c, events := u.Collection, u.events(catalog.Create, catalog.Update, catalog.Delete)
+func (u *unit) activityLog() {
+	c, condition := u.Collection, ""
+	if !c.Logged() {
+		return
+	}
+	if c.LogsOnlyUsers() {
+		condition = byUser
+	}
+	events := u.events(catalog.Create, catalog.Update, catalog.Delete)
+	omitted := slices.DeleteFunc(slices.Clone(c.Columns()), (*catalog.Field).Logged)
 	arguments := "(" + quote.Literal(c.Name) + ", " + quote.Literal(quote.Array(catalog.Names(c.Key))) + ", " +
 		quote.Literal(quote.Array(catalog.Names(omitted))) + ")"
 	// A transition table is filled for every statement, even where the condition is false.

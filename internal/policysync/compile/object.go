@@ -141,7 +141,8 @@ func triggerOn(ref Ref, when, each, condition, call, comment string) *Object {
 
 const triggerSignature = "() RETURNS trigger"
 
-var commands = map[catalog.Action]string{
+// Commands gives the SQL command, and so the privilege, of each action but share.
+var Commands = map[catalog.Action]string{
 	catalog.Read: "SELECT", catalog.Create: "INSERT", catalog.Update: "UPDATE", catalog.Delete: "DELETE",
 }
 
@@ -150,7 +151,7 @@ func (u *unit) events(actions ...catalog.Action) string {
 	var events []string
 	for _, action := range actions {
 		if u.Collection.Allows(action) {
-			events = append(events, commands[action])
+			events = append(events, Commands[action])
 		}
 	}
 	return strings.Join(events, " OR ")

@@ -11,11 +11,9 @@ import (
 	"github.com/daas-project/daas/internal/postgres/quote"
 )
 
-// readable renders the test of whether the caller holds a read permission that `picked` selects and that matches `item`.
-func (u *unit) readable(picked func(*rule) bool) string { return u.readableBy("", picked) }
-
-// readableBy is readable for the database role `who`.
-func (u *unit) readableBy(who string, picked func(*rule) bool) string {
+// readable renders the test of whether the database role `who`, or else the current one, holds a read permission
+// that `picked` selects and that matches `item`.
+func (u *unit) readable(who string, picked func(*rule) bool) string {
 	cat, renderer := u.in.Catalog, &filter.Renderer{}
 	alternatives := []string{"(SELECT " + hasRole(who, cat.AdminRole()) + ")"}
 	for _, r := range u.rulesFor(catalog.Read) {
@@ -32,7 +30,7 @@ func (u *unit) maskedColumns(fields []*catalog.Field) string {
 	for i, f := range fields {
 		columns[i] = f.SQL()
 		if slices.Contains(u.perRow, f) {
-			columns[i] = "\n    CASE WHEN " + u.readable(func(r *rule) bool { return r.Lists(f) }) + " THEN " + f.SQL() + " END AS " + f.SQL()
+			columns[i] = "\n    CASE WHEN " + u.readable("", func(r *rule) bool { return r.Lists(f) }) + " THEN " + f.SQL() + " END AS " + f.SQL()
 		}
 	}
 	return strings.Join(columns, ", ")
@@ -57,7 +55,7 @@ func (u *unit) maskReturned() {
 			// The write has computed it as the owner, from the rows of all scopes.
 			fields = append(fields, maskedField{f.SQL(), hasRole("daas.caller()", u.in.Catalog.AdminRole())})
 		} else if slices.Contains(u.perRow, f) {
-			fields = append(fields, maskedField{f.SQL(), u.readableBy("daas.caller()", func(r *rule) bool { return r.Lists(f) })})
+			fields = append(fields, maskedField{f.SQL(), u.readable("daas.caller()", func(r *rule) bool { return r.Lists(f) })})
 		}
 	}
 	if fields == nil || c.Storage == catalog.Table || events == "" {
@@ -102,7 +100,7 @@ func (u *unit) fieldsView() {
 	u.Objects = append(u.Objects, &Object{
 		Ref: ref, Needs: []Ref{visible}, Comment: "the fields of " + c.Name + " that the caller may read on some rows only",
 		SQL: "CREATE VIEW " + name + " WITH (security_barrier) AS\n    SELECT " + u.maskedColumns(columns) + "\n    FROM " + c.SQL() +
-			" item\n    WHERE (" + u.readable(gives) + ")\n      AND EXISTS (SELECT FROM " +
+			" item\n    WHERE (" + u.readable("", gives) + ")\n      AND EXISTS (SELECT FROM " +
 			catalog.Qualified(visible.Schema, visible.Name) + " visible WHERE " + sameKey(c, "visible", "item") + ")",
 	})
 	for _, r := range u.rulesFor(catalog.Read) {

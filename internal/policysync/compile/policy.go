@@ -38,7 +38,7 @@ func (u *unit) rowPolicy(r *rule) {
 		clauses += " WITH CHECK (true)"
 	}
 	name := "daas_" + string(r.Action) + "_" + strings.ReplaceAll(r.ID, "-", "")
-	u.policy(name, commands[r.Action], []string{u.in.Catalog.PolicyRole(r.Policy)}, clauses, r.String(), *needs)
+	u.policy(name, Commands[r.Action], []string{u.in.Catalog.PolicyRole(r.Policy)}, clauses, r.String(), *needs)
 }
 
 // policyRenderer returns a renderer for an RLS policy, and the list to which it adds the views that it uses.
@@ -77,7 +77,7 @@ func ruleViewName(query string) string { return "rule_" + digest(query) }
 // entryView adds the view that users query in place of a relation that cannot have RLS. It applies the read filters.
 func (u *unit) entryView() {
 	c, cat := u.Collection, u.in.Catalog
-	source, where := u.viewSource(), u.readable(func(*rule) bool { return true })
+	source, where := u.viewSource(), u.readable("", func(*rule) bool { return true })
 	if c.Scoping != nil {
 		where = "(" + where + ") AND " + new(filter.Renderer).Admits(c, "item", u.isAdmin())
 	}

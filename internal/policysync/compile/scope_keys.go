@@ -98,9 +98,10 @@ func (u *unit) checkKeys(table catalog.KeyEnd, keys []*catalog.ForeignKey) {
 	c := u.Collection
 	var immediate, deferrable []checkedKey
 	for _, k := range keys {
-		to, columns := k.To.Collection, slices.Clone(k.From.Columns)
+		to, columns, compared := k.To.Collection, k.From.Columns, k.From.Columns
 		if f := c.ScopeField(); f != nil {
-			columns = slices.DeleteFunc(columns, func(column string) bool { return column == f.Name })
+			columns = slices.DeleteFunc(slices.Clone(columns), func(column string) bool { return column == f.Name })
+			compared = append(slices.Clone(columns), f.Name)
 		}
 		// daas.require_own_account() checks who may be assigned a role or a policy.
 		assigns := c.Traits().Assignment
@@ -108,10 +109,6 @@ func (u *unit) checkKeys(table catalog.KeyEnd, keys []*catalog.ForeignKey) {
 			continue
 		}
 		// A later write may have changed or deleted the row; its own trigger then checks it.
-		compared := k.From.Columns
-		if f := c.ScopeField(); f != nil {
-			compared = append(slices.Clone(columns), f.Name)
-		}
 		remains := each(compared, " AND ", func(column string) string {
 			return "record_image_eq(ROW(item." + column + "), ROW(NEW." + column + "))"
 		})

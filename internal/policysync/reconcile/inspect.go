@@ -54,16 +54,10 @@ func inspect(ctx context.Context, tx pgx.Tx, cat *catalog.Catalog, s subset) (*i
 		objects: map[compile.Ref]string{}, records: map[string]record{}, grants: map[compile.Privilege]heldPrivilege{},
 		tables: map[string]compile.TableState{}, fieldRoles: map[string]map[string]bool{},
 	}
-	var system []string
-	for _, c := range cat.Collections {
-		if c.System() {
-			system = append(system, c.Name)
-		}
-	}
 	batch := &pgx.Batch{}
 	each(batch.Queue(queries["objects"], s.names, s.relations), p.scanObject)
 	each(batch.Queue(queries["generated"]), p.scanRecord)
-	each(batch.Queue(queries["grants"], system, s.names), p.scanGrant)
+	each(batch.Queue(queries["grants"], catalog.SystemCollections(), s.names), p.scanGrant)
 	each(batch.Queue(queries["table_states"], s.collections), func(rows pgx.Rows) error { return p.scanTableState(rows, cat) })
 	each(batch.Queue(queries["field_roles"]), p.scanFieldRole)
 	each(batch.Queue(queries["database"]), func(rows pgx.Rows) error {

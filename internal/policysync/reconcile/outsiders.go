@@ -2,7 +2,6 @@ package reconcile
 
 import (
 	"context"
-	_ "embed"
 	"errors"
 	"fmt"
 	"strings"
@@ -11,19 +10,13 @@ import (
 
 	"github.com/daas-project/daas/internal/model/catalog"
 	"github.com/daas-project/daas/internal/postgres/publicapi"
-	"github.com/daas-project/daas/internal/postgres/sqlfile"
 )
-
-//go:embed outsiders.sql
-var outsidersFile string
-
-var outsiderQueries = sqlfile.Statements(outsidersFile)
 
 // outsiderRevocations returns the steps that revoke privileges on DaaS's own tables and views from the roles of a
 // public API, and on the private ones also from `tableOwners`, who may use the daas schema. Default privileges grant both.
 func outsiderRevocations(ctx context.Context, tx pgx.Tx, tableOwners []string) (steps []Step, err error) {
 	var system, private []uint32
-	if err := tx.QueryRow(ctx, outsiderQueries["own_tables"], catalog.SystemCollections()).Scan(&system, &private); err != nil {
+	if err := tx.QueryRow(ctx, queries["own_tables"], catalog.SystemCollections()).Scan(&system, &private); err != nil {
 		return nil, fmt.Errorf("list the system tables: %w", err)
 	}
 	first, err := publicapi.Revocations(ctx, tx, system)
@@ -52,7 +45,7 @@ func requireAdminOption(ctx context.Context, tx pgx.Tx) error {
 	if strings.HasPrefix(tx.Conn().PgConn().ParameterStatus("server_version"), "15") {
 		return nil
 	}
-	rows, _ := tx.Query(ctx, outsiderQueries["admin_option"])
+	rows, _ := tx.Query(ctx, queries["admin_option"])
 	statements, err := pgx.CollectRows(rows, pgx.RowTo[string])
 	if err != nil || len(statements) == 0 {
 		return err

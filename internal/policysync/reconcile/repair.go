@@ -113,15 +113,12 @@ func findRepairs(ctx context.Context, tx pgx.Tx, everyUser bool) (steps []Step, 
 		if repair.query == "profiles" && !everyUser {
 			continue
 		}
-		rows, _ := tx.Query(ctx, repairQueries[repair.query], repair.args...)
-		statements, err := pgx.CollectRows(rows, pgx.RowTo[string])
+		found, err := querySteps(ctx, tx, repair.reason, repairQueries[repair.query], repair.args...)
 		if err != nil {
 			return nil, fmt.Errorf("inspect the %s: %w", repair.query, err)
 		}
-		for _, statement := range statements {
-			steps = append(steps, Step{Reason: repair.reason, SQL: statement})
-			everyUser = everyUser || repair.query == "triggers"
-		}
+		steps = append(steps, found...)
+		everyUser = everyUser || repair.query == "triggers" && len(found) > 0
 	}
 	return steps, nil
 }

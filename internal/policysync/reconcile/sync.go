@@ -151,8 +151,8 @@ func (s *syncer) prepare(ctx context.Context, before state) error {
 var passwordPattern = regexp.MustCompile(`PASSWORD '[^']*'`)
 
 // querySteps runs a query that returns SQL, and makes a step of each row.
-func querySteps(ctx context.Context, tx pgx.Tx, reason, query string) ([]Step, error) {
-	rows, _ := tx.Query(ctx, query)
+func querySteps(ctx context.Context, tx pgx.Tx, reason, query string, args ...any) ([]Step, error) {
+	rows, _ := tx.Query(ctx, query, args...)
 	return pgx.CollectRows(rows, func(row pgx.CollectableRow) (Step, error) {
 		step := Step{Reason: reason}
 		return step, row.Scan(&step.SQL)
