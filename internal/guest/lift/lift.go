@@ -9,7 +9,6 @@ import (
 	"context"
 	"crypto/rand"
 	_ "embed"
-	"errors"
 	"fmt"
 	"log/slog"
 	"sync"
@@ -120,7 +119,7 @@ func end(ctx context.Context, owner *pgxpool.Pool, id string) (result *reconcile
 			result, err = reconcile.Sync(ctx, tx)
 			return err
 		})
-		if e, busy := errors.AsType[*fault.Error](err); !busy || e.Code != fault.Unavailable || time.Now().After(deadline) {
+		if fault.CodeOf(err) != fault.Unavailable || time.Now().After(deadline) {
 			return result, err
 		}
 	}

@@ -15,6 +15,7 @@ import (
 
 	"github.com/daas-project/daas/internal/policysync/compile"
 	"github.com/daas-project/daas/internal/policysync/reconcile"
+	"github.com/daas-project/daas/internal/postgres/advisory"
 	"github.com/daas-project/daas/internal/postgres/quote"
 	"github.com/daas-project/daas/internal/postgres/sqlfile"
 )
@@ -47,7 +48,7 @@ type Finding struct {
 
 // Run returns all findings, the errors first.
 func Run(ctx context.Context, owner *pgxpool.Pool) ([]Finding, error) {
-	findings := []Finding{}
+	var findings []Finding
 	err := inSnapshot(ctx, owner, func(tx pgx.Tx) error {
 		pending, err := reconcile.Pending(ctx, tx)
 		if err != nil {
@@ -107,6 +108,21 @@ func bypasses(ctx context.Context, tx pgx.Tx) (findings []Finding, err error) {
 	}
 	hazards, err := loginHazards(ctx, tx)
 	return append(findings, hazards...), err
+}
+
+// loginHazards finds what PostgreSQL itself lets a SQL login do or see.
+func loginHazards(ctx context.Context, tx pgx.Tx) (findings []Finding, err error) {
+	for _, name := range []string{"open_schemas", "user_code", "leftover_roles", "key_actions"} {
+		rows, _ := tx.Query(ctx, queries[name])
+		if findings, err = pgx.AppendRows(findings, rows, pgx.RowToStructByPos[Finding]); err != nil {
+			return nil, fmt.Errorf("inspect the %s: %w", name, err)
+		}
+	}
+	warning, err := advisory.Of(ctx, tx)
+	if warning != nil {
+		findings = append(findings, Finding{Level: Warning, Kind: "server_version", Message: warning.Message, Fix: warning.Fix})
+	}
+	return findings, err
 }
 
 // drift groups the steps that a sync would take by collection and reason.

@@ -3,6 +3,7 @@ package check
 import (
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/daas-project/daas/internal/model/catalog"
 	"github.com/daas-project/daas/internal/postgres/quote"
@@ -90,12 +91,9 @@ func exposure(cat *catalog.Catalog, c *catalog.Collection, permissions []string)
 
 // markReviewedSQL returns the statement that marks a collection as reviewed, which silences its findings.
 func markReviewedSQL(c *catalog.Collection) string {
-	kind := map[catalog.Storage]string{
-		catalog.Table: "TABLE", catalog.View: "VIEW", catalog.MaterializedView: "MATERIALIZED VIEW", catalog.ForeignTable: "FOREIGN TABLE",
-	}[c.Storage]
 	comment := catalog.ReviewedMark
 	if c.Comment != "" {
 		comment = c.Comment + " " + comment
 	}
-	return "COMMENT ON " + kind + " " + c.SQL() + " IS " + quote.Literal(comment) + ";"
+	return "COMMENT ON " + strings.ToUpper(string(c.Storage)) + " " + c.SQL() + " IS " + quote.Literal(comment) + ";"
 }

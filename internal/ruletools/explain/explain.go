@@ -10,7 +10,6 @@ import (
 	"strings"
 
 	"github.com/jackc/pgx/v5"
-	"github.com/jackc/pgx/v5/pgconn"
 	"github.com/jackc/pgx/v5/pgxpool"
 
 	"github.com/daas-project/daas/internal/base/fault"
@@ -149,7 +148,7 @@ func withExplainer(ctx context.Context, owner *pgxpool.Pool, collection string, 
 	if err == nil {
 		err = ask(x)
 	}
-	if e, ok := errors.AsType[*pgconn.PgError](err); ok && e.Code == "55P03" {
+	if db.State(err) == "55P03" {
 		return &fault.Error{
 			Code: fault.Unavailable, RetryAfter: 2, Cause: err,
 			Message: "Another transaction has locked the item or its table. Ask again when it has ended.",
@@ -294,7 +293,7 @@ func (x *explainer) findItem(ctx context.Context, item string) (err error) {
 	}
 	x.matches = strings.Join(parts, " AND ")
 	err = x.evalOnItem(ctx, "ARRAY["+strings.Join(columns, ", ")+"]", &x.values)
-	if e, ok := errors.AsType[*pgconn.PgError](err); errors.Is(err, pgx.ErrNoRows) || ok && e.Code[:2] == "22" {
+	if errors.Is(err, pgx.ErrNoRows) || strings.HasPrefix(db.State(err), "22") {
 		return fault.New(fault.NotFound, "%q has no item %s.", c.Name, fault.Excerpt(item))
 	}
 	return err

@@ -9,6 +9,7 @@ import (
 	"github.com/jackc/pgx/v5/pgconn"
 
 	"github.com/daas-project/daas/internal/model/catalog"
+	"github.com/daas-project/daas/internal/policysync/compile"
 	"github.com/daas-project/daas/internal/postgres/quote"
 )
 
@@ -64,15 +65,13 @@ func (x *explainer) try(ctx context.Context, action catalog.Action) (o outcome, 
 	return o, err
 }
 
-var privilegeNames = map[catalog.Action]string{catalog.Read: "SELECT", catalog.Create: "INSERT", catalog.Update: "UPDATE"}
-
 func (x *explainer) privileges(ctx context.Context, action catalog.Action) (o outcome, err error) {
 	c := x.collection
 	err = x.asUser(ctx, func(tx pgx.Tx) error {
 		if action == catalog.Delete {
 			return tx.QueryRow(ctx, queries["deletes"], c.Entry()).Scan(&o.allowed)
 		}
-		err := tx.QueryRow(ctx, queries["columns"], c.Entry(), privilegeNames[action]).Scan(&o.fields)
+		err := tx.QueryRow(ctx, queries["columns"], c.Entry(), compile.Commands[action]).Scan(&o.fields)
 		o.allowed = len(o.fields) > 0
 		return err
 	})

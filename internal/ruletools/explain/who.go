@@ -2,7 +2,6 @@ package explain
 
 import (
 	"context"
-	_ "embed"
 	"slices"
 	"time"
 
@@ -12,13 +11,8 @@ import (
 	"github.com/daas-project/daas/internal/base/fault"
 	"github.com/daas-project/daas/internal/model/catalog"
 	"github.com/daas-project/daas/internal/model/filter"
-	"github.com/daas-project/daas/internal/postgres/sqlfile"
+	"github.com/daas-project/daas/internal/policysync/compile"
 )
-
-//go:embed who.sql
-var whoFile string
-
-var whoQueries = sqlfile.Statements(whoFile)
 
 const candidateBatchSize = 200
 
@@ -92,7 +86,7 @@ func Who(ctx context.Context, owner *pgxpool.Pool, search Search) (*Holders, err
 }
 
 func (x *explainer) fillPage(ctx context.Context, search Search, scopes []string, page *Holders) error {
-	rows, _ := x.tx.Query(ctx, whoQueries["admin_policies"])
+	rows, _ := x.tx.Query(ctx, queries["admin_policies"])
 	adminPolicies, err := pgx.CollectRows(rows, pgx.RowToStructByPos[Named])
 	if err != nil {
 		return err
@@ -130,10 +124,6 @@ func (x *explainer) fillPage(ctx context.Context, search Search, scopes []string
 }
 
 func (x *explainer) candidates(ctx context.Context, action catalog.Action, scopes []string, after string) ([]Holder, error) {
-	privilege := privilegeNames[action]
-	if action == catalog.Delete {
-		privilege = "DELETE"
-	}
 	var start *string
 	if after != "" {
 		start = &after
@@ -149,7 +139,7 @@ func (x *explainer) candidates(ctx context.Context, action catalog.Action, scope
 	} else if scopes[0] != "" {
 		paths = []*string{&scopes[0]}
 	}
-	rows, _ := x.tx.Query(ctx, whoQueries["candidates"], x.collection.Entry(), privilege, start, candidateBatchSize, paths, withNoScope)
+	rows, _ := x.tx.Query(ctx, queries["candidates"], x.collection.Entry(), compile.Commands[action], start, candidateBatchSize, paths, withNoScope)
 	return pgx.CollectRows(rows, func(row pgx.CollectableRow) (user Holder, err error) {
 		err = row.Scan(&user.ID, &user.FirstName, &user.LastName)
 		return user, err
