@@ -62,11 +62,10 @@ var (
 
 // decode detects a file's encoding, and validates the whole file. A byte order mark overrides the requested encoding.
 func decode(file *io.SectionReader, requested encoding.Encoding) (text, error) {
-	head := make([]byte, 4)
-	if _, err := io.ReadFull(io.NewSectionReader(file, 0, 4), head); err != nil && file.Size() >= 4 {
+	head, err := io.ReadAll(io.NewSectionReader(file, 0, 4))
+	if err != nil {
 		return text{}, err
 	}
-	head = head[:min(4, file.Size())]
 	for magic, kind := range binaryFormats {
 		if bytes.HasPrefix(head, []byte(magic)) {
 			return text{}, fault.New(fault.InvalidPayload, "The file is %s; save it as CSV, JSON or .xlsx.", kind)

@@ -171,10 +171,10 @@ func looksLikeValue(c cell) bool {
 
 // unescaped removes the apostrophe that a CSV export puts before a formula.
 func (h *header) unescaped(text string) string {
-	if h.delimiter == 0 {
-		return text
+	if h.delimiter != 0 && strings.HasPrefix(text, "'") && isFormula(text) {
+		return text[1:]
 	}
-	return unescapeFormula(text)
+	return text
 }
 
 func (h *header) names(cells []cell) []string {

@@ -65,8 +65,8 @@ func impliedDecimal(text string) Convention {
 	return ""
 }
 
-// readNumber converts a number to the API's format. delimiter is a CSV file's, "" for JSON, or "xlsx".
-func readNumber(text string, t *catalog.Type, convention Convention, delimiter string) (string, error) {
+// readNumber converts a number to the API's format.
+func readNumber(text string, t *catalog.Type, convention Convention, file *Report) (string, error) {
 	if plain, point, _ := plainNumber(text); plain && (!point || convention == Point) {
 		return text, nil
 	}
@@ -75,7 +75,7 @@ func readNumber(text string, t *catalog.Type, convention Convention, delimiter s
 		return text, nil
 	}
 	if convention == "" {
-		if convention = defaultDecimal(text, t, delimiter); convention == "" && point != comma {
+		if convention = defaultDecimal(text, t, file); convention == "" && point != comma {
 			return "", fmt.Errorf("%s could be %s or %s, and nothing in the file says which. Settle it with decimal=point or decimal=comma",
 				fault.Excerpt(text), point, comma)
 		}
@@ -97,12 +97,12 @@ func readNumber(text string, t *catalog.Type, convention Convention, delimiter s
 // defaultDecimal returns the convention that the file's format implies for a number such as 1.234 or 1,234. In JSON and
 // comma-separated files a decimal point is the standard. A thousands separator is assumed only for an integer field, and
 // only the one that goes with the delimiter.
-func defaultDecimal(text string, t *catalog.Type, delimiter string) Convention {
+func defaultDecimal(text string, t *catalog.Type, file *Report) Convention {
 	hasPoint, whole := strings.Contains(text, "."), t.Kind == catalog.Integer
 	switch {
-	case delimiter == "" && hasPoint, delimiter == "," && (hasPoint || whole):
+	case file.Format == JSON && hasPoint, file.Delimiter == "," && (hasPoint || whole):
 		return Point
-	case delimiter == ";" && hasPoint && whole:
+	case file.Delimiter == ";" && hasPoint && whole:
 		return Comma
 	}
 	return ""

@@ -45,19 +45,14 @@ func (e *BadRow) Error() string { return e.Fault.Message }
 
 func (e *BadRow) Unwrap() error { return e.Fault }
 
-// Layout says how a file was parsed.
-type Layout struct {
+// Report says how a file was parsed, and what was skipped.
+type Report struct {
 	Format    Format `json:"format"`
 	Encoding  string `json:"encoding,omitempty"`
 	Delimiter string `json:"delimiter,omitempty"`
 	HeaderRow int    `json:"header_row,omitempty"`
 	// Ignored are the columns that were left out.
-	Ignored []string `json:"ignored,omitempty"`
-}
-
-// Report is a Layout, with the sheet that was read and the sheets and totals that were skipped.
-type Report struct {
-	Layout
+	Ignored     []string `json:"ignored,omitempty"`
 	Sheet       string   `json:"sheet,omitempty"`
 	OtherSheets []string `json:"other_sheets,omitempty"`
 	TotalsRow   int      `json:"totals_row,omitempty"`
@@ -131,14 +126,6 @@ func (r *Reader) Has(f *catalog.Field) bool { return r.columns.find(f.Name, "") 
 
 // Rewind makes Next start again at the first item.
 func (r *Reader) Rewind() { r.source = r.open() }
-
-// delimiter returns the argument for readNumber.
-func (r *Reader) delimiter() string {
-	if r.report.Format == XLSX {
-		return string(XLSX)
-	}
-	return r.report.Delimiter
-}
 
 // each visits the rows that have the right shape.
 func (r *Reader) each(visit func(row int, entries []entry) error) error {

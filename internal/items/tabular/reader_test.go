@@ -38,16 +38,16 @@ var products = Target{
 	Computed: []*catalog.Field{field("total", catalog.DecimalType)},
 }
 
-func readItems(target Target, file, query string) ([]Item, Layout, error) {
+func readItems(target Target, file, query string) ([]Item, Report, error) {
 	values, _ := url.ParseQuery(query)
 	options, err := ParseOptions(values)
 	if err != nil {
-		return nil, Layout{}, err
+		return nil, Report{}, err
 	}
 	r, err := Open(sectionOf(file), target, limited(options))
 	if err != nil {
 		r.Close()
-		return nil, Layout{}, err
+		return nil, Report{}, err
 	}
 	defer r.Close()
 	return itemsOf(r)
@@ -62,14 +62,14 @@ func limited(options Options) Options {
 	return options
 }
 
-func itemsOf(r *Reader) ([]Item, Layout, error) {
+func itemsOf(r *Reader) ([]Item, Report, error) {
 	var items []Item
 	for {
 		item, err := r.Next()
 		if errors.Is(err, io.EOF) {
-			return items, r.Report().Layout, nil
+			return items, r.Report(), nil
 		} else if err != nil {
-			return nil, Layout{}, err
+			return nil, Report{}, err
 		}
 		items = append(items, item)
 	}
@@ -300,7 +300,7 @@ func TestRefusals(t *testing.T) {
 func TestLayoutSaysWhatWasLeftOut(t *testing.T) {
 	_, layout, err := readItems(products, "Stock list\nname;Total;colour\ncaf\xe9;1;red", "onUnknown=ignore")
 	require.NoError(t, err)
-	assert.Equal(t, Layout{CSV, "windows-1252", ";", 2, []string{"Total", "colour"}}, layout)
+	assert.Equal(t, Report{Format: CSV, Encoding: "windows-1252", Delimiter: ";", HeaderRow: 2, Ignored: []string{"Total", "colour"}}, layout)
 }
 
 func TestExactNameWinsOverLooseOnes(t *testing.T) {

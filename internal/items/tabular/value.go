@@ -101,7 +101,7 @@ func (r *Reader) convert(c *column, text string) (jsonv.Value, error) {
 	var err error
 	switch t := c.valueField().Type; t.Kind {
 	case catalog.Integer, catalog.Float, catalog.Decimal:
-		text, err = readNumber(text, t, c.convention, r.delimiter())
+		text, err = readNumber(text, t, c.convention, &r.report)
 	case catalog.Date, catalog.Timestamp, catalog.Timestamptz:
 		text, err = readDate(text, c.convention, r.options.FirstYear)
 	case catalog.Time:

@@ -106,7 +106,7 @@ func TestSheets(t *testing.T) {
 	r, _, err := Infer(sectionOf(book), limited(Options{}))
 	require.NoError(t, err)
 	defer r.Close()
-	assert.Equal(t, Report{Layout: Layout{Format: XLSX, HeaderRow: 70}, Sheet: "S2", OtherSheets: []string{"S1", "S3"}}, r.Report())
+	assert.Equal(t, Report{Format: XLSX, HeaderRow: 70, Sheet: "S2", OtherSheets: []string{"S1", "S3"}}, r.Report())
 	_, items := inferred(t, bookOf(t, "", "", textRow("name", "stock"), table), "")
 	assert.Empty(t, items, "a table with no items is still the first")
 }

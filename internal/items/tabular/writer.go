@@ -23,14 +23,6 @@ func isFormula(text string) bool {
 	return strings.ContainsRune("=+-@\t\r＝＋－＠", first)
 }
 
-// unescapeFormula removes the apostrophe that an export puts before a formula.
-func unescapeFormula(text string) string {
-	if strings.HasPrefix(text, "'") && isFormula(text) {
-		return text[1:]
-	}
-	return text
-}
-
 // needsQuotes also covers the delimiters that a reader might guess in place of the comma.
 func needsQuotes(text string) bool {
 	return text == "" || text == nullMark || strings.ContainsAny(text, "\",;|\t\r\n\ufeff") || strings.TrimSpace(text) != text
