@@ -29,20 +29,21 @@ type Import struct {
 // Run writes all of the file or none of it, and returns the input that had no effect. A dry run goes on past bad rows,
 // and its error has them all.
 func (im Import) Run(ctx context.Context, client items.Client) (counts write.Counts, ignored []string, err error) {
-	written, limit, footprint := false, im.maxBadRows(), client.Writes(items.Footprint{}, im.Collection, jsonv.Value{})
+	written, footprint := false, client.Writes(items.Footprint{}, im.Collection, jsonv.Value{})
 	err = client.Transaction(ctx, footprint, im.DryRun, func(tx items.Client) (err error) {
-		counts, err = im.write(ctx, tx.Writer, limit)
+		counts, err = im.write(ctx, tx.Writer, im.DryRun)
 		written, ignored = err == nil, tx.Writer.TakeIgnored()
 		return err
 	})
 	if commitErr, ok := errors.AsType[*fault.Error](dberror.Translate(err, client.Access.Catalog)); ok && written && commitErr.Field != "" {
 		// A deferred constraint failed at the commit. A dry run in which none is deferred finds the row.
+		reportAll := im.DryRun
 		im.DryRun = true
 		dryRunErr := client.Transaction(ctx, footprint, true, func(tx items.Client) error {
 			if err := tx.Writer.Session.CheckDeferred(ctx); err != nil {
 				return err
 			}
-			_, err := im.write(ctx, tx.Writer, limit)
+			_, err := im.write(ctx, tx.Writer, reportAll)
 			return err
 		})
 		if located, ok := errors.AsType[*fault.Error](dryRunErr); ok && located.Code == commitErr.Code && located.Field == commitErr.Field {
@@ -52,7 +53,7 @@ func (im Import) Run(ctx context.Context, client items.Client) (counts write.Cou
 	return counts, ignored, err
 }
 
-func (im Import) write(ctx context.Context, w *write.Writer, limit int) (write.Counts, error) {
+func (im Import) write(ctx context.Context, w *write.Writer, reportAll bool) (write.Counts, error) {
 	if err := w.KeepStamps(im.KeepStamps); err != nil {
 		return write.Counts{}, err
 	}
@@ -60,7 +61,7 @@ func (im Import) write(ctx context.Context, w *write.Writer, limit int) (write.C
 	if err != nil {
 		return write.Counts{}, err
 	}
-	p := &progress{file: im.File, writer: w, bulk: bulk, bad: badRows{limit: limit}}
+	p := &progress{file: im.File, writer: w, bulk: bulk, reportAll: reportAll}
 	serials := slices.DeleteFunc(slices.Clone(im.Collection.Columns()), func(f *catalog.Field) bool {
 		return !write.Serial(f) || !im.File.Has(f)
 	})
@@ -74,45 +75,11 @@ func (im Import) write(ctx context.Context, w *write.Writer, limit int) (write.C
 	if err == nil && p.skippedUnnumbered {
 		err = p.writeAll(ctx, nil)
 	}
-	return bulk.Counts, p.bad.result(err)
-}
-
-func (im Import) maxBadRows() int {
-	if im.DryRun {
-		return tabular.MaxBadRows
-	}
-	return 1
+	return bulk.Counts, p.result(err)
 }
 
 // Check reads the file and writes nothing. It is the dry run for a collection that does not exist yet.
 func (im Import) Check(ctx context.Context) error {
-	p := &progress{file: im.File, bad: badRows{limit: im.maxBadRows()}}
-	return p.bad.result(p.chunks(ctx, nil, func([]tabular.Item) error { return nil }))
-}
-
-// badRows collects the errors of rows, up to a limit.
-type badRows struct {
-	limit  int
-	faults []*fault.Error
-}
-
-var errTooManyBadRows = errors.New("there are enough bad rows")
-
-func (b *badRows) add(e *fault.Error) error {
-	b.faults = append(b.faults, e)
-	if len(b.faults) >= b.limit {
-		return errTooManyBadRows
-	}
-	return nil
-}
-
-// result returns the error of an import whose work ended with err.
-func (b *badRows) result(err error) error {
-	if b.faults == nil || err != nil && !errors.Is(err, errTooManyBadRows) {
-		return err
-	}
-	slices.SortStableFunc(b.faults, func(a, b *fault.Error) int { return a.Row - b.Row })
-	first := *b.faults[0]
-	first.More = b.faults[1:]
-	return &first
+	p := &progress{file: im.File, reportAll: im.DryRun}
+	return p.result(p.chunks(ctx, nil, func([]tabular.Item) error { return nil }))
 }

@@ -34,7 +34,9 @@ type progress struct {
 	file   *tabular.Reader
 	writer *write.Writer
 	bulk   *write.Bulk
-	bad    badRows
+	// bad has the errors of rows. The first ends the import, unless reportAll is set.
+	bad       []*fault.Error
+	reportAll bool
 	// done is a bit set of the rows that have been written or rejected, and count is its size.
 	done  []uint64
 	count int
@@ -54,13 +56,30 @@ func (p *progress) markDone(row int) {
 	p.count++
 }
 
+var errTooManyBadRows = errors.New("there are enough bad rows")
+
 // reject records a bad row, once. If it returns an error, the import ends.
 func (p *progress) reject(located *fault.Error) error {
 	if p.isDone(located.Row) {
 		return nil
 	}
 	p.markDone(located.Row)
-	return p.bad.add(located)
+	p.bad = append(p.bad, located)
+	if !p.reportAll || len(p.bad) >= tabular.MaxBadRows {
+		return errTooManyBadRows
+	}
+	return nil
+}
+
+// result returns the error of an import whose work ended with err.
+func (p *progress) result(err error) error {
+	if p.bad == nil || err != nil && !errors.Is(err, errTooManyBadRows) {
+		return err
+	}
+	slices.SortStableFunc(p.bad, func(a, b *fault.Error) int { return a.Row - b.Row })
+	first := *p.bad[0]
+	first.More = p.bad[1:]
+	return &first
 }
 
 // writeAll writes the rows that have all the required fields. A row that refers to a later one is deferred to the next pass.
