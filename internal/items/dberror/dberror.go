@@ -142,7 +142,7 @@ func constraintColumns(e *pgconn.PgError, cat *catalog.Catalog) []string {
 	if c := cat.Collection(tableOf(e)); c != nil {
 		columns := c.Constraints[e.ConstraintName]
 		// The client does not choose the scope field, so report only the other fields of the key.
-		if len(columns) > 1 && c.Scoping != nil && c.Scoping.Field != nil && columns[0] == c.Scoping.Field.Name {
+		if f := c.ScopeField(); f != nil && len(columns) > 1 && columns[0] == f.Name {
 			return columns[1:]
 		}
 		return columns

@@ -118,7 +118,7 @@ func equality(n filter.Node) (*catalog.Field, []filter.Value) {
 
 // hasCanonicalText reports whether equal values of the type have equal text.
 func hasCanonicalText(t *catalog.Type) bool {
-	if t.Collation != nil && !t.Collation.Deterministic {
+	if t.Nondeterministic() {
 		return false
 	}
 	return t.Kind == catalog.Integer || t.Kind == catalog.UUID || t.Kind == catalog.Enum || t.SQL == "text" || t.SQL == "character varying"

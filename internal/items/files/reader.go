@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"io"
+	"slices"
 
 	"github.com/daas-project/daas/internal/base/fault"
 	"github.com/daas-project/daas/internal/postgres/db"
@@ -106,10 +107,7 @@ func (r *Reader) fetch() error {
 }
 
 func (r *Reader) fetchObject(object string, size int) (err error) {
-	if cap(r.buffer) < size {
-		r.buffer = make([]byte, size)
-	}
-	r.buffer = r.buffer[:size]
+	r.buffer = slices.Grow(r.buffer[:0], size)[:size]
 	if r.body != nil {
 		if _, err := io.ReadFull(r.body, r.buffer); err == nil {
 			return nil

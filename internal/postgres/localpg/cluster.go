@@ -91,7 +91,10 @@ func (c *Cluster) prepare(ctx context.Context, opts Options) error {
 	if err != nil {
 		return err
 	}
-	if c.programs, err = findPrograms(ctx, opts.Bin, major); err != nil {
+	if c.programs.bin, err = findBin(ctx, opts.Bin, major); err != nil {
+		return err
+	}
+	if c.programs.account, err = unprivilegedAccount(); err != nil {
 		return err
 	}
 	c.programs.env = opts.Env

@@ -68,14 +68,6 @@ func Installed(ctx context.Context) []Installation {
 	return found
 }
 
-func findPrograms(ctx context.Context, bin string, major int) (p programs, err error) {
-	if p.bin, err = findBin(ctx, bin, major); err != nil {
-		return p, err
-	}
-	p.account, err = unprivilegedAccount()
-	return p, err
-}
-
 // findBin finds the programs of one major version, or of any that is supported if major is zero.
 func findBin(ctx context.Context, chosen string, major int) (string, error) {
 	if chosen = cmp.Or(chosen, os.Getenv("DAAS_PG_BIN")); chosen != "" {
