@@ -41,11 +41,12 @@ type Server struct {
 // Cluster starts a cluster for one test, with these PostgreSQL settings, and removes it afterwards.
 func Cluster(t testing.TB, settings map[string]string) *Server {
 	t.Helper()
-	return private(t, "", settings, nil)
+	return private(t, "", settings, copyNewCluster)
 }
 
 // ClusterWithTools is Cluster for a test that runs pg_dump, pg_restore or pg_basebackup, which refuse a server newer
 // than themselves. If DAAS_PG_BIN holds only the server, it uses the installation that [Tool] finds them in.
+// Unlike those of Cluster, its system identifier is unique.
 func ClusterWithTools(t testing.TB, settings map[string]string) *Server {
 	t.Helper()
 	return private(t, filepath.Dir(Tool(t, "pg_dump")), settings, nil)
@@ -111,7 +112,7 @@ func newServer(bin string, settings map[string]string, fill func(dir string) err
 }
 
 func (s *Server) start() error {
-	ctx, cancel := context.WithTimeout(context.Background(), patience)
+	ctx, cancel := context.WithTimeout(context.Background(), timeout)
 	defer cancel()
 	started, err := localpg.Start(ctx, s.options)
 	if err == nil {

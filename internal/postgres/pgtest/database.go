@@ -14,8 +14,8 @@ import (
 	"github.com/jackc/pgx/v5/pgconn"
 )
 
-// patience bounds every wait. It is long because a busy machine is not a failure.
-const patience = 2 * time.Minute
+// timeout bounds every wait. It is long because a busy machine is not a failure.
+const timeout = 2 * time.Minute
 
 // DB is a database with locale C and encoding UTF8.
 type DB struct {
@@ -30,28 +30,30 @@ type DB struct {
 // Database returns an empty database that lasts as long as the cluster.
 func (s *Server) Database(t testing.TB) DB {
 	t.Helper()
-	name, password := "test_"+strings.ToLower(rand.Text()[:10]), rand.Text()
-	err := s.asSuperuser(func(ctx context.Context, conn *pgx.Conn) error {
-		if _, err := conn.Exec(ctx, fmt.Sprintf("CREATE ROLE %s LOGIN CREATEROLE PASSWORD '%s'", name, password)); err != nil {
-			return err
-		}
-		_, err := conn.Exec(ctx, fmt.Sprintf("CREATE DATABASE %s OWNER %[1]s TEMPLATE template0 LOCALE 'C' ENCODING 'UTF8' STRATEGY FILE_COPY", name))
-		return err
-	})
+	db, err := s.create(emptyTemplate)
 	if err != nil {
 		t.Fatalf("pgtest: creating a database: %v", err)
 	}
+	return db
+}
+
+const emptyTemplate = "template0"
+
+func (s *Server) create(template string) (DB, error) {
+	name, password := "test_"+strings.ToLower(rand.Text()[:10]), rand.Text()
+	err := execute(s.SuperuserURL(), fmt.Sprintf("CREATE ROLE %s LOGIN CREATEROLE PASSWORD '%s'", name, password),
+		fmt.Sprintf("CREATE DATABASE %s OWNER %[1]s TEMPLATE %s LOCALE 'C' ENCODING 'UTF8' STRATEGY FILE_COPY", name, template))
 	address := s.address
 	address.Path = "/" + name
 	db := DB{Name: name, SuperuserURL: address.String()}
 	address.User = url.UserPassword(name, password)
 	db.URL = address.String()
-	return db
+	return db, err
 }
 
 // drop removes a database, the roles that DaaS made for it, and its owner.
 func (s *Server) drop(db DB) error {
-	return s.asSuperuser(func(ctx context.Context, conn *pgx.Conn) error {
+	return connect(s.SuperuserURL(), func(ctx context.Context, conn *pgx.Conn) error {
 		rows, _ := conn.Query(ctx, `SELECT quote_ident(rolname) FROM pg_roles, pg_database
 			WHERE datname = $1 AND starts_with(rolname, 'daas_' || pg_database.oid || '_')`, db.Name)
 		roles, err := pgx.CollectRows(rows, pgx.RowTo[string])
@@ -76,10 +78,22 @@ func stillNeeded(err error) bool {
 	return ok && pgErr.Code == "2BP01" // dependent_objects_still_exist
 }
 
-func (s *Server) asSuperuser(work func(context.Context, *pgx.Conn) error) error {
-	ctx, cancel := context.WithTimeout(context.Background(), patience)
+// execute runs each statement in a transaction of its own.
+func execute(url string, statements ...string) error {
+	return connect(url, func(ctx context.Context, conn *pgx.Conn) error {
+		for _, statement := range statements {
+			if _, err := conn.Exec(ctx, statement); err != nil {
+				return err
+			}
+		}
+		return nil
+	})
+}
+
+func connect(url string, work func(context.Context, *pgx.Conn) error) error {
+	ctx, cancel := context.WithTimeout(context.Background(), timeout)
 	defer cancel()
-	conn, err := pgx.Connect(ctx, s.SuperuserURL())
+	conn, err := pgx.Connect(ctx, url)
 	if err != nil {
 		return err
 	}

@@ -5,6 +5,7 @@
 package pgtest
 
 import (
+	"errors"
 	"flag"
 	"fmt"
 	"os"
@@ -32,7 +33,7 @@ func Main(m *testing.M) int {
 	if err := flag.Set("test.parallel", strconv.Itoa(runtime.GOMAXPROCS(0)+1)); err != nil {
 		panic(err)
 	}
-	sweep()
+	sweep(os.TempDir())
 	code := m.Run()
 	if shared.server != nil {
 		if err := shared.server.remove(); err != nil {
@@ -45,9 +46,9 @@ func Main(m *testing.M) int {
 
 const dirPrefix = "daas-pgtest-"
 
-// sweep removes the directories of test binaries that panicked or were killed, once they are too old to be in use.
-func sweep() {
-	dirs, _ := filepath.Glob(filepath.Join(os.TempDir(), dirPrefix+"*"))
+// sweep removes the clusters that earlier runs left in parent, once they are too old to be in use.
+func sweep(parent string) {
+	dirs, _ := filepath.Glob(filepath.Join(parent, dirPrefix+"*"))
 	for _, dir := range dirs {
 		if info, err := os.Lstat(dir); err == nil && time.Since(info.ModTime()) > 24*time.Hour {
 			_ = os.RemoveAll(dir)
@@ -55,21 +56,48 @@ func sweep() {
 	}
 }
 
-// Database returns an empty database in the shared cluster, which starts on first use.
+// sharedServer starts the package's cluster on first use.
+func sharedServer() (*Server, error) {
+	if !shared.inMain {
+		return nil, errors.New("pgtest: this package's TestMain must call pgtest.Main")
+	}
+	shared.once.Do(func() { shared.server, shared.err = newServer("", nil, copyNewCluster) })
+	return shared.server, shared.err
+}
+
+// Database returns an empty database in the shared cluster, and drops it after the test.
 func Database(t testing.TB) DB {
 	t.Helper()
-	if !shared.inMain {
-		t.Fatal("pgtest: this package's TestMain must call pgtest.Main")
+	return sharedDatabase(t, emptyTemplate)
+}
+
+func sharedDatabase(t testing.TB, template string) DB {
+	t.Helper()
+	server, err := sharedServer()
+	if err != nil {
+		t.Fatal(err)
 	}
-	shared.once.Do(func() { shared.server, shared.err = newServer("", nil, nil) })
-	if shared.err != nil {
-		t.Fatal(shared.err)
+	db, err := server.create(template)
+	if err != nil {
+		t.Fatalf("pgtest: creating a database: %v", err)
 	}
-	db := shared.server.Database(t)
 	t.Cleanup(func() {
-		if err := shared.server.drop(db); err != nil {
+		if err := server.drop(db); err != nil {
 			t.Errorf("pgtest: dropping %s: %v", db.Name, err)
 		}
 	})
+	return db
+}
+
+// ExampleDatabase is Database for an Example, which has no testing.T. It panics on an error.
+func ExampleDatabase() DB {
+	server, err := sharedServer()
+	if err != nil {
+		panic(err)
+	}
+	db, err := server.create(emptyTemplate)
+	if err != nil {
+		panic(err)
+	}
 	return db
 }

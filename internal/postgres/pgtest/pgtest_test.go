@@ -48,6 +48,7 @@ func TestDatabaseIsOwnedAndThenDroppedWithItsRoles(t *testing.T) {
 }
 
 func TestClusterCrashesRestartsDumpsAndReplicates(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	cluster := pgtest.ClusterWithTools(t, map[string]string{"work_mem": "7MB"})
 	db := cluster.Database(t)

@@ -53,3 +53,12 @@ func Missing(t testing.TB, what string) {
 	}
 	t.Skipf("%s is missing", what)
 }
+
+// Slow skips a test under go test -short. It is for a test that takes several seconds, or that needs a browser,
+// a released version, a replica or much data.
+func Slow(t testing.TB) {
+	t.Helper()
+	if testing.Short() {
+		t.Skip("too slow for -short")
+	}
+}

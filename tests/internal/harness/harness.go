@@ -10,6 +10,7 @@ import (
 	"log/slog"
 	"net/http/httptest"
 	"os"
+	"runtime/debug"
 	"testing"
 	"time"
 
@@ -18,6 +19,7 @@ import (
 	"golang.org/x/crypto/argon2"
 
 	"github.com/daas-project/daas/internal/postgres/pgtest"
+	"github.com/daas-project/daas/internal/schema/migrate"
 	"github.com/daas-project/daas/policysync"
 	"github.com/daas-project/daas/server"
 )
@@ -36,7 +38,11 @@ var adminHash = func() string {
 }()
 
 // Main is a package's TestMain.
-func Main(m *testing.M) { os.Exit(pgtest.Main(m)) }
+func Main(m *testing.M) {
+	// The heap is small, so by default the collector would run many times a second.
+	debug.SetGCPercent(400)
+	os.Exit(pgtest.Main(m))
+}
 
 // App is a running server and its database.
 type App struct {
@@ -49,10 +55,13 @@ type App struct {
 	Owner *pgxpool.Pool
 }
 
-// Start serves a new database, in which `schema` has first been run as the owner.
+var migrated = pgtest.Template(migrate.System)
+
+// Start serves a new database, in which the system migrations and then `schema` have been run as the owner.
+// To test the first start on an application's database, use Serve.
 func Start(t testing.TB, schema string, configure ...func(*server.Config)) *App {
 	t.Helper()
-	db := pgtest.Database(t)
+	db := migrated(t)
 	if schema != "" {
 		_, err := Connect(t, db.URL).Exec(t.Context(), schema)
 		require.NoError(t, err)
