@@ -2,10 +2,11 @@ package server_test
 
 import (
 	"context"
+	"fmt"
+	"io"
 	"log"
 	"net/http"
-	"os"
-	"time"
+	"net/http/httptest"
 
 	"github.com/daas-project/daas/server"
 )
@@ -13,21 +14,31 @@ import (
 // A host program serves DaaS beside routes of its own.
 func Example() {
 	daas, err := server.New(context.Background(), server.Config{
-		DatabaseURL: os.Getenv("DATABASE_URL"),
+		DatabaseURL: databaseURL(),
 		Limits:      server.Limits{MaxBatch: 500},
 	})
 	if err != nil {
 		log.Fatal(err)
 	}
 	defer daas.Close()
-	if email, password := daas.FirstAdmin(); password != "" {
-		log.Printf("sign in as %s with %s", email, password)
-	}
+	email, password := daas.FirstAdmin()
+	fmt.Println("first admin:", email, "has a generated password:", password != "")
 
 	mux := http.NewServeMux()
 	mux.Handle("/api/", daas)
 	mux.Handle("/studio/", daas)
-	mux.Handle("/", http.FileServer(http.Dir("site")))
-	web := &http.Server{Addr: "127.0.0.1:3000", Handler: mux, ReadHeaderTimeout: 10 * time.Second}
-	log.Print(web.ListenAndServe())
+	mux.HandleFunc("/hello", func(w http.ResponseWriter, _ *http.Request) { _, _ = io.WriteString(w, "hello") })
+
+	// A real program passes mux to http.ListenAndServe.
+	for _, path := range []string{"/hello", "/studio/", "/api/health", "/api/users/me"} {
+		response := httptest.NewRecorder()
+		mux.ServeHTTP(response, httptest.NewRequest(http.MethodGet, path, nil))
+		fmt.Println(path, response.Code)
+	}
+	// Output:
+	// first admin: admin@example.com has a generated password: true
+	// /hello 200
+	// /studio/ 200
+	// /api/health 200
+	// /api/users/me 401
 }
