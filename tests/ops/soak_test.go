@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgconn"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 	"github.com/tidwall/gjson"
@@ -32,6 +33,8 @@ type soak struct {
 	// revoked is odd while nobody may read "gate", and changes before that stops being certain.
 	revoked                          atomic.Int64
 	answered, unavailable, ruleEdits atomic.Int64
+	// sqlReads counts the reads over SQL logins that were answered.
+	sqlReads atomic.Int64
 }
 
 // call returns an acknowledged answer, or status 503 if the database was away.
@@ -83,21 +86,52 @@ func (s *soak) work(w *worker) {
 		if _, status := s.call(w.Token, "GET", "/items/gate", "", 200, 403); before%2 == 1 && before == s.revoked.Load() {
 			assert.NotEqual(s.t, 200, status, "a revoked permission still held")
 		}
-		if round%50 == 1 {
+		if round%10 == 1 {
 			s.readInSQL(w)
 		}
 	}
 }
 
-func (s *soak) readInSQL(w *worker) {
-	conn, err := pgx.Connect(s.ctx, w.login)
-	if err != nil {
-		return
+// readInSQL checks that the worker's SQL login sees their notes and no others. It fails on any error that a
+// restart of the database or a change of the rules does not explain.
+func (s *soak) readInSQL(w *worker) (answered bool) {
+	var own, foreign int
+	conn, err := pgx.Connect(s.t.Context(), w.login)
+	if err == nil {
+		defer conn.Close(s.t.Context())
+		err = conn.QueryRow(s.t.Context(), "SELECT count(*) FILTER (WHERE owner = $1), count(*) FILTER (WHERE owner <> $1) FROM notes", w.ID).
+			Scan(&own, &foreign)
 	}
-	defer conn.Close(s.ctx)
-	var foreign int
-	if conn.QueryRow(s.ctx, "SELECT count(*) FROM notes WHERE owner <> $1", w.ID).Scan(&foreign) == nil {
-		assert.Zero(s.t, foreign)
+	if refused, ok := errors.AsType[*pgconn.PgError](err); ok {
+		// Class 57 is a shutdown, a start or an ended connection. 40P01 is a deadlock with a sync.
+		assert.Regexp(s.t, "^(57|40P01)", refused.Code, "%v", err)
+	}
+	if err != nil {
+		return false
+	}
+	s.sqlReads.Add(1)
+	assert.Zero(s.t, foreign)
+	assert.Greater(s.t, own, 3*len(w.batches))
+	return true
+}
+
+// usage is a series of samples of each server's metrics.
+type usage [2]struct{ megabytes, goroutines []float64 }
+
+func (u *usage) sample(sites [2]site) {
+	for i, site := range sites {
+		u[i].megabytes = append(u[i].megabytes, site.metric("process_resident_memory_bytes")/1e6)
+		u[i].goroutines = append(u[i].goroutines, site.metric("go_goroutines"))
+	}
+}
+
+// assertSteady compares the last third of the samples with those before. Goroutines are compared at their fewest,
+// since each running request has some.
+func (u *usage) assertSteady(t *testing.T) {
+	for _, server := range u {
+		last := len(server.megabytes) * 2 / 3
+		assert.Less(t, slices.Max(server.megabytes[last:]), slices.Max(server.megabytes[:last])*1.1+15, "memory grows: %.0f", server.megabytes)
+		assert.Less(t, slices.Min(server.goroutines[last:]), slices.Min(server.goroutines[:last])+40, "goroutines leak: %.0f", server.goroutines)
 	}
 }
 
@@ -121,6 +155,7 @@ func (s *soak) changeRules(policy string) {
 }
 
 func TestSoak(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	cluster := pgtest.Cluster(t, nil)
 	db := prepared(t, cluster.Database(t))
@@ -144,19 +179,25 @@ func TestSoak(t *testing.T) {
 		load.Go(func() { s.work(w) })
 	}
 	load.Go(func() { s.changeRules(policy) })
-	var memory []float64
-	for period := min(*soakFor/3, 30*time.Second); time.Duration(len(memory))*period < *soakFor-period/2 && !t.Failed(); {
-		if len(memory)%2 == 1 {
+	const samplesPerPeriod = 20
+	var used usage
+	period, periods := min(*soakFor/3, 30*time.Second), 0
+	for ; time.Duration(periods)*period < *soakFor-period/2 && !t.Failed(); periods++ {
+		if periods%2 == 1 {
 			cluster.Kill(t)
 		}
-		if memory != nil {
+		if periods > 0 {
 			cluster.Restart(t)
 		}
-		time.Sleep(period)
-		memory = append(memory, max(s.sites[0].metric("process_resident_memory_bytes"), s.sites[1].metric("process_resident_memory_bytes"))/1e6)
+		start := time.Now()
+		for n := range time.Duration(samplesPerPeriod) {
+			time.Sleep(time.Until(start.Add(period * (n + 1) / samplesPerPeriod)))
+			used.sample(s.sites)
+		}
 	}
 	stop()
 	load.Wait()
+	assert.Positive(t, s.sqlReads.Load(), "no SQL login was answered under load")
 
 	owner, batches := harness.Dial(t, db.URL), 0
 	require.JSONEq(t, `[]`, owner.Rows("SELECT text FROM notes WHERE text IS NOT NULL GROUP BY text HAVING count(*) <> 3"), "batches that are not whole")
@@ -167,12 +208,13 @@ func TestSoak(t *testing.T) {
 			FROM notes WHERE owner = $2`, w.batches, w.ID).Scan(&lost, &counter))
 		assert.Zero(t, lost)
 		assert.GreaterOrEqual(t, counter, w.counter)
+		assert.True(t, s.readInSQL(w), "a SQL login cannot read after the restarts")
 		batches += len(w.batches)
 	}
 	assert.Positive(t, batches)
 	assert.Positive(t, s.unavailable.Load())
-	third := len(memory) / 3
-	assert.Less(t, slices.Max(memory[2*third:]), slices.Max(memory[:2*third])*1.1+15, "memory grows")
-	t.Logf("%d answers, %d of 503, %d batches, %d rule edits, %d restarts; MB of the larger server: %.0f",
-		s.answered.Load(), s.unavailable.Load(), batches, s.ruleEdits.Load(), len(memory)-1, memory)
+	used.assertSteady(t)
+	t.Logf("%d answers, %d of 503, %d SQL reads, %d batches, %d rule edits, %d restarts; at most %.0f and %.0f MB",
+		s.answered.Load(), s.unavailable.Load(), s.sqlReads.Load(), batches, s.ruleEdits.Load(), periods-1,
+		slices.Max(used[0].megabytes), slices.Max(used[1].megabytes))
 }
