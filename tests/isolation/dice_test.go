@@ -13,9 +13,9 @@ const maxOptions = 5
 type dice struct {
 	*rand.Rand
 	seed uint64
-	// parts has the option that was drawn for each part of the schema, and unseen those that no seed has drawn yet.
-	parts  map[string]string
-	unseen map[string]bool
+	// parts has the option that was drawn for each part of the schema.
+	parts map[string]string
+	tally *tally
 }
 
 // part draws one of n options for a part of the schema. Seeds 0 to n-1 get them all, in an order that differs from
@@ -24,12 +24,7 @@ func (d *dice) part(name string, options ...string) string {
 	hash, n := fnv.New64(), uint64(len(options))
 	hash.Write([]byte(name))
 	drawn := options[rand.New(rand.NewPCG(d.seed/n, hash.Sum64())).Perm(len(options))[d.seed%n]]
-	for _, option := range options {
-		_, known := d.unseen[name+": "+option]
-		if !known || option == drawn {
-			d.unseen[name+": "+option] = option != drawn
-		}
-	}
+	d.tally.drew(name, drawn, options)
 	d.parts[name] = drawn
 	return drawn
 }

@@ -12,10 +12,12 @@ import (
 	"flag"
 	"fmt"
 	"math/rand/v2"
+	"sync/atomic"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
 
+	"github.com/daas-project/daas/internal/postgres/pgtest"
 	"github.com/daas-project/daas/tests/internal/harness"
 )
 
@@ -30,43 +32,45 @@ var (
 const stepsPerTenant = 40
 
 func TestTenantsDoNotInterfere(t *testing.T) {
-	counts, unseen := &tally{kinds: map[string]*share{}, limits: map[string]int{}}, map[string]bool{}
+	pgtest.Slow(t)
+	counts := &tally{kinds: map[string]*share{}, limits: map[string]int{}, unseen: map[string]bool{}}
 	draw := func(t *testing.T, seed uint64) *world {
-		d := &dice{Rand: rand.New(rand.NewPCG(seed, 0)), seed: seed, parts: map[string]string{}, unseen: unseen}
-		s := drawSchema(d)
-		return &world{schema: s, roles: drawRoles(s), t: t, tally: counts}
+		s := drawSchema(&dice{Rand: rand.New(rand.NewPCG(seed, 0)), seed: seed, parts: map[string]string{}, tally: counts})
+		return &world{schema: s, roles: drawRoles(s), t: t}
 	}
-	var ran uint64
+	var ran atomic.Uint64
+	// This runs when all seeds have ended.
+	t.Cleanup(func() {
+		counts.log(t)
+		if t.Failed() || *firstSeed != 0 || *seeds < maxOptions || ran.Load() < *seeds {
+			return
+		}
+		counts.requireEffects(t)
+		for option, missed := range counts.unseen {
+			assert.False(t, missed, "no seed drew %s", option)
+		}
+	})
 	for seed := *firstSeed; seed < *firstSeed+*seeds; seed++ {
-		var found *difference
 		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
-			ran++
+			t.Parallel()
+			ran.Add(1)
 			w := draw(t, seed)
 			defer func() {
 				if t.Failed() {
 					t.Log(w.describe())
 				}
 			}()
-			found = w.check()
-			if found != nil {
-				w.fail("the other tenant's steps changed an outcome\n%s", found)
+			found := w.check()
+			if found == nil {
+				return
 			}
-		})
-		if found != nil {
-			t.Run(fmt.Sprint("seed ", seed, " step by step"), func(t *testing.T) {
-				w := draw(t, seed)
-				w.suspect = found
-				w.check()
+			t.Run("step by step", func(t *testing.T) {
+				again := draw(t, seed)
+				again.suspect = found
+				again.check()
 			})
-		}
-	}
-	counts.log(t)
-	if t.Failed() || *firstSeed != 0 || *seeds < maxOptions || ran < *seeds {
-		return
-	}
-	counts.requireEffects(t)
-	for option, missed := range unseen {
-		assert.False(t, missed, "no seed drew %s", option)
+			w.fail("the other tenant's steps changed an outcome\n%s", found)
+		})
 	}
 }
 

@@ -187,7 +187,7 @@ func (w *world) compare(probes []*operation, before, after observation) *differe
 		if limit == "" {
 			return &difference{o, i, was, is}
 		}
-		w.tally.limits[limit]++
+		w.tally.allowedBy(limit)
 	}
 	return nil
 }

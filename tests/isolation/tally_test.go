@@ -3,6 +3,7 @@ package isolation_test
 import (
 	"maps"
 	"slices"
+	"sync"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -10,14 +11,36 @@ import (
 
 // tally counts over all seeds, to show that the properties do not hold merely because all is refused or empty.
 type tally struct {
+	mutex  sync.Mutex
 	kinds  map[string]*share
 	limits map[string]int
+	// unseen is true for the options that no seed has drawn yet.
+	unseen map[string]bool
+}
+
+func (t *tally) drew(part, drawn string, options []string) {
+	t.mutex.Lock()
+	defer t.mutex.Unlock()
+	for _, option := range options {
+		_, known := t.unseen[part+": "+option]
+		if !known || option == drawn {
+			t.unseen[part+": "+option] = option != drawn
+		}
+	}
+}
+
+func (t *tally) allowedBy(limit string) {
+	t.mutex.Lock()
+	defer t.mutex.Unlock()
+	t.limits[limit]++
 }
 
 // share is how many operations there were, and how many returned or wrote a row.
 type share struct{ all, effective int }
 
 func (t *tally) add(kind string, effective bool) {
+	t.mutex.Lock()
+	defer t.mutex.Unlock()
 	if t.kinds[kind] == nil {
 		t.kinds[kind] = &share{}
 	}

@@ -17,7 +17,6 @@ type world struct {
 	*schema
 	t     *testing.T
 	app   *harness.App
-	tally *tally
 	roles []object
 
 	accounts []*account

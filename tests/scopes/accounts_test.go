@@ -8,6 +8,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/daas-project/daas/internal/postgres/pgtest"
 	"github.com/daas-project/daas/tests/internal/harness"
 )
 
@@ -27,6 +28,7 @@ func (f *firm) hire(manager *harness.Client, name string) *harness.Client {
 }
 
 func TestAManagerTakesOverNoOutsider(t *testing.T) {
+	pgtest.Slow(t)
 	f := startFirm(t)
 	role, empty := f.managerRole(), f.Role("Empty")
 	ofA, ofB := f.holder(role, f.a), f.holder(role, f.b)
@@ -54,6 +56,7 @@ func TestAManagerTakesOverNoOutsider(t *testing.T) {
 }
 
 func TestACredentialThatOneScopeSetOpensNoOther(t *testing.T) {
+	pgtest.Slow(t)
 	f := startFirm(t)
 	manager := f.holder(f.managerRole(), f.a)
 	f.grant(`{"collection":"daas_users","action":"update","permissions":{"id":"$CURRENT_USER"}}`)
@@ -118,6 +121,7 @@ func sorted[T fmt.Stringer](values []T) string {
 }
 
 func TestGrantableRoles(t *testing.T) {
+	pgtest.Slow(t)
 	f := startFirm(t)
 	role := f.managerRole()
 	manager := f.holder(role, f.a)
@@ -157,6 +161,7 @@ func TestGrantableRoles(t *testing.T) {
 }
 
 func TestADelegateKeepsToItsScope(t *testing.T) {
+	pgtest.Slow(t)
 	f := startFirm(t)
 	f.grant(read("daas_activity", "null"))
 	service := f.holder(f.Role("Service", f.Admin.Post("/policies", `{"name":"Delegate","delegate_access":true}`).ID()), f.a)

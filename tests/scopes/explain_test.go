@@ -6,6 +6,7 @@ import (
 	"github.com/stretchr/testify/require"
 	"github.com/tidwall/gjson"
 
+	"github.com/daas-project/daas/internal/postgres/pgtest"
 	"github.com/daas-project/daas/tests/internal/harness"
 )
 
@@ -30,6 +31,7 @@ func readers(admin *harness.Client, question string) (scope string, scopeOf map[
 }
 
 func TestExplainAndWhoUseTheScopeOfTheItem(t *testing.T) {
+	pgtest.Slow(t)
 	f := startFirm(t)
 	ada, bob := f.holder(f.member, f.a), f.holder(f.member, f.b)
 	// With no role, cy can enter no scope, and reads every project by naming none.
@@ -77,6 +79,7 @@ func TestExplainAndWhoUseTheScopeOfTheItem(t *testing.T) {
 }
 
 func TestExplainAndWhoFollowMembership(t *testing.T) {
+	pgtest.Slow(t)
 	f := startFirm(t)
 	f.Admin.Post("/scope/collection-config", `{"collection":"daas_users","by_membership":true}`).OK()
 	people := f.Role("People", f.Policy("People", `{"collection":"daas_users","action":"read"}`, `{"collection":"daas_users","action":"delete"}`))
@@ -117,6 +120,7 @@ func TestExplainAndWhoFollowMembership(t *testing.T) {
 }
 
 func TestExplainGivesTheReasonsOfJunctionsAndClosedViews(t *testing.T) {
+	pgtest.Slow(t)
 	f := startFirm(t)
 	f.SQL(`CREATE TABLE links (id int PRIMARY KEY, project int REFERENCES projects, task int REFERENCES tasks);
 		INSERT INTO links VALUES (1, 2, 2);

@@ -19,6 +19,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/daas-project/daas/internal/postgres/pgtest"
 	"github.com/daas-project/daas/server"
 	"github.com/daas-project/daas/tests/internal/harness"
 )
@@ -43,6 +44,7 @@ func linkTo(c *harness.Client, file string) string {
 }
 
 func TestFileLinks(t *testing.T) {
+	pgtest.Slow(t)
 	f := startFirm(t)
 	f.Admin.Post("/fields/daas_files", `{"field":"resource_uri","type":"text"}`).OK()
 	f.Admin.Post("/scope/collection-config", `{"collection":"daas_files","field_name":"resource_uri"}`).OK()

@@ -5,6 +5,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/daas-project/daas/internal/postgres/pgtest"
 	"github.com/daas-project/daas/tests/internal/harness"
 )
 
@@ -14,10 +15,9 @@ func startSite(t *testing.T, mode string) (f *firm, editor string) {
 	f = startFirm(t)
 	f.SQL(`CREATE TABLE pages (id serial PRIMARY KEY, slug text, title text, parent int REFERENCES pages, resource_uri text, UNIQUE (resource_uri, slug));
 		CREATE TABLE blocks (id serial PRIMARY KEY, name text, page int REFERENCES pages, resource_uri text)`)
-	f.Sync()
-	for _, collection := range []string{"pages", "blocks"} {
-		f.Admin.Post("/scope/collection-config", map[string]string{"collection": collection, "field_name": "resource_uri", "inheritance_mode": mode}).OK()
-	}
+	f.Admin.Post("/scope/collection-config", []map[string]string{
+		{"collection": "pages", "inheritance_mode": mode}, {"collection": "blocks", "inheritance_mode": mode},
+	}).OK()
 	for _, scope := range []string{f.a, f.a1, f.b} {
 		in(f.Admin, scope).Post("/items/pages", `{"slug":"home","title":"old"}`).OK()
 	}
@@ -32,6 +32,8 @@ func requireImport(c *harness.Client, path, file, createdUpdatedSkipped string) 
 }
 
 func TestImportFindsAnItemByAFieldThatIsUniqueInItsScope(t *testing.T) {
+	pgtest.Slow(t)
+	t.Parallel()
 	const upsert = "pages?onDuplicate=update"
 	for _, mode := range []string{"exact", "down"} {
 		t.Run(mode, func(t *testing.T) {
@@ -67,6 +69,7 @@ func TestImportFindsAnItemByAFieldThatIsUniqueInItsScope(t *testing.T) {
 }
 
 func TestImportByASlugNeedsNoAccessToTheScopeField(t *testing.T) {
+	pgtest.Slow(t)
 	f, _ := startSite(t, "exact")
 	ada := f.holder(f.Role("Titles", f.Policy("Titles",
 		`{"collection":"pages","action":"read","fields":["slug"]}`, `{"collection":"pages","action":"update","fields":["title"]}`)), f.a)
@@ -75,6 +78,7 @@ func TestImportByASlugNeedsNoAccessToTheScopeField(t *testing.T) {
 }
 
 func TestImportFindsARelatedItemWithinTheScope(t *testing.T) {
+	pgtest.Slow(t)
 	f, editor := startSite(t, "down")
 	ada, bob := f.holder(editor, f.a), f.holder(editor, f.b)
 

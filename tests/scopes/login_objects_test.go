@@ -5,6 +5,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/daas-project/daas/internal/postgres/pgtest"
 	"github.com/daas-project/daas/tests/internal/harness"
 )
 
@@ -21,6 +22,7 @@ func roleExists(app *harness.App, login *harness.Login) bool {
 }
 
 func TestWhatALoginOwnsIsRemovedWithIt(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	app := harness.Start(t, "CREATE TABLE scans (id serial PRIMARY KEY, content oid)")
 	ada, bob := app.User("ada"), app.User("bob", app.Policy("Scans", `{"collection":"scans","action":"create"}`))
@@ -45,6 +47,7 @@ func TestWhatALoginOwnsIsRemovedWithIt(t *testing.T) {
 }
 
 func TestCheckNamesTheRoleOfARemovedLoginThatStays(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	app := harness.Start(t, "CREATE SCHEMA scratch; GRANT USAGE, CREATE ON SCHEMA scratch TO PUBLIC")
 	superuser := harness.Connect(t, app.DB.SuperuserURL)

@@ -33,22 +33,37 @@ func everything(collections ...string) (permissions []string) {
 	return permissions
 }
 
+// firmSQL is run before the server starts, so that one sync serves for all of it.
+const firmSQL = `
+	CREATE TABLE projects (id serial PRIMARY KEY, name text, resource_uri text);
+	CREATE TABLE tasks (id serial PRIMARY KEY, name text, project int REFERENCES projects, tenant text);
+	INSERT INTO daas.relations VALUES ('tasks', 'project', '{"one_field": "tasks"}');
+	INSERT INTO daas_scope_types (name) VALUES ('Unit');
+	INSERT INTO daas_scope_items (name, scope_type_id) SELECT unnest('{a,b}'::text[]), id FROM daas_scope_types;
+	INSERT INTO daas_scope_items (name, scope_type_id, parent_uri)
+	SELECT unnest('{a1,a2}'::text[]), scope_type_id, uri_path FROM daas_scope_items WHERE name = 'a';
+	INSERT INTO daas_scope_collection_config (collection, field_name, inheritance_mode)
+	VALUES ('projects', 'resource_uri', 'down'), ('tasks', 'tenant', 'exact');
+	INSERT INTO daas_policies (name) VALUES ('Member');
+	INSERT INTO daas_permissions (policy, collection, action)
+	SELECT id, collection, action
+	FROM daas_policies, unnest('{projects,tasks}'::text[]) collection, unnest('{create,read,update,delete,share}'::text[]) action
+	WHERE name = 'Member';
+	INSERT INTO daas_roles (name) VALUES ('Member');
+	INSERT INTO daas_access (role, policy) SELECT r.id, p.id FROM daas_roles r JOIN daas_policies p USING (name) WHERE name = 'Member'`
+
 func startFirm(t *testing.T) *firm {
 	t.Parallel()
-	f := &firm{App: harness.Start(t, `
-		CREATE TABLE projects (id serial PRIMARY KEY, name text, resource_uri text);
-		CREATE TABLE tasks (id serial PRIMARY KEY, name text, project int REFERENCES projects, tenant text)`)}
-	f.kind = f.Admin.Post("/scope/types", `{"name":"Unit"}`).ID()
-	f.a, f.b = f.node("a", nil), f.node("b", nil)
-	f.a1, f.a2 = f.node("a1", f.a), f.node("a2", f.a)
-	f.Admin.Patch("/relations/tasks/project", `{"meta":{"one_field":"tasks"}}`).OK()
-	f.Admin.Post("/scope/collection-config", `[{"collection":"projects","field_name":"resource_uri","inheritance_mode":"down"},
-		{"collection":"tasks","field_name":"tenant"}]`).OK()
+	f := &firm{App: harness.Start(t, firmSQL)}
+	var paths []string
+	require.NoError(t, f.Owner.QueryRow(t.Context(), `
+		SELECT t.id::text, r.id::text, ARRAY(SELECT uri_path FROM daas_scope_items ORDER BY name)
+		FROM daas_scope_types t, daas_roles r WHERE r.name = 'Member'`).Scan(&f.kind, &f.member, &paths))
+	f.a, f.a1, f.a2, f.b = paths[0], paths[1], paths[2], paths[3]
 	for i, scope := range []string{f.a, f.a1, f.a2, f.b, ""} {
 		name := []string{"a", "a1", "a2", "b", "root"}[i]
 		in(f.Admin, scope).Post("/items/projects", map[string]any{"name": name, "tasks": []any{map[string]string{"name": name}}}).OK()
 	}
-	f.member = f.Role("Member", f.Policy("Member", everything("projects", "tasks")...))
 	return f
 }
 
@@ -95,9 +110,11 @@ func (f *firm) grant(permissions ...string) {
 // scope scopes collections by their field resource_uri.
 func (f *firm) scope(collections ...string) {
 	f.T.Helper()
+	var configs []map[string]string
 	for _, collection := range collections {
-		f.Admin.Post("/scope/collection-config", map[string]string{"collection": collection}).OK()
+		configs = append(configs, map[string]string{"collection": collection})
 	}
+	f.Admin.Post("/scope/collection-config", configs).OK()
 }
 
 // finding returns the first finding of `daas check` of a kind about a collection.

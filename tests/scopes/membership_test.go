@@ -7,6 +7,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/daas-project/daas/internal/postgres/pgtest"
 	"github.com/daas-project/daas/tests/internal/harness"
 )
 
@@ -26,6 +27,7 @@ func requireUsers(c *harness.Client, login *harness.Login, names string) {
 }
 
 func TestUsersBelongToScopesByMembership(t *testing.T) {
+	pgtest.Slow(t)
 	f := startFirm(t)
 	f.SQL("ALTER TABLE tasks ADD assignee uuid REFERENCES daas_users")
 	role := f.managerRole()
@@ -88,6 +90,8 @@ func TestUsersBelongToScopesByMembership(t *testing.T) {
 }
 
 func TestAnyoneWhoMayWorkInAScopeCanBeNamedThere(t *testing.T) {
+	pgtest.Slow(t)
+	t.Parallel()
 	for _, config := range []string{byMembership, `{"collection":"daas_users"}`} {
 		t.Run(config, func(t *testing.T) {
 			f := startFirm(t)
@@ -119,6 +123,7 @@ func TestAnyoneWhoMayWorkInAScopeCanBeNamedThere(t *testing.T) {
 }
 
 func TestARoleIsGivenInTheScopeThatWasAskedFor(t *testing.T) {
+	pgtest.Slow(t)
 	f := startFirm(t)
 	role := f.managerRole()
 	manager, staff, ann := f.holder(role, f.a), f.holder(role, ""), f.holder(f.Role("Empty"), f.a)
@@ -147,6 +152,7 @@ func TestARoleIsGivenInTheScopeThatWasAskedFor(t *testing.T) {
 }
 
 func TestARoleForSomeScopesIsNotGivenInAll(t *testing.T) {
+	pgtest.Slow(t)
 	f := startFirm(t)
 	allow := func(pattern string) {
 		f.Admin.Patch("/roles/"+f.member, map[string]any{"scope_config": map[string]any{"allowed_scopes": []string{pattern}}}).OK()
@@ -161,6 +167,7 @@ func TestARoleForSomeScopesIsNotGivenInAll(t *testing.T) {
 }
 
 func TestWhatIsHeldWithNoScopeIsNamed(t *testing.T) {
+	pgtest.Slow(t)
 	f := startFirm(t)
 	ann := f.holder(f.member, f.a)
 	require.False(t, f.finding("held_everywhere", "projects").Exists())
@@ -187,12 +194,14 @@ func TestWhatIsHeldWithNoScopeIsNamed(t *testing.T) {
 }
 
 func TestAllowedScopesMeanNothingUntilThereIsAScope(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	app := harness.Start(t, "")
 	app.UserWith(map[string]any{"role": app.Admin.Post("/roles", `{"name":"Local","scope_config":{"allowed_scopes":["^/x"]}}`).ID()})
 }
 
 func TestATenantsUsersAndTheirLogAreFoundWithoutReadingAllAccounts(t *testing.T) {
+	pgtest.Slow(t)
 	f := startFirm(t)
 	f.Admin.Post("/scope/collection-config", byMembership).OK()
 	f.grant(read("daas_users", "null"), read("daas_activity", "null"))

@@ -6,10 +6,12 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/daas-project/daas/internal/postgres/pgtest"
 	"github.com/daas-project/daas/tests/internal/harness"
 )
 
 func TestRelatedRowsMoveTogetherOrNotAtAll(t *testing.T) {
+	pgtest.Slow(t)
 	f := startFirm(t)
 	login := pinned(f.holder(adminRole, ""))
 	require.Contains(t, f.Admin.Patch("/items/projects/1", map[string]string{"resource_uri": f.b}).Refused(409, "CONFLICT").Message(), "tasks")
@@ -47,6 +49,7 @@ func TestRelatedRowsMoveTogetherOrNotAtAll(t *testing.T) {
 }
 
 func TestWhatAnAdminNestsGetsTheScopeOfItsItem(t *testing.T) {
+	pgtest.Slow(t)
 	f := startFirm(t)
 	f.Admin.Post("/fields/projects", `{"field":"related","type":"alias","meta":{"special":["m2m"],"options":{"related_collection":"tasks"}}}`).OK()
 	f.Admin.Patch("/items/projects/4", `{"tasks":{"create":[{"name":"child"}]},"related":[{"tasks_id":{"name":"linked"}}]}`).OK()
@@ -61,6 +64,7 @@ func TestWhatAnAdminNestsGetsTheScopeOfItsItem(t *testing.T) {
 }
 
 func TestAMoveBetweenPartitionsKeepsTheScope(t *testing.T) {
+	pgtest.Slow(t)
 	f := startFirm(t)
 	f.SQL(`CREATE TABLE events (id int, year int, resource_uri text, PRIMARY KEY (id, year)) PARTITION BY LIST (year);
 		CREATE TABLE events_1 PARTITION OF events FOR VALUES IN (1); CREATE TABLE events_2 PARTITION OF events FOR VALUES IN (2)`)
@@ -76,6 +80,7 @@ func TestAMoveBetweenPartitionsKeepsTheScope(t *testing.T) {
 }
 
 func TestDroppingTheScopesColumnClosesTheTableAtOnce(t *testing.T) {
+	pgtest.Slow(t)
 	f := startFirm(t)
 	bob := f.holder(f.member, f.b)
 	pinned(bob)
@@ -103,6 +108,7 @@ func TestDroppingTheScopesColumnClosesTheTableAtOnce(t *testing.T) {
 }
 
 func TestTheScopeFollowsATableThatIsRenamed(t *testing.T) {
+	pgtest.Slow(t)
 	f := startFirm(t)
 	bob := f.holder(f.member, f.b)
 	login := pinned(bob)
@@ -124,6 +130,7 @@ func TestTheScopeFollowsATableThatIsRenamed(t *testing.T) {
 }
 
 func TestScopingCountsTheItemsThatItHides(t *testing.T) {
+	pgtest.Slow(t)
 	f := startFirm(t)
 	f.SQL("CREATE TABLE notes (id int PRIMARY KEY, resource_uri text); INSERT INTO notes VALUES (1, NULL), (2, NULL), (3, 'acme'), (4, '" + f.a + "')")
 	require.EqualValues(t, 3, f.Admin.Post("/scope/collection-config", `{"collection":"notes"}`).OK().At("data.items_without_scope").Int())

@@ -9,6 +9,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/daas-project/daas/internal/postgres/pgtest"
 	"github.com/daas-project/daas/tests/internal/harness"
 )
 
@@ -112,6 +113,7 @@ func TestTheParameterNamesTheScope(t *testing.T) {
 }
 
 func TestWithoutScopesTheParameterIsIgnored(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	app := harness.Start(t, "CREATE TABLE notes (id int PRIMARY KEY)")
 	for _, path := range []string{"/items/notes", "/users/me", "/health"} {
@@ -123,6 +125,7 @@ func TestWithoutScopesTheParameterIsIgnored(t *testing.T) {
 }
 
 func TestImportAndExportTakeAScope(t *testing.T) {
+	pgtest.Slow(t)
 	f := startFirm(t)
 	member := f.UserWith(map[string]any{"email": "ann@example.com", "roles": []any{assignment("", f.member, f.b)}})
 	file := filepath.Join(t.TempDir(), "tasks.csv")

@@ -6,6 +6,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/daas-project/daas/internal/postgres/pgtest"
 	"github.com/daas-project/daas/tests/internal/harness"
 )
 
@@ -62,6 +63,7 @@ func TestARuleFollowsRelationsOnlyWithinTheScope(t *testing.T) {
 }
 
 func TestAValidationTellsNothingOfAnotherScope(t *testing.T) {
+	pgtest.Slow(t)
 	f := startFirm(t)
 	in(f.Admin, f.b).Post("/items/projects", `{"id":10,"name":"open"}`).OK()
 	in(f.Admin, f.a).Post("/items/projects", `{"id":11,"name":"open"}`).OK()
@@ -89,6 +91,7 @@ func TestAValidationTellsNothingOfAnotherScope(t *testing.T) {
 }
 
 func TestTheCurrentScopeIsAVariable(t *testing.T) {
+	pgtest.Slow(t)
 	f := startFirm(t)
 	role := f.Role("Here", f.Policy("Here", read("projects", `{"resource_uri":"$CURRENT_SCOPE"}`), read("tasks", `{"name":"$CURRENT_SCOPE.name"}`),
 		`{"collection":"tasks","action":"create","fields":[],"presets":{"name":"$CURRENT_SCOPE.name"}}`,
@@ -109,6 +112,7 @@ func TestTheCurrentScopeIsAVariable(t *testing.T) {
 }
 
 func TestAJunctionKeepsToTheScope(t *testing.T) {
+	pgtest.Slow(t)
 	f := startFirm(t)
 	f.SQL(`CREATE TABLE labels (id int PRIMARY KEY, name text); INSERT INTO labels VALUES (1, 'red');
 		CREATE TABLE by_hand (id serial PRIMARY KEY, tasks_id int REFERENCES tasks ON DELETE CASCADE, labels_id int REFERENCES labels ON DELETE CASCADE);
@@ -162,6 +166,7 @@ func TestAJunctionKeepsToTheScope(t *testing.T) {
 }
 
 func TestEveryForeignKeyKeepsToTheScope(t *testing.T) {
+	pgtest.Slow(t)
 	f := startFirm(t)
 	f.SQL(`CREATE TABLE anything (id int PRIMARY KEY); INSERT INTO anything SELECT generate_series(1, 999);
 		CREATE TABLE twice (project int CONSTRAINT a REFERENCES anything CONSTRAINT b REFERENCES projects, resource_uri text);
@@ -202,6 +207,7 @@ func TestEveryForeignKeyKeepsToTheScope(t *testing.T) {
 }
 
 func TestAForeignKeysActionChangesNoOtherScope(t *testing.T) {
+	pgtest.Slow(t)
 	f := startFirm(t)
 	f.SQL(`CREATE TABLE regions (id int PRIMARY KEY); INSERT INTO regions VALUES (1), (2);
 		CREATE TABLE cities (id int PRIMARY KEY, region int REFERENCES regions ON DELETE CASCADE); INSERT INTO cities VALUES (1, 1), (2, 2);

@@ -10,6 +10,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/daas-project/daas/internal/postgres/pgtest"
 	"github.com/daas-project/daas/tests/internal/harness"
 )
 
@@ -61,6 +62,7 @@ func TestEachScopeSeesItsOwnRows(t *testing.T) {
 }
 
 func TestNothingALoginSetsChangesItsScope(t *testing.T) {
+	pgtest.Slow(t)
 	f := startFirm(t)
 	ann := f.holder(f.member, f.a1)
 	f.Admin.Post("/items/daas_user_roles", assignment(ann.ID, f.member, f.b)).OK()
@@ -68,12 +70,15 @@ func TestNothingALoginSetsChangesItsScope(t *testing.T) {
 	login.Must("SET daas.scope = '" + f.b + "'")
 	var roles []string
 	require.NoError(t, login.Conn.QueryRow(t.Context(), "SELECT ARRAY(SELECT rolname::text FROM pg_roles WHERE starts_with(rolname, 'daas_'))").Scan(&roles))
+	var answers []string
 	for _, role := range roles {
 		if _, err := login.Exec("SET ROLE " + role); err == nil {
 			rows, _ := login.Query("SELECT name FROM public.projects")
 			require.Contains(t, []string{"", `[{"name":"a1"}]`}, rows, role)
+			answers = append(answers, rows)
 		}
 	}
+	require.Contains(t, answers, `[{"name":"a1"}]`, "no role could read anything")
 
 	// A new password keeps the scope. Losing the role or the scope ends the access.
 	login = ann.Login()
@@ -176,6 +181,7 @@ func TestEveryPathKeepsToTheScope(t *testing.T) {
 }
 
 func TestWhatIsHeldInAScopeChangesAtOnce(t *testing.T) {
+	pgtest.Slow(t)
 	f := startFirm(t)
 	ann := f.holder(f.Role("Nothing"), f.a)
 	reads := f.Policy("By role", `{"collection":"projects","action":"read","permissions":{"name":"$CURRENT_ROLE.name"}}`)

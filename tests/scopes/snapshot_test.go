@@ -8,6 +8,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/daas-project/daas/internal/postgres/pgtest"
 	"github.com/daas-project/daas/tests/internal/harness"
 )
 
@@ -38,6 +39,7 @@ func requireRoundTrip(app *harness.App) *harness.App {
 }
 
 func TestSnapshotCarriesMembershipAndGrantableRoles(t *testing.T) {
+	pgtest.Slow(t)
 	f := startFirm(t)
 	require.NotContains(t, takeSnapshot(f.App), "grantable_roles")
 	require.NotContains(t, takeSnapshot(f.App), "by_membership")
@@ -65,6 +67,7 @@ func TestSnapshotCarriesMembershipAndGrantableRoles(t *testing.T) {
 }
 
 func TestAFileNeedNotListTheScopeFieldOfASystemCollection(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	app := harness.Start(t, "")
 	text := strings.Replace(takeSnapshot(app), "\nrelations:", `
@@ -85,6 +88,7 @@ relations:`, 1)
 }
 
 func TestSnapshotKeepsJunctionsAndViewsWithinTheScope(t *testing.T) {
+	pgtest.Slow(t)
 	f := startFirm(t)
 	f.Admin.Post("/fields/tasks", `{"field":"helps","type":"alias","meta":{"special":["m2m"],"options":{"related_collection":"projects"}}}`).OK()
 	junction := f.Admin.Get(`/relations`).OK().At(`data.#(meta.one_field=="helps").collection`).Str

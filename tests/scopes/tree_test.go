@@ -9,10 +9,12 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/daas-project/daas/internal/postgres/pgtest"
 	"github.com/daas-project/daas/tests/internal/harness"
 )
 
 func TestTheHeaderIsIgnoredWhileThereAreNoScopes(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	app := harness.Start(t, "CREATE TABLE notes (id int PRIMARY KEY)")
 	asking := in(app.Admin, "/any:thing")
@@ -71,6 +73,7 @@ func TestTheTree(t *testing.T) {
 }
 
 func TestASettingThatIsNotUnderstoodGrantsNothing(t *testing.T) {
+	pgtest.Slow(t)
 	f := startFirm(t)
 	f.SQL("CREATE TABLE plain (id int PRIMARY KEY)")
 	for body, cause := range map[string]string{
@@ -95,6 +98,7 @@ func TestASettingThatIsNotUnderstoodGrantsNothing(t *testing.T) {
 }
 
 func TestTheToolsKnowScopes(t *testing.T) {
+	pgtest.Slow(t)
 	f := startFirm(t)
 	ann := in(f.holder(f.member, f.a), "")
 	verdict := func(scope, item string) string {

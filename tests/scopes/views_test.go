@@ -7,10 +7,12 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/daas-project/daas/internal/postgres/pgtest"
 	"github.com/daas-project/daas/tests/internal/harness"
 )
 
 func TestWhatReachesAScopedTableIsClosedUntilItIsScoped(t *testing.T) {
+	pgtest.Slow(t)
 	f := startFirm(t)
 	f.SQL(`CREATE VIEW plain AS TABLE projects;
 		CREATE MATERIALIZED VIEW stored AS TABLE projects;
@@ -75,6 +77,7 @@ func TestWhatReachesAScopedTableIsClosedUntilItIsScoped(t *testing.T) {
 }
 
 func TestTablesThatShareRowsAreScopedByOneField(t *testing.T) {
+	pgtest.Slow(t)
 	f := startFirm(t)
 	f.SQL("CREATE TABLE heir (other text, PRIMARY KEY (id)) INHERITS (projects)")
 	f.Admin.Post("/scope/collection-config", `{"collection":"heir","field_name":"other"}`).OK()
@@ -86,6 +89,7 @@ func TestTablesThatShareRowsAreScopedByOneField(t *testing.T) {
 }
 
 func TestAWriteToAScopedViewStaysInTheScope(t *testing.T) {
+	pgtest.Slow(t)
 	f := startFirm(t)
 	f.SQL(fmt.Sprintf(`CREATE TABLE tenants (id int PRIMARY KEY, path text); INSERT INTO tenants VALUES (1, '%s'), (2, '%s');
 		CREATE TABLE stock (tenant int, id int, name text, PRIMARY KEY (tenant, id)); INSERT INTO stock VALUES (1, 1, 'a'), (2, 1, 'b');
@@ -119,6 +123,7 @@ func TestAWriteToAScopedViewStaysInTheScope(t *testing.T) {
 }
 
 func TestAWriteToAViewReturnsNoMaskedField(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	app := harness.Start(t, `CREATE TABLE staff (id int PRIMARY KEY, name text, owner uuid, pay int DEFAULT 500);
 		CREATE VIEW payroll AS TABLE staff`)
@@ -140,6 +145,7 @@ func TestAWriteToAViewReturnsNoMaskedField(t *testing.T) {
 }
 
 func TestTheViewOfFieldsHidesWhatItsTableHides(t *testing.T) {
+	pgtest.Slow(t)
 	f := startFirm(t)
 	f.SQL(`CREATE TABLE notes (id int PRIMARY KEY, name text, secret bool); INSERT INTO notes VALUES (1, 'open', false), (2, 'hidden', true);
 		CREATE POLICY no_secrets ON notes AS RESTRICTIVE USING (NOT secret)`)
@@ -162,6 +168,7 @@ func TestTheViewOfFieldsHidesWhatItsTableHides(t *testing.T) {
 }
 
 func TestAWriteToAViewThatReadsAsTheCallerTellsNoMore(t *testing.T) {
+	pgtest.Slow(t)
 	f := startFirm(t)
 	f.SQL(`CREATE VIEW fair WITH (security_invoker) AS SELECT id, name, (SELECT string_agg(name, ',') FROM tasks) AS names FROM tasks;
 		CREATE FUNCTION names() RETURNS text LANGUAGE sql AS $$ SELECT string_agg(name, ',') FROM public.tasks $$;
