@@ -13,6 +13,7 @@ import (
 	"github.com/stretchr/testify/require"
 	"golang.org/x/crypto/bcrypt"
 
+	"github.com/daas-project/daas/internal/postgres/pgtest"
 	"github.com/daas-project/daas/server"
 	"github.com/daas-project/daas/tests/internal/harness"
 )
@@ -151,6 +152,7 @@ func TestLogins(t *testing.T) {
 }
 
 func TestThrottleAndReset(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	strict := func(c *server.Config) { c.SignIn.LoginAttempts, c.SignIn.LoginAddressAttempts = 2, 3 }
 	direct := harness.Start(t, "", strict)

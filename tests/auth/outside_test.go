@@ -11,6 +11,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/daas-project/daas/internal/postgres/pgtest"
 	"github.com/daas-project/daas/server"
 	"github.com/daas-project/daas/tests/internal/harness"
 )
@@ -67,6 +68,7 @@ func (b *browser) wasRefused(reason string) {
 }
 
 func TestSigningInAtAProvider(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	provider := harness.NewProvider(t)
 	app := harness.Start(t, "", provider.Configure)

@@ -15,6 +15,7 @@ import (
 )
 
 func TestTheExampleOfTheManual(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	pgtest.Tool(t, "curl")
 	app := harness.Start(t, "")

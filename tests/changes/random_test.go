@@ -18,6 +18,7 @@ import (
 	"github.com/tidwall/gjson"
 	"golang.org/x/sync/errgroup"
 
+	"github.com/daas-project/daas/internal/postgres/pgtest"
 	"github.com/daas-project/daas/tests/internal/harness"
 )
 
@@ -155,6 +156,7 @@ func (w *writer) write(ctx context.Context) (err error) {
 }
 
 func TestCopiesBuiltFromEventsEndEqualToAFreshRead(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	app := harness.Start(t, randomSchema)
 	doomed := harness.Launch(t, "--database-url="+app.DB.URL).Ready(t)
@@ -217,6 +219,7 @@ func TestCopiesBuiltFromEventsEndEqualToAFreshRead(t *testing.T) {
 }
 
 func TestStreamsDoNotHoldUpAStop(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	app := harness.Start(t, notes)
 	process := harness.Launch(t, "--database-url="+app.DB.URL, "--drain-timeout=1h").Ready(t)

@@ -7,6 +7,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/daas-project/daas/internal/postgres/pgtest"
 	"github.com/daas-project/daas/server"
 	"github.com/daas-project/daas/tests/internal/harness"
 )
@@ -14,6 +15,7 @@ import (
 const notes = `CREATE TABLE notes (id int PRIMARY KEY, owner uuid, team text); CREATE TABLE others (id int PRIMARY KEY)`
 
 func TestResumingAndEnding(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	app := harness.Start(t, notes)
 	second := harness.Serve(t, app.DB, func(c *server.Config) {
@@ -145,6 +147,7 @@ func TestResumingAndEnding(t *testing.T) {
 }
 
 func TestIdleSubscribersHoldNoConnection(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	app := harness.Start(t, notes, func(c *server.Config) { c.PoolSize = 1 })
 	var streams []*harness.Stream

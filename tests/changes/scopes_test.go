@@ -3,10 +3,12 @@ package changes
 import (
 	"testing"
 
+	"github.com/daas-project/daas/internal/postgres/pgtest"
 	"github.com/daas-project/daas/tests/internal/harness"
 )
 
 func TestScopesAndFieldsPerRow(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	app := harness.Start(t, `
 		CREATE TABLE deals (id int PRIMARY KEY, tenant text, role uuid);

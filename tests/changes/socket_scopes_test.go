@@ -7,10 +7,12 @@ import (
 
 	"github.com/stretchr/testify/assert"
 
+	"github.com/daas-project/daas/internal/postgres/pgtest"
 	"github.com/daas-project/daas/tests/internal/harness"
 )
 
 func TestSocketsNameScopes(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	app := harness.Start(t, "CREATE TABLE tasks (id int PRIMARY KEY, tenant text)")
 	kind := app.Admin.Post("/scope/types", `{"name":"Unit"}`).ID()

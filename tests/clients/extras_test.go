@@ -7,6 +7,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/daas-project/daas/internal/postgres/pgtest"
 	"github.com/daas-project/daas/tests/internal/harness"
 )
 
@@ -25,6 +26,7 @@ func allow(collection, action string) string {
 }
 
 func TestListsOfTheAccessCollections(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	app := harness.Start(t, posts)
 	reading := app.Policy("Reading", allow("posts", "read"))
@@ -98,6 +100,7 @@ func TestListsOfTheAccessCollections(t *testing.T) {
 }
 
 func TestLinkingRolesAndPolicies(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	app := harness.Start(t, posts)
 	reading := app.Policy("Reading", allow("posts", "read"))

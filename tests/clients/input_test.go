@@ -8,6 +8,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/daas-project/daas/internal/postgres/pgtest"
 	"github.com/daas-project/daas/tests/internal/harness"
 )
 
@@ -64,6 +65,7 @@ func TestIdleInputIsNamed(t *testing.T) {
 }
 
 func TestCompression(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	app := harness.Start(t, `CREATE TABLE posts (id int PRIMARY KEY, text text);
 		INSERT INTO posts SELECT n, repeat(md5(n::text), 10) FROM generate_series(1, 1000) n`)

@@ -14,6 +14,7 @@ import (
 )
 
 func TestRealtimeAndMCPClients(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	node := pgtest.Tool(t, "node")
 	for _, name := range []string{"@directus/sdk", "@modelcontextprotocol/sdk", "ws"} {

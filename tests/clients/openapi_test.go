@@ -65,6 +65,7 @@ func requireDescribed(t *testing.T, user *harness.Client, calls ...string) gjson
 }
 
 func TestOpenAPI(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	harness.NodeModule(t, "@seriousme/openapi-schema-validator")
 	app := startShop(t)
@@ -96,6 +97,7 @@ func TestOpenAPI(t *testing.T) {
 }
 
 func TestTypeScriptTypes(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	typescript := harness.NodeModule(t, "typescript")
 	types, stderr, code := harness.Run(t, "types", "--database-url", startShop(t).DB.URL)

@@ -6,10 +6,12 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/daas-project/daas/internal/postgres/pgtest"
 	"github.com/daas-project/daas/tests/internal/harness"
 )
 
 func TestThePlatformsWaysOfDesigning(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	admin := harness.Start(t, "").Admin
 	admin.Post("/collections", `{"collection":"posts","fields":[
@@ -34,6 +36,7 @@ func TestThePlatformsWaysOfDesigning(t *testing.T) {
 }
 
 func TestThePlatformsWaysOfAsking(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	app := harness.Start(t, "CREATE TABLE posts (id int PRIMARY KEY, title text)")
 	admin := app.Admin

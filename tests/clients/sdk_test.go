@@ -12,6 +12,7 @@ import (
 )
 
 func TestDirectusSDK(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	node := pgtest.Tool(t, "node")
 	harness.NodeModule(t, "@directus/sdk")

@@ -26,6 +26,7 @@ INSERT INTO desk.teams VALUES ('x'), ('y');
 INSERT INTO tickets (title, team, cost) VALUES ('ours', 'x', 1), ('theirs', 'y', 2);`
 
 func TestAnApplicationWorksBesideDaaSFromPlanToUninstall(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	db := pgtest.ClusterWithTools(t, nil).Database(t)
 	migrator, migratorURL := harness.OtherRole(t, db)

@@ -12,6 +12,7 @@ import (
 )
 
 func TestScopesFieldsPerRowAndSearchAreLiftedAndUninstalled(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	db := pgtest.Database(t)
 	script(t, db.URL, notes+"ALTER TABLE notes ADD tenant varchar(900), ADD price numeric; CREATE INDEX ON notes (price)")

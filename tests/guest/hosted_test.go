@@ -87,6 +87,7 @@ DO $$ BEGIN
 END $$`
 
 func TestAPoolerThatWantsTLSAndAProjectAndAHostThatWantsClearPasswords(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	db := pgtest.Database(t)
 	script(t, db.URL, notes)
@@ -125,6 +126,7 @@ BEGIN
 END $$`
 
 func TestAStartAfterPgUpgradeGivesTheSQLToRun(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	db := pgtest.Database(t)
 	script(t, db.URL, notes)

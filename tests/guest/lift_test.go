@@ -8,10 +8,12 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/daas-project/daas/internal/postgres/pgtest"
 	"github.com/daas-project/daas/tests/internal/harness"
 )
 
 func TestLift(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	app := harness.Start(t, notes+"CREATE VIEW teams AS SELECT DISTINCT team AS id FROM notes")
 	ada := app.User("ada", app.Policy("team", `{"collection":"teams","action":"read"}`,

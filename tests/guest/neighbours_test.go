@@ -14,6 +14,7 @@ import (
 
 // Supabase's roles and default privileges, imitated.
 func TestAPublicAPIGetsNothingOnWhatDaaSMakes(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	db := pgtest.Database(t)
 	script(t, db.SuperuserURL, `CREATE ROLE anon; CREATE ROLE visitor; CREATE ROLE service_role BYPASSRLS;
@@ -66,6 +67,7 @@ func TestAPublicAPIGetsNothingOnWhatDaaSMakes(t *testing.T) {
 }
 
 func TestTheApplicationsViewsAndTriggers(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	db := pgtest.Database(t)
 	// Prisma's URL, and a publication of everything.
@@ -135,6 +137,7 @@ func TestTheApplicationsViewsAndTriggers(t *testing.T) {
 }
 
 func TestAnExtensionsOwnRelationsAndFunctions(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	db := pgtest.ClusterWithTools(t, nil).Database(t)
 	super := harness.Dial(t, db.SuperuserURL)

@@ -10,6 +10,7 @@ import (
 )
 
 func TestThePlanNamesWhatStandsInTheWay(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	db := pgtest.Database(t)
 	script(t, db.URL, notes+`GRANT SELECT (body) ON notes TO PUBLIC; CREATE TABLE daas_files ();

@@ -31,6 +31,7 @@ INSERT INTO sales.orders (seller, item, margin) VALUES (1, 1, 5), (2, 1, 6);
 INSERT INTO buying.orders VALUES (1, 1, false), (2, 2, true);`
 
 func TestFiveSchemas(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	db := pgtest.Database(t)
 	script(t, db.URL, fiveSchemas)

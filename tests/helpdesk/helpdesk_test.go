@@ -18,6 +18,7 @@ import (
 
 // The steps share one helpdesk. Those that expect only the sample data come first.
 func TestTheHelpdesk(t *testing.T) {
+	pgtest.Slow(t)
 	dataDir := filepath.Join(t.TempDir(), "data")
 	h := start(t, dataDir)
 	t.Run("each role reads its part", h.testReads)

@@ -12,6 +12,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/daas-project/daas/internal/postgres/pgtest"
 	"github.com/daas-project/daas/tests/internal/harness"
 )
 
@@ -27,6 +28,7 @@ func (s site) begin(line, rest string) net.Conn {
 }
 
 func TestAClientThatStallsHoldsNothing(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	s := start(t, "--pool-size", "1", "--client-timeout", "1s")
 	stalled := map[string]net.Conn{
@@ -55,6 +57,7 @@ func TestAClientThatStallsHoldsNothing(t *testing.T) {
 }
 
 func TestAClientThatHangsUpCancelsItsQuery(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	s := start(t, "--statement-timeout", "10m")
 	s.shut()

@@ -22,6 +22,7 @@ func (s site) awaitHealth() {
 }
 
 func TestPostgreSQLIsKilledAndRestarted(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	cluster := pgtest.Cluster(t, nil)
 	s := serve(t, prepared(t, cluster.Database(t)))
@@ -47,6 +48,7 @@ func TestPostgreSQLIsKilledAndRestarted(t *testing.T) {
 }
 
 func TestPostgreSQLFallsSilent(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	cluster := pgtest.Cluster(t, nil)
 	db, wire := prepared(t, cluster.Database(t)), harness.NewWire(t, cluster.Port())
@@ -83,6 +85,7 @@ func TestAFullPoolRefusesAndRecovers(t *testing.T) {
 }
 
 func TestAFailureInMidStreamIsNoWholeAnswer(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	s := start(t)
 	s.shut()
@@ -96,6 +99,7 @@ func TestAFailureInMidStreamIsNoWholeAnswer(t *testing.T) {
 }
 
 func TestRulesChangeBesideALongTransaction(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	s := start(t)
 	policy := ownNotes(s.App)

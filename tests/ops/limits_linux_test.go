@@ -9,6 +9,8 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 	"golang.org/x/sys/unix"
+
+	"github.com/daas-project/daas/internal/postgres/pgtest"
 )
 
 // spaces is a body without end, or a Content-Length.
@@ -18,6 +20,7 @@ func (spaces) Read(p []byte) (int, error) { return copy(p, strings.Repeat(" ", l
 
 // The limits are at their defaults, but for the three that would make the test slow.
 func TestLimitsHoldUnderACapOnMemory(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	s := start(t, "--max-file", "3000000", "--max-import", "3000000", "--statement-timeout", "3s")
 	// Past the cap the kernel refuses memory, and the server would die. Most of it is the stacks of threads.

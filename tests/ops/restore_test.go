@@ -23,6 +23,7 @@ func documentedRestore(t *testing.T) string {
 }
 
 func TestADumpIsRestoredBesideItsSourceAndIntoAnEmptyCluster(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	cluster := pgtest.ClusterWithTools(t, nil)
 	source := serve(t, prepared(t, cluster.Database(t)))

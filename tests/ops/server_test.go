@@ -18,6 +18,7 @@ func requireSound(t *testing.T, db pgtest.DB) {
 }
 
 func TestTheServerIsKilledDuringAWriteAndASync(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	s := start(t)
 	s.Admin.Post("/items/notes", `{"text": "acknowledged"}`).OK()
@@ -44,6 +45,7 @@ func TestTheServerIsKilledDuringAWriteAndASync(t *testing.T) {
 }
 
 func TestTheServerIsKilledDuringAMigrationAndTwoStartAtOnce(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	db := pgtest.Database(t)
 	// A late migration makes this table, and so waits.
@@ -64,6 +66,7 @@ func TestTheServerIsKilledDuringAMigrationAndTwoStartAtOnce(t *testing.T) {
 }
 
 func TestSIGTERMDrains(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	s := start(t)
 	open := s.shut()
@@ -80,6 +83,7 @@ func TestSIGTERMDrains(t *testing.T) {
 }
 
 func TestADatabaseOfANewerBinaryIsRefused(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	db := pgtest.Database(t)
 	_, stderr, code := harness.Run(t, "migrate", "--database-url", db.URL)

@@ -16,6 +16,7 @@ import (
 	"github.com/jackc/pgx/v5/pgconn"
 	"github.com/stretchr/testify/require"
 
+	"github.com/daas-project/daas/internal/postgres/pgtest"
 	"github.com/daas-project/daas/tests/internal/harness"
 )
 
@@ -50,10 +51,12 @@ func start(t *testing.T, more string) *harness.App {
 }
 
 func TestTheAPIASQLLoginAndTheModelAgree(t *testing.T) {
+	pgtest.Slow(t)
 	agree(t, false)
 }
 
 func TestTheyAgreeOnScopesAndFieldsPerRow(t *testing.T) {
+	pgtest.Slow(t)
 	agree(t, true)
 }
 

@@ -13,6 +13,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/daas-project/daas/internal/postgres/advisory"
+	"github.com/daas-project/daas/internal/postgres/pgtest"
 )
 
 // mark is in a field of every doc that no permission lists, in every row of a table that none names, and in
@@ -34,6 +35,7 @@ const toolkit = `
 // An unruly login tries each write in a form and a session of its choosing. It must be told nothing marked and no
 // doc that it may not read, and the docs must end as they were or as the model allows.
 func TestAnUnrulyLoginGainsNothing(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	app := start(t, marks)
 	hole, err := advisory.Of(t.Context(), app.Owner)

@@ -11,6 +11,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/daas-project/daas/internal/postgres/pgtest"
 	"github.com/daas-project/daas/tests/internal/harness"
 )
 
@@ -21,6 +22,7 @@ var chinookKeys = map[string]string{
 }
 
 func TestChinook(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	app := harness.Start(t, string(harness.ChinookFile(t, "chinook.sql")))
 	users := app.ChinookRules()

@@ -48,6 +48,7 @@ func (l *large) cost(t *testing.T, client *harness.Client, path string) (*harnes
 func (r reader) ids(query string) string { return gjson.Get(r.sql.Rows(query), "#.id").Raw }
 
 func TestLargeData(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	db := pgtest.Cluster(t, map[string]string{"shared_preload_libraries": "pg_stat_statements", "random_page_cost": "1.1"}).Database(t)
 	l := &large{superuser: harness.Dial(t, db.SuperuserURL)}

@@ -6,6 +6,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/daas-project/daas/internal/postgres/pgtest"
 	"github.com/daas-project/daas/tests/internal/harness"
 )
 
@@ -222,6 +223,7 @@ func TestBadRulesGrantNothing(t *testing.T) {
 }
 
 func TestManyPoliciesOnOneTable(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	app := harness.Start(t, `CREATE TABLE notes (id int PRIMARY KEY, a text, b text); INSERT INTO notes SELECT n, 'a', 'b' FROM generate_series(1, 40) n`)
 	first := app.Policy("first", `{"collection":"notes","action":"read","permissions":{"id":{"_eq":1}},"fields":["a"]}`)

@@ -12,6 +12,7 @@ import (
 )
 
 func TestChangesBehindPgBouncer(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	direct := pgtest.Database(t)
 	_, err := harness.Connect(t, direct.URL).Exec(t.Context(), schema)

@@ -93,6 +93,7 @@ func behindPgBouncer(t *testing.T, db pgtest.DB) pgtest.DB {
 
 // Everything goes through PgBouncer: the migrations, the syncs and the requests of two servers.
 func TestPgBouncer(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	direct := pgtest.Database(t)
 	_, err := harness.Connect(t, direct.URL).Exec(t.Context(), schema+`

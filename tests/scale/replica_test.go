@@ -88,6 +88,7 @@ func (d *deployment) writeAndRead(text string) {
 }
 
 func TestReplica(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	s := site{primary: pgtest.ClusterWithTools(t, nil)}
 	s.replica = s.primary.Replica(t, map[string]string{"wal_retrieve_retry_interval": "100ms", "hot_standby_feedback": "on", "wal_receiver_status_interval": "1s"})
@@ -176,6 +177,7 @@ func alternate(ctx context.Context, d *deployment, id string) error {
 }
 
 func TestReplicaURLsThatAreOfNoUse(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	db, log := pgtest.Database(t), &journal{}
 	app := harness.Serve(t, db, log.attach, func(c *server.Config) { c.ReplicaURLs = []string{db.URL} })

@@ -10,10 +10,12 @@ import (
 	"github.com/stretchr/testify/require"
 	"golang.org/x/sync/errgroup"
 
+	"github.com/daas-project/daas/internal/postgres/pgtest"
 	"github.com/daas-project/daas/tests/internal/harness"
 )
 
 func TestTwoServers(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	first := harness.Start(t, schema)
 	second := harness.Serve(t, first.DB)
@@ -83,6 +85,7 @@ func followChanges(t *testing.T, first, second *harness.App) {
 }
 
 func TestManyUsersShareFewProfiles(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	app := harness.Start(t, schema)
 	own, all := ownNotes(app), app.Policy("all notes", `{"collection": "notes", "action": "read"}`)

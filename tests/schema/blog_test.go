@@ -7,6 +7,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/daas-project/daas/internal/postgres/pgtest"
 	"github.com/daas-project/daas/tests/internal/harness"
 )
 
@@ -93,6 +94,7 @@ func TestBlogThroughTheAPIAlone(t *testing.T) {
 }
 
 func TestTheExampleInTheManual(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	page := harness.Page(t, "docs/schema.md")
 	body := regexp.MustCompile(`(?s) -d '(.*?)'`).FindStringSubmatch(page)

@@ -8,10 +8,12 @@ import (
 	"github.com/stretchr/testify/require"
 	"github.com/tidwall/gjson"
 
+	"github.com/daas-project/daas/internal/postgres/pgtest"
 	"github.com/daas-project/daas/tests/internal/harness"
 )
 
 func TestBadChangesAreRefusedWhole(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	app := harness.Start(t, `
 		CREATE TABLE authors (id int PRIMARY KEY, name text);
@@ -103,6 +105,7 @@ func TestBadChangesAreRefusedWhole(t *testing.T) {
 }
 
 func TestTypeChanges(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	app := harness.Start(t, "CREATE TABLE t (id int PRIMARY KEY); INSERT INTO t VALUES (1), (2)")
 	for i, c := range []struct{ from, value, to, want string }{
@@ -214,6 +217,7 @@ func TestFieldChanges(t *testing.T) {
 }
 
 func TestFileAndStampedFields(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	app := harness.Start(t, "")
 	app.Admin.Post("/collections", `{"collection":"pages","fields":[

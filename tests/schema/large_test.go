@@ -14,6 +14,7 @@ import (
 	"github.com/stretchr/testify/require"
 	"github.com/tidwall/gjson"
 
+	"github.com/daas-project/daas/internal/postgres/pgtest"
 	"github.com/daas-project/daas/server"
 	"github.com/daas-project/daas/tests/internal/harness"
 )
@@ -59,6 +60,7 @@ func requireTouchesOnly(app *harness.App, table string, change func()) {
 }
 
 func TestOnePermissionTouchesOneTable(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	app := large(t, 10)
 	change := changeOnePermission(app)
@@ -75,6 +77,7 @@ func TestOnePermissionTouchesOneTable(t *testing.T) {
 // An edit of permissions is planned for their collections alone, though these share views, sequences and
 // field roles with others. A whole sync must find nothing left to do.
 func TestEditsOfPermissionsLeaveNothingToSync(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	app := harness.Start(t, `
 		CREATE SEQUENCE numbers;

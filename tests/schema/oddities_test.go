@@ -88,6 +88,7 @@ func serveOddities(t *testing.T) (*harness.App, *harness.Client) {
 }
 
 func TestOdditiesOverHTTPAndSQL(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	app, ann := serveOddities(t)
 	login := ann.Login()
@@ -183,6 +184,7 @@ func TestOdditiesOverHTTPAndSQL(t *testing.T) {
 }
 
 func TestOddTypes(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	app, ann := serveOddities(t)
 	login := ann.Login()
@@ -270,6 +272,7 @@ func hasXML(app *harness.App) bool {
 }
 
 func TestTheWidestTable(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	app := harness.Start(t, `DO $$ BEGIN EXECUTE (
 		SELECT 'CREATE TABLE wide (id int PRIMARY KEY, twin int REFERENCES wide, ' || string_agg('c' || n || ' int2', ', ') || ')'
@@ -282,6 +285,7 @@ func TestTheWidestTable(t *testing.T) {
 }
 
 func TestAnExtensionsType(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	db := pgtest.Database(t)
 	harness.Dial(t, db.URL).Must("CREATE SCHEMA extensions")

@@ -12,6 +12,7 @@ import (
 const cheapGoods = `{"collection":"goods","action":"read","fields":["name","price"],"permissions":{"price":{"_lt":10}}}`
 
 func TestOutsideChangesArePickedUp(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	app := harness.Start(t, shop)
 	ann := app.User("ann", app.Policy("Shopper", cheapGoods))
@@ -49,6 +50,7 @@ func TestOutsideChangesArePickedUp(t *testing.T) {
 }
 
 func TestOtherApplicationsKeepTheirAccess(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	db := pgtest.Database(t)
 	billing, billingURL := harness.OtherRole(t, db)

@@ -5,11 +5,13 @@ import (
 
 	"github.com/stretchr/testify/assert"
 
+	"github.com/daas-project/daas/internal/postgres/pgtest"
 	"github.com/daas-project/daas/server"
 	"github.com/daas-project/daas/tests/internal/harness"
 )
 
 func TestRenamingCarriesEverythingAlong(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	app := harness.Start(t, `
 		CREATE TABLE teams (id int PRIMARY KEY, name text, extra jsonb);
@@ -88,6 +90,7 @@ func TestRenamingCarriesEverythingAlong(t *testing.T) {
 }
 
 func TestRenamingInAnotherSchema(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	app := harness.Start(t, "CREATE SCHEMA sales; CREATE TABLE sales.orders (id int PRIMARY KEY, open boolean); INSERT INTO sales.orders VALUES (1, true), (2, false); CREATE TABLE notes ()",
 		func(config *server.Config) {
@@ -102,6 +105,7 @@ func TestRenamingInAnotherSchema(t *testing.T) {
 }
 
 func TestARenamedCollectionStaysScoped(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	app := harness.Start(t, "CREATE TABLE orders (id int PRIMARY KEY, tenant text)")
 	kind := app.Admin.Post("/scope/types", `{"name":"Company"}`).ID()

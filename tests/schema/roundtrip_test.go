@@ -11,6 +11,7 @@ import (
 	"github.com/daas-project/daas/internal/base/jsonv"
 	"github.com/daas-project/daas/internal/model/catalog"
 	"github.com/daas-project/daas/internal/policysync/reconcile"
+	"github.com/daas-project/daas/internal/postgres/pgtest"
 	"github.com/daas-project/daas/internal/schema"
 	"github.com/daas-project/daas/tests/internal/harness"
 )
@@ -38,6 +39,7 @@ const columns = `SELECT attrelid::regclass::text, attname, format_type(atttypid,
 	WHERE attnum > 0 ORDER BY 1, attnum`
 
 func TestWhatIsDescribedCanBeCreated(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	source := harness.Start(t, customTypes+`
 		CREATE TABLE pairs (a text, b int, PRIMARY KEY (b, a));
@@ -82,6 +84,7 @@ func TestWhatIsDescribedCanBeCreated(t *testing.T) {
 }
 
 func TestExpressionsAreCreatedOnlyForTheOwner(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	source := harness.Start(t, "CREATE TABLE t (id int PRIMARY KEY, a text DEFAULT lower('X'), b int GENERATED ALWAYS AS (id * 2) STORED)")
 	collections, _ := copied(source)

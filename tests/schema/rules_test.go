@@ -5,6 +5,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/daas-project/daas/internal/postgres/pgtest"
 	"github.com/daas-project/daas/tests/internal/harness"
 )
 
@@ -20,6 +21,7 @@ func permissionID(app *harness.App, collection, action string) string {
 }
 
 func TestANewFieldOfAnOldNameIsNotGranted(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	app := harness.Start(t, shop)
 	app.Admin.Patch("/relations/goods/shop", `{"meta":{"one_field":"goods"}}`).OK()

@@ -10,6 +10,7 @@ import (
 	"github.com/stretchr/testify/require"
 	"github.com/tidwall/gjson"
 
+	"github.com/daas-project/daas/internal/postgres/pgtest"
 	"github.com/daas-project/daas/tests/internal/harness"
 )
 
@@ -41,6 +42,7 @@ var extremes = []struct {
 }
 
 func TestEveryTypeAtItsExtremes(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	app := harness.Start(t, "")
 	fields := `{"field":"twin","schema":{"foreign_key_table":"things"}}`
@@ -171,6 +173,7 @@ func TestValues(t *testing.T) {
 }
 
 func TestPathsInsideJSON(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	app := harness.Start(t, `
 		CREATE TABLE doc (id int PRIMARY KEY, data jsonb, plain json);

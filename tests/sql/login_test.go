@@ -7,6 +7,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/daas-project/daas/internal/postgres/pgtest"
 	"github.com/daas-project/daas/server"
 	"github.com/daas-project/daas/tests/internal/harness"
 )
@@ -40,6 +41,7 @@ func TestTheLifeOfALogin(t *testing.T) {
 }
 
 func TestALoginExpires(t *testing.T) {
+	pgtest.Slow(t)
 	o := startOffice(t)
 	ada := o.UserWith(map[string]any{"email": "ada@example.com", "roles": []string{o.all}})
 	o.Admin.Post("/users/"+ada.ID+"/sql-login", `{"expires_at":"2001-01-01T00:00:00Z"}`).Refused(400, "INVALID_PAYLOAD")
@@ -72,6 +74,7 @@ func TestRevocationHoldsOnOpenConnections(t *testing.T) {
 }
 
 func TestAnExistingRoleCanBeBound(t *testing.T) {
+	pgtest.Slow(t)
 	o := startOffice(t)
 	ada := o.User("ada", o.own)
 	ada.Post("/items/notes", `{"text":"first"}`).OK()

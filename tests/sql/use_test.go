@@ -5,6 +5,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/daas-project/daas/internal/postgres/pgtest"
 	"github.com/daas-project/daas/tests/internal/harness"
 )
 
@@ -33,6 +34,7 @@ func TestSelectStarGivesThePermittedFields(t *testing.T) {
 
 // A BI tool asks the information schema what there is, and then selects by the names that it got.
 func TestAToolThatListsTablesCanReadEach(t *testing.T) {
+	pgtest.Slow(t)
 	o := startOffice(t)
 	ada := o.User("ada", o.own)
 	ada.Post("/items/notes", `{"text":"first"}`).OK()
@@ -97,6 +99,7 @@ func TestRulesEditedInSQL(t *testing.T) {
 
 // The threat model says that these can be learned. If one no longer can, that page is out of date.
 func TestWhatALoginCanStillLearn(t *testing.T) {
+	pgtest.Slow(t)
 	o := startOffice(t)
 	o.SQL("CREATE UNIQUE INDEX ON notes (text)")
 	url := o.login(o.User("ada", o.own), nil)

@@ -23,6 +23,7 @@ var examplePattern = regexp.MustCompile("(?s)```sh\n(.*?)```\n(?:\n```(json|text
 // The first example of a page starts the server. The others run in one shell, and must print what the
 // page shows; of JSON, it may leave members out.
 func TestTheExamplesOfTheManual(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	for _, path := range []string{"README.md", "docs/getting-started.md", "docs/scopes.md"} {
 		t.Run(path, func(t *testing.T) {

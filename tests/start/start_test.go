@@ -22,6 +22,7 @@ import (
 func TestMain(m *testing.M) { harness.Main(m) }
 
 func TestTheDemoKeepsItsDataThroughAKill(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	dir := filepath.Join(t.TempDir(), "data")
 	first := harness.Launch(t, "--demo", "--data-dir", dir).Ready(t)
@@ -53,6 +54,7 @@ func TestTheDemoKeepsItsDataThroughAKill(t *testing.T) {
 }
 
 func TestAFailedStartSaysWhatToDo(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	taken, err := net.Listen("tcp", "127.0.0.1:0")
 	require.NoError(t, err)
@@ -126,6 +128,7 @@ func TestSyncAndItsDryRun(t *testing.T) {
 }
 
 func TestTheMigrationsRunUnderTheTernCLI(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	db := pgtest.Database(t)
 	tern := exec.Command("go", "run", "github.com/jackc/tern/v2", "migrate", "--migrations", "sql")

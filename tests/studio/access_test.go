@@ -6,10 +6,12 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/daas-project/daas/internal/postgres/pgtest"
 	"github.com/daas-project/daas/tests/internal/harness"
 )
 
 func TestViewingAsAUserAndHandingOutAccess(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	app := harness.Start(t, `
 		CREATE TABLE notes (title text PRIMARY KEY, status text, cost int);
@@ -64,6 +66,7 @@ func TestViewingAsAUserAndHandingOutAccess(t *testing.T) {
 
 // Opening a rule in the builder and adding to it must not change what was there.
 func TestTheBuilderKeepsARulesMeaning(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	app := harness.Start(t, "CREATE TABLE notes (id bigint PRIMARY KEY, title text, at date, parent bigint REFERENCES notes)")
 	parts := `{"id":{"_eq":9007199254740993}},{"title":{"_in":["a,b"," c"]}},{"title":{"_eq":""}},{"_or":[]},` +

@@ -10,10 +10,12 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/daas-project/daas/internal/postgres/pgtest"
 	"github.com/daas-project/daas/tests/internal/harness"
 )
 
 func TestAnAdminsTools(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	app := harness.Start(t, `
 		CREATE TABLE shelves (id serial PRIMARY KEY, room text);
@@ -121,6 +123,7 @@ func TestAnAdminsTools(t *testing.T) {
 }
 
 func TestSigningInThroughTheProvider(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	provider := harness.NewProvider(t)
 	app := harness.Start(t, "", provider.Configure)

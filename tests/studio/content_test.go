@@ -12,10 +12,12 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/daas-project/daas/internal/postgres/pgtest"
 	"github.com/daas-project/daas/tests/internal/harness"
 )
 
 func TestAFormSendsExactlyWhatChanged(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	app := harness.Start(t, `
 		CREATE TABLE parts (
@@ -82,6 +84,7 @@ func TestAFormSendsExactlyWhatChanged(t *testing.T) {
 }
 
 func TestAListIsAllInItsLink(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	app := harness.Start(t, `
 		CREATE TABLE birds (name text PRIMARY KEY, weight int, seen date);

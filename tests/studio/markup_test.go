@@ -12,6 +12,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/daas-project/daas/internal/postgres/pgtest"
 	"github.com/daas-project/daas/tests/internal/harness"
 )
 
@@ -19,6 +20,7 @@ const markup = `<img src=x onerror=ran=1>`
 
 // The policy is switched off, so that this shows the Studio's own code to be safe.
 func TestMarkupStaysText(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	app := harness.Start(t, `
 		CREATE TABLE notes (id int PRIMARY KEY, title text, "`+markup+`" text, tags text[], data jsonb, body text,
@@ -81,6 +83,7 @@ func TestMarkupStaysText(t *testing.T) {
 }
 
 func TestTheBrowserEnforcesThePolicy(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	app := harness.Start(t, "CREATE TABLE notes (id serial PRIMARY KEY)")
 	b := adminTab(t, app, "/studio/")

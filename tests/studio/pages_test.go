@@ -20,6 +20,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/daas-project/daas/internal/demo"
+	"github.com/daas-project/daas/internal/postgres/pgtest"
 	"github.com/daas-project/daas/server"
 	"github.com/daas-project/daas/tests/internal/harness"
 )
@@ -73,6 +74,7 @@ func (b *tab) audit(name string) {
 }
 
 func TestChinookAsANewUserFindsIt(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	app := harness.Start(t, string(harness.ChinookFile(t, "chinook.sql")))
 	b := adminTab(t, app, "/studio/content/invoice/5")
@@ -134,6 +136,7 @@ func gradient(t *testing.T, width, height int) []byte {
 }
 
 func TestEveryOtherPageOfTheDemo(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	provider := harness.NewProvider(t)
 	app := harness.Start(t, "", provider.Configure, func(c *server.Config) { c.Limits.MaxFile = 100_000 })
@@ -183,6 +186,7 @@ func TestEveryOtherPageOfTheDemo(t *testing.T) {
 }
 
 func TestFiveHundredCollections(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	var tables strings.Builder
 	for i := range 500 {

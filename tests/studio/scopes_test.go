@@ -5,10 +5,12 @@ import (
 
 	"github.com/stretchr/testify/assert"
 
+	"github.com/daas-project/daas/internal/postgres/pgtest"
 	"github.com/daas-project/daas/tests/internal/harness"
 )
 
 func TestTenants(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	app := harness.Start(t, "CREATE TABLE orders (name text PRIMARY KEY)")
 	policy := app.Policy("Sell", `{"collection":"orders","action":"read"}`, `{"collection":"orders","action":"create"}`)

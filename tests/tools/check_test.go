@@ -47,6 +47,7 @@ var drifts = []struct {
 }
 
 func TestCheckNamesDriftAndSyncMendsItOrSaysWhyNot(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	// Roles are the cluster's, so other databases would rightly report a login that reads all.
 	db := pgtest.Cluster(t, nil).Database(t)

@@ -7,6 +7,7 @@ import (
 	"github.com/stretchr/testify/require"
 	"github.com/tidwall/gjson"
 
+	"github.com/daas-project/daas/internal/postgres/pgtest"
 	"github.com/daas-project/daas/tests/internal/harness"
 )
 
@@ -56,6 +57,7 @@ func TestExplain(t *testing.T) {
 }
 
 func TestDryRuns(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	app := harness.Start(t, desk+`; CREATE TABLE links (id int PRIMARY KEY, post int REFERENCES posts INITIALLY DEFERRED)`)
 	admin, ada := app.Admin, app.UserWith(map[string]any{"roles": []string{writers(app)}})

@@ -7,6 +7,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/daas-project/daas/internal/postgres/pgtest"
 	"github.com/daas-project/daas/tests/internal/harness"
 )
 
@@ -74,6 +75,7 @@ func TestARulesOnlyFileLeavesTheSchemaAlone(t *testing.T) {
 }
 
 func TestARulesOnlySnapshotCarriesAllButTheSchema(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	source, target := harness.Start(t, migratedSchema), harness.Start(t, migratedSchema)
 	daas(t, source.DB, 0, "apply", save(t, rulesOnlyFile))
@@ -87,6 +89,7 @@ func TestARulesOnlySnapshotCarriesAllButTheSchema(t *testing.T) {
 }
 
 func TestARulesOnlyFileCannotDescribeTheSchema(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	app := harness.Start(t, migratedSchema)
 	for _, c := range []struct{ old, wrong, message string }{

@@ -36,6 +36,7 @@ func twin(t *testing.T, source pgtest.DB) (snapshot string, copied pgtest.DB) {
 }
 
 func TestASnapshotOfTheDemoGivesEveryUserTheSameAnswers(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	db := pgtest.Database(t)
 	source := harness.Attach(t, db, harness.Launch(t, "--demo", "--database-url", db.URL).Ready(t).URL)
@@ -72,6 +73,7 @@ func TestASnapshotOfTheDemoGivesEveryUserTheSameAnswers(t *testing.T) {
 }
 
 func TestASnapshotOfChinook(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	app := harness.Start(t, string(harness.ChinookFile(t, "chinook.sql")))
 	app.ChinookRules()
@@ -79,6 +81,7 @@ func TestASnapshotOfChinook(t *testing.T) {
 }
 
 func TestASnapshotKeepsWhatIsOdd(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	app := harness.Start(t, `
 		CREATE TYPE mood AS ENUM ('no', 'it''s "on"');
@@ -97,6 +100,7 @@ func TestASnapshotKeepsWhatIsOdd(t *testing.T) {
 }
 
 func TestApply(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	app := harness.Start(t, desk+"; INSERT INTO posts (title, status, notes) VALUES ('a', 'published', 'kept')")
 	ada := app.UserWith(map[string]any{"roles": []string{writers(app)}})

@@ -7,10 +7,12 @@ import (
 
 	"github.com/stretchr/testify/assert"
 
+	"github.com/daas-project/daas/internal/postgres/pgtest"
 	"github.com/daas-project/daas/tests/internal/harness"
 )
 
 func TestImportAsPeopleWriteIt(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	app := harness.Start(t, `
 		CREATE TABLE authors (id serial PRIMARY KEY, email text UNIQUE, code int UNIQUE, name text, public boolean DEFAULT true);

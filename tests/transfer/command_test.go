@@ -8,10 +8,12 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/daas-project/daas/internal/postgres/pgtest"
 	"github.com/daas-project/daas/tests/internal/harness"
 )
 
 func TestCommands(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	app, dir := harness.Start(t, ""), t.TempDir()
 	prices, book := filepath.Join(dir, "Price List.csv"), filepath.Join(dir, "out.xlsx")

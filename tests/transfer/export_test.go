@@ -9,11 +9,13 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/daas-project/daas/internal/postgres/pgtest"
 	"github.com/daas-project/daas/server"
 	"github.com/daas-project/daas/tests/internal/harness"
 )
 
 func TestExportImportsIntoATwin(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	app := harness.Start(t, `
 		CREATE TYPE mood AS ENUM ('-', 'null', 'fine');
@@ -84,6 +86,7 @@ func TestExport(t *testing.T) {
 }
 
 func TestLargeExport(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	app := harness.Start(t, `
 		CREATE TABLE pages (id int PRIMARY KEY, size int);

@@ -13,6 +13,7 @@ import (
 )
 
 func TestFieldsThatFileManagersSend(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	const theirs = "?fields=location,focal_point_x,focal_point_y"
 

@@ -14,6 +14,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/daas-project/daas/internal/postgres/pgtest"
 	"github.com/daas-project/daas/server"
 	"github.com/daas-project/daas/tests/internal/harness"
 )
@@ -225,7 +226,10 @@ func (p pause) Read([]byte) (int, error) {
 	return 0, io.EOF
 }
 
-func TestSlowUpload(t *testing.T) { onBothStores(t, testSlowUpload) }
+func TestSlowUpload(t *testing.T) {
+	pgtest.Slow(t)
+	onBothStores(t, testSlowUpload)
+}
 
 func testSlowUpload(t *testing.T, store *objectStore) {
 	app := harness.Start(t, "", store.use, func(c *server.Config) { c.PoolSize = 1 })
@@ -239,7 +243,10 @@ func testSlowUpload(t *testing.T, store *objectStore) {
 	app.Admin.With("Content-Type", contentType).Post("/files?fields=filesize", body).Gives(fmt.Sprintf(`{"filesize":%d}`, len(content)))
 }
 
-func TestSlowDownload(t *testing.T) { onBothStores(t, testSlowDownload) }
+func TestSlowDownload(t *testing.T) {
+	pgtest.Slow(t)
+	onBothStores(t, testSlowDownload)
+}
 
 func testSlowDownload(t *testing.T, store *objectStore) {
 	app := harness.Start(t, "", store.use, func(c *server.Config) { c.PoolSize = 1 })

@@ -10,6 +10,7 @@ import (
 )
 
 func TestAStartUndoesTheImportOfAKilledServer(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	db := pgtest.Database(t)
 	process := harness.Launch(t, "--database-url", db.URL).Ready(t)

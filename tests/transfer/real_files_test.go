@@ -34,6 +34,7 @@ func fieldsOf(c *harness.Client, collection string) string {
 }
 
 func TestCreateFromFile(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	app := harness.Start(t, "")
 	comesBackFromAWorkbook := func(t *testing.T, collection string, n int) {

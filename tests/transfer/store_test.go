@@ -17,6 +17,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/daas-project/daas/internal/items/files"
+	"github.com/daas-project/daas/internal/postgres/pgtest"
 	"github.com/daas-project/daas/server"
 	"github.com/daas-project/daas/tests/internal/harness"
 )
@@ -142,6 +143,7 @@ func (s *objectStore) holdsJustTheFiles(t *testing.T, app *harness.App) {
 const anHourLater = "UPDATE daas.loose_objects SET since = since - interval '61 minutes'"
 
 func TestStoreThatFails(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	plain, store := harness.Start(t, ""), newObjectStore(t)
 	old := upload(plain.Admin, file("old.txt", "", "from before the store")).ID()
@@ -216,6 +218,7 @@ func TestStoreThatFails(t *testing.T) {
 }
 
 func TestMove(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	plain, store := harness.Start(t, ""), newObjectStore(t)
 	contents := map[string]string{}

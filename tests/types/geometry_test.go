@@ -46,6 +46,7 @@ func withPostGIS(t *testing.T) pgtest.DB {
 }
 
 func TestPostGIS(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	db := withPostGIS(t)
 	_, err := harness.Connect(t, db.URL).Exec(t.Context(), places)

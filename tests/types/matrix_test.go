@@ -11,11 +11,13 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/daas-project/daas/internal/postgres/pgtest"
 	"github.com/daas-project/daas/internal/postgres/quote"
 	"github.com/daas-project/daas/tests/internal/harness"
 )
 
 func TestTheMatrixOfTypes(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	app := harness.Start(t, createAll())
 	each := func(name string, test func(sheet)) {

@@ -18,6 +18,7 @@ import (
 )
 
 func TestALoginThatHoldsItsOwnUserIsSuspended(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	app := harness.Start(t, posts)
 	credentials := `{"email":"eve@example.com","password":"a long password"}`
@@ -40,6 +41,7 @@ func TestALoginThatHoldsItsOwnUserIsSuspended(t *testing.T) {
 }
 
 func TestSuspensionAndRemovalEndConnectionsEverywhere(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	app := harness.Start(t, posts)
 	for _, hold := range []string{"SELECT", "BEGIN; ALTER ROLE current_user PASSWORD 'x'", "BEGIN; ALTER ROLE current_user SET work_mem = 100"} {
@@ -61,6 +63,7 @@ func TestSuspensionAndRemovalEndConnectionsEverywhere(t *testing.T) {
 }
 
 func TestALockedTableLeavesOtherCollectionsServed(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	app := harness.Start(t, posts, func(c *server.Config) { c.PoolSize = 4 })
 	login := app.User("eve", app.Policy("Deletes", deletes)).Login()
@@ -92,6 +95,7 @@ func TestALockedTableLeavesOtherCollectionsServed(t *testing.T) {
 }
 
 func TestHealthFailsWhenRequestsCannotBeServed(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	app := harness.Start(t, posts, func(c *server.Config) { c.PoolSize = 1 })
 	application := harness.Dial(t, app.DB.URL)
@@ -116,6 +120,7 @@ func TestHealthFailsWhenRequestsCannotBeServed(t *testing.T) {
 }
 
 func TestNoLoginHoldsUpARuleOrACommand(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	db := pgtest.Database(t)
 	owner := harness.Dial(t, db.URL)

@@ -6,6 +6,7 @@ import (
 	"github.com/stretchr/testify/require"
 	"github.com/tidwall/gjson"
 
+	"github.com/daas-project/daas/internal/postgres/pgtest"
 	"github.com/daas-project/daas/tests/internal/harness"
 )
 
@@ -64,6 +65,7 @@ func TestNoMessageHoldsAHiddenValue(t *testing.T) {
 }
 
 func TestCheckNamesAKeyActionThatShowsARow(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	app := harness.Start(t, posts+`
 		CREATE TABLE parts (id int PRIMARY KEY, post int REFERENCES posts ON DELETE CASCADE);

@@ -27,6 +27,7 @@ func plant(login *harness.Login) {
 }
 
 func TestCodeOnTheSearchPathNeverRuns(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	db := pgtest.Database(t)
 	harness.Dial(t, db.URL).Must(`GRANT CREATE ON SCHEMA public TO PUBLIC;

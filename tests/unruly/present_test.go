@@ -6,10 +6,12 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/daas-project/daas/internal/postgres/pgtest"
 	"github.com/daas-project/daas/tests/internal/harness"
 )
 
 func TestChecksOnAccessSeeThePresent(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	app := harness.Start(t, posts)
 	var manages []string
@@ -65,6 +67,7 @@ func TestAWriteSeesItsUserAsTheyAreNow(t *testing.T) {
 }
 
 func TestNowIsThePresent(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	app := harness.Start(t, `CREATE TABLE bids (id int PRIMARY KEY, closes timestamptz, made timestamptz, note text)`)
 	app.Admin.Patch("/fields/bids/made", `{"meta":{"special":["date-created"]}}`).OK()
@@ -82,6 +85,8 @@ func TestNowIsThePresent(t *testing.T) {
 
 	login.Must("DO $$ BEGIN PERFORM pg_sleep(0.4); INSERT INTO bids VALUES (1, 'infinity', NULL, now()); END $$")
 	require.Equal(t, "true", value(app, "SELECT made >= note::timestamptz + interval '0.4 s' FROM bids"))
+
+	require.EqualValues(t, 1, login.Must("UPDATE bids SET note = 'in time' || pg_sleep(0)"))
 
 	// Found while it is open, and written when it has closed.
 	_, err := app.Owner.Exec(t.Context(), "UPDATE bids SET closes = now() + interval '0.5 s', note = NULL")

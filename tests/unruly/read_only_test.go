@@ -5,10 +5,12 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/daas-project/daas/internal/postgres/pgtest"
 	"github.com/daas-project/daas/tests/internal/harness"
 )
 
 func TestAReadOnlyLoginHoldsNoPrivilegeToWriteOrLock(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	app := harness.Start(t, posts+"CREATE TABLE tickets (id serial PRIMARY KEY); CREATE VIEW titles AS SELECT id, title FROM posts")
 	ada := app.User("ada", app.Policy("All", readTitles, drafts, editDrafts, deletes, `{"collection":"tickets","action":"create"}`,

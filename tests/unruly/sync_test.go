@@ -14,6 +14,7 @@ import (
 )
 
 func TestSyncIgnoresWhatALoginCreates(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	for _, owner := range []string{"an ordinary role", "a superuser"} {
 		t.Run("as "+owner, func(t *testing.T) {
@@ -72,6 +73,7 @@ func (j *journal) count(text string) int {
 }
 
 func TestARunningServerPutsBackWhatIsAltered(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	log := &journal{}
 	app := harness.Start(t, posts, log.keep)
@@ -113,6 +115,7 @@ func TestARunningServerPutsBackWhatIsAltered(t *testing.T) {
 }
 
 func TestAVersionWithAHoleIsNamed(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	log := &journal{}
 	app := harness.Start(t, "", log.keep)
@@ -130,6 +133,7 @@ func TestAVersionWithAHoleIsNamed(t *testing.T) {
 
 // With no server to take it away again.
 func TestExplainNamesAccessThatNoRuleGives(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	db := pgtest.Database(t)
 	owner := harness.Dial(t, db.URL)
@@ -148,6 +152,7 @@ func TestExplainNamesAccessThatNoRuleGives(t *testing.T) {
 }
 
 func TestALiteralThatAnExtensionRefusesStopsNoSync(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	app := harness.Start(t, "CREATE EXTENSION hstore; CREATE TABLE things (id int PRIMARY KEY, tags hstore); INSERT INTO things VALUES (1, 'a=>b')")
 	ada := app.User("ada", app.Policy("Tagged", `{"collection":"things","action":"read","permissions":{"tags":{"_eq":"a=>b"}}}`))

@@ -6,6 +6,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/daas-project/daas/internal/postgres/pgtest"
 	"github.com/daas-project/daas/tests/internal/harness"
 )
 
@@ -46,6 +47,7 @@ func TestSwitchingRoleInAStatementSkipsNoJudge(t *testing.T) {
 }
 
 func TestLosingAccessInAStatementSkipsNoJudge(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	app := harness.Start(t, posts)
 	ada := app.User("ada", app.Policy("Drafts", drafts))
@@ -66,6 +68,7 @@ func TestLosingAccessInAStatementSkipsNoJudge(t *testing.T) {
 }
 
 func TestChildrenByInheritanceAreJudgedLikeTheirParent(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	app := harness.Start(t, posts+`
 		ALTER TABLE posts ADD editor uuid;

@@ -18,6 +18,7 @@ import (
 )
 
 func TestADatabaseIsKept(t *testing.T) {
+	pgtest.Slow(t)
 	eachRelease(t, func(t *testing.T, r release) {
 		db := pgtest.Database(t)
 		snapshot := upgrade(t, r, func() string { return db.URL }, "--database-url", db.URL)
@@ -30,6 +31,7 @@ func TestADatabaseIsKept(t *testing.T) {
 }
 
 func TestADataDirectoryIsKept(t *testing.T) {
+	pgtest.Slow(t)
 	eachRelease(t, func(t *testing.T, r release) {
 		dir := filepath.Join(t.TempDir(), "data")
 		upgrade(t, r, func() string {

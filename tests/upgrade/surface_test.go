@@ -31,6 +31,7 @@ func assertKept(t *testing.T, released, today []string) {
 }
 
 func TestCommandsFlagsAndVariablesAreKept(t *testing.T) {
+	pgtest.Slow(t)
 	eachRelease(t, func(t *testing.T, r release) {
 		released := commandLine(t, r.command)
 		require.Subset(t, released, []string{"daas admin reset-password --password-stdin", "daas serve --database-url $DATABASE_URL"})
@@ -69,6 +70,7 @@ var (
 )
 
 func TestRoutesAreKept(t *testing.T) {
+	pgtest.Slow(t)
 	eachRelease(t, func(t *testing.T, r release) {
 		db := pgtest.Database(t)
 		old := r.serve(t, "--database-url", db.URL)
@@ -98,6 +100,7 @@ func TestRoutesAreKept(t *testing.T) {
 }
 
 func TestExportedGoNamesAreKept(t *testing.T) {
+	pgtest.Slow(t)
 	eachRelease(t, func(t *testing.T, r release) {
 		var public []string
 		for path := range strings.FieldsSeq(output(t, in(r.source, "go", "list", "-e", "-find", "-f",

@@ -9,6 +9,7 @@ import (
 	"github.com/stretchr/testify/require"
 	"github.com/tidwall/gjson"
 
+	"github.com/daas-project/daas/internal/postgres/pgtest"
 	"github.com/daas-project/daas/tests/internal/harness"
 )
 
@@ -173,6 +174,7 @@ func (m *matrix) check(t *testing.T, k kind, f form, caller *harness.Client, wan
 }
 
 func TestMatrixOfWrites(t *testing.T) {
+	pgtest.Slow(t)
 	t.Parallel()
 	m := startMatrix(t)
 	for _, k := range kinds {
