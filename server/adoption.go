@@ -2,7 +2,6 @@ package server
 
 import (
 	"context"
-	"net/http"
 
 	"github.com/jackc/pgx/v5"
 
@@ -20,21 +19,14 @@ func (s *Server) adoptionRoutes() {
 	s.adminRoute("DELETE", "/api/collections/:collection/adopt", func(c *call) error { return c.choose(false) })
 }
 
-func listCandidates(c *call) error {
-	candidates, err := adoption.Candidates(c.ctx, c.owner)
-	if err != nil {
-		return err
-	}
-	return c.sendData(http.StatusOK, candidates)
-}
+func listCandidates(c *call) error { return c.respond(adoption.Candidates(c.ctx, c.owner)) }
 
 // choose answers with the collection, or with null once it is none.
 func (c *call) choose(adopted bool) error {
-	q, err := c.query()
+	q, err := c.query("dry_run")
 	if err != nil {
 		return err
 	}
-	c.takes("dry_run")
 	change, name := c.rules.Change, c.param("collection")
 	if q.DryRun {
 		change = c.rules.DryRun
@@ -50,8 +42,5 @@ func (c *call) choose(adopted bool) error {
 		}
 		return err
 	})
-	if err != nil {
-		return err
-	}
-	return c.sendData(http.StatusOK, described)
+	return c.respond(described, err)
 }

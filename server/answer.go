@@ -1,6 +1,7 @@
 package server
 
 import (
+	"bytes"
 	"cmp"
 	"encoding/json"
 	"io"
@@ -57,9 +58,13 @@ func (c *call) write(status int, body []byte) {
 		return
 	}
 	_ = withBuffer(func(out []byte) ([]byte, error) {
-		out = appendCompressed(out, body)
-		c.writeAsIs(status, out)
-		return out, nil
+		buffer := bytes.NewBuffer(out)
+		zip := compressorTo(buffer)
+		// Writes to a buffer cannot fail.
+		_, _ = zip.Write(body)
+		_ = release(zip)
+		c.writeAsIs(status, buffer.Bytes())
+		return buffer.Bytes(), nil
 	})
 }
 
@@ -76,6 +81,14 @@ type object = map[string]any
 // sendData answers {"data": ...}.
 func (c *call) sendData(status int, data any) error {
 	return c.sendResult(status, object{"data": data}, object{})
+}
+
+// respond sends the data with status 200, unless err is set, which it returns.
+func (c *call) respond(data any, err error) error {
+	if err != nil {
+		return err
+	}
+	return c.sendData(http.StatusOK, data)
 }
 
 // sendResult answers with data and any other members, and with meta, to which it adds the input that had no effect.

@@ -19,9 +19,9 @@ import (
 func (s *Server) assignmentRoutes() {
 	s.route("PATCH", "/api/users/bulk-update", bulkUpdateUsers)
 	for path, holder := range map[string]policyHolder{"users": {catalog.Users, "user"}, "roles": {catalog.Roles, "role"}} {
-		s.route("GET", "/api/"+path+"/:id/policies", holder.list)
-		s.route("POST", "/api/"+path+"/:id/policies", holder.attach)
-		s.route("DELETE", "/api/"+path+"/:id/policies/:policy", holder.detach)
+		s.route("GET", "/api/"+path+"/:id/policies", holder.with(holder.list))
+		s.route("POST", "/api/"+path+"/:id/policies", holder.with(holder.attach))
+		s.route("DELETE", "/api/"+path+"/:id/policies/:policy", holder.with(holder.detach))
 	}
 }
 
@@ -80,11 +80,10 @@ func (c *call) writeOn(collection string, verb items.Verb, q *query.Query, body 
 
 // assign runs fn's writes to these system collections as one transaction, which ?dry_run rolls back.
 func (c *call) assign(fn func(items.Client) error, collections ...string) error {
-	q, err := c.query()
+	q, err := c.query("dry_run")
 	if err != nil {
 		return err
 	}
-	c.takes("dry_run")
 	var footprint items.Footprint
 	for _, name := range collections {
 		footprint = c.items().Writes(footprint, c.snapshot.Collection(name), jsonv.Value{})
@@ -160,25 +159,26 @@ func bulkUpdateUsers(c *call) error {
 // policyHolder is a collection to whose items policies are attached, and the field of daas_access that names them.
 type policyHolder struct{ collection, field string }
 
-// find returns the id in the path, as a list of one, if the caller can see that item.
-func (h policyHolder) find(c *call) ([]string, error) {
-	id, err := c.id()
-	if err != nil {
-		return nil, err
+// with returns a handler that passes fn the id in the path, as a list of one, if the caller can see that item.
+func (h policyHolder) with(fn func(c *call, holder []string) error) handler {
+	return func(c *call) error {
+		id, err := c.id()
+		if err != nil {
+			return err
+		}
+		found, err := c.items().Collect(c.ctx, h.collection, among(map[string][]string{"id": {id}}))
+		if err != nil {
+			return err
+		}
+		if len(found) == 0 {
+			return fault.New(fault.NotFound, "%q has no item %q, or you may not see it.", h.collection, id)
+		}
+		return fn(c, []string{id})
 	}
-	found, err := c.items().Collect(c.ctx, h.collection, among(map[string][]string{"id": {id}}))
-	if err == nil && len(found) == 0 {
-		err = fault.New(fault.NotFound, "%q has no item %q, or you may not see it.", h.collection, id)
-	}
-	return []string{id}, err
 }
 
 // list answers with the policies that are attached to the holder itself.
-func (h policyHolder) list(c *call) error {
-	holder, err := h.find(c)
-	if err != nil {
-		return err
-	}
+func (h policyHolder) list(c *call, holder []string) error {
 	if _, err := c.access.ReadableField(c.access.Catalog.Collection(catalog.AccessLinks), "policy"); err != nil {
 		return err
 	}
@@ -190,19 +190,11 @@ func (h policyHolder) list(c *call) error {
 	for _, link := range links {
 		ids = append(ids, link.Get("policy").Text())
 	}
-	policies, err := c.items().Collect(c.ctx, catalog.Policies, among(map[string][]string{"id": ids}))
-	if err != nil {
-		return err
-	}
-	return c.sendData(http.StatusOK, policies)
+	return c.respond(c.items().Collect(c.ctx, catalog.Policies, among(map[string][]string{"id": ids})))
 }
 
 // attach answers with the rows of daas_access that it added.
-func (h policyHolder) attach(c *call) error {
-	holder, err := h.find(c)
-	if err != nil {
-		return err
-	}
+func (h policyHolder) attach(c *call, holder []string) error {
 	body, err := c.body()
 	if err != nil {
 		return err
@@ -225,11 +217,7 @@ func (h policyHolder) attach(c *call) error {
 	return c.sendData(http.StatusCreated, json.RawMessage(answer.Data))
 }
 
-func (h policyHolder) detach(c *call) error {
-	holder, err := h.find(c)
-	if err != nil {
-		return err
-	}
+func (h policyHolder) detach(c *call, holder []string) error {
 	absent := fault.New(fault.NotFound, "The policy %s is not attached to this %s.", fault.Excerpt(c.param("policy")), h.field)
 	policy, err := catalog.UUIDType.ParseText(c.param("policy"))
 	if err != nil {

@@ -13,7 +13,9 @@ func (s *Server) authRoutes() {
 	s.open("POST", "/api/auth/login", login)
 	s.open("POST", "/api/auth/refresh", refresh)
 	s.open("POST", "/api/auth/logout", logout)
-	s.outsideRoutes()
+	s.open("GET", "/api/auth/outside", describeProvider)
+	s.open("GET", "/api/auth/outside/login", beginOutside)
+	s.open("GET", auth.CallbackPath, finishOutside)
 }
 
 // maxSignInBody is small because anyone may send one.

@@ -13,12 +13,6 @@ import (
 	"github.com/daas-project/daas/internal/identity/auth"
 )
 
-func (s *Server) outsideRoutes() {
-	s.open("GET", "/api/auth/outside", describeProvider)
-	s.open("GET", "/api/auth/outside/login", beginOutside)
-	s.open("GET", auth.CallbackPath, finishOutside)
-}
-
 const (
 	studioHome = "/studio/"
 	// longestPage keeps the flow's cookie within what browsers store.

@@ -14,10 +14,6 @@ import (
 	"github.com/daas-project/daas/internal/system"
 )
 
-func (s *Server) batchRoutes() {
-	s.route("POST", "/api/batch", batch)
-}
-
 // partError is the error of one request of a batch, counted from 1.
 type partError struct {
 	position int
@@ -28,7 +24,7 @@ func (e *partError) Unwrap() error { return e.error }
 
 // batch runs item calls in one transaction. Each result is that call's own answer, with its status.
 func batch(c *call) error {
-	q, err := c.query()
+	q, err := c.query("dry_run")
 	if err != nil {
 		return err
 	}
@@ -43,7 +39,6 @@ func batch(c *call) error {
 	if requests.Len() > c.config.Limits.MaxBatch {
 		return limit.Exceeded("requests in a batch", c.config.Limits.MaxBatch, "max-batch")
 	}
-	c.takes("dry_run")
 	c.ignoreOthers(body, "", "requests", scopeParameter)
 	if err := c.checkBodyScope(body.Get(scopeParameter)); err != nil {
 		return err

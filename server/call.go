@@ -155,7 +155,11 @@ func (c *call) id() (string, error) {
 	return id, nil
 }
 
-func (c *call) query() (*query.Query, error) { return query.Parse(c.r.URL.RawQuery) }
+// query parses the query string, and marks these parameters as used.
+func (c *call) query(used ...string) (*query.Query, error) {
+	c.takes(used...)
+	return query.Parse(c.r.URL.RawQuery)
+}
 
 // body returns the request's JSON, or the zero Value if it has no body.
 func (c *call) body() (jsonv.Value, error) {
@@ -207,13 +211,4 @@ func readText(body io.Reader, announced int64) (string, error) {
 		err = nil
 	}
 	return text.String(), err
-}
-
-// upload returns a body that is to be streamed, once the caller is confirmed. The handler will not run again.
-func (c *call) upload() (io.Reader, error) {
-	if err := c.request.Verify(c.ctx); err != nil {
-		return nil, err
-	}
-	c.bodyRead = true
-	return c.r.Body, nil
 }

@@ -62,10 +62,13 @@ func (c *call) again(ctx context.Context, r *http.Request, scope *string, h hand
 	return (&call{Server: c.Server, w: c.w, r: r, ctx: ctx, params: c.params, scope: scope, scopePairs: c.scopePairs}).authenticated(h)
 }
 
-func (c *call) subscriber() feed.Subscriber {
-	// It has been read before, for the guard.
-	scope, _ := c.activeScope()
-	return feed.Subscriber{Client: c.items(), User: c.user.ID, Account: c.caller.ID, Scope: scope}
+// asSubscriber is reauthenticate for a function of the change feed.
+func (c *call) asSubscriber(ctx context.Context, r *http.Request, scope *string, fn func(feed.Subscriber) error) error {
+	return c.again(ctx, r, scope, func(c *call) error {
+		// Identify has already checked it.
+		active, _ := c.activeScope()
+		return fn(feed.Subscriber{Client: c.items(), User: c.user.ID, Account: c.caller.ID, Scope: active})
+	})
 }
 
 func (f *changes) stream(c *call) error {
@@ -73,7 +76,7 @@ func (f *changes) stream(c *call) error {
 	if err := c.authenticated(func(*call) error { return nil }); err != nil {
 		return err
 	}
-	q, err := c.query()
+	q, err := c.query("fields", "deep", "geometry", "filter", "search", "last_event_id")
 	if err != nil {
 		return err
 	}
@@ -83,7 +86,7 @@ func (f *changes) stream(c *call) error {
 		request.After = q.Parameters.Get("last_event_id").Text()
 	}
 	request.As = func(ctx context.Context, fn func(feed.Subscriber) error) error {
-		return c.again(ctx, c.r, nil, func(c *call) error { return fn(c.subscriber()) })
+		return c.asSubscriber(ctx, c.r, nil, fn)
 	}
 	subscription, err := f.hub.Subscribe(c.ctx, request)
 	if err != nil {
@@ -93,7 +96,6 @@ func (f *changes) stream(c *call) error {
 	ctx, cancel := f.lasting(c.ctx)
 	defer cancel()
 
-	c.takes("fields", "deep", "geometry", "filter", "search", "last_event_id")
 	c.noteIgnored()
 	header := c.w.Header()
 	header["X-Content-Type-Options"], header["Cache-Control"] = noSniff, noStore

@@ -1,7 +1,6 @@
 package server
 
 import (
-	"bytes"
 	"io"
 	"net/http"
 	"strconv"
@@ -68,15 +67,6 @@ func release(zip *gzip.Writer) error {
 	zip.Reset(nil)
 	compressors.Put(zip)
 	return err
-}
-
-func appendCompressed(out, body []byte) []byte {
-	buffer := bytes.NewBuffer(out)
-	zip := compressorTo(buffer)
-	// A buffer takes everything.
-	_, _ = zip.Write(body)
-	_ = release(zip)
-	return buffer.Bytes()
 }
 
 // compressedStream stands between an exchange and its connection.

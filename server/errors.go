@@ -47,7 +47,7 @@ func (c *call) fail(err error) {
 		e = fault.New(fault.Internal, "The server failed; its log has the cause.")
 	}
 	if !gone && (!known || e.Code == fault.Unavailable || c.answering) {
-		c.w.failure = cause(err, e)
+		c.w.failure = cmp.Or(e.Cause, err)
 	}
 	if c.answering {
 		// Dropping the connection is the only way left to show that the answer is not whole.
@@ -84,11 +84,4 @@ func (c *call) fail(err error) {
 		Meta   any         `json:"meta,omitempty"`
 	}{bodies, e.Meta})
 	c.write(status, text)
-}
-
-func cause(err error, worded *fault.Error) error {
-	if worded.Cause != nil {
-		return worded.Cause
-	}
-	return err
 }

@@ -2,7 +2,6 @@ package server
 
 import (
 	"encoding/json"
-	"net/http"
 
 	"github.com/daas-project/daas/internal/base/fault"
 	"github.com/daas-project/daas/internal/model/catalog"
@@ -15,7 +14,6 @@ func (s *Server) explainRoutes() {
 	s.adminRoute("GET", "/api/permissions/who", whoMay)
 	s.adminRoute("GET", "/api/permissions/check", checkRules)
 	s.adminRoute("POST", "/api/permissions/compile", compileDraft)
-	s.renameRoutes()
 }
 
 func explainAccess(c *call) error {
@@ -25,29 +23,24 @@ func explainAccess(c *call) error {
 	if question.User == "" || question.Collection == "" {
 		return fault.New(fault.InvalidQuery, "Give user (an id or e-mail) and collection, and item if it is about one.")
 	}
-	answer, err := explain.Ask(c.ctx, c.owner, question)
-	if err != nil {
-		return err
-	}
-	return c.sendData(http.StatusOK, answer)
+	return c.respond(explain.Ask(c.ctx, c.owner, question))
 }
 
-// questionScope is nil if the request names no scope. An empty resource_uri asks about having none.
+// questionScope is the scope that an admin asks about: the parameter resource_uri, or else the active scope, or else nil.
+// An empty parameter asks about having no scope.
 func (c *call) questionScope() *string {
-	c.takes("resource_uri")
-	scope := c.askedScope()
-	if scope == "" && !c.r.URL.Query().Has("resource_uri") {
-		return nil
+	if parameters := c.r.URL.Query(); parameters.Has(scopeParameter) {
+		return new(parameters.Get(scopeParameter))
 	}
-	return &scope
+	// Identify has already checked it.
+	if scope, _ := c.activeScope(); scope != "" {
+		return &scope
+	}
+	return nil
 }
 
 func checkRules(c *call) error {
-	findings, err := check.Run(c.ctx, c.owner)
-	if err != nil {
-		return err
-	}
-	return c.sendData(http.StatusOK, findings)
+	return c.respond(check.Run(c.ctx, c.owner))
 }
 
 func compileDraft(c *call) error {
@@ -60,8 +53,5 @@ func compileDraft(c *call) error {
 		return fault.New(fault.InvalidPayload, "The body must be a permission: collection and action are strings, and fields a list of names.")
 	}
 	sql, err := explain.Draft(c.ctx, c.owner, c.snapshot.Catalog, draft)
-	if err != nil {
-		return err
-	}
-	return c.sendData(http.StatusOK, map[string]string{"sql": sql})
+	return c.respond(map[string]string{"sql": sql}, err)
 }

@@ -43,9 +43,11 @@ func (c *call) receive(most int64, flag string) (*form, error) {
 	if c.r.ContentLength > whole {
 		return nil, tooLarge
 	}
-	if _, err := c.upload(); err != nil {
+	// A revoked credential must not get to fill the disk.
+	if err := c.request.Verify(c.ctx); err != nil {
 		return nil, err
 	}
+	c.bodyRead = true
 	file, err := spool.New()
 	if err != nil {
 		return nil, err

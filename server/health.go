@@ -8,10 +8,6 @@ import (
 	"github.com/daas-project/daas/internal/base/fault"
 )
 
-func (s *Server) healthRoutes() {
-	s.open("GET", "/api/health", health)
-}
-
 // stuckAfter is how long all connections may be held, with no request ending, before the server is not ready.
 const stuckAfter = 3 * time.Second
 

@@ -42,9 +42,7 @@ func (c *call) ignoreOthers(object jsonv.Value, prefix string, known ...string) 
 func (c *call) ignoredInput() []string {
 	if raw := c.r.URL.RawQuery; raw != "" && !slices.Contains(c.taken, everyParameter) {
 		for pair := range strings.SplitSeq(raw, "&") {
-			name, _, _ := strings.Cut(pair, "=")
-			name, _ = url.QueryUnescape(name)
-			if name, _, _ = strings.Cut(name, "["); name != "" && !slices.Contains(c.taken, name) {
+			if name := parameterName(pair); name != "" && !slices.Contains(c.taken, name) {
 				c.ignore(name)
 			}
 		}

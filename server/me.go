@@ -34,10 +34,7 @@ func (s *Server) meRoutes() {
 func answerWith(sql string) handler {
 	return func(c *call) error {
 		data, err := c.request.Value(c.ctx, sql)
-		if err != nil {
-			return err
-		}
-		return c.sendData(http.StatusOK, json.RawMessage(data))
+		return c.respond(json.RawMessage(data), err)
 	}
 }
 
@@ -83,7 +80,7 @@ func (c *call) sendMe(text []byte, q *query.Query) error {
 }
 
 func updateMe(c *call) error {
-	q, err := c.query()
+	q, err := c.query("dry_run")
 	if err != nil {
 		return err
 	}
@@ -96,7 +93,6 @@ func updateMe(c *call) error {
 	if c.caller.Kind == auth.KindSession {
 		keep = c.caller.Proof
 	}
-	c.takes("dry_run")
 	var me []byte
 	err = c.request.Run(c.ctx, executor.Plan{
 		Mode: executor.Write, Strategy: executor.Transaction, DryRun: q.DryRun,

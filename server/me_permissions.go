@@ -101,7 +101,7 @@ func (c *call) namesCollection() bool {
 }
 
 func myPermissionsOn(c *call, name string) error {
-	q, err := c.query()
+	q, err := c.query("action")
 	if err != nil {
 		return err
 	}
@@ -109,7 +109,6 @@ func myPermissionsOn(c *call, name string) error {
 	if err != nil {
 		return err
 	}
-	c.takes("action")
 	action := catalog.Action(q.Parameters.Get("action").Text())
 	if action == "" {
 		return c.sendData(http.StatusOK, allowancesOf(c.access, collection))

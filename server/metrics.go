@@ -3,7 +3,6 @@ package server
 import (
 	"net/http"
 	"strconv"
-	"sync"
 	"sync/atomic"
 	"time"
 
@@ -18,18 +17,6 @@ type metrics struct {
 	durations *prometheus.HistogramVec
 	broken    prometheus.Counter
 	running   atomic.Int64
-	// known holds the series of each outcome, to spare a request the hashing of labels.
-	known sync.Map
-}
-
-type outcome struct {
-	route  *routeName
-	status int
-}
-
-type series struct {
-	requests prometheus.Counter
-	duration prometheus.Observer
 }
 
 func newMetrics() *metrics {
@@ -49,17 +36,8 @@ func newMetrics() *metrics {
 
 func (m *metrics) count(route *routeName, status int, took time.Duration, broken bool) {
 	m.running.Add(-1)
-	known, ok := m.known.Load(outcome{route, status})
-	if !ok {
-		known = &series{
-			m.requests.WithLabelValues(route.method, route.pattern, strconv.Itoa(status)),
-			m.durations.WithLabelValues(route.method, route.pattern),
-		}
-		m.known.Store(outcome{route, status}, known)
-	}
-	s, _ := known.(*series)
-	s.requests.Inc()
-	s.duration.Observe(took.Seconds())
+	m.requests.WithLabelValues(route.method, route.pattern, strconv.Itoa(status)).Inc()
+	m.durations.WithLabelValues(route.method, route.pattern).Observe(took.Seconds())
 	if broken {
 		m.broken.Inc()
 	}

@@ -1,8 +1,6 @@
 package server
 
 import (
-	"encoding/binary"
-	"encoding/hex"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -34,15 +32,11 @@ func requestID(r *http.Request) string {
 	if given := r.Header[requestIDHeader]; len(given) == 1 && given[0] != "" && len(given[0]) <= 64 && !strings.ContainsFunc(given[0], odd) {
 		return given[0]
 	}
-	var random [8]byte
-	var text [16]byte
-	binary.LittleEndian.PutUint64(random[:], rand.Uint64()) //nolint:gosec // It is no secret.
-	hex.Encode(text[:], random[:])
-	return string(text[:])
+	return fmt.Sprintf("%016x", rand.Uint64()) //nolint:gosec // It is not a secret.
 }
 
-// observe answers a request, and accounts for it however it ends.
-func (s *Server) observe(w http.ResponseWriter, r *http.Request) {
+// ServeHTTP handles a request, and logs and counts it however it ends. The server expects to be mounted at the root.
+func (s *Server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	x, start := &exchange{ResponseWriter: w, patience: s.config.ClientTimeout, route: noRoute}, time.Now()
 	x.id[0] = requestID(r)
 	w.Header()[requestIDHeader] = x.id[:]

@@ -7,10 +7,6 @@ import (
 	"github.com/daas-project/daas/internal/system"
 )
 
-func (s *Server) openAPIRoutes() {
-	s.route("GET", "/api/openapi.json", describeAPI)
-}
-
 func describeAPI(c *call) error {
 	shortPaths := map[string]string{}
 	for name, r := range system.Resources {

@@ -9,17 +9,12 @@ import (
 	"github.com/daas-project/daas/internal/base/jsonv"
 )
 
-func (s *Server) randomRoutes() {
-	s.route("GET", "/api/utils/random/string", randomString)
-}
-
 func randomString(c *call) error {
 	const alphabet, longest = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789-_", 500
-	q, err := c.query()
+	q, err := c.query("length")
 	if err != nil {
 		return err
 	}
-	c.takes("length")
 	length := 32
 	if given := q.Parameters.Get("length"); given.Exists() {
 		if length, err = strconv.Atoi(given.Text()); err != nil || length < 1 || length > longest {

@@ -11,25 +11,25 @@ import (
 	"github.com/daas-project/daas/server/studio"
 )
 
-// routes lists the groups of routes. Each has a file, with its routes above its handlers.
+// routes registers the single routes and the groups. A group has a file, with its routes above its handlers.
 func (s *Server) routes() {
 	s.router = &router{patterns: httprouter.New(), exact: map[exactRoute]httprouter.Handle{}, studio: studio.Handler()}
-	s.healthRoutes()
+	s.open("GET", "/api/health", health)
+	s.route("GET", "/api/utils/random/string", randomString)
+	s.route("POST", "/api/batch", batch)
+	s.route("GET", "/api/openapi.json", describeAPI)
+	s.route("GET", "/api/shares/:id/item", sharedItem)
 	s.authRoutes()
 	s.meRoutes()
 	s.itemRoutes()
 	s.assignmentRoutes()
-	s.randomRoutes()
-	s.batchRoutes()
 	s.schemaRoutes()
 	s.adoptionRoutes()
 	s.scopeRoutes()
-	s.shareRoutes()
 	s.fileRoutes()
 	s.transferRoutes()
 	s.sqlLoginRoutes()
 	s.explainRoutes()
-	s.openAPIRoutes()
 }
 
 type router struct {

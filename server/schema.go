@@ -22,6 +22,7 @@ func (s *Server) schemaRoutes() {
 	s.adminRoute("POST", "/api/collections", createCollections)
 	s.adminRoute("PATCH", "/api/collections/:collection", updateCollection)
 	s.adminRoute("DELETE", "/api/collections/:collection", deleteCollection)
+	s.adminRoute("POST", "/api/collections/:collection/rename", renameCollection)
 
 	s.route("GET", "/api/fields", describing(allFields))
 	s.route("GET", "/api/fields/:collection", describing(collectionFields))
@@ -30,6 +31,7 @@ func (s *Server) schemaRoutes() {
 	s.adminRoute("PATCH", "/api/fields/:collection", updateFields)
 	s.adminRoute("PATCH", "/api/fields/:collection/:field", updateField)
 	s.adminRoute("DELETE", "/api/fields/:collection/:field", deleteField)
+	s.adminRoute("POST", "/api/fields/:collection/:field/rename", renameField)
 
 	s.route("GET", "/api/relations", describing(allRelations))
 	s.route("GET", "/api/relations/:collection", describing(collectionRelations))
@@ -44,11 +46,7 @@ type describer func(a *catalog.Access, collection, field string) (any, error)
 
 func describing(describe describer) handler {
 	return func(c *call) error {
-		data, err := describe(c.access, c.param("collection"), c.param("field"))
-		if err != nil {
-			return err
-		}
-		return c.sendData(http.StatusOK, data)
+		return c.respond(describe(c.access, c.param("collection"), c.param("field")))
 	}
 }
 
@@ -105,11 +103,10 @@ func (c *call) subject() subject { return subject{c.param("collection"), c.param
 // editSchema makes a change and syncs in one transaction. It answers with the descriptions of the subjects
 // that the edit returns: a list if the body was one, and null if there are none.
 func (c *call) editSchema(describe describer, edit func(*schema.Editor) ([]subject, error)) error {
-	q, err := c.query()
+	q, err := c.query("dry_run")
 	if err != nil {
 		return err
 	}
-	c.takes("dry_run")
 	var described []any
 	err = c.editRules(q.DryRun, func(ctx context.Context, tx pgx.Tx, cat *catalog.Catalog) error {
 		editor, err := schema.Edit(ctx, tx, cat)
@@ -259,6 +256,38 @@ func updateRelation(c *call) error {
 func deleteRelation(c *call) error {
 	return c.editSchema(nil, func(e *schema.Editor) ([]subject, error) {
 		return nil, e.DeleteRelation(c.ctx, c.param("collection"), c.param("field"))
+	})
+}
+
+func (c *call) newName() (string, error) {
+	body, err := c.body()
+	if err != nil {
+		return "", err
+	}
+	if body.Len() > 1 {
+		return "", fault.New(fault.InvalidPayload, `The body is {"to": "the new name"}, with nothing else.`)
+	}
+	return requiredText(body, "to")
+}
+
+func renameCollection(c *call) error {
+	to, err := c.newName()
+	if err != nil {
+		return err
+	}
+	return c.editSchema(oneCollection, func(e *schema.Editor) ([]subject, error) {
+		name, err := e.RenameCollection(c.ctx, c.param("collection"), to)
+		return []subject{{collection: name}}, err
+	})
+}
+
+func renameField(c *call) error {
+	to, err := c.newName()
+	if err != nil {
+		return err
+	}
+	return c.editSchema(oneField, func(e *schema.Editor) ([]subject, error) {
+		return []subject{{c.param("collection"), to}}, e.RenameField(c.ctx, c.param("collection"), c.param("field"), to)
 	})
 }
 

@@ -75,13 +75,3 @@ func (c *call) within(scope string, user *auth.User, fresh bool) (*auth.User, er
 	}
 	return c.auth.InScope(c.ctx, user, scope, c.snapshot.Generation, fresh)
 }
-
-// askedScope is the scope that an admin's question is about: the one in its parameters, or else their own.
-func (c *call) askedScope() string {
-	if parameters := c.r.URL.Query(); parameters.Has("resource_uri") {
-		return parameters.Get("resource_uri")
-	}
-	// It has been read before, for the guard.
-	scope, _ := c.activeScope()
-	return scope
-}

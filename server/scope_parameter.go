@@ -45,11 +45,14 @@ func cutScope(raw string) (rest string, pairs []string) {
 	return strings.Join(slices.DeleteFunc(strings.Split(raw, "&"), isScopePair), "&"), pairs
 }
 
-func isScopePair(pair string) bool {
+func isScopePair(pair string) bool { return parameterName(pair) == scopeParameter }
+
+// parameterName returns the decoded name of a name=value pair, up to any bracket.
+func parameterName(pair string) string {
 	name, _, _ := strings.Cut(pair, "=")
 	name, _ = url.QueryUnescape(name)
 	name, _, _ = strings.Cut(name, "[")
-	return name == scopeParameter
+	return name
 }
 
 // parseScopePairs returns the one scope that the pairs name.

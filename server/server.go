@@ -9,7 +9,6 @@ import (
 	"errors"
 	"log/slog"
 	"net"
-	"net/http"
 	"sync"
 	"time"
 
@@ -119,10 +118,7 @@ func New(ctx context.Context, config Config) (_ *Server, err error) {
 	if _, _, err := net.SplitHostPort(config.SQLAddress); err != nil && config.SQLAddress != "" {
 		return nil, errors.New("--sql-address must be a host and a port, such as db.example.com:5432")
 	}
-	s := &Server{config: config, metrics: newMetrics(), log: config.Logger, stop: func() {}}
-	if s.log == nil {
-		s.log = slog.Default()
-	}
+	s := &Server{config: config, metrics: newMetrics(), log: cmp.Or(config.Logger, slog.Default()), stop: func() {}}
 	if s.origins, err = newOrigins(config.CORSOrigins); err != nil {
 		return nil, err
 	}
@@ -234,9 +230,6 @@ func (s *Server) FirstAdmin() (email, password string) {
 	}
 	return s.firstAdmin.Email, password
 }
-
-// ServeHTTP answers a request. The server expects to be mounted at the root.
-func (s *Server) ServeHTTP(w http.ResponseWriter, r *http.Request) { s.observe(w, r) }
 
 // Close stops following the database and closes its connections, once the running requests are done.
 func (s *Server) Close() {

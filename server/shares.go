@@ -7,11 +7,7 @@ import (
 	"github.com/daas-project/daas/internal/base/jsonv"
 )
 
-// Shares themselves are an ordinary resource.
-func (s *Server) shareRoutes() {
-	s.route("GET", "/api/shares/:id/item", sharedItem)
-}
-
+// sharedItem responds with the item of a share. Shares themselves are an ordinary resource.
 func sharedItem(c *call) error {
 	id, err := c.id()
 	if err != nil {

@@ -101,7 +101,7 @@ func (s *socketSubscription) ended() bool {
 }
 
 func (s *socketSubscription) as(ctx context.Context, fn func(feed.Subscriber) error) error {
-	return s.upgrade.again(ctx, s.login.Load().request, s.scope, func(c *call) error { return fn(c.subscriber()) })
+	return s.upgrade.asSubscriber(ctx, s.login.Load().request, s.scope, fn)
 }
 
 // narrow makes a filter of the one item that is wanted.

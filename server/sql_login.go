@@ -20,11 +20,7 @@ func showSQLLogin(c *call) error {
 	if err != nil {
 		return err
 	}
-	login, err := sqllogin.Find(c.ctx, c.owner, user)
-	if err != nil {
-		return err
-	}
-	return c.sendData(http.StatusOK, login)
+	return c.respond(sqllogin.Find(c.ctx, c.owner, user))
 }
 
 // loginUser returns the user whose login is to change.
@@ -67,11 +63,8 @@ func setSQLLogin(c *call) error {
 
 func removeSQLLogin(c *call) error {
 	user, err := c.loginUser()
-	if err == nil {
-		err = sqllogin.Remove(c.ctx, c.owner, user)
-	}
 	if err != nil {
 		return err
 	}
-	return c.sendData(http.StatusOK, nil)
+	return c.respond(nil, sqllogin.Remove(c.ctx, c.owner, user))
 }

@@ -16,11 +16,10 @@ const (
 )
 
 func whoMay(c *call) error {
-	q, err := c.query()
+	q, err := c.query("collection", "item", "action", "limit", "page", "offset", "cursor")
 	if err != nil {
 		return err
 	}
-	c.takes("collection", "item", "action", "limit", "page", "offset", "cursor")
 	parameters := c.r.URL.Query()
 	search := explain.Search{
 		Scope:      c.questionScope(),
