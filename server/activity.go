@@ -5,7 +5,7 @@ import (
 	"time"
 )
 
-// expireActivity deletes old activity until ctx ends, a little at a time so that no transaction is long.
+// expireActivity deletes old activity until ctx ends, in chunks so that each transaction is short.
 func (s *Server) expireActivity(ctx context.Context) {
 	const chunk = 10_000
 	retention := s.config.ActivityRetention

@@ -10,19 +10,19 @@ import (
 	"github.com/daas-project/daas/internal/schema/adoption"
 )
 
-// Adoption says which tables of the database to serve. An empty field leaves what the database keeps.
+// Adoption says which tables of the database to serve. An empty field leaves the stored setting unchanged.
 type Adoption = adoption.Settings
 
 func (s *Server) adoptionRoutes() {
 	s.adminRoute("GET", "/api/schema/candidates", listCandidates)
-	s.adminRoute("POST", "/api/collections/:collection/adopt", func(c *call) error { return c.choose(true) })
-	s.adminRoute("DELETE", "/api/collections/:collection/adopt", func(c *call) error { return c.choose(false) })
+	s.adminRoute("POST", "/api/collections/:collection/adopt", func(c *call) error { return c.setAdopted(true) })
+	s.adminRoute("DELETE", "/api/collections/:collection/adopt", func(c *call) error { return c.setAdopted(false) })
 }
 
 func listCandidates(c *call) error { return c.respond(adoption.Candidates(c.ctx, c.owner)) }
 
-// choose answers with the collection, or with null once it is none.
-func (c *call) choose(adopted bool) error {
+// setAdopted adopts or releases a table, and responds with its collection, or with null if released.
+func (c *call) setAdopted(adopted bool) error {
 	q, err := c.query("dry_run")
 	if err != nil {
 		return err

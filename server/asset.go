@@ -15,7 +15,7 @@ import (
 	"github.com/daas-project/daas/internal/postgres/db"
 )
 
-// asset answers with the bytes of a file, or of a scaled copy.
+// asset responds with the bytes of a file, or of a scaled copy.
 func asset(c *call) error {
 	id, err := c.id()
 	if err != nil {
@@ -40,53 +40,53 @@ func asset(c *call) error {
 		}
 		if scaled != nil {
 			a, content = &scaled.Asset, bytes.NewReader(scaled.Bytes)
-			c.takes(picture.Parameters...)
+			c.markUsed(picture.Parameters...)
 		}
 	}
-	c.takes("download")
-	c.noteIgnored()
+	c.markUsed("download")
+	c.setIgnoredHeader()
 	request := c.r
 	if strings.Contains(request.Header.Get("Range"), ",") {
-		// Each range would cost a query. A server may always answer with the whole.
+		// Each range would cost a query. A server may always send the whole file instead.
 		request = request.Clone(c.ctx)
 		request.Header.Del("Range")
 	}
-	answer := &heldAnswer{call: c, header: http.Header{}}
-	a.Describe(answer.header, parameters.Has("download") && parameters.Get("download") != "false")
-	http.ServeContent(answer, request, "", time.Time{}, content)
+	w := &deferredWriter{call: c, header: http.Header{}}
+	a.Describe(w.header, parameters.Has("download") && parameters.Get("download") != "false")
+	http.ServeContent(w, request, "", time.Time{}, content)
 	if stored.Err() == nil {
-		answer.release()
+		w.sendHeader()
 	}
 	return stored.Err()
 }
 
-// heldAnswer keeps its status and headers back until its first bytes, so that a failure to fetch those can
-// still be answered as an error.
-type heldAnswer struct {
-	call     *call
-	header   http.Header
-	status   int
-	released bool
+// deferredWriter delays the status and headers until the first bytes, so that a failure to fetch those can
+// still become an error response.
+type deferredWriter struct {
+	call   *call
+	header http.Header
+	status int
+	sent   bool
 }
 
-func (a *heldAnswer) Header() http.Header { return a.header }
+func (a *deferredWriter) Header() http.Header { return a.header }
 
-func (a *heldAnswer) WriteHeader(status int) { a.status = status }
+func (a *deferredWriter) WriteHeader(status int) { a.status = status }
 
-func (a *heldAnswer) Write(p []byte) (int, error) {
-	a.release()
+func (a *deferredWriter) Write(p []byte) (int, error) {
+	a.sendHeader()
 	return a.call.w.Write(p)
 }
 
-func (a *heldAnswer) release() {
-	if !a.released {
-		a.released, a.call.answering = true, true
+func (a *deferredWriter) sendHeader() {
+	if !a.sent {
+		a.sent, a.call.headerSent = true, true
 		maps.Copy(a.call.w.Header(), a.header)
 		a.call.w.WriteHeader(a.status)
 	}
 }
 
-// readFile runs a statement of a download. A change to some other rule must not break off one that has begun.
+// readFile runs a statement of a download. A change to some other rule must not abort a download in progress.
 func (c *call) readFile(statement *db.Statement) error {
 	return c.request.Continue(c.ctx, func() error {
 		return c.request.Run(c.ctx, executor.Query(c.ctx, statement, c.snapshot.Collection(catalog.Files)))

@@ -14,7 +14,7 @@ import (
 	"github.com/daas-project/daas/internal/model/catalog"
 )
 
-// These routes assign roles and policies, as the platform's clients expect to. Each comes down to item
+// These routes assign roles and policies, as the platform's clients expect to. Each is a series of item
 // operations made as the caller, so the same permissions apply.
 func (s *Server) assignmentRoutes() {
 	s.route("PATCH", "/api/users/bulk-update", bulkUpdateUsers)
@@ -25,8 +25,8 @@ func (s *Server) assignmentRoutes() {
 	}
 }
 
-// among is the query for all items in which each of these fields has one of its values.
-func among(values map[string][]string) *query.Query {
+// whereIn is the query for all items in which each of these fields has one of its values.
+func whereIn(values map[string][]string) *query.Query {
 	filter := map[string]any{}
 	for field, list := range values {
 		filter[field] = map[string]any{"_in": append([]string{}, list...)}
@@ -34,43 +34,43 @@ func among(values map[string][]string) *query.Query {
 	return &query.Query{Filter: jsonv.Of(filter), Limit: query.All, HasLimit: true, Count: query.CountNone}
 }
 
-// link adds the rows that a junction lacks for each of `nears` to be linked to each of `fars`, and
-// returns the answer of that create, or nil if none was lacking.
-func (c *call) link(tx items.Client, junction, near string, nears []string, far string, fars []string) (*write.Result, error) {
-	if len(nears)*len(fars) > c.config.Limits.MaxBatch {
+// link creates the missing junction rows between each id in `left` and each in `right`. It
+// returns nil if none was missing.
+func (c *call) link(tx items.Client, junction, leftField string, left []string, rightField string, right []string) (*write.Result, error) {
+	if len(left)*len(right) > c.config.Limits.MaxBatch {
 		return nil, limit.Exceeded("items in a batch", c.config.Limits.MaxBatch, "max-batch")
 	}
 	collection := c.access.Catalog.Collection(junction)
 	if err := c.access.Require(collection, catalog.Create); err != nil {
 		return nil, err
 	}
-	rows, err := tx.Collect(c.ctx, junction, among(map[string][]string{near: nears, far: fars}))
+	rows, err := tx.Collect(c.ctx, junction, whereIn(map[string][]string{leftField: left, rightField: right}))
 	if err != nil {
 		return nil, err
 	}
-	// What is held in one scope is not yet held in another, or in all.
+	// A link counts as existing only in the active scope.
 	linked, scope := map[[2]string]bool{}, ""
 	if f := collection.ScopeField(); f != nil && f == collection.GrantScope {
-		// It has been read before, for the guard.
+		// Identify has already checked it.
 		scope, _ = c.activeScope()
 	}
 	for _, row := range rows {
-		if held := row.Get("resource_uri"); held.IsNull() && scope == "" || held.IsString() && held.Text() == scope {
-			linked[[2]string{row.Get(near).Text(), row.Get(far).Text()}] = true
+		if existing := row.Get("resource_uri"); existing.IsNull() && scope == "" || existing.IsString() && existing.Text() == scope {
+			linked[[2]string{row.Get(leftField).Text(), row.Get(rightField).Text()}] = true
 		}
 	}
-	var lacking []map[string]string
-	for _, n := range nears {
-		for _, f := range fars {
-			if pair := [2]string{n, f}; !linked[pair] {
-				linked[pair], lacking = true, append(lacking, map[string]string{near: n, far: f})
+	var missing []map[string]string
+	for _, l := range left {
+		for _, r := range right {
+			if pair := [2]string{l, r}; !linked[pair] {
+				linked[pair], missing = true, append(missing, map[string]string{leftField: l, rightField: r})
 			}
 		}
 	}
-	if lacking == nil {
+	if missing == nil {
 		return nil, nil
 	}
-	return tx.Write(c.ctx, c.writeOn(junction, items.Create, &query.Query{}, jsonv.Of(lacking)))
+	return tx.Write(c.ctx, c.writeOn(junction, items.Create, &query.Query{}, jsonv.Of(missing)))
 }
 
 // writeOn is a write to many items of a system collection.
@@ -131,19 +131,19 @@ func bulkUpdateUsers(c *call) error {
 	if err != nil {
 		return err
 	}
-	// Beside the lists a null role is a field left blank, not a wish to lose every role.
+	// A null role removes all roles only if the body has nothing else but userIds; otherwise it is a blank form field.
 	data := map[string]jsonv.Value{}
 	if role := body.Get("role"); !role.IsNull() || role.Exists() && body.Len() == 2 {
 		data["role"] = role
 	}
 
-	var answer *write.Result
+	var result *write.Result
 	err = c.assign(func(tx items.Client) (err error) {
-		// Even with no data this refuses users who are missing, or whom the caller may not update.
-		answer, err = tx.Write(c.ctx, c.writeOn(catalog.Users, items.Update, &query.Query{}, jsonv.Of(object{"keys": users, "data": data})))
+		// Even with no data this fails for users who are missing, or whom the caller may not update.
+		result, err = tx.Write(c.ctx, c.writeOn(catalog.Users, items.Update, &query.Query{}, jsonv.Of(object{"keys": users, "data": data})))
 		if err == nil && len(remove) > 0 {
-			held := among(map[string][]string{"user_id": users, "role_id": remove})
-			_, err = tx.Write(c.ctx, c.writeOn(catalog.UserRoles, items.Delete, held, jsonv.Value{}))
+			existing := whereIn(map[string][]string{"user_id": users, "role_id": remove})
+			_, err = tx.Write(c.ctx, c.writeOn(catalog.UserRoles, items.Delete, existing, jsonv.Value{}))
 		}
 		if err == nil && len(add) > 0 {
 			_, err = c.link(tx, catalog.UserRoles, "user_id", users, "role_id", add)
@@ -153,7 +153,7 @@ func bulkUpdateUsers(c *call) error {
 	if err != nil {
 		return err
 	}
-	return c.sendData(http.StatusOK, json.RawMessage(answer.Data))
+	return c.sendData(http.StatusOK, json.RawMessage(result.Data))
 }
 
 // policyHolder is a collection to whose items policies are attached, and the field of daas_access that names them.
@@ -166,7 +166,7 @@ func (h policyHolder) with(fn func(c *call, holder []string) error) handler {
 		if err != nil {
 			return err
 		}
-		found, err := c.items().Collect(c.ctx, h.collection, among(map[string][]string{"id": {id}}))
+		found, err := c.items().Collect(c.ctx, h.collection, whereIn(map[string][]string{"id": {id}}))
 		if err != nil {
 			return err
 		}
@@ -177,12 +177,12 @@ func (h policyHolder) with(fn func(c *call, holder []string) error) handler {
 	}
 }
 
-// list answers with the policies that are attached to the holder itself.
+// list responds with the policies that are attached to the holder itself.
 func (h policyHolder) list(c *call, holder []string) error {
 	if _, err := c.access.ReadableField(c.access.Catalog.Collection(catalog.AccessLinks), "policy"); err != nil {
 		return err
 	}
-	links, err := c.items().Collect(c.ctx, catalog.AccessLinks, among(map[string][]string{h.field: holder}))
+	links, err := c.items().Collect(c.ctx, catalog.AccessLinks, whereIn(map[string][]string{h.field: holder}))
 	if err != nil {
 		return err
 	}
@@ -190,10 +190,10 @@ func (h policyHolder) list(c *call, holder []string) error {
 	for _, link := range links {
 		ids = append(ids, link.Get("policy").Text())
 	}
-	return c.respond(c.items().Collect(c.ctx, catalog.Policies, among(map[string][]string{"id": ids})))
+	return c.respond(c.items().Collect(c.ctx, catalog.Policies, whereIn(map[string][]string{"id": ids})))
 }
 
-// attach answers with the rows of daas_access that it added.
+// attach responds with the rows of daas_access that it added.
 func (h policyHolder) attach(c *call, holder []string) error {
 	body, err := c.body()
 	if err != nil {
@@ -203,37 +203,37 @@ func (h policyHolder) attach(c *call, holder []string) error {
 	if err != nil {
 		return err
 	}
-	var answer *write.Result
+	var result *write.Result
 	err = c.assign(func(tx items.Client) (err error) {
-		answer, err = c.link(tx, catalog.AccessLinks, h.field, holder, "policy", policies)
+		result, err = c.link(tx, catalog.AccessLinks, h.field, holder, "policy", policies)
 		return err
 	}, catalog.AccessLinks)
 	switch {
 	case err != nil:
 		return err
-	case answer == nil:
+	case result == nil:
 		return c.sendData(http.StatusOK, []string{})
 	}
-	return c.sendData(http.StatusCreated, json.RawMessage(answer.Data))
+	return c.sendData(http.StatusCreated, json.RawMessage(result.Data))
 }
 
 func (h policyHolder) detach(c *call, holder []string) error {
-	absent := fault.New(fault.NotFound, "The policy %s is not attached to this %s.", fault.Excerpt(c.param("policy")), h.field)
+	notFound := fault.New(fault.NotFound, "The policy %s is not attached to this %s.", fault.Excerpt(c.param("policy")), h.field)
 	policy, err := catalog.UUIDType.ParseText(c.param("policy"))
 	if err != nil {
-		return absent
+		return notFound
 	}
-	var answer *write.Result
+	var result *write.Result
 	err = c.assign(func(tx items.Client) (err error) {
-		links := among(map[string][]string{h.field: holder, "policy": {policy}})
-		answer, err = tx.Write(c.ctx, c.writeOn(catalog.AccessLinks, items.Delete, links, jsonv.Value{}))
+		links := whereIn(map[string][]string{h.field: holder, "policy": {policy}})
+		result, err = tx.Write(c.ctx, c.writeOn(catalog.AccessLinks, items.Delete, links, jsonv.Value{}))
 		return err
 	}, catalog.AccessLinks)
 	switch {
 	case err != nil:
 		return err
-	case jsonv.Trusted(string(answer.Data)).Get("keys").Len() == 0:
-		return absent
+	case jsonv.Trusted(string(result.Data)).Get("keys").Len() == 0:
+		return notFound
 	}
-	return c.sendData(http.StatusOK, json.RawMessage(answer.Data))
+	return c.sendData(http.StatusOK, json.RawMessage(result.Data))
 }

@@ -14,14 +14,14 @@ func (s *Server) authRoutes() {
 	s.open("POST", "/api/auth/refresh", refresh)
 	s.open("POST", "/api/auth/logout", logout)
 	s.open("GET", "/api/auth/outside", describeProvider)
-	s.open("GET", "/api/auth/outside/login", beginOutside)
-	s.open("GET", auth.CallbackPath, finishOutside)
+	s.open("GET", "/api/auth/outside/login", beginOpenID)
+	s.open("GET", auth.CallbackPath, finishOpenID)
 }
 
 // maxSignInBody is small because anyone may send one.
 const maxSignInBody = 16 << 10
 
-// loginCookie is where a login's mode keeps a token from scripts.
+// loginCookie is an HttpOnly cookie that holds a token.
 type loginCookie struct {
 	name, path string
 	sameSite   http.SameSite
@@ -41,10 +41,10 @@ func (k *loginCookie) value(c *call) string {
 	return ""
 }
 
-// set removes the cookie if life is negative.
-func (k *loginCookie) set(c *call, value string, life time.Duration) {
+// set removes the cookie if ttl is negative.
+func (k *loginCookie) set(c *call, value string, ttl time.Duration) {
 	http.SetCookie(c.w, &http.Cookie{
-		Name: k.name, Path: k.path, Value: value, MaxAge: int(life.Seconds()),
+		Name: k.name, Path: k.path, Value: value, MaxAge: int(ttl.Seconds()),
 		HttpOnly: true, SameSite: k.sameSite, Secure: auth.Secure(c.r),
 	})
 }
@@ -129,7 +129,7 @@ func refresh(c *call) error {
 }
 
 func (c *call) sendTokens(tokens *auth.Tokens, cookie *loginCookie) error {
-	answer := struct {
+	response := struct {
 		Access  string `json:"access_token,omitempty"`
 		Refresh string `json:"refresh_token,omitempty"`
 		Expires int64  `json:"expires"`
@@ -137,12 +137,12 @@ func (c *call) sendTokens(tokens *auth.Tokens, cookie *loginCookie) error {
 	switch cookie {
 	case sessionCookie:
 		cookie.set(c, tokens.Access, tokens.AccessLife)
-		answer.Access = ""
+		response.Access = ""
 	case refreshCookie:
 		cookie.set(c, tokens.Refresh, tokens.RefreshLife)
-		answer.Refresh = ""
+		response.Refresh = ""
 	}
-	return c.sendData(http.StatusOK, answer)
+	return c.sendData(http.StatusOK, response)
 }
 
 // logout succeeds also if the login has already ended: the caller has what they asked for.

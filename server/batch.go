@@ -14,15 +14,15 @@ import (
 	"github.com/daas-project/daas/internal/system"
 )
 
-// partError is the error of one request of a batch, counted from 1.
-type partError struct {
+// batchError is the error of one request of a batch, counted from 1.
+type batchError struct {
 	position int
 	error
 }
 
-func (e *partError) Unwrap() error { return e.error }
+func (e *batchError) Unwrap() error { return e.error }
 
-// batch runs item calls in one transaction. Each result is that call's own answer, with its status.
+// batch runs item calls in one transaction. Each result is that call's own response, with its status.
 func batch(c *call) error {
 	q, err := c.query("dry_run")
 	if err != nil {
@@ -39,19 +39,19 @@ func batch(c *call) error {
 	if requests.Len() > c.config.Limits.MaxBatch {
 		return limit.Exceeded("requests in a batch", c.config.Limits.MaxBatch, "max-batch")
 	}
-	c.ignoreOthers(body, "", "requests", scopeParameter)
+	c.ignoreUnknown(body, "", "requests", scopeParameter)
 	if err := c.checkBodyScope(body.Get(scopeParameter)); err != nil {
 		return err
 	}
-	// The error of a request waits until those before it have run, since one of those may fail first.
+	// A parse error is reported only after the earlier requests have run, since one of those may fail first.
 	var operations []*items.Operation
 	var footprint items.Footprint
 	var invalid error
 	for request := range requests.Elements() {
-		c.ignoreOthers(request, "requests."+strconv.Itoa(len(operations))+".", "method", "path", "body", "if_match", scopeParameter)
-		op, err := c.parsePart(request)
+		c.ignoreUnknown(request, "requests."+strconv.Itoa(len(operations))+".", "method", "path", "body", "if_match", scopeParameter)
+		op, err := c.parseBatchRequest(request)
 		if err != nil {
-			invalid = &partError{len(operations) + 1, err}
+			invalid = &batchError{len(operations) + 1, err}
 			break
 		}
 		operations = append(operations, op)
@@ -71,8 +71,8 @@ func batch(c *call) error {
 			} else if i > 0 {
 				out = append(out, ',')
 			}
-			if out, err = c.runPart(tx, operations[i], request.Get("if_match").Exists(), out); err != nil {
-				return &partError{i + 1, err}
+			if out, err = c.runBatchRequest(tx, operations[i], request.Get("if_match").Exists(), out); err != nil {
+				return &batchError{i + 1, err}
 			}
 			i++
 		}
@@ -84,22 +84,22 @@ func batch(c *call) error {
 	return c.send(http.StatusOK, append(read.AppendNotes(append(out, ']'), nil, c.ignoredInput()), '}'))
 }
 
-// runPart runs one request of a batch and appends its result.
-func (c *call) runPart(tx items.Client, op *items.Operation, withETag bool, out []byte) ([]byte, error) {
-	// Nothing is sent before the commit, so the answer has to fit in memory.
-	bounded := func(_ *read.List, out []byte) ([]byte, error) {
+// runBatchRequest runs one request of a batch and appends its result.
+func (c *call) runBatchRequest(tx items.Client, op *items.Operation, withETag bool, out []byte) ([]byte, error) {
+	// Nothing is sent before the commit, so the response has to fit in memory.
+	checkSize := func(_ *read.List, out []byte) ([]byte, error) {
 		if limit := 4 * c.config.Limits.MaxBody; int64(len(out)) > limit {
 			return out, fault.New(fault.LimitExceeded, "The answer of a batch may hold %d bytes, four times --max-body.", limit)
 		}
 		return out, nil
 	}
-	if _, err := bounded(nil, out); err != nil {
+	if _, err := checkSize(nil, out); err != nil {
 		return out, err
 	}
 	// Both statuses have three digits, so the right one can be filled in afterwards.
 	out = append(out, `{"status":200,`...)
 	status := len(out) - len("200,")
-	out, result, err := tx.Run(c.ctx, op, out, bounded)
+	out, result, err := tx.Run(c.ctx, op, out, checkSize)
 	copy(out[status:], strconv.Itoa(statusOf(result.Created)))
 	if result.ETag != "" && withETag {
 		out = jsonv.AppendString(append(out, `,"etag":`...), result.ETag)
@@ -107,14 +107,14 @@ func (c *call) runPart(tx items.Client, op *items.Operation, withETag bool, out 
 	return append(out, '}'), err
 }
 
-func (c *call) parsePart(request jsonv.Value) (op *items.Operation, err error) {
+func (c *call) parseBatchRequest(request jsonv.Value) (op *items.Operation, err error) {
 	op = &items.Operation{Body: request.Get("body")}
 	if tag := request.Get("if_match"); !tag.IsNull() {
 		op.IfMatch = tag.Text()
 	}
 	var path, name string
 	path, op.Parameters, _ = strings.Cut(request.Get("path").Text(), "?")
-	if op.Parameters, err = c.cutPartScope(op.Parameters); err != nil {
+	if op.Parameters, err = c.cutBatchScope(op.Parameters); err != nil {
 		return nil, err
 	}
 	if err := c.checkBodyScope(request.Get(scopeParameter)); err != nil {
@@ -142,8 +142,8 @@ func (c *call) parsePart(request jsonv.Value) (op *items.Operation, err error) {
 	return op, err
 }
 
-// cutPartScope returns the parameters of a request of the batch without resource_uri, which must be the batch's own.
-func (c *call) cutPartScope(parameters string) (string, error) {
+// cutBatchScope returns the parameters of a request of the batch without resource_uri, which must be the batch's own.
+func (c *call) cutBatchScope(parameters string) (string, error) {
 	rest, pairs := cutScope(parameters)
 	if pairs == nil || !c.snapshot.HasScopes {
 		return parameters, nil

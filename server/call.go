@@ -25,12 +25,12 @@ import (
 // call is one request.
 type call struct {
 	*Server
-	w      *exchange
+	w      *responseWriter
 	r      *http.Request
 	ctx    context.Context
 	params httprouter.Params
 
-	// caller showed the credential. user is the one whose rules apply: another under X-On-Behalf-Of.
+	// caller presented the credential. user is the one whose rules apply: another under X-On-Behalf-Of.
 	caller   *auth.Caller
 	user     *auth.User
 	snapshot *live.Snapshot
@@ -38,22 +38,22 @@ type call struct {
 	// request is nil on a route that needs no credentials.
 	request *executor.Request
 
-	// scope, if set, stands in for the one that the request names.
+	// scope, if set, overrides the one that the request names.
 	scope *string
 	// scopePairs are the parameters resource_uri, which have been cut from the URL.
 	scopePairs []string
-	// fileLink, if set, stands in for the request's credential, scope and X-On-Behalf-Of.
+	// fileLink, if set, overrides the request's credential, scope and X-On-Behalf-Of.
 	fileLink *auth.FileLink
 
 	payload *jsonv.Value
 	form    *form
-	// taken are the parameters and headers that the route acts on, and ignored is input that had no effect.
-	taken, ignored []string
-	// relay carries an answer that is streamed.
+	// used are the parameters and headers that the route acts on, and ignored is input that had no effect.
+	used, ignored []string
+	// relay buffers a streamed response.
 	relay *spool.Relay
-	// bodyRead is whether the handler has read a body that it cannot read again, and answering whether the
-	// answer's status has been sent.
-	bodyRead, answering bool
+	// bodyRead is whether the handler has read a body that it cannot read again, and headerSent whether the
+	// response's status has been sent.
+	bodyRead, headerSent bool
 }
 
 // authenticated runs a handler for the user that the call names. The executor calls it again if what is cached of that
@@ -63,10 +63,10 @@ func (c *call) authenticated(h handler) error {
 	return c.request.Serve(c.ctx, func() error { return h(c) })
 }
 
-// CanRestart is for executor.Client.
-func (c *call) CanRestart() bool { return !c.answering && !c.bodyRead }
+// CanRestart implements executor.Client.
+func (c *call) CanRestart() bool { return !c.headerSent && !c.bodyRead }
 
-// Identify is for executor.Client. It sets the call's caller, user, snapshot and access.
+// Identify implements executor.Client. It sets the call's caller, user, snapshot and access.
 func (c *call) Identify(fresh bool) (identity db.Identity, _ *live.Snapshot, err error) {
 	if c.caller, err = c.findCaller(fresh); err != nil {
 		return identity, nil, err
@@ -79,14 +79,14 @@ func (c *call) Identify(fresh bool) (identity db.Identity, _ *live.Snapshot, err
 	if identity.Scope, err = c.activeScope(); err != nil {
 		return identity, nil, err
 	}
-	if c.user, err = c.within(identity.Scope, c.user, fresh); err != nil {
+	if c.user, err = c.userInScope(identity.Scope, c.user, fresh); err != nil {
 		return identity, nil, err
 	}
 	identity.ScopeProfile = c.user.Profile
 	if named, delegated := c.onBehalfOf(); delegated {
 		other, err := c.auth.OnBehalf(c.ctx, c.user, named, fresh)
 		if err == nil {
-			other, err = c.within(identity.Scope, other, fresh)
+			other, err = c.userInScope(identity.Scope, other, fresh)
 		}
 		if err != nil {
 			return identity, nil, err
@@ -157,7 +157,7 @@ func (c *call) id() (string, error) {
 
 // query parses the query string, and marks these parameters as used.
 func (c *call) query(used ...string) (*query.Query, error) {
-	c.takes(used...)
+	c.markUsed(used...)
 	return query.Parse(c.r.URL.RawQuery)
 }
 
@@ -166,13 +166,15 @@ func (c *call) body() (jsonv.Value, error) {
 	if c.payload != nil {
 		return *c.payload, nil
 	}
-	most := c.config.Limits.MaxBody
-	tooLarge := func() error { return fault.New(fault.TooLarge, "The body is larger than %d bytes (--max-body).", most) }
-	if c.r.ContentLength > most {
+	maxBytes := c.config.Limits.MaxBody
+	tooLarge := func() error {
+		return fault.New(fault.TooLarge, "The body is larger than %d bytes (--max-body).", maxBytes)
+	}
+	if c.r.ContentLength > maxBytes {
 		return jsonv.Value{}, tooLarge()
 	}
 	c.bodyRead = true
-	sent, err := readText(http.MaxBytesReader(c.w, c.r.Body, most), c.r.ContentLength)
+	raw, err := readText(http.MaxBytesReader(c.w, c.r.Body, maxBytes), c.r.ContentLength)
 	if err != nil {
 		if _, over := errors.AsType[*http.MaxBytesError](err); over {
 			return jsonv.Value{}, tooLarge()
@@ -180,7 +182,7 @@ func (c *call) body() (jsonv.Value, error) {
 		return jsonv.Value{}, &fault.Error{Code: fault.InvalidPayload, Message: "The body did not arrive whole.", Cause: err}
 	}
 	var value jsonv.Value
-	if text := strings.TrimPrefix(sent, "\ufeff"); strings.TrimSpace(text) != "" {
+	if text := strings.TrimPrefix(raw, "\ufeff"); strings.TrimSpace(text) != "" {
 		if value, err = jsonv.Parse(text); err != nil {
 			return value, fault.New(fault.InvalidPayload, "The body is not valid JSON: %v.", err)
 		}
@@ -189,25 +191,26 @@ func (c *call) body() (jsonv.Value, error) {
 	return value, nil
 }
 
-// readText reads a body whose length has been announced, or is -1. That is believed only once some of it has
-// come, since announcing costs a client nothing.
-func readText(body io.Reader, announced int64) (string, error) {
-	const earnest = 1 << 20
+// readText reads a body. It allocates the full contentLength (-1 if unknown) only after 1 MB has
+// arrived, since a client can claim any length.
+func readText(body io.Reader, contentLength int64) (string, error) {
+	const trustAfter = 1 << 20
 	var text strings.Builder
-	text.Grow(int(min(max(announced, 0), earnest/4)))
+	text.Grow(int(min(max(contentLength, 0), trustAfter/4)))
 	err := withBuffer(func(part []byte) ([]byte, error) {
 		part = slices.Grow(part, 32<<10)
 		for {
 			n, err := body.Read(part[:cap(part)])
-			if text.Write(part[:n]); err != nil {
+			text.Write(part[:n])
+			if err != nil {
 				return part, err
 			}
-			if text.Len() >= earnest {
-				text.Grow(max(int(announced)-text.Len(), 0))
+			if text.Len() >= trustAfter {
+				text.Grow(max(int(contentLength)-text.Len(), 0))
 			}
 		}
 	})
-	if err == io.EOF { //nolint:errorlint // A reader returns it as it is.
+	if err == io.EOF { //nolint:errorlint // Readers return io.EOF unwrapped.
 		err = nil
 	}
 	return text.String(), err

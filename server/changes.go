@@ -36,35 +36,36 @@ func (s *Server) startChanges(ctx context.Context, limits SubscriptionLimits) {
 	s.startLoop(ctx, "change feed", f.hub.Run)
 }
 
-// lasting returns the context of a request that would never end by itself, and so must not be waited for.
-func (f *changes) lasting(ctx context.Context) (context.Context, context.CancelFunc) {
+// streamContext returns a context that is also canceled at shutdown, which would otherwise wait for a stream forever.
+func (f *changes) streamContext(ctx context.Context) (context.Context, context.CancelFunc) {
 	stopping := f.running
-	if web, ok := ctx.Value(http.ServerContextKey).(*http.Server); ok {
+	if httpServer, ok := ctx.Value(http.ServerContextKey).(*http.Server); ok {
 		draining, drain := context.WithCancel(f.running)
-		kept, known := f.draining.LoadOrStore(web, draining)
-		if stopping, _ = kept.(context.Context); known {
+		stored, ok := f.draining.LoadOrStore(httpServer, draining)
+		stopping, _ = stored.(context.Context)
+		if ok {
 			drain()
 		} else {
-			web.RegisterOnShutdown(drain)
+			httpServer.RegisterOnShutdown(drain)
 		}
 	}
 	ctx, cancel := context.WithCancel(ctx)
-	forget := context.AfterFunc(stopping, cancel)
+	unregister := context.AfterFunc(stopping, cancel)
 	return ctx, func() {
-		forget()
+		unregister()
 		cancel()
 	}
 }
 
-// again runs a handler, which must not answer, for a call that has long begun its answer. `r` has the credential,
+// reauthenticate identifies the user of a long-lived call again and runs a handler, which must not respond. `r` has the credential,
 // and `scope`, unless it is nil, replaces the one that the call names.
-func (c *call) again(ctx context.Context, r *http.Request, scope *string, h handler) error {
+func (c *call) reauthenticate(ctx context.Context, r *http.Request, scope *string, h handler) error {
 	return (&call{Server: c.Server, w: c.w, r: r, ctx: ctx, params: c.params, scope: scope, scopePairs: c.scopePairs}).authenticated(h)
 }
 
 // asSubscriber is reauthenticate for a function of the change feed.
 func (c *call) asSubscriber(ctx context.Context, r *http.Request, scope *string, fn func(feed.Subscriber) error) error {
-	return c.again(ctx, r, scope, func(c *call) error {
+	return c.reauthenticate(ctx, r, scope, func(c *call) error {
 		// Identify has already checked it.
 		active, _ := c.activeScope()
 		return fn(feed.Subscriber{Client: c.items(), User: c.user.ID, Account: c.caller.ID, Scope: active})
@@ -72,7 +73,7 @@ func (c *call) asSubscriber(ctx context.Context, r *http.Request, scope *string,
 }
 
 func (f *changes) stream(c *call) error {
-	// First, so that a stranger learns nothing from what else is wrong.
+	// First, so that an unauthenticated client learns nothing from other errors.
 	if err := c.authenticated(func(*call) error { return nil }); err != nil {
 		return err
 	}
@@ -93,26 +94,27 @@ func (f *changes) stream(c *call) error {
 		return err
 	}
 	defer subscription.Close()
-	ctx, cancel := f.lasting(c.ctx)
+	ctx, cancel := f.streamContext(c.ctx)
 	defer cancel()
 
-	c.noteIgnored()
+	c.setIgnoredHeader()
 	header := c.w.Header()
 	header["X-Content-Type-Options"], header["Cache-Control"] = noSniff, noStore
 	header.Set("Content-Type", "text/event-stream")
-	// nginx would hold the events back.
+	// nginx would buffer the events.
 	header.Set("X-Accel-Buffering", "no")
-	c.answering = true
-	if c.w.WriteHeader(http.StatusOK); c.r.Method == http.MethodHead {
+	c.headerSent = true
+	c.w.WriteHeader(http.StatusOK)
+	if c.r.Method == http.MethodHead {
 		return nil
 	}
-	// A host's timeouts are for requests that end.
+	// The embedding server's read timeout must not end the stream.
 	_ = http.NewResponseController(c.w).SetReadDeadline(time.Time{})
 	for events := []feed.Event(nil); c.push(appendEvents(events, subscription)); {
 		if events, err = subscription.Next(ctx); err != nil {
 			if ctx.Err() == nil {
-				// The reason is for people. A client learns it from the answer when it connects again.
-				c.push(append([]byte(": "+string(c.worded(err).Code)), "\n\n"...))
+				// This comment is for debugging. A client gets the error as a status when it reconnects.
+				c.push(append([]byte(": "+string(c.publicError(err).Code)), "\n\n"...))
 			}
 			break
 		}
@@ -120,8 +122,8 @@ func (f *changes) stream(c *call) error {
 	return nil
 }
 
-// appendEvents spells events. With none it gives the position alone, which an EventSource keeps without
-// telling the page; that also keeps proxies from closing a quiet stream.
+// appendEvents encodes server-sent events. With none it gives only the id, which an EventSource stores without
+// firing an event; that also keeps proxies from closing an idle stream.
 func appendEvents(events []feed.Event, subscription *feed.Subscription) (out []byte) {
 	if len(events) == 0 {
 		if id := subscription.ID(); id != "" {
@@ -151,7 +153,7 @@ func appendEvents(events []feed.Event, subscription *feed.Subscription) (out []b
 	return out
 }
 
-// push sends a part of a stream at once, and reports whether the client took it in time.
+// push sends a part of a stream at once, and reports whether the client received it in time.
 func (c *call) push(part []byte) bool {
 	control := http.NewResponseController(c.w)
 	if _, err := c.w.Write(part); err != nil || control.Flush() != nil {
@@ -161,9 +163,9 @@ func (c *call) push(part []byte) bool {
 	return true
 }
 
-// worded is an error as the caller may read it, where it cannot be an HTTP status.
-func (s *Server) worded(err error) *fault.Error {
-	if e, known := errors.AsType[*fault.Error](dberror.Translate(err, s.rules.Snapshot().Catalog)); known {
+// publicError translates an error for a client that can no longer be sent an HTTP status.
+func (s *Server) publicError(err error) *fault.Error {
+	if e, ok := errors.AsType[*fault.Error](dberror.Translate(err, s.rules.Snapshot().Catalog)); ok {
 		return e
 	}
 	s.log.Error("a subscription failed", "error", db.Loggable(err))

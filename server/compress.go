@@ -10,11 +10,11 @@ import (
 	"github.com/klauspost/compress/gzip"
 )
 
-// smallestCompressed is the size from which an answer no longer fits a few packets.
-const smallestCompressed = 4 << 10
+// minCompressedSize is the size from which a response no longer fits a few packets.
+const minCompressedSize = 4 << 10
 
-// secretRoutes are parts of the patterns of the routes that hand out credentials. The length of a compressed
-// answer would tell an eavesdropper how much of a guess matches them.
+// secretRoutes are parts of the patterns of the routes that return credentials. The length of a compressed
+// response would tell an eavesdropper how much of a guess matches them.
 var secretRoutes = []string{"/auth/", "/sql-login", "/utils/random/"}
 
 var compressors = sync.Pool{New: func() any {
@@ -23,25 +23,26 @@ var compressors = sync.Pool{New: func() any {
 	return zip
 }}
 
-// acceptsGzip reads Accept-Encoding, in which gzip's own weight overrules that of "*".
+// acceptsGzip reads Accept-Encoding, in which gzip's own weight overrides that of "*".
 func acceptsGzip(r *http.Request) (accepted bool) {
 	for _, line := range r.Header["Accept-Encoding"] {
 		for entry := range strings.SplitSeq(strings.ToLower(line), ",") {
 			coding, parameter, _ := strings.Cut(entry, ";")
 			weight, err := strconv.ParseFloat(strings.TrimPrefix(strings.TrimSpace(parameter), "q="), 64)
-			switch wanted := err != nil || weight > 0; strings.TrimSpace(coding) {
+			allowed := err != nil || weight > 0
+			switch strings.TrimSpace(coding) {
 			case "gzip":
-				return wanted
+				return allowed
 			case "*":
-				accepted = wanted
+				accepted = allowed
 			}
 		}
 	}
 	return accepted
 }
 
-// compresses decides whether a large answer is to be compressed, and sets the headers that say so.
-func (c *call) compresses() bool {
+// negotiateGzip decides whether a large response is to be compressed, and sets the headers that say so.
+func (c *call) negotiateGzip() bool {
 	header := c.w.Header()
 	for _, part := range secretRoutes {
 		if strings.Contains(c.w.route.pattern, part) || header["Set-Cookie"] != nil {
@@ -56,20 +57,20 @@ func (c *call) compresses() bool {
 	return true
 }
 
-func compressorTo(w io.Writer) *gzip.Writer {
+func newCompressor(w io.Writer) *gzip.Writer {
 	zip, _ := compressors.Get().(*gzip.Writer)
 	zip.Reset(w)
 	return zip
 }
 
-func release(zip *gzip.Writer) error {
+func closeCompressor(zip *gzip.Writer) error {
 	err := zip.Close()
 	zip.Reset(nil)
 	compressors.Put(zip)
 	return err
 }
 
-// compressedStream stands between an exchange and its connection.
+// compressedStream compresses between a responseWriter and its connection.
 type compressedStream struct {
 	http.ResponseWriter
 	zip *gzip.Writer
@@ -88,11 +89,11 @@ func (s *compressedStream) FlushError() error {
 	return http.NewResponseController(s.ResponseWriter).Flush()
 }
 
-// compressStream compresses all that is written from now on, if the client wants that. The answer is whole
+// compressStream compresses all that is written from now on, if the client wants that. The response is complete
 // only after endStream.
 func (c *call) compressStream() {
-	if c.compresses() {
-		c.w.ResponseWriter = &compressedStream{c.w.ResponseWriter, compressorTo(c.w.ResponseWriter)}
+	if c.negotiateGzip() {
+		c.w.ResponseWriter = &compressedStream{c.w.ResponseWriter, newCompressor(c.w.ResponseWriter)}
 	}
 }
 
@@ -102,5 +103,5 @@ func (c *call) endStream() error {
 		return nil
 	}
 	c.w.ResponseWriter = stream.ResponseWriter
-	return release(stream.zip)
+	return closeCompressor(stream.zip)
 }

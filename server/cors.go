@@ -32,8 +32,8 @@ func newOrigins(settings []string) (*origins, error) {
 	return o, nil
 }
 
-// answer adds the CORS headers, and reports whether the request was a preflight that needs no more.
-func (o *origins) answer(w http.ResponseWriter, r *http.Request) (done bool) {
+// handleCORS adds the CORS headers, and reports whether the request was a preflight that needs no more.
+func (o *origins) handleCORS(w http.ResponseWriter, r *http.Request) (done bool) {
 	if len(o.allowed) == 0 {
 		return false
 	}
@@ -56,7 +56,7 @@ func (o *origins) answer(w http.ResponseWriter, r *http.Request) (done bool) {
 	return true
 }
 
-// checkCookie refuses a request that a page of another origin made. SameSite alone would let in
+// checkCookie rejects a request that a page of another origin made. SameSite alone would allow
 // every other port and subdomain.
 func (o *origins) checkCookie(r *http.Request) error {
 	// The library lets every GET pass.

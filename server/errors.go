@@ -21,7 +21,7 @@ var statuses = map[fault.Code]int{
 	fault.RequestTimeout: 408, fault.PreconditionFailed: 412, fault.Internal: 500, fault.Unavailable: 503,
 }
 
-// statusClientGone is what the log shows for a request whose client hung up.
+// statusClientGone is what the log shows for a request whose client disconnected.
 const statusClientGone = 499
 
 type errorBody struct {
@@ -46,11 +46,11 @@ func (c *call) fail(err error) {
 	if !known {
 		e = fault.New(fault.Internal, "The server failed; its log has the cause.")
 	}
-	if !gone && (!known || e.Code == fault.Unavailable || c.answering) {
+	if !gone && (!known || e.Code == fault.Unavailable || c.headerSent) {
 		c.w.failure = cmp.Or(e.Cause, err)
 	}
-	if c.answering {
-		// Dropping the connection is the only way left to show that the answer is not whole.
+	if c.headerSent {
+		// Dropping the connection is the only way left to show that the response is incomplete.
 		panic(http.ErrAbortHandler)
 	}
 	if c.w.stalled {
@@ -61,11 +61,11 @@ func (c *call) fail(err error) {
 	}
 
 	body := errorBodyOf(e)
-	if part, ok := errors.AsType[*partError](err); ok {
+	if part, ok := errors.AsType[*batchError](err); ok {
 		body.Message = fmt.Sprintf("Request %d of the batch: %s", part.position, e.Message)
 	}
 	if e.Code == fault.InvalidPayload && c.r.Method == http.MethodGet {
-		// The database refused a value, and a read has values only in its query.
+		// The database rejected a value, and a read has values only in its query.
 		body.Extensions.Code = fault.InvalidQuery
 	}
 	status := cmp.Or(e.Status, statuses[e.Code])

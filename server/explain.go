@@ -11,24 +11,24 @@ import (
 
 func (s *Server) explainRoutes() {
 	s.adminRoute("GET", "/api/permissions/explain", explainAccess)
-	s.adminRoute("GET", "/api/permissions/who", whoMay)
+	s.adminRoute("GET", "/api/permissions/who", listHolders)
 	s.adminRoute("GET", "/api/permissions/check", checkRules)
 	s.adminRoute("POST", "/api/permissions/compile", compileDraft)
 }
 
 func explainAccess(c *call) error {
-	c.takes("user", "collection", "item")
+	c.markUsed("user", "collection", "item")
 	parameters := c.r.URL.Query()
-	question := explain.Question{User: parameters.Get("user"), Collection: parameters.Get("collection"), Item: parameters.Get("item"), Scope: c.questionScope()}
+	question := explain.Question{User: parameters.Get("user"), Collection: parameters.Get("collection"), Item: parameters.Get("item"), Scope: c.explainScope()}
 	if question.User == "" || question.Collection == "" {
 		return fault.New(fault.InvalidQuery, "Give user (an id or e-mail) and collection, and item if it is about one.")
 	}
 	return c.respond(explain.Ask(c.ctx, c.owner, question))
 }
 
-// questionScope is the scope that an admin asks about: the parameter resource_uri, or else the active scope, or else nil.
+// explainScope is the scope that an admin asks about: the parameter resource_uri, or else the active scope, or else nil.
 // An empty parameter asks about having no scope.
-func (c *call) questionScope() *string {
+func (c *call) explainScope() *string {
 	if parameters := c.r.URL.Query(); parameters.Has(scopeParameter) {
 		return new(parameters.Get(scopeParameter))
 	}

@@ -11,7 +11,7 @@ import (
 // linkParameter holds a sealed auth.FileLink in the URL of an asset.
 const linkParameter = "link"
 
-// createFileLink answers with a URL that gives one file to whoever has it, as the caller would get that file then.
+// createFileLink responds with a URL that gives one file to whoever has it, as the caller would get that file then.
 func createFileLink(c *call) error {
 	id, err := c.id()
 	if err != nil {
@@ -21,14 +21,14 @@ func createFileLink(c *call) error {
 	if err != nil {
 		return err
 	}
-	c.ignoreOthers(body, "", scopeParameter)
+	c.ignoreUnknown(body, "", scopeParameter)
 	if err := c.checkBodyScope(body.Get(scopeParameter)); err != nil {
 		return err
 	}
 	if _, err := files.Find(c.ctx, c.request, c.access, id); err != nil {
 		return err
 	}
-	// Both have been read before, for the guard.
+	// Identify has already checked the credential and the scope.
 	credential, _ := c.credential()
 	link := auth.NewFileLink(c.caller, credential, c.config.FileLinkTTL)
 	link.Scope, _ = c.activeScope()
@@ -42,7 +42,7 @@ func createFileLink(c *call) error {
 	})
 }
 
-// assetByLinkOrCredential is the only handler that reads a link, which is why a link is good for nothing else.
+// assetByLinkOrCredential is the only handler that reads a link, which is why a link works on no other route.
 func assetByLinkOrCredential(c *call) error {
 	if parameters := c.r.URL.Query(); parameters.Has(linkParameter) {
 		id, err := c.id()
@@ -52,7 +52,7 @@ func assetByLinkOrCredential(c *call) error {
 		if c.fileLink, err = c.auth.OpenFileLink(parameters.Get(linkParameter), id); err != nil {
 			return err
 		}
-		c.takes(linkParameter)
+		c.markUsed(linkParameter)
 		// A PDF or an SVG may hold links of its own.
 		c.w.Header().Set("Referrer-Policy", "no-referrer")
 	}

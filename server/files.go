@@ -15,7 +15,7 @@ import (
 // Files holds the settings of the object store and of scaled images. A zero field means its default.
 type Files = files.Settings
 
-// Files and folders are ordinary resources, of which a multipart POST or PATCH comes to uploadFile.
+// Files and folders are ordinary resources, except that a multipart POST or PATCH goes to uploadFile.
 func (s *Server) fileRoutes() {
 	s.open("GET", "/api/assets/:id", assetByLinkOrCredential)
 	s.open("GET", "/api/assets/:id/:name", assetByLinkOrCredential)
@@ -56,11 +56,11 @@ func uploadFile(c *call, r *items.Resource) error {
 		return err
 	}
 	op.Ignored = c.ignoredInput()
-	var answer *write.Result
+	var result *write.Result
 	err = c.fileStore.Receive(c.ctx, upload, op.Query.DryRun, func() error {
 		return c.items().Transaction(c.ctx, c.items().Writes(items.Footprint{}, op.Collection, op.Body), op.Query.DryRun, func(tx items.Client) error {
 			return upload.Attach(c.ctx, tx.Writer.Session, func() (err error) {
-				answer, err = tx.Write(c.ctx, op)
+				result, err = tx.Write(c.ctx, op)
 				return err
 			})
 		})
@@ -68,10 +68,10 @@ func uploadFile(c *call, r *items.Resource) error {
 	if err != nil {
 		return err
 	}
-	if answer.ETag != "" {
-		c.w.Header().Set("Etag", answer.ETag)
+	if result.ETag != "" {
+		c.w.Header().Set("Etag", result.ETag)
 	}
-	return c.send(statusOf(answer.Created), append(answer.Append([]byte("{")), '}'))
+	return c.send(statusOf(result.Created), append(result.Append([]byte("{")), '}'))
 }
 
 // fileItem turns the fields of a form, which are all text, into the item to write.
@@ -91,7 +91,8 @@ func fileItem(op *items.Operation, form *form, upload *files.Upload) (jsonv.Valu
 	for name, text := range values {
 		value := jsonv.String(text).Raw()
 		if f := op.Collection.Field(name); f != nil && (f.ToMany != nil || f.Type.Kind != catalog.Text) {
-			if parsed, err := jsonv.Parse(text); text == "" {
+			parsed, err := jsonv.Parse(text)
+			if text == "" {
 				value = "null"
 			} else if err == nil && (!parsed.IsScalar() || f.ToMany == nil && f.Type.Kind == catalog.JSON) {
 				value = parsed.Raw()

@@ -8,18 +8,18 @@ import (
 	"github.com/daas-project/daas/internal/base/fault"
 )
 
-// stuckAfter is how long all connections may be held, with no request ending, before the server is not ready.
-const stuckAfter = 3 * time.Second
+// stuckTimeout is how long all connections may be held, with no request ending, before the server is not ready.
+const stuckTimeout = 3 * time.Second
 
-// health says whether requests can be served: callers can be looked up, and statements get their turn.
+// health says whether requests can be served: callers can be looked up, and the pool is not stuck.
 func health(c *call) error {
 	ctx, cancel := context.WithTimeout(c.ctx, 2*time.Second)
 	defer cancel()
 	unavailable := func(message string, cause error) error {
 		return &fault.Error{Code: fault.Unavailable, RetryAfter: 2, Cause: cause, Message: message}
 	}
-	// A server that is merely busy must not be taken out, which would leave more to the others.
-	if busy := c.pool.Full() && c.monitor.Up(); busy && c.pool.Stuck(stuckAfter) {
+	// A server that is merely busy must stay in the load balancer, or the others would get its load.
+	if busy := c.pool.Full() && c.monitor.Up(); busy && c.pool.Stuck(stuckTimeout) {
 		return unavailable("Every database connection is held by a request that does not end (--pool-size).", nil)
 	} else if !busy {
 		if err := c.pool.Ping(ctx); err != nil {

@@ -20,7 +20,7 @@ import (
 	"github.com/daas-project/daas/internal/model/catalog"
 )
 
-// importCall is an import with what its request says and what its answer will.
+// importCall holds the options of an import request, and its results.
 type importCall struct {
 	*call
 	job     transfer.Import
@@ -32,11 +32,11 @@ type importCall struct {
 	report transfer.Report
 }
 
-func importItems(c *call, turns *semaphore.Weighted) error {
-	// Whether the collection is to be made, and which action is needed, may be for a field of the form to say.
-	collection, absent := c.access.Collection(c.param("collection"))
-	if absent != nil && !c.access.Admin {
-		return absent
+func importItems(c *call, importSlots *semaphore.Weighted) error {
+	// Only a first check: fields of the form may yet ask to create the collection, or need another action.
+	collection, notFound := c.access.Collection(c.param("collection"))
+	if notFound != nil && !c.access.Admin {
+		return notFound
 	}
 	if collection != nil {
 		if err := c.access.Require(collection, write.Overwrite.Action(c.access, collection)); err != nil {
@@ -52,12 +52,12 @@ func importItems(c *call, turns *semaphore.Weighted) error {
 	case im.create && collection != nil:
 		return fault.New(fault.Conflict, "The collection %q exists already. Leave out create=true to import into it.", collection.Name)
 	case !im.create && collection == nil:
-		return fault.New(fault.CollectionNotFound, "%v With create=true it is made from the file.", absent)
+		return fault.New(fault.CollectionNotFound, "%v With create=true it is made from the file.", notFound)
 	}
-	if err := turns.Acquire(c.ctx, 1); err != nil {
+	if err := importSlots.Acquire(c.ctx, 1); err != nil {
 		return err
 	}
-	defer turns.Release(1)
+	defer importSlots.Release(1)
 
 	run := im.intoExisting
 	if im.create {
@@ -65,7 +65,8 @@ func importItems(c *call, turns *semaphore.Weighted) error {
 	}
 	err := run()
 	defer im.job.File.Close()
-	if im.report.Report = im.job.File.Report(); im.job.DryRun {
+	im.report.Report = im.job.File.Report()
+	if im.job.DryRun {
 		im.report.Columns = im.job.File.Headings()
 	}
 	if e, ok := errors.AsType[*fault.Error](err); ok && im.job.DryRun && im.report.Format != "" {
@@ -77,11 +78,11 @@ func importItems(c *call, turns *semaphore.Weighted) error {
 		return err
 	}
 	im.report.Ignored = query.Union(im.report.Ignored, c.ignoredInput())
-	answer, err := json.Marshal(object{"data": im.counts, "meta": im.report})
+	body, err := json.Marshal(object{"data": im.counts, "meta": im.report})
 	if err != nil {
 		return err
 	}
-	return c.send(http.StatusOK, answer)
+	return c.send(http.StatusOK, body)
 }
 
 // readRequest takes parameters from the URL, from the fields of a form, and from around the items of a JSON body.
@@ -92,21 +93,21 @@ func (im *importCall) readRequest() error {
 		return err
 	}
 	im.file = form.file.Reader()
-	more := form.fields
+	extra := form.fields
 	if !im.multipart() {
 		isField := func(name string) bool {
 			c := im.job.Collection
 			return c != nil && c.Field(name) != nil && (im.access.Lists(c.Field(name), catalog.Create) || im.access.Lists(c.Field(name), catalog.Update))
 		}
 		if file, members := tabular.Unwrap(im.file, limits.MaxBody, isField); file != nil {
-			im.file, more = file, members
+			im.file, extra = file, members
 		}
 	}
-	// A client may well say the same in both places.
+	// A client may send the same parameter in both places.
 	inURL, added := im.r.URL.Query(), url.Values{}
-	for name := range more {
-		if inURL.Get(name) != more.Get(name) {
-			added[name] = more[name]
+	for name := range extra {
+		if inURL.Get(name) != extra.Get(name) {
+			added[name] = extra[name]
 		}
 	}
 	q, err := query.Parse(strings.Trim(im.r.URL.RawQuery+"&"+added.Encode(), "&"))
@@ -130,7 +131,7 @@ func (im *importCall) readRequest() error {
 		parameters.Set(name, q.Take(name).Text())
 	}
 	q.IgnoreUnused(query.ForDryRun | query.ForStamps)
-	im.takes(everyParameter)
+	im.markUsed(allParameters)
 	im.ignore(q.Ignored...)
 	im.options, err = tabular.ParseOptions(parameters)
 	im.options.MaxRow, im.options.MaxUnpacked, im.options.Thorough = limits.MaxBody, limits.MaxImport, q.DryRun

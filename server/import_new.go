@@ -35,11 +35,11 @@ func (im *importCall) intoNew() (err error) {
 		if cat, err = editor.Catalog(ctx); err != nil {
 			return err
 		}
-		admin, made := cat.Access(nil, true), cat.Collection(name)
-		im.report.Collection = new(schema.DescribeCollection(admin, made))
-		im.report.Collection.Fields = schema.DescribeFields(admin, made)
-		table = made.OID
-		return transfer.Begin(ctx, tx, made)
+		admin, created := cat.Access(nil, true), cat.Collection(name)
+		im.report.Collection = new(schema.DescribeCollection(admin, created))
+		im.report.Collection.Fields = schema.DescribeFields(admin, created)
+		table = created.OID
+		return transfer.Begin(ctx, tx, created)
 	}
 	if im.job.DryRun {
 		im.counts.Created = im.job.File.Len()
@@ -72,8 +72,8 @@ func (im *importCall) intoNew() (err error) {
 	return err
 }
 
-// undoKilledImports drops the empty collections of imports whose server was killed.
-func (s *Server) undoKilledImports(ctx context.Context) error {
+// undoInterruptedImports drops the empty collections of imports whose server was killed.
+func (s *Server) undoInterruptedImports(ctx context.Context) error {
 	tables, err := transfer.Unfinished(ctx, db.Owner{Pool: s.owner})
 	for _, table := range tables {
 		// An import that is still running on another server keeps its table locked.

@@ -50,10 +50,10 @@ func (c *call) operation(r *items.Resource) (op *items.Operation, err error) {
 	op = &items.Operation{Verb: verbs[c.r.Method], Resource: r, Key: c.params.ByName("id"), Parameters: c.r.URL.RawQuery}
 	op.HasKey = op.Key != ""
 	// The operation itself says which of its parameters have no effect.
-	c.takes(everyParameter)
+	c.markUsed(allParameters)
 	if op.Verb != items.Read && op.Verb != items.Create {
 		op.IfMatch = strings.Join(c.r.Header[ifMatch], ",")
-		c.takes(ifMatch)
+		c.markUsed(ifMatch)
 	}
 	name := r.Collection
 	if name == "" {
@@ -80,7 +80,7 @@ func serveItems(c *call, r *items.Resource) error {
 	return c.perform(op)
 }
 
-// perform runs an operation and answers with its result.
+// perform runs an operation and responds with its result.
 func (c *call) perform(op *items.Operation) error {
 	op.Ignored = c.ignoredInput()
 	return withBuffer(func(out []byte) ([]byte, error) {
@@ -99,10 +99,10 @@ func (c *call) perform(op *items.Operation) error {
 	})
 }
 
-// flushLarge streams a list once it is large. One that can still fail on the limit of nested rows is held
-// back longer, since an error can be reported only before the first byte.
+// flushLarge streams a list once it is large. One that can still fail on the limit of nested rows is
+// buffered longer, since an error can be reported only before the first byte.
 func (c *call) flushLarge(list *read.List, out []byte) ([]byte, error) {
-	if len(out) < 64<<10 || !c.answering && (len(out) < 192<<10 || list.Nests && len(out) < 16<<20) {
+	if len(out) < 64<<10 || !c.headerSent && (len(out) < 192<<10 || list.Nests && len(out) < 16<<20) {
 		return out, nil
 	}
 	return c.flush(out)
@@ -116,7 +116,7 @@ func sortItems(c *call) (err error) {
 	if op.Body, err = c.body(); err != nil {
 		return err
 	}
-	c.takes(everyParameter)
+	c.markUsed(allParameters)
 	return c.perform(op)
 }
 

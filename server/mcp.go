@@ -11,7 +11,7 @@ func (s *Server) mcpRoutes(settings MCP) {
 	}
 	service := tools.New(s, settings, s.config.Limits.MaxBody, s.log)
 	s.route("POST", "/api/mcp", func(c *call) error {
-		// Which tools are offered goes by the caller's profile.
+		// Which tools are offered depends on the caller's profile.
 		if err := c.request.Verify(c.ctx); err != nil {
 			return err
 		}

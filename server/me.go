@@ -26,12 +26,12 @@ func (s *Server) meRoutes() {
 		s.route("GET", prefix+"/permissions/me", myPermissions)
 	}
 	s.route("GET", authUser, showMe)
-	s.route("GET", "/api/roles/me", answerWith("SELECT to_json(r) FROM daas.my_roles() r LIMIT 1"))
-	s.route("GET", "/api/policies/me", answerWith("SELECT coalesce(json_agg(p), '[]') FROM daas.my_policies() p"))
+	s.route("GET", "/api/roles/me", sqlHandler("SELECT to_json(r) FROM daas.my_roles() r LIMIT 1"))
+	s.route("GET", "/api/policies/me", sqlHandler("SELECT coalesce(json_agg(p), '[]') FROM daas.my_policies() p"))
 }
 
-// answerWith returns a handler whose data is the JSON that a query gives.
-func answerWith(sql string) handler {
+// sqlHandler returns a handler whose data is the JSON that a query gives.
+func sqlHandler(sql string) handler {
 	return func(c *call) error {
 		data, err := c.request.Value(c.ctx, sql)
 		return c.respond(json.RawMessage(data), err)
@@ -50,24 +50,24 @@ func showMe(c *call) error {
 	return c.sendMe(me, q)
 }
 
-// sendMe answers with the fields that were asked for. It follows no relation, since that takes permissions.
+// sendMe responds with the fields that were asked for. It follows no relation, since that needs permissions.
 func (c *call) sendMe(text []byte, q *query.Query) error {
-	me, wanted := jsonv.Trusted(string(text)), map[string]bool{"*": len(q.Fields) == 0}
+	me, selected := jsonv.Trusted(string(text)), map[string]bool{"*": len(q.Fields) == 0}
 	var omitted, members []string
 	for _, path := range q.Fields {
 		name, _, _ := strings.Cut(path, ".")
-		wanted[name] = true
+		selected[name] = true
 		if name != "*" && !me.Get(name).Exists() {
 			omitted = append(omitted, name)
 		}
 	}
 	for name, value := range me.Members() {
-		if wanted["*"] || wanted[name] {
+		if selected["*"] || selected[name] {
 			members = append(members, jsonv.String(name).Raw()+":"+value.Raw())
 		}
 	}
 	slices.Sort(omitted)
-	c.takes("fields")
+	c.markUsed("fields")
 	asObject := func(members []string) json.RawMessage { return json.RawMessage("{" + strings.Join(members, ",") + "}") }
 	result, meta := object{"data": asObject(members)}, object{}
 	if omitted != nil {
@@ -113,7 +113,7 @@ func updateMe(c *call) error {
 	return c.sendMe(me, q)
 }
 
-// profilePatch returns the body with no password in the clear, so that none reaches the database or its log.
+// profilePatch returns the body with no plaintext password, so that none reaches the database or its log.
 func (c *call) profilePatch() ([]byte, error) {
 	body, err := c.body()
 	if err != nil {

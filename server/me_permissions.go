@@ -11,26 +11,26 @@ import (
 	"github.com/daas-project/daas/internal/model/catalog"
 )
 
-// allowance sums up a caller's permissions for one action, for a client that builds its forms by them.
-// It can promise more than a write gets, since the database judges each row under each permission.
-type allowance struct {
+// permissionSummary summarizes a caller's permissions for one action, for a client that builds its forms by them.
+// It can list more than a write is allowed, since the database checks each row under each permission.
+type permissionSummary struct {
 	Fields      []string               `json:"fields"`
 	Permissions jsonv.Value            `json:"permissions"`
 	Validation  jsonv.Value            `json:"validation"`
 	Presets     map[string]jsonv.Value `json:"presets"`
 }
 
-func allowanceOf(access *catalog.Access, c *catalog.Collection, action catalog.Action) allowance {
-	a, held := allowance{Fields: []string{"*"}}, access.Permissions(c, action)
+func summarize(access *catalog.Access, c *catalog.Collection, action catalog.Action) permissionSummary {
+	a, permissions := permissionSummary{Fields: []string{"*"}}, access.Permissions(c, action)
 	if access.Admin {
 		return a
 	}
-	if !slices.ContainsFunc(held, (*catalog.Permission).AllFields) {
+	if !slices.ContainsFunc(permissions, (*catalog.Permission).AllFields) {
 		listed := slices.DeleteFunc(slices.Clone(c.Fields), func(f *catalog.Field) bool { return !access.Lists(f, action) })
 		a.Fields = append([]string{}, catalog.Names(listed)...)
 	}
 	var filters, validations []jsonv.Value
-	for _, p := range held {
+	for _, p := range permissions {
 		filters, validations = append(filters, p.Filter), append(validations, p.Validation)
 		for name, value := range p.Presets.Members() {
 			if a.Presets == nil {
@@ -62,11 +62,11 @@ func anyOf(filters []jsonv.Value) jsonv.Value {
 	return jsonv.Trusted(`{"_or":[` + strings.Join(texts, ",") + "]}")
 }
 
-func allowancesOf(access *catalog.Access, c *catalog.Collection) map[catalog.Action]allowance {
-	allowed := map[catalog.Action]allowance{}
+func summarizeAll(access *catalog.Access, c *catalog.Collection) map[catalog.Action]permissionSummary {
+	allowed := map[catalog.Action]permissionSummary{}
 	for _, action := range catalog.Actions {
 		if access.Can(c, action) {
-			allowed[action] = allowanceOf(access, c, action)
+			allowed[action] = summarize(access, c, action)
 		}
 	}
 	return allowed
@@ -79,12 +79,12 @@ const moduleAccessSQL = `SELECT coalesce(jsonb_object_agg(key, value), '{}')
 
 // myPermissions lists the collections on which the caller's policies give something. An admin needs no list.
 func myPermissions(c *call) error {
-	data := map[string]map[catalog.Action]allowance{}
+	data := map[string]map[catalog.Action]permissionSummary{}
 	for _, p := range c.access.Catalog.Permissions {
 		collection := c.access.Catalog.Collection(p.Collection)
 		if !c.access.Admin && slices.Contains(c.user.Policies, p.Policy) && data[p.Collection] == nil &&
 			collection != nil && c.access.Any(collection) {
-			data[p.Collection] = allowancesOf(c.access, collection)
+			data[p.Collection] = summarizeAll(c.access, collection)
 		}
 	}
 	modules, err := c.request.Value(c.ctx, moduleAccessSQL)
@@ -94,7 +94,7 @@ func myPermissions(c *call) error {
 	return c.sendResult(http.StatusOK, object{"data": data, "isAdmin": c.access.Admin, "moduleAccess": json.RawMessage(modules)}, object{})
 }
 
-// namesCollection tells GET /permissions/:collection from a call on one permission.
+// namesCollection distinguishes GET /permissions/:collection from a call on one permission.
 func (c *call) namesCollection() bool {
 	_, notID := c.id()
 	return c.r.Method == http.MethodGet && c.param("id") != "" && notID != nil
@@ -111,7 +111,7 @@ func myPermissionsOn(c *call, name string) error {
 	}
 	action := catalog.Action(q.Parameters.Get("action").Text())
 	if action == "" {
-		return c.sendData(http.StatusOK, allowancesOf(c.access, collection))
+		return c.sendData(http.StatusOK, summarizeAll(c.access, collection))
 	}
 	if !slices.Contains(catalog.Actions, action) {
 		return fault.New(fault.InvalidQuery, "action is create, read, update, delete or share, not %s.", fault.Excerpt(string(action)))
@@ -120,6 +120,6 @@ func myPermissionsOn(c *call, name string) error {
 		return err
 	}
 	return c.sendData(http.StatusOK, map[string]any{
-		"collection": collection.Name, "action": action, "fields": allowanceOf(c.access, collection, action).Fields,
+		"collection": collection.Name, "action": action, "fields": summarize(c.access, collection, action).Fields,
 	})
 }

@@ -15,7 +15,7 @@ import (
 type metrics struct {
 	requests  *prometheus.CounterVec
 	durations *prometheus.HistogramVec
-	broken    prometheus.Counter
+	aborted   prometheus.Counter
 	running   atomic.Int64
 }
 
@@ -28,18 +28,18 @@ func newMetrics() *metrics {
 			Name: "daas_http_request_duration_seconds", Help: "Time from a request's headers to the end of its answer.",
 			Buckets: []float64{.001, .0025, .005, .01, .025, .05, .1, .25, .5, 1, 2.5, 10, 30},
 		}, []string{"method", "route"}),
-		broken: prometheus.NewCounter(prometheus.CounterOpts{
+		aborted: prometheus.NewCounter(prometheus.CounterOpts{
 			Name: "daas_http_broken_answers_total", Help: "Answers that were broken off after their status had been sent.",
 		}),
 	}
 }
 
-func (m *metrics) count(route *routeName, status int, took time.Duration, broken bool) {
+func (m *metrics) count(route *routeName, status int, elapsed time.Duration, aborted bool) {
 	m.running.Add(-1)
 	m.requests.WithLabelValues(route.method, route.pattern, strconv.Itoa(status)).Inc()
-	m.durations.WithLabelValues(route.method, route.pattern).Observe(took.Seconds())
-	if broken {
-		m.broken.Inc()
+	m.durations.WithLabelValues(route.method, route.pattern).Observe(elapsed.Seconds())
+	if aborted {
+		m.aborted.Inc()
 	}
 }
 
@@ -55,7 +55,7 @@ func (s *Server) Metrics() http.Handler {
 	registry := prometheus.NewRegistry()
 	registry.MustRegister(
 		collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}),
-		s.metrics.requests, s.metrics.durations, s.metrics.broken,
+		s.metrics.requests, s.metrics.durations, s.metrics.aborted,
 		gauge("daas_http_requests_running", "Requests being answered.", func() float64 { return float64(s.metrics.running.Load()) }),
 		gauge("daas_database_up", "1 if the database answered when last asked.", func() float64 {
 			if s.monitor.Up() {

@@ -10,15 +10,15 @@ import (
 )
 
 func randomString(c *call) error {
-	const alphabet, longest = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789-_", 500
+	const alphabet, maxLength = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789-_", 500
 	q, err := c.query("length")
 	if err != nil {
 		return err
 	}
 	length := 32
 	if given := q.Parameters.Get("length"); given.Exists() {
-		if length, err = strconv.Atoi(given.Text()); err != nil || length < 1 || length > longest {
-			return fault.New(fault.InvalidQuery, "length takes a whole number from 1 to %d, not %s.", longest, fault.Excerpt(given.Text()))
+		if length, err = strconv.Atoi(given.Text()); err != nil || length < 1 || length > maxLength {
+			return fault.New(fault.InvalidQuery, "length takes a whole number from 1 to %d, not %s.", maxLength, fault.Excerpt(given.Text()))
 		}
 	}
 	text := make([]byte, length)

@@ -41,18 +41,18 @@ type router struct {
 
 type exactRoute struct{ method, path string }
 
-// handler answers a call, or returns the error to answer with. Until it has begun to answer it may be
-// run again, when the caller or the rules turn out to have changed.
+// handler responds to a call, or returns the error to respond with. Until it has begun to respond, the
+// executor may run it again, if the cached user or rules turn out to be stale.
 type handler func(*call) error
 
 // open adds a route that needs no credentials. Its calls have no caller.
 func (s *Server) open(method, path string, h handler) {
 	name := &routeName{method, path}
 	handle := func(w http.ResponseWriter, r *http.Request, params httprouter.Params) {
-		x, _ := w.(*exchange)
+		x, _ := w.(*responseWriter)
 		c := &call{Server: s, w: x, r: r, ctx: r.Context(), params: params}
 		x.route, x.call = name, c
-		c.takeScopeParameter()
+		c.extractScopeParameter()
 		if err := h(c); err != nil {
 			c.fail(err)
 		}
@@ -94,8 +94,8 @@ func (r *router) find(method, path string) (httprouter.Handle, httprouter.Params
 	return handle, params
 }
 
-func (s *Server) dispatch(w *exchange, r *http.Request) {
-	if s.origins.answer(w, r) {
+func (s *Server) dispatch(w *responseWriter, r *http.Request) {
+	if s.origins.handleCORS(w, r) {
 		return
 	}
 	// Still encoded, so that a key or a name may hold a slash.
@@ -103,7 +103,7 @@ func (s *Server) dispatch(w *exchange, r *http.Request) {
 	handle, params := s.router.find(r.Method, path)
 	switch {
 	case len(path)+len(r.URL.RawQuery) > s.config.Limits.MaxURL:
-		s.refuse(w, r, fault.New(fault.TooLarge, "The URL is longer than %d bytes (--max-url).", s.config.Limits.MaxURL))
+		s.sendError(w, r, fault.New(fault.TooLarge, "The URL is longer than %d bytes (--max-url).", s.config.Limits.MaxURL))
 	case handle != nil:
 		handle(w, r, params)
 	case strings.HasPrefix(r.URL.Path, "/studio/"):
@@ -112,16 +112,16 @@ func (s *Server) dispatch(w *exchange, r *http.Request) {
 	case path == "" || path == "/studio":
 		http.Redirect(w, r, "/studio/", http.StatusFound)
 	default:
-		s.refuse(w, r, s.router.miss(w, r.Method, path))
+		s.sendError(w, r, s.router.noRouteError(w, r.Method, path))
 	}
 }
 
-// refuse answers a request that no handler has answered.
-func (s *Server) refuse(w *exchange, r *http.Request, err error) {
+// sendError responds with an error outside any handler.
+func (s *Server) sendError(w *responseWriter, r *http.Request, err error) {
 	(&call{Server: s, w: w, r: r, ctx: r.Context()}).fail(err)
 }
 
-func (r *router) miss(w http.ResponseWriter, method, path string) error {
+func (r *router) noRouteError(w http.ResponseWriter, method, path string) error {
 	allowed := slices.DeleteFunc([]string{"GET", "POST", "PUT", "PATCH", "DELETE"}, func(method string) bool {
 		handle, _ := r.find(method, path)
 		return handle == nil

@@ -17,25 +17,25 @@ import (
 )
 
 func (s *Server) schemaRoutes() {
-	s.route("GET", "/api/collections", describing(allCollections))
-	s.route("GET", "/api/collections/:collection", describing(oneCollection))
+	s.route("GET", "/api/collections", describeHandler(allCollections))
+	s.route("GET", "/api/collections/:collection", describeHandler(oneCollection))
 	s.adminRoute("POST", "/api/collections", createCollections)
 	s.adminRoute("PATCH", "/api/collections/:collection", updateCollection)
 	s.adminRoute("DELETE", "/api/collections/:collection", deleteCollection)
 	s.adminRoute("POST", "/api/collections/:collection/rename", renameCollection)
 
-	s.route("GET", "/api/fields", describing(allFields))
-	s.route("GET", "/api/fields/:collection", describing(collectionFields))
-	s.route("GET", "/api/fields/:collection/:field", describing(oneField))
+	s.route("GET", "/api/fields", describeHandler(allFields))
+	s.route("GET", "/api/fields/:collection", describeHandler(collectionFields))
+	s.route("GET", "/api/fields/:collection/:field", describeHandler(oneField))
 	s.adminRoute("POST", "/api/fields/:collection", createFields)
 	s.adminRoute("PATCH", "/api/fields/:collection", updateFields)
 	s.adminRoute("PATCH", "/api/fields/:collection/:field", updateField)
 	s.adminRoute("DELETE", "/api/fields/:collection/:field", deleteField)
 	s.adminRoute("POST", "/api/fields/:collection/:field/rename", renameField)
 
-	s.route("GET", "/api/relations", describing(allRelations))
-	s.route("GET", "/api/relations/:collection", describing(collectionRelations))
-	s.route("GET", "/api/relations/:collection/:field", describing(oneRelation))
+	s.route("GET", "/api/relations", describeHandler(allRelations))
+	s.route("GET", "/api/relations/:collection", describeHandler(collectionRelations))
+	s.route("GET", "/api/relations/:collection/:field", describeHandler(oneRelation))
 	s.adminRoute("POST", "/api/relations", createRelations)
 	s.adminRoute("PATCH", "/api/relations/:collection/:field", updateRelation)
 	s.adminRoute("DELETE", "/api/relations/:collection/:field", deleteRelation)
@@ -44,7 +44,7 @@ func (s *Server) schemaRoutes() {
 // describer gives the part of the schema that a path names.
 type describer func(a *catalog.Access, collection, field string) (any, error)
 
-func describing(describe describer) handler {
+func describeHandler(describe describer) handler {
 	return func(c *call) error {
 		return c.respond(describe(c.access, c.param("collection"), c.param("field")))
 	}
@@ -100,7 +100,7 @@ type subject struct{ collection, field string }
 
 func (c *call) subject() subject { return subject{c.param("collection"), c.param("field")} }
 
-// editSchema makes a change and syncs in one transaction. It answers with the descriptions of the subjects
+// editSchema makes a change and syncs in one transaction. It responds with the descriptions of the subjects
 // that the edit returns: a list if the body was one, and null if there are none.
 func (c *call) editSchema(describe describer, edit func(*schema.Editor) ([]subject, error)) error {
 	q, err := c.query("dry_run")

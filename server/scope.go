@@ -16,9 +16,9 @@ const (
 
 // The types, items and settings of scopes are ordinary resources.
 func (s *Server) scopeRoutes() {
-	available := answerWith("SELECT daas.available_scopes()")
+	available := sqlHandler("SELECT daas.available_scopes()")
 	s.open("GET", "/api/scope/available", func(c *call) error {
-		// A scope that has been lost must not keep its user from picking another.
+		// A user who has lost access to the active scope must still be able to pick another.
 		c.scope = new("")
 		return c.authenticated(available)
 	})
@@ -31,7 +31,7 @@ func (c *call) activeScope() (string, error) {
 		return c.fileLink.Scope, nil
 	}
 	if c.snapshot.HasScopes {
-		// An earlier attempt may not have known of the first scope.
+		// An earlier attempt may have ignored these, under cached rules that had no scopes yet.
 		c.ignored = slices.DeleteFunc(c.ignored, func(name string) bool {
 			return name == scopeHeader || name == scopeParameter && c.scopePairs != nil
 		})
@@ -57,8 +57,8 @@ func (c *call) activeScope() (string, error) {
 	case hasHeader:
 		return header, nil
 	}
-	cookie, absent := c.r.Cookie(scopeCookie)
-	if absent != nil {
+	cookie, err := c.r.Cookie(scopeCookie)
+	if err != nil {
 		return "", nil
 	}
 	scope, err := url.PathUnescape(cookie.Value)
@@ -68,8 +68,8 @@ func (c *call) activeScope() (string, error) {
 	return scope, nil
 }
 
-// within returns a user with what they hold in the scope, if there is one.
-func (c *call) within(scope string, user *auth.User, fresh bool) (*auth.User, error) {
+// userInScope returns a user with their profile in the scope, if there is one.
+func (c *call) userInScope(scope string, user *auth.User, fresh bool) (*auth.User, error) {
 	if scope == "" {
 		return user, nil
 	}

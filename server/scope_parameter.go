@@ -12,14 +12,14 @@ import (
 
 const scopeParameter = "resource_uri"
 
-// questionRoutes read the parameter themselves: there it names the scope that is asked about.
-var questionRoutes = []string{"/api/permissions/explain", "/api/permissions/who"}
+// explainRoutePatterns read the parameter themselves: there it names the scope that is asked about.
+var explainRoutePatterns = []string{"/api/permissions/explain", "/api/permissions/who"}
 
-// takeScopeParameter moves the parameter from the URL to the call. So no handler reports it as ignored, and all
+// extractScopeParameter moves the parameter from the URL to the call. So no handler reports it as ignored, and all
 // tenants share the plan of a URL.
-func (c *call) takeScopeParameter() {
-	if slices.Contains(questionRoutes, c.w.route.pattern) {
-		c.takes(scopeParameter)
+func (c *call) extractScopeParameter() {
+	if slices.Contains(explainRoutePatterns, c.w.route.pattern) {
+		c.markUsed(scopeParameter)
 		return
 	}
 	rest, pairs := cutScope(c.r.URL.RawQuery)
@@ -74,7 +74,7 @@ func parseScopePairs(pairs []string) (scope string, err error) {
 	return scope, nil
 }
 
-// requireActiveScope refuses a part of the request that names another scope than the request does. The part is read
+// requireActiveScope rejects a part of the request that names another scope than the request does. The part is read
 // after the caller has been identified in a scope, so it cannot choose one.
 func (c *call) requireActiveScope(named string) error {
 	if !c.snapshot.HasScopes {
@@ -102,7 +102,7 @@ func (c *call) withScopeHeader() *http.Request {
 	if c.scopePairs == nil {
 		return c.r
 	}
-	// It has been read before, for the guard.
+	// Identify has already checked it.
 	scope, _ := parseScopePairs(c.scopePairs)
 	r := c.r.Clone(c.ctx)
 	r.Header.Set(scopeHeader, scope)

@@ -101,7 +101,7 @@ type Server struct {
 }
 
 // New migrates the database, compiles its rules and makes the first admin if there is none. The context
-// bounds only this start; the server then follows the database until Close.
+// bounds only this start; the server then watches the database until Close.
 func New(ctx context.Context, config Config) (_ *Server, err error) {
 	if config.Delegation != "" && config.Delegation != "user" && config.Delegation != "attribute" {
 		return nil, errors.New(`the delegation setting must be "user" or "attribute"`)
@@ -143,7 +143,7 @@ func New(ctx context.Context, config Config) (_ *Server, err error) {
 	if err := s.connect(ctx); err != nil {
 		return nil, err
 	}
-	if err := s.undoKilledImports(ctx); err != nil {
+	if err := s.undoInterruptedImports(ctx); err != nil {
 		return nil, err
 	}
 	if s.auth, err = auth.New(ctx, s.owner, config.SignIn, s.log); err != nil {
@@ -181,7 +181,7 @@ func (s *Server) startLoop(ctx context.Context, task string, loop func(context.C
 	background.Loop(ctx, &s.background, s.log, task, loop)
 }
 
-// connect syncs, which makes the API login, and opens that login's pool.
+// connect syncs the rules, which creates the API login, and opens that login's pool.
 func (s *Server) connect(ctx context.Context) (err error) {
 	var login *pgxpool.Config
 	setting := "--api-database-url"
@@ -231,7 +231,7 @@ func (s *Server) FirstAdmin() (email, password string) {
 	return s.firstAdmin.Email, password
 }
 
-// Close stops following the database and closes its connections, once the running requests are done.
+// Close stops the background tasks and closes its connections, once the running requests are done.
 func (s *Server) Close() {
 	s.stop()
 	s.background.Wait()

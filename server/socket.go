@@ -20,9 +20,9 @@ import (
 )
 
 const (
-	// signInWithin is how long a socket may be without a valid token.
-	signInWithin = 10 * time.Second
-	pingEvery    = 10 * time.Second
+	// signInTimeout is how long a socket may be without a valid token.
+	signInTimeout = 10 * time.Second
+	pingInterval  = 10 * time.Second
 )
 
 // socket is a WebSocket that speaks Directus's protocol.
@@ -34,11 +34,11 @@ type socket struct {
 	// ctx ends with the connection.
 	ctx   context.Context
 	login atomic.Pointer[socketLogin]
-	// unsigned closes the socket unless a valid token stops it.
-	unsigned *time.Timer
-	running  sync.WaitGroup
-	// followed counts the subscriptions, each of which watches the login too.
-	followed atomic.Int32
+	// signInTimer closes the socket unless a valid token stops it.
+	signInTimer *time.Timer
+	running     sync.WaitGroup
+	// activeCount counts the subscriptions, each of which watches the login too.
+	activeCount atomic.Int32
 
 	// These belong to the goroutine that reads. user is "" until the socket has signed in.
 	user          string
@@ -52,7 +52,7 @@ type socketLogin struct {
 	// scope is the one that an auth message has named. If it is nil, the upgrade's applies.
 	scope    *string
 	replaced chan struct{}
-	lapsed   sync.Once
+	expired  sync.Once
 }
 
 // socketMessage is what the server sends.
@@ -88,9 +88,10 @@ func (f *changes) socket(c *call) error {
 	}
 	explicit := request.Header.Get("Authorization") != ""
 	if explicit || sessionCookie.value(c) != "" {
-		user, err := k.confirm(c.ctx, request, nil)
-		// A cookie that has run out may be followed by a handshake. One from another origin is forbidden.
-		if k.user = user; err != nil && (explicit || !signedOut(err)) {
+		user, err := k.verifyUser(c.ctx, request, nil)
+		// An expired cookie may be followed by an auth message. One from another origin is forbidden.
+		k.user = user
+		if err != nil && (explicit || !isSignedOut(err)) {
 			return err
 		}
 	}
@@ -102,13 +103,13 @@ func (f *changes) socket(c *call) error {
 	// The origin has been checked where it matters: a page that has a token could use it anywhere.
 	conn, err := websocket.Accept(c.w, c.r, &websocket.AcceptOptions{InsecureSkipVerify: true})
 	if err != nil {
-		// Accept has answered.
+		// Accept has responded.
 		return nil
 	}
 	defer func() { _ = conn.CloseNow() }()
-	ending, stop := f.lasting(context.WithoutCancel(c.ctx))
+	shutdown, stop := f.streamContext(context.WithoutCancel(c.ctx))
 	defer stop()
-	defer context.AfterFunc(ending, func() { _ = conn.Close(websocket.StatusGoingAway, "the server is stopping") })()
+	defer context.AfterFunc(shutdown, func() { _ = conn.Close(websocket.StatusGoingAway, "the server is stopping") })()
 
 	k.conn = conn
 	k.login.Store(&socketLogin{request: request, replaced: make(chan struct{})})
@@ -122,13 +123,13 @@ func withToken(r *http.Request, token string) *http.Request {
 	return r
 }
 
-func signedOut(err error) bool {
+func isSignedOut(err error) bool {
 	return fault.CodeOf(err) == fault.Unauthorized || fault.CodeOf(err) == fault.TokenExpired
 }
 
-// confirm returns the user of a request, once the guard has let them in.
-func (k *socket) confirm(ctx context.Context, r *http.Request, scope *string) (user string, err error) {
-	err = k.upgrade.again(ctx, r, scope, func(c *call) error {
+// verifyUser returns the user of a request, once the guard has passed.
+func (k *socket) verifyUser(ctx context.Context, r *http.Request, scope *string) (user string, err error) {
+	err = k.upgrade.reauthenticate(ctx, r, scope, func(c *call) error {
 		if err := c.request.Verify(ctx); err != nil {
 			return err
 		}
@@ -144,15 +145,16 @@ func (k *socket) serve(ctx context.Context) {
 	k.ctx, cancel = context.WithCancel(ctx)
 	defer k.running.Wait()
 	defer cancel()
-	k.unsigned = time.AfterFunc(signInWithin, k.closeOnPanic(func() { k.turnAway(fault.New(authTimeout, "No valid token came in time.")) }))
-	defer k.unsigned.Stop()
+	k.signInTimer = time.AfterFunc(signInTimeout, k.closeOnPanic(func() { k.closeUnauthorized(fault.New(authTimeout, "No valid token came in time.")) }))
+	defer k.signInTimer.Stop()
 	if k.user != "" {
-		k.unsigned.Stop()
+		k.signInTimer.Stop()
 	}
-	time.AfterFunc(pingEvery, k.closeOnPanic(k.watch))
+	time.AfterFunc(pingInterval, k.closeOnPanic(k.keepAlive))
 	for {
 		// A subscription's query may be as long here as in a URL.
-		if k.conn.SetReadLimit(maxSignInBody); k.user != "" {
+		k.conn.SetReadLimit(maxSignInBody)
+		if k.user != "" {
 			k.conn.SetReadLimit(int64(k.config.Limits.MaxURL))
 		}
 		_, text, err := k.conn.Read(k.ctx)
@@ -161,9 +163,9 @@ func (k *socket) serve(ctx context.Context) {
 		}
 		message, err := jsonv.Parse(string(text))
 		if kind := message.Get("type"); err != nil || !kind.IsString() {
-			k.refuse("server", jsonv.Value{}, fault.New(fault.InvalidPayload, `A message is a JSON object with a "type".`))
-		} else if err := k.answer(kind.Text(), message); err != nil {
-			k.refuse(kind.Text(), message.Get("uid"), err)
+			k.sendError("server", jsonv.Value{}, fault.New(fault.InvalidPayload, `A message is a JSON object with a "type".`))
+		} else if err := k.handleMessage(kind.Text(), message); err != nil {
+			k.sendError(kind.Text(), message.Get("uid"), err)
 		}
 	}
 }
@@ -177,15 +179,15 @@ func (k *socket) closeOnPanic(fn func()) func() {
 	}
 }
 
-func (k *socket) answer(kind string, message jsonv.Value) error {
+func (k *socket) handleMessage(kind string, message jsonv.Value) error {
 	uid := message.Get("uid")
 	switch {
 	case kind == "auth":
 		if err := k.signIn(message); err != nil {
-			k.turnAway(err)
+			k.closeUnauthorized(err)
 		}
 	case k.user == "":
-		k.turnAway(fault.New(authFailed, `Sign in first: send {"type":"auth","access_token":...}.`))
+		k.closeUnauthorized(fault.New(authFailed, `Sign in first: send {"type":"auth","access_token":...}.`))
 	case kind == "ping":
 		k.send(socketMessage{Type: "pong"}, uid)
 	case kind == "pong":
@@ -220,10 +222,10 @@ func (k *socket) signIn(message jsonv.Value) error {
 		return err
 	}
 	request, scope := withToken(old.request, tokens.Access), cmp.Or(named, old.scope)
-	user, err := k.confirm(k.ctx, request, scope)
-	if scopeRefused(err) && named == nil && k.user != "" {
+	user, err := k.verifyUser(k.ctx, request, scope)
+	if isScopeError(err) && named == nil && k.user != "" {
 		// Losing the socket's scope must not keep its user from renewing the token for their other subscriptions.
-		if renewed, _ := k.confirm(k.ctx, request, new("")); renewed == k.user {
+		if renewed, _ := k.verifyUser(k.ctx, request, new("")); renewed == k.user {
 			user, err = renewed, nil
 		}
 	}
@@ -237,64 +239,65 @@ func (k *socket) signIn(message jsonv.Value) error {
 		}
 		k.user = user
 	}
-	// It cannot lapse from here on, and so cannot start the timer again.
-	old.lapsed.Do(func() {})
-	k.unsigned.Stop()
+	// From here on the old login cannot expire and restart the timer.
+	old.expired.Do(func() {})
+	k.signInTimer.Stop()
 	k.send(socketMessage{Type: "auth", Status: "ok", RefreshToken: tokens.Refresh}, message.Get("uid"))
 	k.login.Store(&socketLogin{request: request, scope: scope, replaced: make(chan struct{})})
 	close(old.replaced)
 	return nil
 }
 
-// watch notices a client that has gone without a word, and a login that has ended.
-func (k *socket) watch() {
+// keepAlive detects a dead connection, and a login that has ended.
+func (k *socket) keepAlive() {
 	ctx, cancel := context.WithTimeout(k.ctx, k.config.ClientTimeout)
 	defer cancel()
 	if k.conn.Ping(ctx) != nil {
 		_ = k.conn.CloseNow()
 		return
 	}
-	if login := k.login.Load(); k.followed.Load() == 0 {
-		if _, err := k.confirm(ctx, login.request, login.scope); signedOut(err) {
-			k.lapse(login, err)
+	if k.activeCount.Load() == 0 {
+		login := k.login.Load()
+		if _, err := k.verifyUser(ctx, login.request, login.scope); isSignedOut(err) {
+			k.expireLogin(login, err)
 		}
 	}
-	time.AfterFunc(pingEvery, k.closeOnPanic(k.watch))
+	time.AfterFunc(pingInterval, k.closeOnPanic(k.keepAlive))
 }
 
-// lapse tells the client that a login is no longer valid. An expired token can be replaced in time.
-func (k *socket) lapse(login *socketLogin, err error) {
-	login.lapsed.Do(func() {
+// expireLogin tells the client that a login is no longer valid. An expired token can be replaced in time.
+func (k *socket) expireLogin(login *socketLogin, err error) {
+	login.expired.Do(func() {
 		if fault.CodeOf(err) != fault.TokenExpired {
-			k.turnAway(err)
+			k.closeUnauthorized(err)
 			return
 		}
-		k.unsigned.Reset(signInWithin)
-		k.refuse("auth", jsonv.Value{}, err)
+		k.signInTimer.Reset(signInTimeout)
+		k.sendError("auth", jsonv.Value{}, err)
 	})
 }
 
-// turnAway says why the socket is not signed in, and closes it.
-func (k *socket) turnAway(err error) {
+// closeUnauthorized says why the socket is not signed in, and closes it.
+func (k *socket) closeUnauthorized(err error) {
 	if e, ok := errors.AsType[*fault.Error](err); ok && e.Code == fault.Unauthorized {
 		err = fault.New(authFailed, "%s", e.Message)
 	}
-	k.refuse("auth", jsonv.Value{}, err)
+	k.sendError("auth", jsonv.Value{}, err)
 	_ = k.conn.Close(websocket.StatusPolicyViolation, "not signed in")
 }
 
-func (k *socket) refuse(kind string, uid jsonv.Value, err error) {
+func (k *socket) sendError(kind string, uid jsonv.Value, err error) {
 	if k.ctx.Err() == nil {
-		e := k.worded(err)
+		e := k.publicError(err)
 		k.send(socketMessage{Type: kind, Status: "error", Error: &socketError{e.Code, e.Message}}, uid)
 	}
 }
 
-// send closes the connection if the client does not take the message in time.
+// send closes the connection if the client does not read the message in time.
 func (k *socket) send(message socketMessage, uid jsonv.Value) {
 	message.UID = json.RawMessage(uid.Raw())
 	text, err := json.Marshal(message)
-	ctx, cancel := context.WithTimeout(k.ctx, k.config.ClientTimeout*time.Duration(1+len(text)/stride))
+	ctx, cancel := context.WithTimeout(k.ctx, k.config.ClientTimeout*time.Duration(1+len(text)/chunkSize))
 	defer cancel()
 	if err != nil || k.conn.Write(ctx, websocket.MessageText, text) != nil {
 		_ = k.conn.CloseNow()

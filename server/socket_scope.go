@@ -25,19 +25,19 @@ func messageScope(object jsonv.Value) (*string, error) {
 // subscriptionScope returns the scope that a subscription names, beside its query or in it, and the query without that.
 func subscriptionScope(message jsonv.Value) (scope *string, parameters jsonv.Value, err error) {
 	parameters = message.Get("query")
-	beside, besideErr := messageScope(message)
-	inside, insideErr := messageScope(parameters)
-	if err := cmp.Or(besideErr, insideErr); err != nil || inside == nil {
-		return beside, parameters, err
+	outer, outerErr := messageScope(message)
+	inner, innerErr := messageScope(parameters)
+	if err := cmp.Or(outerErr, innerErr); err != nil || inner == nil {
+		return outer, parameters, err
 	}
-	if beside != nil && *beside != *inside {
+	if outer != nil && *outer != *inner {
 		return nil, parameters, fault.New(fault.InvalidScope, "resource_uri is given twice, with different values. A subscription follows one scope.")
 	}
 	members := maps.Collect(parameters.Members())
 	delete(members, scopeParameter)
-	return inside, jsonv.Of(members), nil
+	return inner, jsonv.Of(members), nil
 }
 
-func scopeRefused(err error) bool {
+func isScopeError(err error) bool {
 	return fault.CodeOf(err) == fault.ForbiddenScope || fault.CodeOf(err) == fault.InvalidScope
 }

@@ -51,14 +51,14 @@ func (k *socket) subscribe(message jsonv.Value) (err error) {
 		return err
 	}
 	if !s.item.IsNull() {
-		if err := s.as(k.ctx, s.narrow); err != nil {
+		if err := s.asUser(k.ctx, s.filterToItem); err != nil {
 			return err
 		}
 	}
 	if !s.uid.IsNull() {
 		k.unsubscribe(s.uid)
 	}
-	subscription, err := k.feed.hub.Subscribe(k.ctx, feed.Request{Collection: s.collection, Query: s.query, As: s.as})
+	subscription, err := k.feed.hub.Subscribe(k.ctx, feed.Request{Collection: s.collection, Query: s.query, As: s.asUser})
 	if err != nil {
 		return err
 	}
@@ -69,11 +69,11 @@ func (k *socket) subscribe(message jsonv.Value) (err error) {
 	var ctx context.Context
 	ctx, s.stop = context.WithCancel(k.ctx)
 	k.subscriptions = append(slices.DeleteFunc(k.subscriptions, (*socketSubscription).ended), s)
-	k.followed.Add(1)
+	k.activeCount.Add(1)
 	k.running.Go(k.closeOnPanic(func() {
 		defer close(s.done)
 		defer s.stop()
-		defer k.followed.Add(-1)
+		defer k.activeCount.Add(-1)
 		defer subscription.Close()
 		s.follow(ctx, subscription)
 	}))
@@ -100,13 +100,13 @@ func (s *socketSubscription) ended() bool {
 	}
 }
 
-func (s *socketSubscription) as(ctx context.Context, fn func(feed.Subscriber) error) error {
+func (s *socketSubscription) asUser(ctx context.Context, fn func(feed.Subscriber) error) error {
 	return s.upgrade.asSubscriber(ctx, s.login.Load().request, s.scope, fn)
 }
 
-// narrow makes a filter of the one item that is wanted.
-func (s *socketSubscription) narrow(who feed.Subscriber) error {
-	c, err := who.Access.Collection(s.collection)
+// filterToItem makes a filter of the one item that is wanted.
+func (s *socketSubscription) filterToItem(subscriber feed.Subscriber) error {
+	c, err := subscriber.Access.Collection(s.collection)
 	if err == nil {
 		_, err = read.KeyFromJSON(c, s.item)
 	}
@@ -127,25 +127,25 @@ func (s *socketSubscription) init(ctx context.Context) error {
 		s.send(message, s.uid)
 		return nil
 	}
-	err := s.as(ctx, func(who feed.Subscriber) error {
-		c, err := who.Access.Collection(s.collection)
+	err := s.asUser(ctx, func(subscriber feed.Subscriber) error {
+		c, err := subscriber.Access.Collection(s.collection)
 		if err != nil {
 			return err
 		}
-		most := s.config.Limits.MaxBody
+		maxBytes := s.config.Limits.MaxBody
 		op := &items.Operation{Verb: items.Read, Resource: items.AnyCollection, Collection: c, Query: s.query}
-		out, _, err := who.Run(ctx, op, []byte{'{'}, func(_ *read.List, out []byte) ([]byte, error) {
-			if int64(len(out)) > most {
-				return nil, fault.New(fault.LimitExceeded, "The first items are more than %d bytes (--max-body); lower the query's limit.", most)
+		out, _, err := subscriber.Run(ctx, op, []byte{'{'}, func(_ *read.List, out []byte) ([]byte, error) {
+			if int64(len(out)) > maxBytes {
+				return nil, fault.New(fault.LimitExceeded, "The first items are more than %d bytes (--max-body); lower the query's limit.", maxBytes)
 			}
 			return out, nil
 		})
-		answer := jsonv.Trusted(string(append(out, '}')))
-		data := answer.Get("data")
+		response := jsonv.Trusted(string(append(out, '}')))
+		data := response.Get("data")
 		if !s.item.IsNull() {
 			data = append(data.Head(1), jsonv.Trusted("null"))[0]
 		} else if s.query.Parameters.Get("meta").Exists() {
-			message.Meta = json.RawMessage(answer.Get("meta").Raw())
+			message.Meta = json.RawMessage(response.Get("meta").Raw())
 		}
 		message.Data = json.RawMessage(data.Raw())
 		return err
@@ -168,27 +168,27 @@ func (s *socketSubscription) follow(ctx context.Context, subscription *feed.Subs
 		} else if events, err = subscription.Next(ctx); len(events) > 0 && events[0].Kind == feed.Reset {
 			reset = true
 		} else {
-			s.tell(events)
+			s.sendEvents(events)
 		}
 		switch {
 		case ctx.Err() != nil:
 			return
-		case signedOut(err):
-			s.lapse(login, err)
+		case isSignedOut(err):
+			s.expireLogin(login, err)
 			select {
 			case <-login.replaced:
 			case <-ctx.Done():
 			}
 		case err != nil:
-			e := s.worded(err)
+			e := s.publicError(err)
 			s.send(socketMessage{Type: "subscription", Event: "error", Error: &socketError{e.Code, e.Message}}, s.uid)
 			return
 		}
 	}
 }
 
-// tell sends each run of events of one kind as one message.
-func (s *socketSubscription) tell(events []feed.Event) {
+// sendEvents sends each run of events of one kind as one message.
+func (s *socketSubscription) sendEvents(events []feed.Event) {
 	events = slices.DeleteFunc(events, func(e feed.Event) bool { return s.only != "" && e.Kind != s.only })
 	for sent := 0; len(events) > 0; sent++ {
 		kind := events[0].Kind

@@ -42,7 +42,8 @@ func setSQLLogin(c *call) error {
 	}
 	options := sqllogin.Options{Address: c.config.SQLAddress}
 	decoder := json.NewDecoder(strings.NewReader(body.Raw()))
-	if decoder.DisallowUnknownFields(); body.Exists() && decoder.Decode(&options) != nil {
+	decoder.DisallowUnknownFields()
+	if body.Exists() && decoder.Decode(&options) != nil {
 		return fault.New(fault.InvalidPayload,
 			"A SQL login takes read_only (true or false), resource_uri (the path of a scope), "+
 				"connection_limit (a number), expires_at (RFC 3339) and role (an existing database role).")
@@ -54,7 +55,7 @@ func setSQLLogin(c *call) error {
 	if err != nil {
 		return err
 	}
-	// Before anyone has the password: with a first login, requests may have to narrow their search path.
+	// Reload before returning the password: once a SQL login exists, requests may have to narrow their search path.
 	if err := c.rules.CatchUp(c.ctx); err != nil {
 		return err
 	}

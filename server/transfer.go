@@ -16,15 +16,15 @@ import (
 )
 
 func (s *Server) transferRoutes() {
-	// An import keeps its connection for long, so imports take turns at a quarter of the pool.
-	turns := semaphore.NewWeighted(max(1, int64(s.pool.Stat().MaxConns()/4)))
-	s.route("POST", "/api/utils/import/:collection", func(c *call) error { return importItems(c, turns) })
+	// An import keeps its connection for long, so imports may use only a quarter of the pool.
+	importSlots := semaphore.NewWeighted(max(1, int64(s.pool.Stat().MaxConns()/4)))
+	s.route("POST", "/api/utils/import/:collection", func(c *call) error { return importItems(c, importSlots) })
 	s.route("GET", "/api/utils/export/:collection", exportItems)
 	s.route("POST", "/api/utils/export/:collection", exportItems)
 }
 
-// exportQuery reads the parameters of the URL and, of a POST, those of the body, which may keep the list's
-// own under "query".
+// exportQuery reads the parameters of the URL and, of a POST, those of the body, which may nest the list's
+// under "query".
 func exportQuery(c *call) (*query.Query, error) {
 	q, err := c.query()
 	if err != nil || c.r.Method != http.MethodPost {
@@ -57,7 +57,8 @@ func exportItems(c *call) error {
 	if err := c.checkBodyScope(q.Take(scopeParameter)); err != nil {
 		return err
 	}
-	if q.Count = query.CountNone; !q.HasLimit {
+	q.Count = query.CountNone
+	if !q.HasLimit {
 		q.Limit, q.HasLimit = query.All, true
 	}
 	job := transfer.Export{Name: collection.Name, Format: cmp.Or(tabular.Format(q.Take("format").Text()), tabular.JSON)}
@@ -72,7 +73,7 @@ func exportItems(c *call) error {
 	if len(job.List.Members) == 0 {
 		return fault.New(fault.Forbidden, "You have no permission to read any of these fields, or they do not exist.")
 	}
-	c.takes(everyParameter)
+	c.markUsed(allParameters)
 	c.ignore(job.List.Ignored...)
 	if q.Parameters.Get("count").Exists() {
 		c.ignore("count")
@@ -88,9 +89,10 @@ func (c *call) download(job transfer.Export, mediaType, name string) error {
 		header.Set("Content-Type", mediaType)
 		header.Set("Content-Disposition", mime.FormatMediaType("attachment", map[string]string{"filename": name}))
 		header["X-Content-Type-Options"], header["Cache-Control"] = noSniff, noStore
-		c.noteIgnored()
+		c.setIgnoredHeader()
+		c.headerSent = true
 		// A workbook is compressed already.
-		if c.answering = true; large && job.Format != tabular.XLSX {
+		if large && job.Format != tabular.XLSX {
 			c.compressStream()
 		}
 	}
@@ -120,7 +122,7 @@ func (c *call) download(job transfer.Export, mediaType, name string) error {
 		return err
 	}
 	if relay == nil {
-		begin(len(rest) >= smallestCompressed)
+		begin(len(rest) >= minCompressedSize)
 	}
 	if _, err := c.w.Write(rest); err != nil {
 		return err

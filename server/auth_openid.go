@@ -15,11 +15,11 @@ import (
 
 const (
 	studioHome = "/studio/"
-	// longestPage keeps the flow's cookie within what browsers store.
-	longestPage = 2000
+	// maxRedirectLength keeps the flow's cookie within what browsers store.
+	maxRedirectLength = 2000
 )
 
-// flowCookie has to come along when the provider, which is another site, sends the browser back.
+// flowCookie must be sent when the provider, which is another site, redirects back.
 var flowCookie = &loginCookie{"daas_sign_in", "/api/auth/outside", http.SameSiteLaxMode}
 
 func describeProvider(c *call) error {
@@ -29,31 +29,31 @@ func describeProvider(c *call) error {
 	return c.sendData(http.StatusOK, nil)
 }
 
-// studioPage returns the address if it is a page of the Studio, and otherwise the Studio's start.
+// studioPage returns the address if it is a page of the Studio, and otherwise the Studio's home page.
 func studioPage(address string) string {
 	page, err := url.Parse(address)
-	if err != nil || len(address) > longestPage || !strings.HasPrefix(address, studioHome) ||
+	if err != nil || len(address) > maxRedirectLength || !strings.HasPrefix(address, studioHome) ||
 		!strings.HasPrefix(path.Clean(page.Path), studioHome) || strings.Contains(address, `\`) {
 		return studioHome
 	}
 	return address
 }
 
-func beginOutside(c *call) error {
+func beginOpenID(c *call) error {
 	origin := "http://" + c.r.Host
 	if auth.Secure(c.r) {
 		origin = "https://" + c.r.Host
 	}
 	page := studioPage(c.r.URL.Query().Get("redirect"))
-	address, ticket, err := c.auth.BeginOutside(c.ctx, origin, page)
+	address, state, err := c.auth.BeginOutside(c.ctx, origin, page)
 	if err != nil {
 		return c.backToSignIn(page, err)
 	}
-	flowCookie.set(c, ticket, auth.FlowLife)
+	flowCookie.set(c, state, auth.FlowLife)
 	return c.redirect(address)
 }
 
-func finishOutside(c *call) error {
+func finishOpenID(c *call) error {
 	tokens, page, err := c.auth.FinishOutside(c.ctx, flowCookie.value(c), c.r.URL.Query())
 	if page != "" {
 		flowCookie.set(c, "", -time.Second)
@@ -65,14 +65,14 @@ func finishOutside(c *call) error {
 	return c.redirect(page)
 }
 
-// backToSignIn has the Studio show a refusal. That travels in a cookie, since anyone can write a link.
+// backToSignIn redirects to the Studio, which shows the error. The message goes in a cookie, since anyone could forge it in a URL.
 func (c *call) backToSignIn(page string, err error) error {
-	refusal, worded := errors.AsType[*fault.Error](err)
-	if !worded {
+	e, ok := errors.AsType[*fault.Error](err)
+	if !ok {
 		return err
 	}
 	http.SetCookie(c.w, &http.Cookie{
-		Name: "daas_sign_in_error", Path: studioHome, Value: url.PathEscape(refusal.Message), MaxAge: 60,
+		Name: "daas_sign_in_error", Path: studioHome, Value: url.PathEscape(e.Message), MaxAge: 60,
 		SameSite: http.SameSiteLaxMode, Secure: auth.Secure(c.r),
 	})
 	return c.redirect(page)

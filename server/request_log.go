@@ -15,8 +15,8 @@ import (
 
 const requestIDHeader = "X-Request-Id"
 
-// routeName stands for a request in the log and the metrics. The path itself would put keys in the one,
-// and any number of labels in the other.
+// routeName identifies a route in the log and the metrics. The path itself would leak keys into the log,
+// and give the metrics unbounded labels.
 type routeName struct{ method, pattern string }
 
 var (
@@ -26,10 +26,10 @@ var (
 
 // requestID keeps the id that a proxy gave the request, if it is a plain word, and otherwise makes one.
 func requestID(r *http.Request) string {
-	odd := func(c rune) bool {
+	invalid := func(c rune) bool {
 		return (c < '0' || c > '9') && (c < 'a' || c > 'z') && (c < 'A' || c > 'Z') && c != '-' && c != '_'
 	}
-	if given := r.Header[requestIDHeader]; len(given) == 1 && given[0] != "" && len(given[0]) <= 64 && !strings.ContainsFunc(given[0], odd) {
+	if given := r.Header[requestIDHeader]; len(given) == 1 && given[0] != "" && len(given[0]) <= 64 && !strings.ContainsFunc(given[0], invalid) {
 		return given[0]
 	}
 	return fmt.Sprintf("%016x", rand.Uint64()) //nolint:gosec // It is not a secret.
@@ -37,30 +37,31 @@ func requestID(r *http.Request) string {
 
 // ServeHTTP handles a request, and logs and counts it however it ends. The server expects to be mounted at the root.
 func (s *Server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
-	x, start := &exchange{ResponseWriter: w, patience: s.config.ClientTimeout, route: noRoute}, time.Now()
+	x, start := &responseWriter{ResponseWriter: w, timeout: s.config.ClientTimeout, route: noRoute}, time.Now()
 	x.id[0] = requestID(r)
 	w.Header()[requestIDHeader] = x.id[:]
 	s.metrics.running.Add(1)
 	defer func() {
-		thrown := recover()
+		panicValue := recover()
 		if x.call != nil {
 			_ = x.call.drain()
 		}
-		broken := thrown != nil && x.status != 0
-		if thrown == http.ErrAbortHandler { //nolint:errorlint // net/http compares it the same way.
-			broken = true
-		} else if thrown != nil {
-			failure := &panicError{thrown, debug.Stack()}
-			if x.failure = failure; !broken {
-				s.refuse(x, r, failure)
+		aborted := panicValue != nil && x.status != 0
+		if panicValue == http.ErrAbortHandler { //nolint:errorlint // net/http compares it the same way.
+			aborted = true
+		} else if panicValue != nil {
+			failure := &panicError{panicValue, debug.Stack()}
+			x.failure = failure
+			if !aborted {
+				s.sendError(x, r, failure)
 			}
 		}
-		s.record(x, r, time.Since(start), broken)
-		if broken {
+		s.record(x, r, time.Since(start), aborted)
+		if aborted {
 			panic(http.ErrAbortHandler)
 		}
 	}()
-	s.dispatch(x, x.pace(r))
+	s.dispatch(x, x.withBodyTimeout(r))
 }
 
 type panicError struct {
@@ -70,13 +71,14 @@ type panicError struct {
 
 func (e *panicError) Error() string { return fmt.Sprintf("panic: %v", e.value) }
 
-// record counts a request and logs it: a failure of ours as an error, an absent or busy database as a
+// record counts a request and logs it: a server failure as an error, an unavailable or busy database as a
 // warning, and any other only for debugging.
-func (s *Server) record(x *exchange, r *http.Request, took time.Duration, broken bool) {
-	s.metrics.count(x.route, x.status, took, broken)
+func (s *Server) record(x *responseWriter, r *http.Request, elapsed time.Duration, aborted bool) {
+	s.metrics.count(x.route, x.status, elapsed, aborted)
 	level, message := slog.LevelDebug, "request"
 	if x.failure != nil {
-		if level, message = slog.LevelError, "request failed"; x.status == http.StatusServiceUnavailable {
+		level, message = slog.LevelError, "request failed"
+		if x.status == http.StatusServiceUnavailable {
 			level = slog.LevelWarn
 		}
 	}
@@ -85,7 +87,7 @@ func (s *Server) record(x *exchange, r *http.Request, took time.Duration, broken
 	}
 	attrs := []slog.Attr{
 		slog.String("request_id", x.id[0]), slog.String("method", x.route.method), slog.String("route", x.route.pattern),
-		slog.Int("status", x.status), slog.Float64("ms", float64(took.Microseconds())/1000), slog.Int64("bytes", x.sent),
+		slog.Int("status", x.status), slog.Float64("ms", float64(elapsed.Microseconds())/1000), slog.Int64("bytes", x.sent),
 	}
 	if c := x.call; c != nil {
 		if name := c.param("collection"); s.rules.Snapshot().Collection(name) != nil {
@@ -98,7 +100,7 @@ func (s *Server) record(x *exchange, r *http.Request, took time.Duration, broken
 			}
 		}
 	}
-	if broken {
+	if aborted {
 		attrs = append(attrs, slog.Bool("broken_off", true))
 	}
 	if x.failure != nil {

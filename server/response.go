@@ -19,29 +19,29 @@ var (
 	noStore  = []string{"no-store"}
 )
 
-// buffers are reused for answers, unless they have grown large.
+// buffers are reused for responses, unless they have grown large.
 var buffers = sync.Pool{New: func() any { return new([]byte) }}
 
-// withBuffer lends fn an empty buffer, and takes back the one that it returns.
+// withBuffer passes fn an empty pooled buffer, and pools the one that it returns.
 func withBuffer(fn func([]byte) ([]byte, error)) error {
-	kept, _ := buffers.Get().(*[]byte)
-	buffer, err := fn((*kept)[:0])
+	pooled, _ := buffers.Get().(*[]byte)
+	buffer, err := fn((*pooled)[:0])
 	if cap(buffer) <= 256<<10 {
-		*kept = buffer
-		buffers.Put(kept)
+		*pooled = buffer
+		buffers.Put(pooled)
 	}
 	return err
 }
 
-// begin sends the status of a JSON answer.
-func (c *call) begin(status int) {
+// writeJSONHeader sends the status of a JSON response.
+func (c *call) writeJSONHeader(status int) {
 	header := c.w.Header()
 	header["Content-Type"], header["X-Content-Type-Options"], header["Cache-Control"] = jsonType, noSniff, noStore
-	c.answering = true
+	c.headerSent = true
 	c.w.WriteHeader(status)
 }
 
-// send answers with a whole JSON body. An answer that did not come from the database waits for the guard.
+// send responds with a whole JSON body. It runs the guard first, unless that has already passed.
 func (c *call) send(status int, body []byte) error {
 	if c.request != nil {
 		if err := c.request.Verify(c.ctx); err != nil {
@@ -53,32 +53,32 @@ func (c *call) send(status int, body []byte) error {
 }
 
 func (c *call) write(status int, body []byte) {
-	if len(body) < smallestCompressed || !c.compresses() {
-		c.writeAsIs(status, body)
+	if len(body) < minCompressedSize || !c.negotiateGzip() {
+		c.writeRaw(status, body)
 		return
 	}
 	_ = withBuffer(func(out []byte) ([]byte, error) {
 		buffer := bytes.NewBuffer(out)
-		zip := compressorTo(buffer)
+		zip := newCompressor(buffer)
 		// Writes to a buffer cannot fail.
 		_, _ = zip.Write(body)
-		_ = release(zip)
-		c.writeAsIs(status, buffer.Bytes())
+		_ = closeCompressor(zip)
+		c.writeRaw(status, buffer.Bytes())
 		return buffer.Bytes(), nil
 	})
 }
 
-func (c *call) writeAsIs(status int, body []byte) {
+func (c *call) writeRaw(status int, body []byte) {
 	c.w.Header()["Content-Length"] = []string{strconv.Itoa(len(body))}
-	c.begin(status)
-	// There is nobody to tell that the client has gone.
+	c.writeJSONHeader(status)
+	// A write error means that the client has disconnected.
 	_ = cork.Write(c.ctx, c.w, body)
 }
 
 // object is a JSON object. Pass JSON text as a json.RawMessage.
 type object = map[string]any
 
-// sendData answers {"data": ...}.
+// sendData responds with {"data": ...}.
 func (c *call) sendData(status int, data any) error {
 	return c.sendResult(status, object{"data": data}, object{})
 }
@@ -91,7 +91,7 @@ func (c *call) respond(data any, err error) error {
 	return c.sendData(http.StatusOK, data)
 }
 
-// sendResult answers with data and any other members, and with meta, to which it adds the input that had no effect.
+// sendResult responds with data and any other members, and with meta, to which it adds the input that had no effect.
 func (c *call) sendResult(status int, members, meta object) error {
 	if ignored := c.ignoredInput(); len(ignored) > 0 {
 		meta["ignored"] = ignored
@@ -106,13 +106,13 @@ func (c *call) sendResult(status int, members, meta object) error {
 	return c.send(status, body)
 }
 
-// flush sends the part of a 200 answer that is ready, and returns the buffer emptied. It does not wait for
+// flush sends the part of a 200 response that is ready, and returns the buffer emptied. It does not wait for
 // the client, who would otherwise decide how long a database connection is held.
 func (c *call) flush(part []byte) ([]byte, error) {
-	if !c.answering {
+	if !c.headerSent {
 		c.compressStream()
-		c.begin(http.StatusOK)
-		// Without a temporary file the statement has to keep the client's pace.
+		c.writeJSONHeader(http.StatusOK)
+		// Without a temporary file the statement runs at the client's speed.
 		c.relay, _ = spool.NewRelay(c.w)
 	}
 	var to io.Writer = c.w
@@ -123,18 +123,19 @@ func (c *call) flush(part []byte) ([]byte, error) {
 	return part[:0], err
 }
 
-// drain waits until what has been flushed is with the client.
+// drain waits until the flushed data has been written to the client.
 func (c *call) drain() error {
 	relay := c.relay
-	if c.relay = nil; relay == nil {
+	c.relay = nil
+	if relay == nil {
 		return nil
 	}
 	return relay.Close()
 }
 
-// finish sends the last part of an answer that may have been flushed.
+// finish sends the last part of a response that may have been flushed.
 func (c *call) finish(part []byte) error {
-	if !c.answering {
+	if !c.headerSent {
 		return c.send(http.StatusOK, part)
 	}
 	_, err := c.flush(part)

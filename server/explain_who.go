@@ -11,19 +11,19 @@ import (
 )
 
 const (
-	usualHolders, mostHolders = 25, 200
-	whoPatience               = 2 * time.Second
+	defaultHolders, maxHolders = 25, 200
+	whoTimeout                 = 2 * time.Second
 )
 
-func whoMay(c *call) error {
+func listHolders(c *call) error {
 	q, err := c.query("collection", "item", "action", "limit", "page", "offset", "cursor")
 	if err != nil {
 		return err
 	}
 	parameters := c.r.URL.Query()
 	search := explain.Search{
-		Scope:      c.questionScope(),
-		Collection: parameters.Get("collection"), Item: parameters.Get("item"), After: q.Cursor, Limit: usualHolders,
+		Scope:      c.explainScope(),
+		Collection: parameters.Get("collection"), Item: parameters.Get("item"), After: q.Cursor, Limit: defaultHolders,
 		Action: cmp.Or(catalog.Action(parameters.Get("action")), catalog.Read),
 	}
 	if q.HasLimit {
@@ -32,15 +32,15 @@ func whoMay(c *call) error {
 	switch {
 	case search.Collection == "":
 		return fault.New(fault.InvalidQuery, "Give collection and action, and item if it is about one.")
-	case search.Limit < 1 || search.Limit > mostHolders:
-		return fault.New(fault.InvalidQuery, "The limit is from 1 to %d here; meta.next_cursor leads to the rest.", mostHolders)
+	case search.Limit < 1 || search.Limit > maxHolders:
+		return fault.New(fault.InvalidQuery, "The limit is from 1 to %d here; meta.next_cursor leads to the rest.", maxHolders)
 	case q.Page > 0:
 		search.Skip = (q.Page - 1) * search.Limit
 	case parameters.Has("offset"):
 		search.Skip = q.Offset
 	default:
 		// Only a client that follows the cursor can tell a short page from the last.
-		search.Timeout = whoPatience
+		search.Timeout = whoTimeout
 	}
 	holders, err := explain.Who(c.ctx, c.owner, search)
 	if err != nil {
