@@ -20,9 +20,9 @@ type Executor struct {
 	Rules    *live.Rules
 }
 
-// Client is the side of a request that is not the database's.
+// Client is what the executor needs to know of a request's sender. Package server implements it.
 type Client interface {
-	// Identify says who is asking, under which rules. It may answer from a cache unless `fresh` is set.
+	// Identify returns who is asking and the current snapshot of the rules. It may answer from a cache unless `fresh` is set.
 	Identify(fresh bool) (db.Identity, *live.Snapshot, error)
 	// CanRestart is false once the client has been sent a part of the answer, or its body has been streamed.
 	CanRestart() bool
@@ -32,16 +32,16 @@ type Client interface {
 type Request struct {
 	*Executor
 	client Client
-	// route is the lane of a plan that names no collection.
+	// route is the db.SessionOptions.Lane of a plan that names no collection.
 	route string
 
 	identity db.Identity
 	// snapshot is nil until the client has been identified.
 	snapshot *live.Snapshot
-	// admitted is whether the guard has confirmed those two, and committed whether a plan has changed anything.
-	admitted, committed bool
-	// primaryOnly and readsWrite are what earlier errors have shown; see retries.
-	primaryOnly, readsWrite bool
+	// guardPassed is whether the guard has confirmed identity and snapshot, and committed whether a plan has changed anything.
+	guardPassed, committed bool
+	// Retries set these: primaryOnly keeps reads off replicas, and readsMayWrite runs them without READ ONLY.
+	primaryOnly, readsMayWrite bool
 }
 
 // NewRequest returns a request on a route.
@@ -66,7 +66,7 @@ func (r *Request) Continue(ctx context.Context, handle func() error) error {
 func (r *Request) serve(ctx context.Context, handle func() error, canRestart func() bool) (err error) {
 	for attempt := 1; ; attempt++ {
 		if r.snapshot == nil || attempt > 1 {
-			r.admitted, r.primaryOnly = false, attempt > 1
+			r.guardPassed, r.primaryOnly = false, attempt > 1
 			r.identity, r.snapshot, err = r.client.Identify(attempt > 1)
 		}
 		if err == nil {
@@ -75,15 +75,15 @@ func (r *Request) serve(ctx context.Context, handle func() error, canRestart fun
 		if err == nil || r.committed || !canRestart() || attempt == maxAttempts {
 			return err
 		}
-		f := failure{Request: r, err: r.confirm(ctx, err), attempt: attempt}
+		f := failure{Request: r, err: r.preferGuardError(ctx, err), attempt: attempt}
 		if !f.retry(ctx, restartHandler) {
 			return f.err
 		}
 	}
 }
 
-// confirm returns the guard's error, if it has one, in place of an error that Go has worded from what is cached.
-func (r *Request) confirm(ctx context.Context, err error) error {
+// preferGuardError runs the guard after an error that may come from a stale cache. If the guard fails, its error is returned instead.
+func (r *Request) preferGuardError(ctx context.Context, err error) error {
 	code := fault.CodeOf(err)
 	if r.snapshot == nil || code == "" || code == fault.Unavailable && !r.snapshot.Lifted {
 		return err
@@ -96,10 +96,10 @@ func (r *Request) confirm(ctx context.Context, err error) error {
 
 // Verify runs the guard alone, unless it has already passed.
 func (r *Request) Verify(ctx context.Context) error {
-	if r.admitted {
+	if r.guardPassed {
 		return nil
 	}
-	// The guard costs the primary no more than the question that a replica needs answered.
+	// Not on a replica: asking the primary for its WAL position costs as much as running the guard there.
 	return r.Run(ctx, Plan{Strategy: Autocommit, Run: func(session *db.Session, _ Strategy) error { return session.Run(ctx) }})
 }
 
@@ -126,7 +126,7 @@ func (r *Request) Run(ctx context.Context, plan Plan) error {
 var errDryRun = errors.New("dry run")
 
 func (r *Request) runOnce(ctx context.Context, plan *Plan) (delivered bool, err error) {
-	options := db.SessionOptions{Lane: r.route, ReadOnly: plan.Mode == Read && (!r.readsWrite || plan.Collections == nil)}
+	options := db.SessionOptions{Lane: r.route, ReadOnly: plan.Mode == Read && (!r.readsMayWrite || plan.Collections == nil)}
 	if plan.Collections != nil {
 		options.Lane = plan.Collections[0].Name
 	}
@@ -151,12 +151,12 @@ func (r *Request) runOnce(ctx context.Context, plan *Plan) (delivered bool, err 
 	if errors.Is(err, errDryRun) {
 		err = nil
 	}
-	r.admitted = r.admitted || session.Admitted()
-	r.committed = r.committed || err == nil && session.Admitted() && !options.ReadOnly && !plan.DryRun
+	r.guardPassed = r.guardPassed || session.GuardPassed()
+	r.committed = r.committed || err == nil && session.GuardPassed() && !options.ReadOnly && !plan.DryRun
 	return session.Delivered(), err
 }
 
-// runChecked runs a plan inside a transaction, and ends a dry run with the checks of the commit.
+// runChecked runs a plan inside a transaction, and ends a dry run by checking the deferred constraints.
 func runChecked(ctx context.Context, session *db.Session, plan *Plan, strategy Strategy) error {
 	if err := plan.Run(session, strategy); err != nil || !plan.DryRun {
 		return err
@@ -171,7 +171,7 @@ func (r *Request) changeRules(ctx context.Context, session *db.Session, plan *Pl
 	}
 	return change(ctx, func(ctx context.Context, tx pgx.Tx, cat *catalog.Catalog) error {
 		if plan.AsOwner == nil {
-			// A change of the rules can take its own rows out of sight.
+			// Cursor, because a change of the rules can remove the user's read access to the rows that it writes.
 			return session.Within(ctx, tx, func() error { return runChecked(ctx, session, plan, Cursor) })
 		}
 		if err := session.Within(ctx, tx, func() error { return nil }); err != nil {

@@ -28,11 +28,11 @@ type Strategy int
 const (
 	// Replica is Autocommit, on a replica if one is in use. It is for reads.
 	Replica Strategy = iota
-	// Autocommit makes each round trip a transaction, which saves one for the commit. A write must be a single statement.
+	// Autocommit makes each round trip a transaction, which saves the round trip of COMMIT. A write must be a single statement.
 	Autocommit
 	// Transaction makes all statements one transaction.
 	Transaction
-	// Cursor is Transaction with writes that need no read access to their rows.
+	// Cursor is Transaction with writes by WHERE CURRENT OF, which need no read access to their rows.
 	Cursor
 )
 
@@ -42,11 +42,11 @@ type Plan struct {
 	Strategy Strategy
 	// Collections are those that it reads or writes, the main one first.
 	Collections []*catalog.Collection
-	// DryRun rolls it back, after the checks that wait for the commit.
+	// DryRun rolls it back, after checking the deferred constraints.
 	DryRun bool
 	// Run sends the statements as the user. It may be called again, with a new session, after it has failed.
 	Run func(session *db.Session, strategy Strategy) error
-	// AsOwner, in a plan of the mode Rules, takes the place of Run.
+	// AsOwner, if set in the mode Rules, runs as the owner instead of Run, once the guard has passed.
 	AsOwner reconcile.Edit
 }
 

@@ -25,7 +25,7 @@ type failure struct {
 	plan    *Plan
 	err     error
 	attempt int
-	// delivered is whether the plan has been handed rows.
+	// delivered is whether the plan has received any row.
 	delivered bool
 	// upsertRetried is whether the plan has run again for ErrCreatedMeanwhile.
 	upsertRetried bool
@@ -58,10 +58,10 @@ var retries = []struct {
 	}},
 	// A view may call a function that writes.
 	{rerunPlan | restartHandler, db.ReadOnlyViolation, func(_ context.Context, f *failure) bool {
-		if f.readsWrite || f.plan != nil && f.plan.Mode != Read {
+		if f.readsMayWrite || f.plan != nil && f.plan.Mode != Read {
 			return false
 		}
-		f.readsWrite = true
+		f.readsMayWrite = true
 		return true
 	}},
 	{rerunPlan, is(ErrNeedsCursor), func(_ context.Context, f *failure) bool {
@@ -75,12 +75,12 @@ var retries = []struct {
 		return !tried
 	}},
 	{restartHandler, db.TxConflict, func(context.Context, *failure) bool { return true }},
-	{restartHandler, db.Stale, func(ctx context.Context, f *failure) bool { return f.reload(f.Rules.Refresh(ctx)) }},
+	{restartHandler, db.Stale, func(ctx context.Context, f *failure) bool { return f.reloaded(f.Rules.Refresh(ctx)) }},
 	{restartHandler, db.Denied, func(ctx context.Context, f *failure) bool {
-		return f.reload(f.Rules.Refresh(ctx)) && f.Rules.Snapshot() != f.snapshot
+		return f.reloaded(f.Rules.Refresh(ctx)) && f.Rules.Snapshot() != f.snapshot
 	}},
-	{restartHandler, db.Outdated, func(ctx context.Context, f *failure) bool {
-		return f.reload(f.Rules.CatchUp(ctx)) && (f.Rules.Snapshot() != f.snapshot || f.attempt == 1)
+	{restartHandler, db.SchemaMismatch, func(ctx context.Context, f *failure) bool {
+		return f.reloaded(f.Rules.CatchUp(ctx)) && (f.Rules.Snapshot() != f.snapshot || f.attempt == 1)
 	}},
 	// A cached user may since have been given a role in the scope, or delegate access.
 	{restartHandler, isForbidden, func(_ context.Context, f *failure) bool { return f.snapshot == nil && f.attempt == 1 }},
@@ -95,7 +95,7 @@ func isForbidden(err error) bool {
 
 // retry reports whether the failure gets another attempt at a level.
 func (f *failure) retry(ctx context.Context, at level) bool {
-	// A read has passed its rows on, so only its handler can start afresh.
+	// A read that has emitted rows would emit them twice, so only its whole handler can be retried.
 	if f.attempt == maxAttempts || at == rerunPlan && f.plan.Mode == Read && f.delivered {
 		return false
 	}
@@ -107,8 +107,8 @@ func (f *failure) retry(ctx context.Context, at level) bool {
 	return false
 }
 
-// reload takes the result of loading the rules, whose error replaces the failure's.
-func (f *failure) reload(err error) bool {
+// reloaded reports whether reloading the rules succeeded. If not, that error replaces f.err.
+func (f *failure) reloaded(err error) bool {
 	if err != nil {
 		f.err = err
 	}

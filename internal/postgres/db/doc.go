@@ -12,14 +12,14 @@
 // guard fails, [Stale] is true of the error, and nothing after it has run. [Session.Transaction] makes several calls of
 // Run one transaction, with the guard at its start, and [Session.Within] runs them inside a transaction of the owner's.
 //
-// A session takes a connection at its first statement and keeps it until Close. Connections are shared out by lane, so
-// that one locked table cannot hold them all. Statements are prepared once for each connection and database role, except
-// behind a pooler.
+// A session takes a connection at its first statement and keeps it until Close. Sessions are grouped into lanes, usually
+// by collection, and no lane gets every connection, so that requests for one locked table cannot exhaust the pool.
+// Statements are prepared once for each connection and database role, except behind a pooler.
 //
-// A session that is given [Replicas] reads from one of them, once that has replayed all that the primary had when the
-// session began. A [Monitor] notices when the primary has gone.
+// A session that is given [Replicas] reads from one of them, once that has replayed the primary's WAL up to the
+// session's first statement. A [Monitor] detects that the primary is down.
 //
-// Whether a failed statement may run again is for package executor to say. The errors here give it the facts:
+// Package executor decides whether a failed statement is retried, by the errors of this package:
 // [ErrDeadConnection], [ErrReplica], and the predicates on SQLSTATEs in errors.go.
 //
 // The owner's own connections come from [OpenOwner], and are plain pgx.

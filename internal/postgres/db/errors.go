@@ -43,8 +43,8 @@ func Denied(err error) bool {
 	return ok && e.Code == insufficientPrivilege && e.ConstraintName != OwnConstraint
 }
 
-// Outdated reports whether the statement may have been written for a schema that has since changed.
-func Outdated(err error) bool {
+// SchemaMismatch reports whether the statement may have been written for a schema that has since changed.
+func SchemaMismatch(err error) bool {
 	state := State(err)
 	return state == featureNotSupported || strings.HasPrefix(state, "42") && state != insufficientPrivilege
 }
@@ -61,8 +61,8 @@ func databaseDown(cause error) *fault.Error {
 	return &fault.Error{Code: fault.Unavailable, RetryAfter: 2, Cause: cause, Message: "The database is not available; try again shortly."}
 }
 
-// broken reports whether the error means that the connection is closed.
-func broken(err error) bool {
+// connectionClosed reports whether the error means that the connection is closed.
+func connectionClosed(err error) bool {
 	_, network := errors.AsType[net.Error](err)
 	return network || State(err) == adminShutdown ||
 		errors.Is(err, io.ErrUnexpectedEOF) || errors.Is(err, io.EOF) || errors.Is(err, pgconn.ErrConnClosed)
@@ -92,7 +92,7 @@ func Unavailable(err error) error {
 	case errors.Is(err, context.Canceled):
 	case connecting || pgconn.SafeToRetry(err):
 		return databaseDown(err)
-	case broken(err):
+	case connectionClosed(err):
 		return connectionLost(err)
 	}
 	return err

@@ -7,17 +7,17 @@ type Identity struct {
 	// Role is the profile role to run as, and Generation that of the catalog in use.
 	Role       string
 	Generation int64
-	// User holds Profile, and showed a credential of the given Kind.
+	// User holds Profile. Kind is the type of their credential, and Proof identifies it, as a token's digest does.
 	User, Kind, Proof, Profile string
-	// Version is that of User's profile row when that credential was looked up.
+	// Version is the xmin of User's profile row when that credential was looked up.
 	Version string
 	// Scope is the path of the active scope, if there is one, in which User holds ScopeProfile.
 	Scope, ScopeProfile string
 	// For is the user named by X-On-Behalf-Of, who holds ForProfile.
 	For, ForProfile string
-	// AttributeOnly keeps User's own rules under delegation.
+	// AttributeOnly attributes writes to For, but keeps User's permissions.
 	AttributeOnly bool
-	// NarrowPath is the OpenPath of the catalog in use.
+	// NarrowPath restricts search_path, because users can create functions on the default one (Catalog.OpenPath).
 	NarrowPath bool
 }
 

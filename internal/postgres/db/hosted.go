@@ -16,7 +16,7 @@ import (
 	"github.com/jackc/pgx/v5/pgxpool"
 )
 
-// What hosted PostgreSQL asks of passwords, user names and URLs.
+// This file adapts passwords, user names and URLs to hosted PostgreSQL, such as Neon and Supabase.
 
 var wantsClearPassword = regexp.MustCompile(`(?i)(plain ?text|clear ?text|unencrypted|hashed) password`)
 
@@ -61,11 +61,11 @@ func LoginURL(ctx context.Context, owner *pgxpool.Pool, public, role, password s
 	if public == "" && strings.HasPrefix(config.Host, "/") {
 		u.Host, query = "", url.Values{"host": {config.Host}, "port": {port}}
 	}
-	// The owner's path to the database may be a private one, which says nothing of the users'.
+	// The owner may connect over a private network, where TLS is off; users may not.
 	if query.Get("sslmode") == "disable" {
 		query.Del("sslmode")
 	}
-	// The file is on this machine.
+	// A certificate's path is valid only on this machine.
 	if query.Get("sslrootcert") != "system" {
 		query.Del("sslrootcert")
 	}
@@ -79,7 +79,7 @@ var tlsVariables = map[string]string{
 
 // tlsSettings returns what a connection string, or else the environment, says of TLS.
 func tlsSettings(connString string) url.Values {
-	stated, settings := parameters(connString), url.Values{}
+	stated, settings := connParameters(connString), url.Values{}
 	for name, variable := range tlsVariables {
 		if value := cmp.Or(stated.Get(name), os.Getenv(variable)); value != "" {
 			settings.Set(name, value)
@@ -94,8 +94,8 @@ func isURL(connString string) bool {
 	return strings.HasPrefix(connString, "postgres://") || strings.HasPrefix(connString, "postgresql://")
 }
 
-// parameters reads a URL's query, or the pairs of a keyword/value string.
-func parameters(connString string) url.Values {
+// connParameters reads a URL's query, or the pairs of a keyword/value string.
+func connParameters(connString string) url.Values {
 	if isURL(connString) {
 		_, query, _ := strings.Cut(connString, "?")
 		values, _ := url.ParseQuery(query)
@@ -110,7 +110,7 @@ func parameters(connString string) url.Values {
 
 // inheritTLS gives a replica's connection string the primary's TLS settings, unless it has a mode of its own.
 func inheritTLS(replica, primary string) string {
-	own, inherited := parameters(replica), tlsSettings(primary)
+	own, inherited := connParameters(replica), tlsSettings(primary)
 	if own.Has("sslmode") || inherited.Get("sslmode") == "disable" {
 		return replica
 	}

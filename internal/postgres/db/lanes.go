@@ -10,8 +10,8 @@ import (
 	"github.com/jackc/pgx/v5/pgxpool"
 )
 
-// lanes keep one locked table from taking a whole pool. A quarter of the connections is a reserve, of which
-// the requests of one lane get no more than one.
+// lanes keep the requests for one locked table from exhausting a pool. A quarter of the connections is a reserve, of
+// which each lane (see SessionOptions.Lane) may hold only one at a time.
 type lanes struct {
 	// Each is a semaphore, with a token for each connection in use.
 	common, reserve chan struct{}
@@ -41,7 +41,7 @@ func newLanes(size int) *lanes {
 	return &lanes{common: make(chan struct{}, size-reserve), reserve: make(chan struct{}, reserve)}
 }
 
-// lease is a connection with the tokens that it was taken on.
+// lease is a connection and the semaphores to release with it.
 type lease struct {
 	conn   *pgxpool.Conn
 	lanes  *lanes
@@ -65,7 +65,7 @@ func (l *lease) Release() {
 
 func (l *lanes) acquire(ctx context.Context, pool *pgxpool.Pool, lane string) (_ *lease, err error) {
 	taken := &lease{lanes: l}
-	if taken.tokens, err = l.admit(ctx, lane); err != nil {
+	if taken.tokens, err = l.acquireTokens(ctx, lane); err != nil {
 		return nil, err
 	}
 	if taken.conn, err = pool.Acquire(ctx); err != nil {
@@ -76,7 +76,7 @@ func (l *lanes) acquire(ctx context.Context, pool *pgxpool.Pool, lane string) (_
 	return taken, nil
 }
 
-func (l *lanes) admit(ctx context.Context, lane string) (tokens [2]chan struct{}, err error) {
+func (l *lanes) acquireTokens(ctx context.Context, lane string) (tokens [2]chan struct{}, err error) {
 	common := [2]chan struct{}{l.common}
 	select {
 	case l.common <- struct{}{}:

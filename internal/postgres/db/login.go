@@ -31,7 +31,7 @@ func Verifier(password string, salt []byte) string {
 	return fmt.Sprintf("SCRAM-SHA-256$%d:%s$%s:%s", iterations, encode(salt), encode(stored[:]), encode(keyed("Server Key")))
 }
 
-// APILogin opens the login that DaaS makes for itself, and returns how to connect as it. All servers
+// APILogin gives the API role LOGIN and a password, and returns the configuration to connect as it. All servers
 // derive its password from one secret in the database, so none locks another out.
 func APILogin(ctx context.Context, owner *pgxpool.Pool, role string) (*pgxpool.Config, error) {
 	config := owner.Config()

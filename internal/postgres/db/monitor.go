@@ -13,7 +13,7 @@ import (
 	"github.com/jackc/pgx/v5/pgxpool"
 )
 
-// Monitor keeps an idle connection, by which a server learns that the database has gone at no cost to
+// Monitor keeps an idle connection, by which a server detects that the database is down at no cost to
 // requests. When that connection breaks, the pools are emptied before requests get their dead connections.
 // When it times out, every socket is closed, which ends the requests that hang on them.
 type Monitor struct {
@@ -86,7 +86,7 @@ func (m *Monitor) setUnresponsive(unresponsive bool) {
 	}
 }
 
-// Watch keeps the connection until ctx ends.
+// Watch keeps the monitor's connection open, and reconnects, until ctx ends.
 func (m *Monitor) Watch(ctx context.Context, owner *pgxpool.Pool, requests *Pool) {
 	config := requests.pool.Config().ConnConfig.Config
 	config.ConnectTimeout = m.timeout
@@ -98,7 +98,7 @@ func (m *Monitor) Watch(ctx context.Context, owner *pgxpool.Pool, requests *Pool
 			if m.down.Swap(false) {
 				m.log.Info("the database is back")
 			}
-			err = m.hold(ctx, conn)
+			err = m.pingUntilError(ctx, conn)
 		}
 		if ctx.Err() != nil {
 			return
@@ -122,15 +122,15 @@ func (m *Monitor) Watch(ctx context.Context, owner *pgxpool.Pool, requests *Pool
 	}
 }
 
-// hold returns when the connection has failed.
-func (m *Monitor) hold(ctx context.Context, conn *pgconn.PgConn) error {
+// pingUntilError pings the connection until it fails, and returns the error.
+func (m *Monitor) pingUntilError(ctx context.Context, conn *pgconn.PgConn) error {
 	within := func(limit time.Duration, fn func(context.Context) error) error {
 		ctx, cancel := context.WithTimeout(ctx, limit)
 		defer cancel()
 		return fn(ctx)
 	}
 	defer func() { _ = within(time.Second, conn.Close) }()
-	// A query may wait long at a pooler that is merely busy. Only its own process id shows that it is one.
+	// A timeout at a pooler may only mean that it is busy, so first find out whether this is one.
 	var pooled bool
 	if err := within(m.timeout, func(ctx context.Context) (err error) {
 		pooled, err = behindPooler(ctx, conn)
@@ -151,7 +151,7 @@ func (m *Monitor) hold(ctx context.Context, conn *pgconn.PgConn) error {
 	}
 }
 
-// inconclusive leaves it to the next attempt to connect to say whether the database is unresponsive.
+// inconclusive replaces a timeout with a plain error, so that the next connection attempt decides whether the database is down.
 func (m *Monitor) inconclusive(ctx context.Context, err error) error {
 	m.log.DebugContext(ctx, "the monitor got no answer", "error", Loggable(err))
 	return pgconn.ErrConnClosed

@@ -11,8 +11,8 @@ import (
 	"github.com/jackc/pgx/v5/pgxpool"
 )
 
-// foreignParameters are those that Prisma and Supabase add to a URL, and that PostgreSQL would refuse as settings.
-var foreignParameters = []string{
+// nonPostgresParameters are those that Prisma and Supabase add to a URL, and that PostgreSQL would refuse as settings.
+var nonPostgresParameters = []string{
 	"schema", "connection_limit", "pool_timeout", "socket_timeout", "pgbouncer", "statement_cache_size",
 	"max_connection_lifetime", "max_idle_connection_lifetime", "supa",
 }
@@ -30,7 +30,7 @@ func ParseURL(url, flag string) (*pgxpool.Config, error) {
 	if conn.RuntimeParams["application_name"] == "" {
 		conn.RuntimeParams["application_name"] = "daas"
 	}
-	for _, name := range foreignParameters {
+	for _, name := range nonPostgresParameters {
 		delete(conn.RuntimeParams, name)
 	}
 	conn.RuntimeParams["client_encoding"] = "UTF8"
@@ -39,7 +39,7 @@ func ParseURL(url, flag string) (*pgxpool.Config, error) {
 	return config, nil
 }
 
-// OpenOwner connects as the owner of the database, and checks that this role and server will do.
+// OpenOwner connects as the owner of the database, and checks the role's privileges and the server's version.
 func OpenOwner(ctx context.Context, url string, adjust ...func(*pgxpool.Config)) (*pgxpool.Pool, error) {
 	pool, err := Open(ctx, url, adjust...)
 	if err != nil {

@@ -11,8 +11,8 @@ import (
 	"github.com/daas-project/daas/internal/postgres/quote"
 )
 
-// ownerSettingsSQL keeps the owner's statements from resolving a name through a schema that users can write
-// to, and from waiting without end, for the session or the transaction.
+// ownerSettingsSQL sets a search_path without schemas that users can write to, and a lock_timeout. They hold for
+// the transaction if `local`, and otherwise for the session.
 func ownerSettingsSQL(local bool) string {
 	return fmt.Sprintf("SELECT pg_catalog.set_config('search_path', '%s', %t), pg_catalog.set_config('lock_timeout', '10s', %[2]t)",
 		quote.NarrowPath, local)

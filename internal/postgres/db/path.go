@@ -8,8 +8,8 @@ import (
 
 const widenPathSQL = "SELECT daas.widen_path()"
 
-// underNarrowPath has each statement parsed where no user's code can stand in for a built-in. The one before
-// it may have widened the path for an application's triggers; see sql/code/search_path.sql.
+// underNarrowPath resets search_path before each statement, so that no user's function can shadow a built-in. The
+// previous statement may have widened the path for an application's triggers; see sql/code/search_path.sql.
 func underNarrowPath(statements []*Statement) []*Statement {
 	all := make([]*Statement, 0, 2*len(statements))
 	for _, statement := range statements {

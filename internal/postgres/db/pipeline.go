@@ -14,8 +14,8 @@ type pipeline struct {
 	*pgconn.Pipeline
 	session *Session
 	conn    *pgconn.PgConn
-	// cache is nil where nothing may be prepared.
-	cache *prepared
+	// cache is nil behind a pooler and on the owner's connections, where nothing is prepared.
+	cache *statementCache
 	// pending are the statements whose results have not come yet, and preparing the names given to the new ones among them.
 	pending   []*Statement
 	preparing []string
@@ -27,7 +27,7 @@ func (s *Session) pipeline(ctx context.Context, conn *pgconn.PgConn, statements 
 		statements = underNarrowPath(statements)
 	}
 	defer func(start time.Time) { s.took = time.Since(start) }(time.Now())
-	p := pipeline{Pipeline: conn.StartPipeline(ctx), session: s, conn: conn, cache: preparedOn(conn), pending: statements}
+	p := pipeline{Pipeline: conn.StartPipeline(ctx), session: s, conn: conn, cache: statementCacheOf(conn), pending: statements}
 	p.queue()
 	err := p.Flush()
 	if err == nil {
@@ -35,7 +35,7 @@ func (s *Session) pipeline(ctx context.Context, conn *pgconn.PgConn, statements 
 	}
 	if e, failed := errors.AsType[*pgconn.PgError](err); failed && p.cache != nil {
 		// They may have been prepared before the error.
-		p.cache.closing = append(p.cache.closing, p.preparing...)
+		p.cache.toDeallocate = append(p.cache.toDeallocate, p.preparing...)
 		// "cached plan must not change result type"
 		if e.Code == featureNotSupported && len(p.pending) > 0 {
 			p.cache.statements.Remove(p.key(p.pending[0]))
@@ -54,10 +54,10 @@ func (p *pipeline) key(statement *Statement) preparedKey {
 func (p *pipeline) queue() {
 	if p.cache != nil {
 		p.cache.setGeneration(p.session.identity.Generation)
-		for _, name := range p.cache.closing {
+		for _, name := range p.cache.toDeallocate {
 			p.SendDeallocate(name)
 		}
-		p.cache.closing = nil
+		p.cache.toDeallocate = nil
 	}
 	for _, statement := range p.pending {
 		var formats []int16
@@ -107,7 +107,7 @@ func (p *pipeline) readRows(statement *Statement, result *pgconn.ResultReader) e
 		p.session.delivered = true
 		if err := statement.Row(Row{result.Values(), result.FieldDescriptions()}); err != nil {
 			statement.aborted = true
-			// The rest of the result may be large, and nobody wants it.
+			// Close the socket rather than read the rest of the result, which may be large.
 			_ = p.conn.Conn().Close()
 			return err
 		}

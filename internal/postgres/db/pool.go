@@ -31,7 +31,7 @@ type Pool struct {
 	lanes   *lanes
 }
 
-// settingsSQL makes the settings that answers depend on, for the session or the transaction. A pooler
+// settingsSQL sets the PostgreSQL parameters that responses depend on, for the session or the transaction. A pooler
 // refuses most of them as connection parameters. Self-join elimination, new in PostgreSQL 18, would merge an
 // index look-up of keys back into the slow scan under RLS that it replaces.
 func settingsSQL(timeout time.Duration, local bool) string {
@@ -57,7 +57,7 @@ func NewPool(ctx context.Context, config *pgxpool.Config, options Options) (*Poo
 		if pooled, err := enableKeepalives(ctx, pg); err != nil || pooled {
 			return err
 		}
-		pg.CustomData()[preparedData] = newPrepared()
+		pg.CustomData()[statementCacheKey] = newStatementCache()
 		return pg.Exec(ctx, settingsSQL(options.StatementTimeout, false)).Close()
 	}
 	var err error
@@ -84,7 +84,7 @@ func enableKeepalives(ctx context.Context, conn *pgconn.PgConn) (pooled bool, er
 	}
 	err = conn.Exec(ctx, `SET tcp_keepalives_idle = 30; SET tcp_keepalives_interval = 10; SET tcp_keepalives_count = 3;
 		SET client_connection_check_interval = '1s'`).Close()
-	// Not every system has these.
+	// invalid_parameter_value: not every operating system supports these settings.
 	if State(err) == "22023" {
 		return false, nil
 	}

@@ -10,13 +10,13 @@ import (
 	"github.com/daas-project/daas/internal/base/background"
 )
 
-// position is a place in the primary's write-ahead log. A failover starts a new timeline.
+// position is an LSN in the primary's write-ahead log (WAL). A failover starts a new timeline.
 type position struct {
 	timeline string
 	offset   uint64
 }
 
-// positions asks the primary how far its log has come. Reads that wait at the same time share one
+// positions queries the primary's current WAL position. Reads that wait at the same time share one
 // query, so the primary never has more than one from each server, however many reads there are.
 type positions struct {
 	primary   *Pool

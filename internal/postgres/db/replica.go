@@ -29,7 +29,7 @@ const defaultMaxLag = 100 * time.Millisecond
 var ErrReplica = errors.New("a replica failed a read")
 
 // Replicas are streaming copies of the primary that answer reads, and never with anything stale: a read
-// asks the primary how far its log has come, and runs once the replica has replayed that much. Nothing
+// asks the primary for its WAL position, and runs once the replica has replayed up to it. Nothing
 // is remembered about a client, so this holds for every client on every server.
 type Replicas struct {
 	all       []*replica
@@ -53,7 +53,7 @@ type replica struct {
 // health is what the last check found out about a replica that is in use.
 type health struct {
 	timeline string
-	// reachable ends when the replica stops answering, and ends the reads that hang on it.
+	// reachable is cancelled when the replica stops answering, which cancels the reads that hang on it.
 	reachable context.Context
 }
 
@@ -124,7 +124,7 @@ func (r *Replicas) Close() {
 	r.positions.primary.Close()
 }
 
-// await is the statement that holds a transaction on a replica back until it has replayed enough.
+// await is the statement that waits, for at most maxLag, until the replica has replayed up to p.
 func (r *Replicas) await(p position) *Statement {
 	return &Statement{
 		SQL: "SELECT daas.await_replay($1::numeric, $2::float8)", anyRole: true,
@@ -152,7 +152,7 @@ type replicaRead struct {
 	replicas *Replicas
 	replica  *replica
 	health   *health
-	// position is how far the primary's log had come when the session began.
+	// position is the primary's WAL position at the session's first statement.
 	position position
 }
 

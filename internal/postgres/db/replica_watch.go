@@ -17,10 +17,10 @@ const (
 )
 
 var (
-	errBehind   = errors.New("it lags by more than --replica-max-lag")
-	errPromoted = errors.New("it is not a replica")
-	errForeign  = errors.New("it is a replica of another cluster")
-	errDiverged = errors.New("its log has gone further than the primary's, as after a failover")
+	errBehind       = errors.New("it lags by more than --replica-max-lag")
+	errPromoted     = errors.New("it is not a replica")
+	errOtherCluster = errors.New("it is a replica of another cluster")
+	errDiverged     = errors.New("its log has gone further than the primary's, as after a failover")
 )
 
 // watch takes a replica into service and out of it, until ctx ends.
@@ -80,7 +80,7 @@ func (r *Replicas) check(ctx context.Context, one *replica) (timeline string, un
 	case err != nil:
 		return "", false, fmt.Errorf("the primary does not say how far its log has come: %w", err)
 	case onPrimary[0] != onReplica[0]:
-		return "", false, errForeign
+		return "", false, errOtherCluster
 	case replayed > now.offset:
 		return "", false, errDiverged
 	}

@@ -17,7 +17,7 @@ var ErrDeadConnection = errors.New("the connection was dead")
 
 // SessionOptions say where and how a session's statements run.
 type SessionOptions struct {
-	// Lane names what they are about, such as a collection. The sessions of one lane never take the whole pool.
+	// Lane groups sessions, usually by collection. The sessions of one lane never take the whole pool.
 	Lane string
 	// ReadOnly makes each transaction READ ONLY.
 	ReadOnly bool
@@ -32,15 +32,15 @@ type Session struct {
 	options  SessionOptions
 
 	lease *lease
-	// replica is set if the lease is on one.
+	// replica is set if the leased connection is to a replica.
 	replica *replicaRead
 	// ownerConn is the connection of the owner's transaction that the session runs in, if any.
 	ownerConn *pgconn.PgConn
 
 	state txState
-	// admitted is whether a guard has passed, and delivered whether a row has been handed to a Statement.Row.
-	admitted, delivered bool
-	took                time.Duration
+	// guardPassed is whether a guard has passed, and delivered whether a row has been handed to a Statement.Row.
+	guardPassed, delivered bool
+	took                   time.Duration
 }
 
 type txState int
@@ -69,10 +69,10 @@ func (s *Session) Close() {
 // Identity is the one that the session was made with.
 func (s *Session) Identity() *Identity { return &s.identity }
 
-// Admitted reports whether the guard has passed, which shows the identity and the catalog to be current.
-func (s *Session) Admitted() bool { return s.admitted }
+// GuardPassed reports whether the guard has passed, which shows the identity and the catalog to be current.
+func (s *Session) GuardPassed() bool { return s.guardPassed }
 
-// Delivered reports whether any row has been handed on.
+// Delivered reports whether any row has been passed to a Statement.Row.
 func (s *Session) Delivered() bool { return s.delivered }
 
 // Took is how long the last statements ran, without the wait for a connection.
@@ -115,14 +115,14 @@ func (s *Session) Run(ctx context.Context, statements ...*Statement) error {
 
 // foundDead reports whether the session's first statements lost their connection and cannot have committed anything.
 func (s *Session) foundDead(err error) bool {
-	if s.admitted || fault.CodeOf(err) != "" || !broken(err) {
+	if s.guardPassed || fault.CodeOf(err) != "" || !connectionClosed(err) {
 		return false
 	}
 	// A backend that is shut down first sends the results that it has, so this one had not even run the guard.
 	return s.InTransaction() || s.options.ReadOnly || State(err) == adminShutdown || pgconn.SafeToRetry(err)
 }
 
-// send runs a pipeline. One that starts a transaction has `head`, unless that is nil, and the guard before the statements.
+// send runs a pipeline. If it starts a transaction, `head` (BEGIN, a replica's wait, or nil) and the guard come first.
 func (s *Session) send(ctx context.Context, conn *pgconn.PgConn, head *Statement, statements []*Statement) error {
 	if s.state == begun {
 		return s.pipeline(ctx, conn, statements)
@@ -130,7 +130,7 @@ func (s *Session) send(ctx context.Context, conn *pgconn.PgConn, head *Statement
 	if s.state == beginPending {
 		s.state = begun
 	}
-	all, direct := make([]*Statement, 0, len(statements)+3), preparedOn(conn) != nil
+	all, direct := make([]*Statement, 0, len(statements)+3), statementCacheOf(conn) != nil
 	if head != nil {
 		all = append(all, head)
 	}
@@ -139,7 +139,7 @@ func (s *Session) send(ctx context.Context, conn *pgconn.PgConn, head *Statement
 	}
 	guard := s.identity.guard(direct, s.options.ReadOnly)
 	err := s.pipeline(ctx, conn, append(append(all, guard), statements...))
-	s.admitted = s.admitted || guard.Affected == 1
+	s.guardPassed = s.guardPassed || guard.Affected == 1
 	return err
 }
 
@@ -192,7 +192,7 @@ func (s *Session) Within(ctx context.Context, tx pgx.Tx, fn func() error) error 
 	return err
 }
 
-// CheckDeferred raises now the errors that the commit of a dry run would.
+// CheckDeferred runs the deferred constraints and triggers of a dry run, which has no commit to run them.
 func (s *Session) CheckDeferred(ctx context.Context) error {
 	return s.Run(ctx, &Statement{SQL: "SELECT set_config('daas.dry_run', 'on', true)"}, &Statement{SQL: "SET CONSTRAINTS ALL IMMEDIATE"})
 }

@@ -13,7 +13,7 @@ type Statement struct {
 	// Row, if set, gets each row of the result, which is valid only during the call. An error from it
 	// closes the connection, and with it any open transaction.
 	Row func(Row) error
-	// Once keeps a statement that will not come again out of the prepared ones.
+	// Once sends the statement unprepared: it is unlikely to recur, or must be planned for its values.
 	Once bool
 	// Binary makes all parameters and results travel in binary form, in which a bytea is its own bytes.
 	Binary bool
