@@ -54,7 +54,7 @@ func (w *Writer) targetOf(body jsonv.Value, q *query.Query) (t target, err error
 // find returns the target's keys, and the filter that found them if one did.
 func (w *Writer) find(ctx context.Context, c *catalog.Collection, t target) (keys []Key, where filter.Node, err error) {
 	if t.query == nil {
-		if err := w.count(t.keys.Len()); err != nil {
+		if err := w.countItems(t.keys.Len()); err != nil {
 			return nil, nil, err
 		}
 		for v := range t.keys.Elements() {
@@ -79,7 +79,7 @@ func (w *Writer) find(ctx context.Context, c *catalog.Collection, t target) (key
 		err = fault.New(fault.InvalidQuery, "An item of %q that the filter matches has no key.", c.Name)
 	}
 	if err == nil {
-		err = w.count(len(keys))
+		err = w.countItems(len(keys))
 	}
 	return keys, where, err
 }
@@ -160,7 +160,7 @@ func (w *Writer) changeKeyless(ctx context.Context, ch *change, t target) error 
 	statement := &db.Statement{SQL: ch.sql(b) + " WHERE true" + b.And(ch.where)}
 	statement.Args = b.Args
 	reached, err := w.runChange(ctx, ch, statement)
-	if replaced(c, ch.action) {
+	if hasInsteadRule(c, ch.action) {
 		reached = max(reached, len(ch.keys))
 	}
 	if err == nil && reached < len(ch.keys) {
@@ -196,7 +196,7 @@ func (w *Writer) UpdateMany(c *catalog.Collection, q *query.Query, body jsonv.Va
 		if err != nil {
 			return nil, err
 		}
-		// The patch is no item of its own.
+		// The patch does not count against the batch limit; the items that it changes do.
 		w.rows--
 		return w.changeTarget(ctx, &change{collection: c, action: catalog.Update, drafts: []*draft{d}}, t)
 	})
@@ -212,7 +212,7 @@ func (w *Writer) updateEach(c *catalog.Collection, list jsonv.Value) (*Prepared,
 			return nil, err
 		}
 		for i, d := range drafts {
-			key := d.known(c.Key)
+			key := d.valuesOf(c.Key)
 			if key == nil {
 				return nil, invalidPayload("Item %d of the list has no %q.", i+1, c.Key[0].Name).On(c.Key[0].Name)
 			}
@@ -221,7 +221,7 @@ func (w *Writer) updateEach(c *catalog.Collection, list jsonv.Value) (*Prepared,
 			}
 		}
 		err = w.update(ctx, c, drafts)
-		return w.changed(drafts), err
+		return w.writtenKeys(drafts), err
 	})
 }
 

@@ -31,7 +31,7 @@ type Counts struct {
 
 // Row is a flat item of a bulk write.
 type Row struct {
-	// Number is the caller's name for it.
+	// Number identifies the row in a RowError.
 	Number int
 	draft  draft
 }
@@ -174,20 +174,20 @@ func (k *Bulk) create(ctx context.Context, drafts []*draft) error {
 	if err := w.require(c, catalog.Create); err != nil {
 		return err
 	}
-	// A number drawn from a sequence that lags behind would make a new row pass for a duplicate.
+	// No ON CONFLICT for rows that use a sequence: if it lags behind the table, a new row would be skipped as a duplicate.
 	onConflictSkip := k.onDuplicate == Skip && !c.Hooks.HasRules && !c.Hooks.Deferrable
 	for i, d := range drafts {
 		if i > 0 && slices.Equal(d.fields, drafts[i-1].fields) {
 			continue
 		}
-		if err := w.check(d, catalog.Create); err != nil {
+		if err := w.checkWritable(d, catalog.Create); err != nil {
 			return err
 		}
 		onConflictSkip = onConflictSkip && !slices.ContainsFunc(c.Columns(), d.usesSequence)
 	}
 	for _, group := range w.insertGroups(drafts) {
 		if c.Intercepts(catalog.Create) {
-			// The rows may be written again.
+			// Copies, because the insert sets their keys and Write may retry the rows.
 			group = clones(group)
 			if err := w.insertIntercepted(ctx, c, group, false); err != nil {
 				return err
@@ -224,5 +224,5 @@ func (k *Bulk) AdvanceSequence(ctx context.Context, f *catalog.Field) error {
 	if !k.w.overriding || f.Type.Kind != catalog.Integer {
 		return nil
 	}
-	return k.w.Session.Run(ctx, advance(f))
+	return k.w.Session.Run(ctx, advanceSequence(f))
 }

@@ -21,11 +21,11 @@ func (k *Bulk) match(ctx context.Context, drafts []*draft) (absent, present []*d
 		return drafts, nil, nil
 	}
 	updates, lookedUp := make([]*draft, len(drafts)), make([]bool, len(drafts))
-	for n, id := range identities(k.w.Access, c) {
+	for n, id := range uniqueKeys(k.w.Access, c) {
 		values := make([]Key, len(drafts))
 		for i, d := range drafts {
 			if !lookedUp[i] {
-				values[i] = d.known(id.fields)
+				values[i] = d.valuesOf(id.fields)
 				lookedUp[i] = values[i] != nil
 			}
 		}
@@ -61,8 +61,8 @@ func (k *Bulk) match(ctx context.Context, drafts []*draft) (absent, present []*d
 	return absent, present, nil
 }
 
-// keysOf returns, for each of the values, the key of the readable item that has it in the identity's fields.
-func (k *Bulk) keysOf(ctx context.Context, id identity, values []Key) ([]Key, error) {
+// keysOf returns, for each of the values, the key of the readable item that has it in the unique key's fields.
+func (k *Bulk) keysOf(ctx context.Context, id uniqueKey, values []Key) ([]Key, error) {
 	c, keys := k.collection, make([]Key, len(values))
 	if !k.w.Access.Can(c, catalog.Read) {
 		return keys, nil
@@ -75,7 +75,7 @@ func (k *Bulk) keysOf(ctx context.Context, id identity, values []Key) ([]Key, er
 		rest = andOwnScope(k.w.Access, c) + " LIMIT 2"
 	}
 	ambiguous := false
-	err := k.queryValues(ctx, values, func(t *table, columns []string) string {
+	err := k.queryValues(ctx, values, func(t *unnestTable, columns []string) string {
 		return "SELECT k.n, found.* FROM " + t.sql() + ", LATERAL (SELECT " + strings.Join(read.Qualified(c.Key), ", ") + " FROM " +
 			k.w.Access.Source(c) + " " + read.Row + " WHERE " + read.Matches(id.fields, func(i int) string { return columns[i] }) + rest + ") found"
 	}, func(i int, found [][]byte) {
@@ -101,14 +101,14 @@ func (k *Bulk) addHidden(ctx context.Context, given, keys []Key) error {
 			missing[i] = given[i]
 		}
 	}
-	return k.queryValues(ctx, missing, func(t *table, columns []string) string {
+	return k.queryValues(ctx, missing, func(t *unnestTable, columns []string) string {
 		return "SELECT k.n FROM " + t.sql() + " WHERE daas.open_item(" + strconv.FormatUint(uint64(c.OID), 10) + ", " +
 			t.b.Value(quote.Array(catalog.Names(c.Key)), "name[]") + ", ARRAY[" + strings.Join(columns, ", ") + "])"
 	}, func(i int, _ [][]byte) { keys[i] = given[i] })
 }
 
 // queryValues runs a query on a table of the values that are not nil. Each row of its result starts with k.n.
-func (k *Bulk) queryValues(ctx context.Context, values []Key, query func(t *table, columns []string) string, found func(i int, rest [][]byte)) error {
+func (k *Bulk) queryValues(ctx context.Context, values []Key, query func(*unnestTable, []string) string, found func(i int, rest [][]byte)) error {
 	var positions []int
 	for i, value := range values {
 		if value != nil {
@@ -118,7 +118,7 @@ func (k *Bulk) queryValues(ctx context.Context, values []Key, query func(t *tabl
 	if positions == nil {
 		return nil
 	}
-	t := &table{b: k.w.Builder()}
+	t := &unnestTable{b: k.w.Builder()}
 	columns := make([]string, len(values[positions[0]]))
 	for part := range columns {
 		columns[part] = t.add(len(positions), func(i int) []byte { return append([]byte{}, values[positions[i]][part]...) })
@@ -145,12 +145,12 @@ func (k *Bulk) Ready(ctx context.Context, rows []*Row) ([]*Row, error) {
 		}
 		parents, rowByKey := make([]Key, len(rows)), map[string]int{}
 		for i, r := range rows {
-			parents[i] = r.draft.known(columns)
-			if own := Key(r.draft.known(references)); own != nil {
+			parents[i] = r.draft.valuesOf(columns)
+			if own := Key(r.draft.valuesOf(references)); own != nil {
 				rowByKey[own.String()] = i
 			}
 		}
-		existing, err := k.keysOf(ctx, identity{fields: references}, parents)
+		existing, err := k.keysOf(ctx, uniqueKey{fields: references}, parents)
 		if err != nil {
 			return nil, err
 		}

@@ -31,7 +31,7 @@ type outcome int
 const (
 	untouched outcome = iota
 	written
-	// skipped is an item that the permissions let through, and a trigger or a rule left out.
+	// skipped is an item that the permissions let through, and a trigger or a rewrite rule left out.
 	skipped
 )
 
@@ -78,7 +78,7 @@ func (w *Writer) settingsForChange(ch *change) []*db.Statement {
 func (w *Writer) apply(ctx context.Context, ch *change) error {
 	c := ch.collection
 	ch.outcomes = make([]outcome, len(ch.keys))
-	oneStatement := w.mayRelyOnRead(c) && !replaced(c, ch.action) && len(ch.keys) > 0
+	oneStatement := w.mayRelyOnRead(c) && !hasInsteadRule(c, ch.action) && len(ch.keys) > 0
 	var err error
 	switch {
 	case !oneStatement:
@@ -131,7 +131,7 @@ func (w *Writer) applyByKey(ctx context.Context, ch *change) (certain bool, err 
 	if len(ch.keys) == 1 {
 		sql = ch.sql(b) + " WHERE " + b.Equal(c.Key, ch.keys[0]) + b.And(ch.where) + " RETURNING 1"
 	} else {
-		t := &table{b: b}
+		t := &unnestTable{b: b}
 		sql = ch.sql(b)
 		if len(ch.drafts) > 1 {
 			b.Args = nil
@@ -181,8 +181,8 @@ func (w *Writer) applyOne(ctx context.Context, ch *change, i int, tried bool) (o
 	if ch.drafts != nil {
 		one.drafts = []*draft{ch.drafts[min(i, len(ch.drafts)-1)]}
 	}
-	if replaced(c, ch.action) {
-		return w.applyReplaced(ctx, one)
+	if hasInsteadRule(c, ch.action) {
+		return w.applyByInsteadRule(ctx, one)
 	}
 	if !tried && w.mayRelyOnRead(c) {
 		if _, err := w.applyByKey(ctx, one); err != nil || one.outcomes[0] != untouched {
@@ -193,9 +193,9 @@ func (w *Writer) applyOne(ctx context.Context, ch *change, i int, tried bool) (o
 	return w.applyByCursor(ctx, one)
 }
 
-// applyReplaced leaves an item to a rewrite rule. Sync lets no permission on such a table have a filter, so
+// applyByInsteadRule leaves an item to a rewrite rule. Sync lets no permission on such a table have a filter, so
 // the rule reaches whatever the user can see.
-func (w *Writer) applyReplaced(ctx context.Context, ch *change) (outcome, error) {
+func (w *Writer) applyByInsteadRule(ctx context.Context, ch *change) (outcome, error) {
 	c, key := ch.collection, ch.keys[0]
 	switch visible, err := w.canReadItem(ctx, c, key, ch.where); {
 	case err != nil || !visible && ch.where != nil:
@@ -238,7 +238,7 @@ func (w *Writer) applyByCursor(ctx context.Context, ch *change) (_ outcome, err 
 	}
 	err = w.whyUnchanged(ctx, c, ch.action, key)
 	if w.Access.Admin && c.Intercepts(ch.action) && fault.CodeOf(err) == fault.Forbidden {
-		// No rule stops an admin, so it was the trigger of a child table.
+		// No permission stops an admin, so a child table's trigger skipped the row.
 		return skipped, nil
 	}
 	return untouched, err

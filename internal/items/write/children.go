@@ -18,12 +18,12 @@ type childSet struct {
 	depth      int
 	// order is the relation's sort field, if it has one.
 	order *catalog.Field
-	// present are the children that the user can see, in order, and listed those that the request names.
+	// present are the children that the user can see, in order. known has their keys, and listed the keys that the request names.
 	present       []sortEntry
 	known, listed map[string]bool
 	// creates and updates are queued, so that each kind is one statement.
 	creates, updates []*draft
-	// deselected counts the children that have been taken out.
+	// deselected counts the children that the write unlinks or deletes.
 	deselected int
 }
 
@@ -131,7 +131,7 @@ func (w *Writer) replace(ctx context.Context, set *childSet, value jsonv.Value) 
 		}
 		asRead = asRead && slices.Equal(children[i].key, set.present[i].key)
 	}
-	// A list that is as it was read keeps its numbers, whatever they are.
+	// If the children and their order are unchanged, their sort values are left alone.
 	for i := 0; i < len(list) && !asRead && set.order != nil && set.order.Type.Numeric(); i++ {
 		if !slices.Contains(children[i].fields, set.order) && w.Access.Lists(set.order, actions[i]) {
 			children[i].set(set.order, []byte(strconv.Itoa(i+1)))
@@ -183,7 +183,7 @@ func (w *Writer) changedChild(ctx context.Context, set *childSet, v jsonv.Value)
 	if err != nil || action == catalog.Update {
 		return err
 	}
-	if key := Key(child.known(set.Many.Key)); key != nil {
+	if key := Key(child.valuesOf(set.Many.Key)); key != nil {
 		return read.NotFound(set.Many, key.String())
 	}
 	return invalidPayload("An item in %q.update needs the key of an item that exists.", set.OneField.Name).On(set.OneField.Name)
@@ -204,12 +204,12 @@ func (w *Writer) child(ctx context.Context, set *childSet, v jsonv.Value) (child
 	if !v.IsObject() {
 		child = &draft{depth: set.depth}
 		if key, err = read.KeyFromJSON(set.Many, v); err == nil {
-			err = w.count(1)
+			err = w.countItems(1)
 		}
 	} else if child, err = w.draft(ctx, set.Many, catalog.Create, v, set.depth); err == nil {
 		// The foreign key may be part of the child's own key.
 		link(child, set.Relation, set.references)
-		key = child.known(set.Many.Key)
+		key = child.valuesOf(set.Many.Key)
 	}
 	if err == nil {
 		key, err = w.childKey(ctx, set, key)
@@ -232,7 +232,7 @@ func (w *Writer) child(ctx context.Context, set *childSet, v jsonv.Value) (child
 		return child, catalog.Update, nil
 	}
 	set.listed[key.String()] = true
-	// The key was taken from these.
+	// The key columns identify the child, and are not updated.
 	for _, column := range set.Many.Key {
 		child.unset(column)
 	}
@@ -258,7 +258,7 @@ func (w *Writer) flush(ctx context.Context, set *childSet, deselected []Key) err
 	// A child that stays as it is needs no permission.
 	if updates := slices.DeleteFunc(set.updates, func(d *draft) bool { return len(d.fields) == 0 && d.flat() }); len(updates) > 0 {
 		if set.order != nil {
-			if err := w.freeNumbers(ctx, set.order, set.present, updates); err != nil {
+			if err := w.avoidSortCollisions(ctx, set.order, set.present, updates); err != nil {
 				return err
 			}
 		}
@@ -280,7 +280,7 @@ func WithDeleteCheck(ctx context.Context, check func(*catalog.Relation) error) c
 }
 
 func (w *Writer) deselect(ctx context.Context, set *childSet, keys []Key) error {
-	if err := w.count(len(keys)); err != nil {
+	if err := w.countItems(len(keys)); err != nil {
 		return err
 	}
 	action := set.Meta.Get("one_deselect_action")

@@ -7,9 +7,9 @@ import (
 	"github.com/daas-project/daas/internal/model/catalog"
 )
 
-// Conventions are the ways of taking input that a collection's columns do not show.
+// Conventions are hooks for input that does not map directly to columns, such as a user's list of roles.
 type Conventions struct {
-	// Shorthand reads a member that is no field as the value of a to-many field. It returns nil if it knows none.
+	// Shorthand maps a body member that is not a field to a to-many field and its value, or returns nil.
 	Shorthand func(c *catalog.Collection, name string, v jsonv.Value) (*catalog.Field, jsonv.Value)
 	// Children returns the elements of a list that is to replace an item's children.
 	Children func(access *catalog.Access, r *catalog.Relation, list jsonv.Value, present Present) ([]jsonv.Value, error)

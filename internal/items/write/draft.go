@@ -29,9 +29,9 @@ type draft struct {
 	linkedBy *catalog.Relation
 	// repeatsKey is whether an update gave the item's key beside its other fields.
 	repeatsKey bool
-	// seen and locked are whether the user has been found able to read the item, and to update it.
+	// lockAndRead sets seen if the user can read the item, and locked if they can update it.
 	seen, locked bool
-	// skipped is whether a trigger or a rule left the row out.
+	// skipped is whether a trigger or a rewrite rule left the row out.
 	skipped bool
 }
 
@@ -72,8 +72,8 @@ func (d *draft) unset(f *catalog.Field) {
 	}
 }
 
-// known returns the values that the draft has for these columns, or nil if it lacks any.
-func (d *draft) known(fields []*catalog.Field) []string {
+// valuesOf returns the values that the draft has for these columns, or nil if it lacks any.
+func (d *draft) valuesOf(fields []*catalog.Field) []string {
 	var values []string
 	for _, f := range fields {
 		if i := slices.Index(d.fields, f); i >= 0 && d.values[i] != nil {
@@ -111,8 +111,8 @@ func (d *draft) requireSameKey(c *catalog.Collection) error {
 	return nil
 }
 
-// unkeyed reports whether the draft sets no part of the key.
-func (d *draft) unkeyed(c *catalog.Collection) bool {
+// omitsKey reports whether the draft sets no part of the key.
+func (d *draft) omitsKey(c *catalog.Collection) bool {
 	return !slices.ContainsFunc(c.Key, func(f *catalog.Field) bool { return slices.Contains(d.fields, f) })
 }
 
@@ -144,7 +144,7 @@ func (w *Writer) draft(ctx context.Context, c *catalog.Collection, action catalo
 			w.ignore(d.label(c, name))
 		case f == nil && w.Access.ListsAll(c, action):
 			return nil, invalidPayload("%q has no field %s.", c.Name, fault.Excerpt(name)).On(name)
-		case f == nil || !w.mayName(f):
+		case f == nil || !w.mayRevealField(f):
 			return nil, forbiddenField(c, name)
 		case action == catalog.Create && value.IsNull() && f.InKey() && (Serial(f) || f.Default != "" || f.Is(catalog.SpecialUUID)):
 			// Forms send a null key for an item that has none yet.
@@ -160,16 +160,16 @@ func (w *Writer) draft(ctx context.Context, c *catalog.Collection, action catalo
 			d.set(f, text)
 		}
 	}
-	return d, w.count(1)
+	return d, w.countItems(1)
 }
 
-// mayName reports whether the user may learn from an error what type the field has.
-func (w *Writer) mayName(f *catalog.Field) bool {
+// mayRevealField reports whether the user may learn from an error what type the field has.
+func (w *Writer) mayRevealField(f *catalog.Field) bool {
 	return f.InKey() || f.ToMany != nil && w.Access.Any(f.ToMany.Many) || w.Access.Lists(f, catalog.Read) ||
-		w.writes(f, catalog.Create) || w.writes(f, catalog.Update)
+		w.canWrite(f, catalog.Create) || w.canWrite(f, catalog.Update)
 }
 
-func (w *Writer) writes(f *catalog.Field, action catalog.Action) bool {
+func (w *Writer) canWrite(f *catalog.Field, action catalog.Action) bool {
 	return w.Access.Lists(f, action) || w.Access.Presets(f, action)
 }
 
@@ -178,10 +178,10 @@ func forbiddenField(c *catalog.Collection, name string) error {
 		fault.Excerpt(name), c.Name).On(name)
 }
 
-// check names the field that the column grants would refuse, as PostgreSQL's own error does not.
-func (w *Writer) check(d *draft, action catalog.Action) error {
+// checkWritable names the field that the column grants would refuse, as PostgreSQL's own error does not.
+func (w *Writer) checkWritable(d *draft, action catalog.Action) error {
 	for i, f := range d.fields {
-		if !w.writes(f, action) {
+		if !w.canWrite(f, action) {
 			return forbiddenField(f.Collection, f.Name)
 		}
 		if f.Stamped() && !w.keepStamps && (action != catalog.Create || d.values[i] != nil) {
@@ -213,9 +213,9 @@ func (w *Writer) columnValue(ctx context.Context, f *catalog.Field, v jsonv.Valu
 	return append([]byte{}, text...), nil
 }
 
-// mustName reports whether the database could treat a write differently for knowing that the request names
-// the field; see daas.given().
-func (w *Writer) mustName(f *catalog.Field, action catalog.Action) bool {
+// needsGiven reports whether the field must be listed in the setting daas.given, by which triggers tell a value that
+// the request gave from a default; see daas.given().
+func (w *Writer) needsGiven(f *catalog.Field, action catalog.Action) bool {
 	c := f.Collection
 	return c.Storage != catalog.Table || w.keepStamps && f.Stamped() ||
 		!w.Access.Admin && (w.Access.Presets(f, action) || len(w.Access.Permissions(c, action)) > 1)
@@ -230,7 +230,7 @@ func (w *Writer) forgetSettings() { w.sent = settings{given: "unknown"} }
 // settingsFor returns the statement that must precede a write of these fields, if any.
 func (w *Writer) settingsFor(action catalog.Action, fields []*catalog.Field) []*db.Statement {
 	var s settings
-	if named := slices.DeleteFunc(slices.Clone(fields), func(f *catalog.Field) bool { return !w.mustName(f, action) }); len(named) > 0 {
+	if named := slices.DeleteFunc(slices.Clone(fields), func(f *catalog.Field) bool { return !w.needsGiven(f, action) }); len(named) > 0 {
 		s.given = quote.Array(append([]string{named[0].Collection.Name}, catalog.Names(named)...))
 	}
 	if w.keepStamps {

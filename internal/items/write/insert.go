@@ -17,8 +17,8 @@ import (
 // maxParameters stays below the 65,535 that the protocol allows.
 const maxParameters = 60_000
 
-// create inserts rows, with what is nested in them. With `keyed` it also finds out their keys.
-func (w *Writer) create(ctx context.Context, c *catalog.Collection, drafts []*draft, keyed bool) error {
+// create inserts rows, with what is nested in them. With `wantKeys` it also sets the drafts' keys.
+func (w *Writer) create(ctx context.Context, c *catalog.Collection, drafts []*draft, wantKeys bool) error {
 	if err := w.require(c, catalog.Create); err != nil {
 		return err
 	}
@@ -26,16 +26,16 @@ func (w *Writer) create(ctx context.Context, c *catalog.Collection, drafts []*dr
 		if err := w.writeParents(ctx, d); err != nil {
 			return err
 		}
-		if err := w.check(d, catalog.Create); err != nil {
+		if err := w.checkWritable(d, catalog.Create); err != nil {
 			return err
 		}
 		if err := d.requireChildren(c); err != nil {
 			return err
 		}
-		keyed = keyed || d.children != nil
+		wantKeys = wantKeys || d.children != nil
 	}
 	for _, group := range w.insertGroups(drafts) {
-		if err := w.insert(ctx, c, group, keyed && c.Key != nil); err != nil {
+		if err := w.insert(ctx, c, group, wantKeys && c.Key != nil); err != nil {
 			return err
 		}
 	}
@@ -53,12 +53,12 @@ func (w *Writer) create(ctx context.Context, c *catalog.Collection, drafts []*dr
 // insertGroups splits rows, in order, into groups that one statement can insert. The rows of a group may name
 // different fields, unless a trigger needs daas.given to know that a field was named.
 func (w *Writer) insertGroups(drafts []*draft) [][]*draft {
-	invisible := func(f *catalog.Field) bool {
-		return w.mustName(f, catalog.Create) && (f.Volatile || f.Is(catalog.SpecialUUID) ||
+	splitsGroup := func(f *catalog.Field) bool {
+		return w.needsGiven(f, catalog.Create) && (f.Volatile || f.Is(catalog.SpecialUUID) ||
 			w.Access.Presets(f, catalog.Create) || f.Collection.Storage != catalog.Table)
 	}
 	differ := func(a, b *draft) bool {
-		return slices.ContainsFunc(a.fields, func(f *catalog.Field) bool { return !slices.Contains(b.fields, f) && invisible(f) })
+		return slices.ContainsFunc(a.fields, func(f *catalog.Field) bool { return !slices.Contains(b.fields, f) && splitsGroup(f) })
 	}
 	var groups [][]*draft
 	start, parameters, uniform := 0, 0, true
@@ -82,7 +82,7 @@ func (w *Writer) insertGroups(drafts []*draft) [][]*draft {
 func (w *Writer) insertSQL(b *read.Builder, c *catalog.Collection, group []*draft) (before []*db.Statement, insert *db.Statement) {
 	var all []*catalog.Field
 	for _, d := range group {
-		w.noteOverruledScope(c, d)
+		w.reportOverriddenScope(c, d)
 		for _, f := range d.fields {
 			if !slices.Contains(all, f) {
 				all = append(all, f)
@@ -101,7 +101,7 @@ func (w *Writer) insertSQL(b *read.Builder, c *catalog.Collection, group []*draf
 	case all == nil:
 		insert.SQL += " SELECT FROM generate_series(1, " + b.Value(strconv.Itoa(len(group)), "integer") + ")"
 	case len(group) > 1 && len(common) == len(all):
-		t, values := &table{b: b}, make([]string, len(all))
+		t, values := &unnestTable{b: b}, make([]string, len(all))
 		for i, f := range all {
 			values[i] = t.addField(f, group)
 		}
@@ -132,28 +132,28 @@ func (w *Writer) advanceKeySequence(c *catalog.Collection, group []*draft) []*db
 	if !Serial(f) || f.Type.Kind != catalog.Integer || !slices.ContainsFunc(group, func(d *draft) bool { return !d.usesSequence(f) }) {
 		return nil
 	}
-	return []*db.Statement{advance(f)}
+	return []*db.Statement{advanceSequence(f)}
 }
 
-func advance(f *catalog.Field) *db.Statement {
+func advanceSequence(f *catalog.Field) *db.Statement {
 	table := strconv.FormatUint(uint64(f.Collection.OID), 10)
 	return &db.Statement{SQL: "SELECT daas.advance_sequence($1::oid, $2)", Args: db.Args(table, f.Name)}
 }
 
-func (w *Writer) insert(ctx context.Context, c *catalog.Collection, group []*draft, keyed bool) error {
+func (w *Writer) insert(ctx context.Context, c *catalog.Collection, group []*draft, wantKeys bool) error {
 	if c.Intercepts(catalog.Create) {
-		return w.insertIntercepted(ctx, c, group, keyed)
+		return w.insertIntercepted(ctx, c, group, wantKeys)
 	}
-	keys, _, err := w.insertGroup(ctx, c, group, keyed)
-	if err == nil && !assign(group, keys) {
-		// A trigger is newer than the catalog.
+	keys, _, err := w.insertGroup(ctx, c, group, wantKeys)
+	if err == nil && !assignKeys(group, keys) {
+		// A trigger that the cached catalog does not know yet has skipped a row.
 		return fault.New(fault.Unavailable, "The triggers of %q have just changed; try again.", c.Name)
 	}
 	return err
 }
 
-// assign gives the rows of a group their keys, unless some row is missing from them.
-func assign(group []*draft, keys []Key) bool {
+// assignKeys sets the keys of a group's drafts. It reports false, and sets none, if fewer rows were inserted.
+func assignKeys(group []*draft, keys []Key) bool {
 	if len(keys) != len(group) {
 		return false
 	}
@@ -165,14 +165,14 @@ func assign(group []*draft, keys []Key) bool {
 	return true
 }
 
-// insertGroup is one statement. It returns a key for each row that the statement counts, which is nil
-// unless `keyed`, and the note of runWithNote.
-func (w *Writer) insertGroup(ctx context.Context, c *catalog.Collection, group []*draft, keyed bool) (keys []Key, note string, err error) {
+// insertGroup is one statement. It returns a key for each row that was inserted, which is nil
+// unless `wantKeys`, and the note of runWithNote.
+func (w *Writer) insertGroup(ctx context.Context, c *catalog.Collection, group []*draft, wantKeys bool) (keys []Key, note string, err error) {
 	b := w.Builder()
 	statements, insert := w.insertSQL(b, c, group)
 	insert.Args = b.Args
 	switch {
-	case !keyed:
+	case !wantKeys:
 	case w.mayRelyOnRead(c):
 		insert.SQL += " RETURNING " + strings.Join(read.Qualified(c.Key), ", ")
 		insert.Row = func(r db.Row) error {
@@ -194,7 +194,7 @@ func (w *Writer) insertGroup(ctx context.Context, c *catalog.Collection, group [
 	} else {
 		err = w.Session.Run(ctx, statements...)
 	}
-	if !keyed {
+	if !wantKeys {
 		return make([]Key, insert.Affected), note, err
 	}
 	return keys, note, w.cursorIfDenied(c, err)

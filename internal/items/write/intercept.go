@@ -12,7 +12,7 @@ import (
 
 // If a statement writes no row, either no permission matches the row, which is an error, or a trigger or a rewrite
 // rule of the application's has skipped or redirected it, which is not. The trigger daas.note_reached() fires between
-// the two, and leaves a note of the rows that the permissions let through.
+// the two, and records in the setting daas.reached (the "note") how many rows passed, or an inserted row's key.
 
 var commands = map[catalog.Action]string{catalog.Create: "INSERT", catalog.Update: "UPDATE", catalog.Delete: "DELETE"}
 
@@ -40,8 +40,8 @@ func (w *Writer) runChange(ctx context.Context, ch *change, statement *db.Statem
 	return max(reached, int(statement.Affected)), err
 }
 
-// replaced reports whether a rewrite rule may replace the statement, which can then return nothing.
-func replaced(c *catalog.Collection, action catalog.Action) bool {
+// hasInsteadRule reports whether a rewrite rule may replace the statement, which can then return nothing.
+func hasInsteadRule(c *catalog.Collection, action catalog.Action) bool {
 	return c.Storage == catalog.Table && slices.Contains(c.Hooks.Instead, action)
 }
 
@@ -61,12 +61,12 @@ func (w *Writer) underSavepoint(ctx context.Context, fn func() (certain bool, er
 	return released, w.Session.Run(ctx, end...)
 }
 
-// insertIntercepted inserts rows of which a trigger or a rule may drop some, or store them itself.
-func (w *Writer) insertIntercepted(ctx context.Context, c *catalog.Collection, group []*draft, keyed bool) error {
-	if len(group) > 1 && !replaced(c, catalog.Create) {
+// insertIntercepted inserts rows of which a trigger or a rewrite rule may drop some, or store them itself.
+func (w *Writer) insertIntercepted(ctx context.Context, c *catalog.Collection, group []*draft, wantKeys bool) error {
+	if len(group) > 1 && !hasInsteadRule(c, catalog.Create) {
 		released, err := w.underSavepoint(ctx, func() (bool, error) {
-			keys, _, err := w.insertGroup(ctx, c, group, keyed)
-			return assign(group, keys), err
+			keys, _, err := w.insertGroup(ctx, c, group, wantKeys)
+			return assignKeys(group, keys), err
 		})
 		if err != nil || released {
 			return err
@@ -81,15 +81,15 @@ func (w *Writer) insertIntercepted(ctx context.Context, c *catalog.Collection, g
 }
 
 func (w *Writer) insertOne(ctx context.Context, c *catalog.Collection, d *draft) (err error) {
-	given, existed := Key(d.known(c.Key)), false
+	given, existed := Key(d.valuesOf(c.Key)), false
 	if given != nil {
 		if existed, err = w.canReadItem(ctx, c, given, nil); err != nil {
 			return err
 		}
 	}
 	group := []*draft{d}
-	keys, note, err := w.insertGroup(ctx, c, group, c.Key != nil && !replaced(c, catalog.Create))
-	if err != nil || !replaced(c, catalog.Create) && assign(group, keys) {
+	keys, note, err := w.insertGroup(ctx, c, group, c.Key != nil && !hasInsteadRule(c, catalog.Create))
+	if err != nil || !hasInsteadRule(c, catalog.Create) && assignKeys(group, keys) {
 		return err
 	}
 	noted := jsonv.Trusted(note)
@@ -98,16 +98,16 @@ func (w *Writer) insertOne(ctx context.Context, c *catalog.Collection, d *draft)
 		key = given
 	}
 	if len(keys) > 0 && noted.IsArray() {
-		// A rule with a condition has let the row through.
+		// The rewrite rule has a condition, which this row did not meet, so the row was inserted.
 		d.key = key
 		return nil
 	}
-	return w.findUncounted(ctx, c, d, key, existed)
+	return w.findRedirected(ctx, c, d, key, existed)
 }
 
-// findUncounted looks by its key, which may be nil, for a row that an insert did not count. A trigger may have put it
+// findRedirected looks by its key, which may be nil, for a row that an insert did not count. A trigger may have put it
 // into a child table.
-func (w *Writer) findUncounted(ctx context.Context, c *catalog.Collection, d *draft, key Key, existed bool) (err error) {
+func (w *Writer) findRedirected(ctx context.Context, c *catalog.Collection, d *draft, key Key, existed bool) (err error) {
 	present := false
 	if key != nil {
 		present, err = w.canReadItem(ctx, c, key, nil)

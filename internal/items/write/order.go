@@ -15,7 +15,7 @@ import (
 	"github.com/daas-project/daas/internal/postgres/db"
 )
 
-// sortEntry is an item in an ordered list. Its number is nil if it has none.
+// sortEntry is an item in an ordered list. number is the value of its sort field, or nil.
 type sortEntry struct {
 	key    Key
 	number []byte
@@ -50,9 +50,9 @@ func numberOf(text []byte) *big.Rat {
 	return number
 }
 
-// freeNumbers lets items swap numbers under a unique index, which PostgreSQL checks row by row. An item whose number
+// avoidSortCollisions lets items swap numbers under a unique index, which PostgreSQL checks row by row. An item whose number
 // another is about to take first gets a temporary one, above all others.
-func (w *Writer) freeNumbers(ctx context.Context, order *catalog.Field, entries []sortEntry, updates []*draft) error {
+func (w *Writer) avoidSortCollisions(ctx context.Context, order *catalog.Field, entries []sortEntry, updates []*draft) error {
 	c := order.Collection
 	if !order.Type.Numeric() || !slices.ContainsFunc(c.Uniques, func(unique []*catalog.Field) bool { return slices.Contains(unique, order) }) {
 		return nil
@@ -120,11 +120,11 @@ func (w *Writer) Sort(c *catalog.Collection, body jsonv.Value) (*Prepared, error
 			to++
 		}
 		drafts := renumber(order, entries, slices.Insert(slices.Delete(slices.Clone(entries), from, from+1), to, entries[from]))
-		if err := w.freeNumbers(ctx, order, entries, drafts); err != nil {
+		if err := w.avoidSortCollisions(ctx, order, entries, drafts); err != nil {
 			return nil, err
 		}
 		err = w.update(ctx, c, drafts)
-		return w.changed(drafts), err
+		return w.writtenKeys(drafts), err
 	})
 }
 
@@ -147,10 +147,10 @@ func (w *Writer) sortField(c *catalog.Collection) (*catalog.Field, error) {
 	return order, read.RequireKey(c)
 }
 
-// lockSortEntries waits for any other reordering of the collection, and lists it as that left it.
+// lockSortEntries waits for any other reordering of the collection, and then lists its items.
 func (w *Writer) lockSortEntries(ctx context.Context, order *catalog.Field) ([]sortEntry, error) {
 	c := order.Collection
-	if locking := w.locking(c); locking != "" {
+	if locking := w.lockClause(c); locking != "" {
 		sql := "SELECT FROM " + c.Entry() + " " + read.Row + " ORDER BY " + strings.Join(read.Qualified(c.Key), ", ") +
 			" LIMIT " + strconv.Itoa(w.Limits.MaxNestedRows+1) + locking
 		if err := w.Session.Run(ctx, &db.Statement{SQL: sql}); err != nil {

@@ -8,7 +8,7 @@ import (
 	"github.com/daas-project/daas/internal/model/catalog"
 )
 
-// writeParents writes the items that stand in the draft's many-to-one fields, and links the draft to them.
+// writeParents writes the items that are nested in the draft's many-to-one fields, and links the draft to them.
 func (w *Writer) writeParents(ctx context.Context, d *draft) error {
 	for _, n := range d.parents {
 		r := n.field.ToOne
@@ -20,9 +20,9 @@ func (w *Writer) writeParents(ctx context.Context, d *draft) error {
 			return err
 		}
 		parent.linkedBy = r
-		switch key := parent.known(r.One.Key); {
+		switch key := parent.valuesOf(r.One.Key); {
 		case key == nil:
-			if err = w.passScopeUp(ctx, r, d, parent); err == nil {
+			if err = w.copyScopeToParent(ctx, r, d, parent); err == nil {
 				err = w.create(ctx, r.One, []*draft{parent}, true)
 			}
 		case len(parent.fields) > len(key) || !parent.flat():
@@ -56,7 +56,7 @@ func (w *Writer) referenced(ctx context.Context, r *catalog.Relation, parent *dr
 	}
 	readable := parent.key != nil && !slices.ContainsFunc(r.References, func(f *catalog.Field) bool { return !w.Access.Reads(f) })
 	// A trigger may have stored other values than those given.
-	if values := parent.known(r.References); values != nil && (!r.One.Hooks.Any || !readable) {
+	if values := parent.valuesOf(r.References); values != nil && (!r.One.Hooks.Any || !readable) {
 		return values, nil
 	}
 	if readable {

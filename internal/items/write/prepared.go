@@ -10,7 +10,7 @@ import (
 	"github.com/daas-project/daas/internal/model/catalog"
 )
 
-// Prepared is a write whose input has been parsed.
+// Prepared is a write that is ready to run. It is not a prepared statement.
 type Prepared struct {
 	// Strategy is Autocommit if the write is one statement, and otherwise Transaction.
 	Strategy executor.Strategy
@@ -40,8 +40,8 @@ func (p *Prepared) Run(ctx context.Context) (*Result, error) {
 	return result, nil
 }
 
-// Collections appends those that a body for a collection may write, that one first. It takes every form of body, and
-// passes over what the write itself will refuse.
+// Collections appends c, and every collection that the items nested in the body may write. It takes every form of
+// body and ignores invalid input, which the write itself reports.
 func (w *Writer) Collections(all []*catalog.Collection, c *catalog.Collection, body jsonv.Value) []*catalog.Collection {
 	return w.nestedCollections(all, c, 0, body, body.Get("data"))
 }

@@ -17,7 +17,7 @@ type Meta struct {
 	// Omitted are the fields that were asked for but cannot be read, and Ignored is input that had no effect.
 	Omitted []string `json:"omitted,omitempty"`
 	Ignored []string `json:"ignored,omitempty"`
-	// Skipped counts the items that a trigger or a rule of the database left out of the write.
+	// Skipped counts the items that a trigger or a rewrite rule left out of the write.
 	Skipped int `json:"skipped,omitempty"`
 }
 

@@ -18,7 +18,7 @@ type returning struct {
 	// list is whether the answer is a list. A single item has an ETag.
 	list bool
 	tag  string
-	// created counts the items that the request asks to create, and skipped those of its own that were left out.
+	// created counts the items that the request asks to create, and skipped the top-level items that a trigger left out.
 	created, skipped int
 }
 
@@ -80,7 +80,7 @@ func (ret *returning) read(ctx context.Context, w *Writer, c *catalog.Collection
 	if len(keys) == 1 {
 		sql += " WHERE " + b.Equal(c.Key, keys[0]) + " LIMIT 1"
 	} else {
-		t := &table{b: b}
+		t := &unnestTable{b: b}
 		joined := t.addKeys(c, keys)
 		sql += " JOIN " + t.sql() + " ON " + joined + " ORDER BY k.n"
 	}
@@ -100,7 +100,7 @@ func (ret *returning) read(ctx context.Context, w *Writer, c *catalog.Collection
 	return err
 }
 
-// runDeferred runs now the triggers that wait for the commit, since they may change what the answer shows.
+// runDeferred fires the deferred triggers early, since they may change what the answer shows.
 func (w *Writer) runDeferred(ctx context.Context, q *query.Query) error {
 	switch {
 	case !w.deferred || !w.Final:

@@ -13,14 +13,14 @@ import (
 	"github.com/daas-project/daas/internal/postgres/quote"
 )
 
-// table is values that a statement takes as one array a column, so that its text is the same for any
+// unnestTable passes rows to a statement as one array for each column, so that its text is the same for any
 // number of rows. In SQL it is `k`, with the columns v0, v1... and the position n.
-type table struct {
+type unnestTable struct {
 	b       *read.Builder
 	columns []string
 }
 
-func (t *table) add(rows int, value func(row int) []byte) string {
+func (t *unnestTable) add(rows int, value func(row int) []byte) string {
 	var array quote.ArrayBuilder
 	for i := range rows {
 		if v := value(i); v == nil {
@@ -34,20 +34,20 @@ func (t *table) add(rows int, value func(row int) []byte) string {
 }
 
 // addField adds the drafts' values of a field, which each must have.
-func (t *table) addField(f *catalog.Field, drafts []*draft) string {
+func (t *unnestTable) addField(f *catalog.Field, drafts []*draft) string {
 	return t.add(len(drafts), func(i int) []byte {
 		return drafts[i].values[slices.Index(drafts[i].fields, f)]
 	}) + "::" + f.Type.SQL
 }
 
 // addKeys adds keys, and returns the condition that joins them to their rows.
-func (t *table) addKeys(c *catalog.Collection, keys []Key) string {
+func (t *unnestTable) addKeys(c *catalog.Collection, keys []Key) string {
 	return read.Matches(c.Key, func(part int) string {
 		return t.add(len(keys), func(i int) []byte { return append([]byte{}, keys[i][part]...) })
 	})
 }
 
-func (t *table) sql() string {
+func (t *unnestTable) sql() string {
 	names := make([]string, len(t.columns))
 	for i := range names {
 		names[i] = "v" + strconv.Itoa(i)
@@ -104,10 +104,10 @@ func (w *Writer) canonicalKey(ctx context.Context, c *catalog.Collection, key Ke
 	return found[0], err
 }
 
-// locking is the clause with which a read locks rows, or is empty if the user can lock none. It takes
+// lockClause is the clause with which a read locks rows, or is empty if the user can lock none. It takes
 // the same grant and passes the same policies as an update.
-func (w *Writer) locking(c *catalog.Collection) string {
-	updatable := func(f *catalog.Field) bool { return w.writes(f, catalog.Update) }
+func (w *Writer) lockClause(c *catalog.Collection) string {
+	updatable := func(f *catalog.Field) bool { return w.canWrite(f, catalog.Update) }
 	if c.Storage != catalog.Table || !w.Access.Can(c, catalog.Update) || !slices.ContainsFunc(c.Columns(), updatable) {
 		return ""
 	}

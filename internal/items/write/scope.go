@@ -7,9 +7,9 @@ import (
 	"github.com/daas-project/daas/internal/model/catalog"
 )
 
-// passScopeUp gives a new item that is nested in a many-to-one field the scope of the item that will refer to it. That
+// copyScopeToParent gives a new item that is nested in a many-to-one field the scope of the item that will refer to it. That
 // is for an admin with no active scope: in any other case the database knows the scope, as it does of a nested child.
-func (w *Writer) passScopeUp(ctx context.Context, r *catalog.Relation, child, parent *draft) error {
+func (w *Writer) copyScopeToParent(ctx context.Context, r *catalog.Relation, child, parent *draft) error {
 	f := r.One.ScopeField()
 	if f == nil || !w.seesAll() || slices.Contains(parent.fields, f) {
 		return nil
@@ -40,14 +40,14 @@ func (w *Writer) scopeOf(ctx context.Context, c *catalog.Collection, d *draft) (
 	scope, err := stored(c, c.Key, d.key)
 	for _, f := range c.Columns() {
 		if r := f.ToOne; scope == "" && err == nil && r != nil && !r.One.Traits().MultiScope {
-			scope, err = stored(r.One, r.References, d.known(r.Columns))
+			scope, err = stored(r.One, r.References, d.valuesOf(r.Columns))
 		}
 	}
 	return scope, err
 }
 
-// noteOverruledScope reports a scope that a new item names, where the database will give it the active one instead.
-func (w *Writer) noteOverruledScope(c *catalog.Collection, d *draft) {
+// reportOverriddenScope reports a scope that a new item names, where the database will give it the active one instead.
+func (w *Writer) reportOverriddenScope(c *catalog.Collection, d *draft) {
 	f, active := c.ScopeField(), w.Session.Identity().Scope
 	i := slices.Index(d.fields, f)
 	if i >= 0 && d.values[i] != nil && string(d.values[i]) != active && !w.seesAll() && f != c.GrantScope {

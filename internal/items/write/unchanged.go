@@ -24,7 +24,7 @@ func (w *Writer) isResaved(d *draft) bool {
 }
 
 func (w *Writer) settable(f *catalog.Field) bool {
-	return w.writes(f, catalog.Update) && f.Updatable && f.Identity != "a" && (!f.Stamped() || w.keepStamps)
+	return w.canWrite(f, catalog.Update) && f.Updatable && f.Identity != "a" && (!f.Stamped() || w.keepStamps)
 }
 
 // dropUnchanged takes out of such updates the values that their items already show to the user. What is
@@ -55,7 +55,7 @@ func (w *Writer) dropUnchanged(ctx context.Context, c *catalog.Collection, all [
 			// An unchanged field stays in the write where naming it prevents a preset or a stamp. It also stays if other
 			// rows change it: they are then one statement, in which a deferrable constraint lets them swap values.
 			named := w.Access.Presets(f, catalog.Update) && w.Access.Lists(f, catalog.Update) || f.Stamped()
-			uniform := changing[f] && !w.Access.Masks(f) && !w.mustName(f, catalog.Update) && f.Type.Kind != catalog.JSON && f.Type.Kind != catalog.Array
+			uniform := changing[f] && !w.Access.Masks(f) && !w.needsGiven(f, catalog.Update) && f.Type.Kind != catalog.JSON && f.Type.Kind != catalog.Array
 			if allUnchanged || !w.settable(f) || !named && !uniform {
 				d.unset(f)
 			}
@@ -78,7 +78,7 @@ func (w *Writer) lockAndRead(ctx context.Context, c *catalog.Collection, drafts 
 	}
 	// each runs a query of one item for every key.
 	each := func(b *read.Builder, sql, locking string, found func(i int, r db.Row)) *db.Statement {
-		t := &table{b: b}
+		t := &unnestTable{b: b}
 		sql += " WHERE " + t.addKeys(c, keys) + " LIMIT 1" + locking
 		return &db.Statement{SQL: "SELECT item.*, k.n FROM " + t.sql() + ", LATERAL (" + sql + ") item", Args: b.Args, Row: func(r db.Row) error {
 			n, err := strconv.Atoi(string(r.Values[len(r.Values)-1]))
@@ -89,7 +89,7 @@ func (w *Writer) lockAndRead(ctx context.Context, c *catalog.Collection, drafts 
 		}}
 	}
 	var statements []*db.Statement
-	if locking := w.locking(c); locking != "" {
+	if locking := w.lockClause(c); locking != "" {
 		statements = append(statements, each(w.Builder(), "SELECT FROM "+c.Entry()+" "+read.Row, locking,
 			func(i int, _ db.Row) { drafts[i].locked = true }))
 	}

@@ -26,7 +26,7 @@ func (w *Writer) update(ctx context.Context, c *catalog.Collection, drafts []*dr
 	if err := w.dropUnchanged(ctx, c, drafts); err != nil {
 		return err
 	}
-	changes, err := w.changes(ctx, c, drafts)
+	changes, err := w.groupChanges(ctx, c, drafts)
 	if err != nil {
 		return err
 	}
@@ -46,8 +46,8 @@ func (w *Writer) update(ctx context.Context, c *catalog.Collection, drafts []*dr
 	return nil
 }
 
-// changes groups the drafts that name the same fields, and checks those that name none.
-func (w *Writer) changes(ctx context.Context, c *catalog.Collection, drafts []*draft) (changes []*change, err error) {
+// groupChanges groups the drafts that name the same fields, and checks those that name none.
+func (w *Writer) groupChanges(ctx context.Context, c *catalog.Collection, drafts []*draft) (changes []*change, err error) {
 	bySignature := map[string]*change{}
 	for _, d := range drafts {
 		// A related item that stays as it is needs no permission.
@@ -55,7 +55,7 @@ func (w *Writer) changes(ctx context.Context, c *catalog.Collection, drafts []*d
 			continue
 		}
 		if err = w.require(c, catalog.Update); err == nil {
-			err = w.check(d, catalog.Update)
+			err = w.checkWritable(d, catalog.Update)
 		}
 		if err == nil && len(d.fields) == 0 {
 			err = w.lockItem(ctx, c, d)
@@ -76,8 +76,8 @@ func (w *Writer) changes(ctx context.Context, c *catalog.Collection, drafts []*d
 	return changes, nil
 }
 
-// changed returns the keys of the request's own drafts that were not skipped, and counts those that were.
-func (w *Writer) changed(drafts []*draft) (keys []Key) {
+// writtenKeys returns the keys of the request's own drafts that were not skipped, and counts those that were.
+func (w *Writer) writtenKeys(drafts []*draft) (keys []Key) {
 	for _, d := range drafts {
 		if d.skipped {
 			w.skipped++
@@ -92,18 +92,18 @@ func (w *Writer) prepareUpdate(ctx context.Context, d *draft) error {
 	if err := w.writeParents(ctx, d); err != nil {
 		return err
 	}
-	return w.check(d, catalog.Update)
+	return w.checkWritable(d, catalog.Update)
 }
 
 // lockItem checks, and locks, the item of an update that sets none of the row's own fields.
 func (w *Writer) lockItem(ctx context.Context, c *catalog.Collection, d *draft) error {
 	if !w.Access.Can(c, catalog.Read) && d.children != nil {
-		// There is nothing to ask; the children answer to their own rules.
+		// The item cannot be looked up. The children's own permissions still apply to their writes.
 		return nil
 	}
 	if w.Access.Can(c, catalog.Read) {
 		b := w.Builder()
-		if found, err := w.lookUp(ctx, b, c, c.Key, b.Equal(c.Key, d.key)+w.locking(c)); err != nil || found != nil {
+		if found, err := w.lookUp(ctx, b, c, c.Key, b.Equal(c.Key, d.key)+w.lockClause(c)); err != nil || found != nil {
 			return err
 		}
 	}

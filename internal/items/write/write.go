@@ -16,7 +16,7 @@ import (
 // canReturn reports whether a write of these rows can give its answer by RETURNING. Where a trigger may change a row
 // after that, the item is read again, if it has a key to find it by.
 func (w *Writer) canReturn(c *catalog.Collection, ret *returning, drafts []*draft) bool {
-	final := !c.Hooks.Any || c.Key == nil && !c.Hooks.HasRules || !c.Hooks.Late && len(drafts) == 1 && drafts[0].unkeyed(c)
+	final := !c.Hooks.Any || c.Key == nil && !c.Hooks.HasRules || !c.Hooks.Late && len(drafts) == 1 && drafts[0].omitsKey(c)
 	return c.Storage == catalog.Table && final && (!ret.Readable() || ret.Flat() && w.mayRelyOnRead(c)) &&
 		!slices.ContainsFunc(drafts, func(d *draft) bool { return !d.flat() })
 }
@@ -40,7 +40,7 @@ func (w *Writer) drafts(ctx context.Context, c *catalog.Collection, action catal
 	return drafts, nil
 }
 
-// parse plans the answer and reads the body. It runs before there is a connection, since hashing a password takes long.
+// parse plans the answer and reads the body. Outside a batch no connection is held yet, which matters as hashing is slow.
 func (w *Writer) parse(ctx context.Context, c *catalog.Collection, q *query.Query, action catalog.Action, body jsonv.Value) (*returning, []*draft, error) {
 	if err := w.require(c, action); err != nil {
 		return nil, nil, err
@@ -77,7 +77,7 @@ func (w *Writer) Create(ctx context.Context, c *catalog.Collection, q *query.Que
 func (w *Writer) createReturning(ctx context.Context, c *catalog.Collection, q *query.Query, ret *returning, drafts []*draft) error {
 	ret.items, ret.skipped = nil, 0
 	for _, d := range drafts {
-		if err := cmp.Or(w.check(d, catalog.Create), d.requireChildren(c)); err != nil {
+		if err := cmp.Or(w.checkWritable(d, catalog.Create), d.requireChildren(c)); err != nil {
 			return err
 		}
 	}
@@ -90,7 +90,7 @@ func (w *Writer) createReturning(ctx context.Context, c *catalog.Collection, q *
 		}
 		if insert.Affected == 0 && c.Key != nil && len(drafts) == 1 {
 			ret.skipped = 1
-			if err = w.findUncounted(ctx, c, group[0], keyFromNote(jsonv.Trusted(note)), false); err == nil {
+			if err = w.findRedirected(ctx, c, group[0], keyFromNote(jsonv.Trusted(note)), false); err == nil {
 				err = ret.read(ctx, w, c, q, group)
 			}
 			return w.unlessCommitted(err)
@@ -127,7 +127,7 @@ func (w *Writer) Update(ctx context.Context, c *catalog.Collection, q *query.Que
 	}
 	resaved := err == nil && w.isResaved(drafts[0])
 	if err == nil && !resaved {
-		err = w.check(drafts[0], catalog.Update)
+		err = w.checkWritable(drafts[0], catalog.Update)
 	}
 	if err != nil {
 		return nil, err
@@ -198,7 +198,7 @@ func (w *Writer) Upsert(ctx context.Context, c *catalog.Collection, q *query.Que
 
 // Delete prepares to delete one item.
 func (w *Writer) Delete(c *catalog.Collection, key Key) (*Prepared, error) {
-	if err := cmp.Or(w.require(c, catalog.Delete), w.count(1)); err != nil {
+	if err := cmp.Or(w.require(c, catalog.Delete), w.countItems(1)); err != nil {
 		return nil, err
 	}
 	// A statement that deletes nothing may still have run a trigger, which the error then has to roll back.

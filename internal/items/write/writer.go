@@ -21,7 +21,7 @@ type Writer struct {
 	Conventions Conventions
 	// Session is set by Attach.
 	Session *db.Session
-	// Cached, if set, is what Planner.Returning gives for the request.
+	// Cached, if set, is the cached plan of the response, which saves a call of Planner.Returning.
 	Cached *read.Returning
 	// Final is whether the transaction ends with the write, so that deferred triggers may run before the answer is read.
 	Final bool
@@ -29,12 +29,12 @@ type Writer struct {
 	useCursor bool
 	// overriding lets an insert set a column that is GENERATED ALWAYS AS IDENTITY.
 	overriding bool
-	// rows counts against the limit of a batch.
+	// rows is how many rows the request has named so far, which Limits.MaxBatch bounds.
 	rows int
 	// sent are the settings that the current transaction has.
 	sent       settings
 	keepStamps bool
-	// deferred is whether a write may have left a trigger waiting for the commit.
+	// deferred is whether a write may have queued a deferred trigger.
 	deferred bool
 	// ignored is the input that had no effect, and skipped counts the request's own items that a trigger left out.
 	ignored []string
@@ -93,14 +93,14 @@ func (w *Writer) cursorIfDenied(c *catalog.Collection, err error) error {
 	return err
 }
 
-// require comes before any write to a collection.
+// require checks the permission and notes deferred triggers. It must precede any write to a collection.
 func (w *Writer) require(c *catalog.Collection, action catalog.Action) error {
 	w.deferred = w.deferred || c.Hooks.Deferred
 	return w.Access.Require(c, action)
 }
 
-// count accounts for rows that the request names.
-func (w *Writer) count(rows int) error {
+// countItems adds to w.rows, and fails once that exceeds the batch limit.
+func (w *Writer) countItems(rows int) error {
 	w.rows += rows
 	if w.rows > w.Limits.MaxBatch {
 		return w.tooMany()

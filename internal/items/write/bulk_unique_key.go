@@ -8,8 +8,8 @@ import (
 	"github.com/daas-project/daas/internal/model/catalog"
 )
 
-// identity is a set of fields by which a bulk write recognises an item.
-type identity struct {
+// uniqueKey is a set of fields by which a bulk write recognises an item.
+type uniqueKey struct {
 	fields []*catalog.Field
 	// inScope is whether they are unique only together with the scope's field. They then find an item of the
 	// active scope itself, which is the one that a new row would collide with, and none of a scope below it.
@@ -18,23 +18,23 @@ type identity struct {
 
 // Identifies reports whether a bulk write may recognise an item by the field.
 func Identifies(access *catalog.Access, f *catalog.Field) bool {
-	return f.InKey() || slices.ContainsFunc(identities(access, f.Collection), func(id identity) bool { return slices.Contains(id.fields, f) })
+	return f.InKey() || slices.ContainsFunc(uniqueKeys(access, f.Collection), func(id uniqueKey) bool { return slices.Contains(id.fields, f) })
 }
 
-// identities are the key, then the unique sets of fields that the user can read, and then those that are unique
-// within a scope. Of each sort, single fields come first.
-func identities(access *catalog.Access, c *catalog.Collection) []identity {
+// uniqueKeys are the key, then the unique sets of fields that the user can read, and then those that are unique
+// within a scope. Of each kind, single fields come first.
+func uniqueKeys(access *catalog.Access, c *catalog.Collection) []uniqueKey {
 	if c.Key == nil {
 		return nil
 	}
-	all := []identity{{fields: c.Key}}
+	all := []uniqueKey{{fields: c.Key}}
 	add := func(uniques [][]*catalog.Field, inScope bool) {
 		slices.SortStableFunc(uniques, func(a, b []*catalog.Field) int {
 			return cmp.Or(len(a)-len(b), slices.Index(c.Fields, a[0])-slices.Index(c.Fields, b[0]))
 		})
 		for _, fields := range uniques {
 			if !slices.Equal(fields, c.Key) && !slices.ContainsFunc(fields, func(f *catalog.Field) bool { return !access.Lists(f, catalog.Read) }) {
-				all = append(all, identity{fields, inScope})
+				all = append(all, uniqueKey{fields, inScope})
 			}
 		}
 	}
@@ -50,8 +50,8 @@ func seesOneScope(access *catalog.Access, c *catalog.Collection) bool {
 	return !c.Scoping.Down && (access.InScope || !access.Admin)
 }
 
-// andOwnScope renders the further condition that an item is of the active scope itself. Where the RLS policies see
-// to that it is empty, so the user need not be able to read the scope's field.
+// andOwnScope renders the further condition that an item is of the active scope itself. It is empty where the RLS
+// policies ensure that, so the user need not be able to read the scope's field.
 func andOwnScope(access *catalog.Access, c *catalog.Collection) string {
 	column := read.Row + "." + c.Scoping.Field.SQL()
 	switch {
