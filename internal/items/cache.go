@@ -21,9 +21,9 @@ const (
 type planCache struct {
 	plans   *lru.Cache[planKey, any]
 	catalog atomic.Pointer[catalog.Catalog]
-	// defaultCount is how a list is counted whose request does not say.
+	// defaultCount applies to a list request that has no count parameter.
 	defaultCount query.Counting
-	reaches      *read.RuleStats
+	ruleStats    *read.RuleStats
 }
 
 type planKey struct {
@@ -32,7 +32,7 @@ type planKey struct {
 	collection *catalog.Collection
 	query      string
 	kind       planKind
-	// template is whether the values of comparisons have been cut from the query of a list.
+	// template is whether query is a list's query string without its filter values; see cutValues.
 	template bool
 }
 
@@ -45,18 +45,18 @@ type planKind int
 const (
 	getPlan planKind = iota
 	listPlan
-	// resumedPlan is a list from whose query a cursor has been cut, and tiedPlan one whose cursor was amid ties.
-	resumedPlan
-	tiedPlan
+	// cursorPlan is a list that starts at a cursor, and tiedCursorPlan one for whose cursor read.HasTies is true.
+	cursorPlan
+	tiedCursorPlan
 	returningPlan
 )
 
 func newPlanCache() *planCache {
 	cache, _ := lru.New[planKey, any](maxPlans)
-	return &planCache{plans: cache, reaches: read.NewRuleStats()}
+	return &planCache{plans: cache, ruleStats: read.NewRuleStats()}
 }
 
-// SetDefaultCount says how a list is counted whose request does not say. It must come before the first request.
+// SetDefaultCount sets the default of the count parameter. It must be called before the first request.
 func (s *Service) SetDefaultCount(name string) error {
 	counting, known := query.Countings[name]
 	if !known && name != "" {
@@ -66,8 +66,8 @@ func (s *Service) SetDefaultCount(name string) error {
 	return nil
 }
 
-// planning is Planner.Get, Planner.List or Planner.Returning.
-type planning[P any] func(*read.Planner, *catalog.Collection, *query.Query) (P, error)
+// planFunc is Planner.Get, Planner.List or Planner.Returning.
+type planFunc[P any] func(*read.Planner, *catalog.Collection, *query.Query) (P, error)
 
 func (c Client) planGet(op *Operation) (*read.Get, error) {
 	return cached(c, op, c.planKey(op, getPlan), (*read.Planner).Get)
@@ -79,15 +79,15 @@ func (c Client) List(op *Operation) (*read.List, error) {
 	key, cursor := c.planKey(op, listPlan), ""
 	key.query, cursor = query.CutCursor(op.Parameters)
 	if read.HasTies(cursor) {
-		key.kind = tiedPlan
+		key.kind = tiedCursorPlan
 	} else if cursor != "" {
-		key.kind = resumedPlan
+		key.kind = cursorPlan
 	}
 	list, err := c.cachedList(op, key)
 	if err != nil || cursor == "" {
 		return list, err
 	}
-	if resumed := list.At(cursor); resumed != nil {
+	if resumed := list.WithCursor(cursor); resumed != nil {
 		return resumed, nil
 	}
 	return planUncached(c, op, (*read.Planner).List)
@@ -95,7 +95,7 @@ func (c Client) List(op *Operation) (*read.List, error) {
 
 func (c Client) cachedList(op *Operation, key planKey) (*read.List, error) {
 	shape, values := cutValues(key.query)
-	// A resource may look at the values.
+	// Resource.Extend may depend on the values, so its plans cannot be templates.
 	if values == nil || op.Query != nil || op.Resource.Extend != nil {
 		return cached(c, op, key, (*read.Planner).List)
 	}
@@ -103,7 +103,7 @@ func (c Client) cachedList(op *Operation, key planKey) (*read.List, error) {
 	shapeKey.query, shapeKey.template = shape, true
 	template, known := c.service.cache.plans.Get(shapeKey)
 	if known {
-		if list := template.(*read.List).With(values); list != nil {
+		if list := template.(*read.List).WithValues(values); list != nil {
 			return list, nil
 		}
 	}
@@ -116,6 +116,11 @@ func (c Client) cachedList(op *Operation, key planKey) (*read.List, error) {
 	return list, err
 }
 
+// Changes returns the plan of a subscription to the items that a read would give.
+func (c Client) Changes(op *Operation) (*read.Changes, error) {
+	return planUncached(c, op, (*read.Planner).Changes)
+}
+
 // planReturning is nil if the plan cannot be cached or made. The writer then makes it, and reports any error.
 func (c Client) planReturning(op *Operation) *read.Returning {
 	if op.Resource.Extend != nil || op.Verb == Delete || !op.HasKey && op.Verb != Create {
@@ -126,7 +131,7 @@ func (c Client) planReturning(op *Operation) *read.Returning {
 }
 
 // cached returns a plan from the cache, or makes it.
-func cached[P interface{ Size() int }](c Client, op *Operation, key planKey, plan planning[P]) (P, error) {
+func cached[P interface{ Size() int }](c Client, op *Operation, key planKey, plan planFunc[P]) (P, error) {
 	if op.Query != nil {
 		return planUncached(c, op, plan)
 	}
@@ -145,20 +150,20 @@ func (p *planCache) add(key planKey, plan any, size int) {
 	if size+len(key.query) > maxPlanBytes {
 		return
 	}
-	// A plan holds on to its whole catalog.
+	// A plan references its catalog, so old plans would keep an old catalog in memory.
 	if p.catalog.Swap(key.access.Catalog) != key.access.Catalog {
 		p.plans.Purge()
 	}
 	p.plans.Add(key, plan)
 }
 
-func planUncached[P any](c Client, op *Operation, plan planning[P]) (p P, err error) {
+func planUncached[P any](c Client, op *Operation, plan planFunc[P]) (p P, err error) {
 	q, err := op.query()
 	if err != nil {
 		return p, err
 	}
 	planner := c.planner()
-	planner.RuleStats = c.service.cache.reaches
+	planner.RuleStats = c.service.cache.ruleStats
 	if err := op.prepare(&planner, q); err != nil {
 		return p, err
 	}

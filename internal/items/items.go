@@ -1,7 +1,7 @@
 // Package items is the one way into the items of any collection. A route, a part of a batch, an import or a tool describes
-// what it wants as an Operation. A Client turns that into a plan, by packages read and write, and has the executor run it.
+// what it wants as an Operation. A Client turns that into a plan, using packages read and write, and has the executor run it.
 //
-// What the user may do is for the database to say. These packages look at permissions only to expand "*", to word an
+// The database decides what the user may do. These packages look at permissions only to expand "*", to word an
 // error, and to pick the faster of two statements that give the same result.
 package items
 
@@ -39,7 +39,7 @@ type Client struct {
 	Writer *write.Writer
 }
 
-// Client returns the one for a request.
+// Client returns the client for one request.
 func (s *Service) Client(access *catalog.Access, request *executor.Request) Client {
 	return Client{service: s, Access: access, Request: request}
 }
@@ -52,7 +52,7 @@ func (c Client) newWriter() *write.Writer {
 	return &write.Writer{Planner: c.planner(), Conventions: c.service.conventions}
 }
 
-// Footprint is what a transaction declares before it runs.
+// Footprint is the collections that a transaction will use and its mode, which the executor needs before it starts.
 type Footprint struct {
 	collections []*catalog.Collection
 	mode        executor.Mode
@@ -71,7 +71,7 @@ func (c Client) Writes(f Footprint, collection *catalog.Collection, body jsonv.V
 	f.mode = max(f.mode, executor.Write)
 	for _, written := range c.newWriter().Collections(nil, collection, body) {
 		f = f.Reads(written)
-		// Only someone who can write there gets to wait for the lock on the rules.
+		// The mode Rules takes the sync lock, which a user who cannot write the collection must not be able to hold.
 		permitted := slices.ContainsFunc([]catalog.Action{catalog.Create, catalog.Update, catalog.Delete}, func(action catalog.Action) bool {
 			return c.Access.Can(written, action)
 		})

@@ -16,16 +16,16 @@ import (
 
 // Resource is a name under which items are served.
 type Resource struct {
-	// Collection is empty where the operation names it.
+	// Collection is empty if the request's path names the collection, as in /api/items/:collection.
 	Collection string
-	// Extend, which may be nil, works the resource's own parameters into a query and returns the fields
+	// Extend, which may be nil, applies the resource's own parameters to a query and returns the computed fields
 	// that it adds. `one` is false for a list. Plans are cached, so it must look at nothing but its arguments.
 	Extend func(access *catalog.Access, q *query.Query, one bool) ([]read.Computed, error)
 	// Paged repeats the meta of a list at the top of the answer.
 	Paged bool
 }
 
-// AnyCollection serves a collection as it is.
+// AnyCollection is the resource with no parameters or fields of its own.
 var AnyCollection = &Resource{}
 
 func (r *Resource) extend(p *read.Planner, q *query.Query, one bool) (err error) {
@@ -39,7 +39,7 @@ func (r *Resource) extend(p *read.Planner, q *query.Query, one bool) (err error)
 // Verb is what an operation does.
 type Verb int
 
-// With a key an operation is about one item, and without about many. Create takes no key, and Upsert needs one.
+// WithValues a key an operation is about one item, and without about many. Create takes no key, and Upsert needs one.
 const (
 	Read Verb = iota
 	Create
@@ -55,17 +55,17 @@ type Operation struct {
 	Verb       Verb
 	Resource   *Resource
 	Collection *catalog.Collection
-	// Key is percent-encoded, and counts only if HasKey.
+	// Key is percent-encoded, and valid only if HasKey.
 	Key    string
 	HasKey bool
-	// Parameters are a query string. Plans are cached by it, so it is parsed only when there is none.
+	// Parameters is the raw query string. It is the key of the plan cache, so a read parses it only on a cache miss.
 	Parameters string
-	// Query, if set, stands in for Parameters. Its plan is not cached.
+	// Query, if set, is used instead of Parameters. Its plan is not cached.
 	Query *query.Query
 	Body  jsonv.Value
-	// IfMatch is the value of that header, which makes a write by key depend on the item's tag.
+	// IfMatch is the value of that header, which makes a write by key depend on the item's ETag.
 	IfMatch string
-	// Ignored is input beside the parameters that has no effect, for the answer's meta.
+	// Ignored names other input that has no effect, such as a header, for meta.ignored.
 	Ignored []string
 }
 
@@ -78,13 +78,13 @@ type Result struct {
 
 func (op *Operation) query() (*query.Query, error) {
 	if op.Query != nil {
-		// A resource may add to it, and the operation may run again.
+		// A copy, because Resource.Extend may change it and the operation may be retried.
 		return new(*op.Query), nil
 	}
 	return query.Parse(op.Parameters)
 }
 
-// prepare readies a planner and a query for the operation.
+// prepare applies Resource.Extend, and records which parameters have no effect.
 func (op *Operation) prepare(p *read.Planner, q *query.Query) error {
 	if err := op.Resource.extend(p, q, op.HasKey || op.Verb != Read); err != nil {
 		return err
@@ -115,7 +115,7 @@ func (op *Operation) use(q *query.Query) query.Use {
 	return use
 }
 
-// Flush is called after each item of a list. It may send what there is, and returns the buffer to go on with.
+// Flush is called after each item of a list. It may send the buffered output, and returns the buffer to append to next.
 type Flush func(list *read.List, out []byte) ([]byte, error)
 
 // Run runs an operation and appends the members of its answer, data and meta, to out.
@@ -187,7 +187,7 @@ func (c Client) Collect(ctx context.Context, collection string, q *query.Query) 
 	return found, err
 }
 
-// Write runs an operation that is no read: as a plan of its own, unless the client is inside a transaction.
+// Write runs any operation but a read, as a plan of its own, unless the client is inside a transaction.
 func (c Client) Write(ctx context.Context, op *Operation) (result *write.Result, err error) {
 	q, err := op.query()
 	if err != nil {

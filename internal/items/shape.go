@@ -24,7 +24,7 @@ func cutValues(parameters string) (shape string, values []string) {
 		escapedName, escapedValue, _ := strings.Cut(pair, "=")
 		if name, _ := url.QueryUnescape(escapedName); isComparison(name) {
 			value, err := url.QueryUnescape(escapedValue)
-			// A name that comes twice makes a list.
+			// A repeated parameter is parsed as a list, which needs a different statement.
 			if err != nil || slices.Contains(names, name) || len(names) == maxValues {
 				return parameters, nil
 			}
@@ -36,7 +36,7 @@ func cutValues(parameters string) (shape string, values []string) {
 	return rest.String(), values
 }
 
-// isComparison is false if another operator comes first, of whose value this would then be a part.
+// isComparison reports whether a parameter is like filter[views][_gt]. No operator but _and and _or may precede the last step.
 func isComparison(name string) bool {
 	steps, isFilter := strings.CutPrefix(name, "filter[")
 	last := strings.LastIndex(steps, "][")

@@ -84,7 +84,7 @@ func splitBrackets(name string) ([]string, error) {
 	return append([]string{head}, strings.Split(rest[:len(rest)-1], "][")...), nil
 }
 
-// node is a parameter or a part of one. An index is only a name here, so a huge one costs nothing.
+// node is a parameter or a part of one. An array index is kept as a name, so a[999999999] allocates nothing more.
 type node struct {
 	name     string
 	values   []string

@@ -6,13 +6,13 @@ import (
 	"github.com/daas-project/daas/internal/base/jsonv"
 )
 
-// Use is a set of the purposes for which a request has parameters.
+// Use is a bit set of the groups of parameters that a request acts on.
 type Use uint8
 
-// The purposes.
+// The groups of parameters.
 const (
-	// ForShape is which fields a response shows, and how.
-	ForShape Use = 1 << iota
+	// ForFields is which fields a response shows, and how.
+	ForFields Use = 1 << iota
 	ForFilter
 	// ForOrder is the order of items, and the limit and offset.
 	ForOrder
@@ -23,19 +23,19 @@ const (
 	ForStamps
 )
 
-// The purposes of each kind of call.
+// The groups that each kind of operation acts on.
 const (
-	ForItem           = ForShape | ForFilter
+	ForItem           = ForFields | ForFilter
 	ForFilterAndOrder = ForFilter | ForOrder
-	ForExport         = ForShape | ForFilterAndOrder | ForCursor | ForGroups
+	ForExport         = ForFields | ForFilterAndOrder | ForCursor | ForGroups
 	ForList           = ForExport | ForCount
-	ForSave           = ForShape | ForDryRun | ForStamps
+	ForSave           = ForFields | ForDryRun | ForStamps
 	ForDelete         = ForDryRun
 )
 
 // uses has every parameter that Query.set reads.
 var uses = map[string]Use{
-	"fields": ForShape, "deep": ForShape, "geometry": ForShape, "filter": ForFilter, "search": ForFilter,
+	"fields": ForFields, "deep": ForFields, "geometry": ForFields, "filter": ForFilter, "search": ForFilter,
 	"sort": ForOrder, "limit": ForOrder, "offset": ForOrder, "page": ForOrder, "cursor": ForCursor,
 	"count": ForCount, "meta": ForCount, "aggregate": ForGroups, "groupBy": ForGroups,
 	"dry_run": ForDryRun, "keep_stamps": ForStamps,
@@ -51,7 +51,7 @@ func (q *Query) Take(name string) jsonv.Value {
 // Selects reports whether the query has a condition.
 func (q *Query) Selects() bool { return !q.Filter.IsNull() || q.Search != "" }
 
-// IgnoreUnused adds to Ignored the parameters that were neither taken nor serve one of these purposes.
+// IgnoreUnused adds to Ignored the parameters that are in none of these groups and were not read with Take.
 func (q *Query) IgnoreUnused(use Use) {
 	for name, value := range q.Parameters.Members() {
 		used := uses[name]&use != 0 && !q.overridden(name) || slices.Contains(q.taken, name)

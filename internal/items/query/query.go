@@ -10,10 +10,10 @@ import (
 	"github.com/daas-project/daas/internal/base/jsonv"
 )
 
-// Counting says how far a list is counted.
+// Counting says how the total of a list is computed.
 type Counting int
 
-// CountDefault leaves it to the server's default. CountCapped stops some way past the page.
+// CountDefault leaves it to the server's default. CountCapped stops counting a fixed number of rows after the page.
 const (
 	CountDefault Counting = iota
 	CountExact
@@ -117,11 +117,11 @@ func (q *Query) set(name string, v jsonv.Value) (err error) {
 	case "groupBy":
 		q.GroupBy, err = Names(name, v)
 	case "filter":
-		q.Filter, err = document(name, v)
+		q.Filter, err = jsonParameter(name, v)
 	case "deep":
-		q.Deep, err = document(name, v)
+		q.Deep, err = jsonParameter(name, v)
 	case "aggregate":
-		q.Aggregate, err = document(name, v)
+		q.Aggregate, err = jsonParameter(name, v)
 	case "search":
 		q.Search, err = single(name, v)
 	case "cursor":
@@ -180,8 +180,8 @@ func Names(parameter string, v jsonv.Value) ([]string, error) {
 	return names, nil
 }
 
-// document reads JSON, which may come inside a string.
-func document(parameter string, v jsonv.Value) (jsonv.Value, error) {
+// jsonParameter returns a JSON parameter, and parses it first if it came as a string.
+func jsonParameter(parameter string, v jsonv.Value) (jsonv.Value, error) {
 	if !v.IsString() {
 		return v, nil
 	}

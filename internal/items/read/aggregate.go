@@ -19,7 +19,7 @@ const maxAggregates = 1000
 type grouping struct {
 	// names are what `sort` calls each value.
 	names, values []string
-	// sortable are the values before forEncoder.
+	// sortable are the values without forEncoder's conversion to JSON, which cannot be sorted.
 	sortable []string
 	members  []Member
 	pieces   []string
@@ -62,7 +62,7 @@ func (b *Builder) aggregate(c *catalog.Collection, q *query.Query) (*List, error
 		}
 		name := p.name()
 		value, t := b.shown(b.comparable(p, Row))
-		g.add(text, value, t, member(name))
+		g.add(text, value, t, jsonKey(name))
 		g.members, groups = append(g.members, Member{Name: name, Type: t}), append(groups, strconv.Itoa(len(g.values)))
 		// JSON cannot be grouped or sorted, so a list is grouped as it is and turned into JSON afterwards.
 		if t.Kind == catalog.Array {
@@ -103,8 +103,8 @@ func (b *Builder) aggregate(c *catalog.Collection, q *query.Query) (*List, error
 		g.values = append(g.values, "count(*) OVER ()")
 	}
 	l.limit, l.offset = q.Window(defaultLimit)
-	l.sql = "SELECT " + strings.Join(g.values, ", ") + from + clause(" GROUP BY ", groups) + order + b.window(l.fetch(), l.offset)
-	l.args, l.shape, l.Members = b.Args, shape{pieces: append(g.pieces, g.closing+"}")}, g.members
+	l.sql = "SELECT " + strings.Join(g.values, ", ") + from + clause(" GROUP BY ", groups) + order + b.limitOffset(l.fetchLimit(), l.offset)
+	l.args, l.encoder, l.Members = b.Args, encoder{pieces: append(g.pieces, g.closing+"}")}, g.members
 	return l, nil
 }
 
@@ -118,14 +118,14 @@ func (b *Builder) addAggregates(g *grouping, c *catalog.Collection, function str
 	names, err := query.Names("aggregate", fields)
 	switch {
 	case function == "countAll", function == "count" && slices.Equal(names, []string{"*"}):
-		g.add(function, "count(*)", catalog.BigintType, member(function))
+		g.add(function, "count(*)", catalog.BigintType, jsonKey(function))
 		return nil
 	case err != nil:
 		return err
 	case names == nil:
 		return invalidQuery("The aggregate %s needs a field.", function)
 	}
-	opening := member(function) + "{"
+	opening := jsonKey(function) + "{"
 	for _, name := range names {
 		if slices.Contains(g.names, function+"."+name) {
 			continue
@@ -135,7 +135,7 @@ func (b *Builder) addAggregates(g *grouping, c *catalog.Collection, function str
 			return err
 		}
 		value, t := b.shown(a.sql, a.Type)
-		g.add(function+"."+name, value, t, opening+member(a.name))
+		g.add(function+"."+name, value, t, opening+jsonKey(a.name))
 		group := &g.members[len(g.members)-1]
 		group.Members, opening = append(group.Members, Member{Name: a.name}), ""
 	}
@@ -143,7 +143,7 @@ func (b *Builder) addAggregates(g *grouping, c *catalog.Collection, function str
 	return nil
 }
 
-// aggregated is one aggregate: the name under which it is shown, its SQL, and a type that is encoded as its own is.
+// aggregated is one aggregate: the name under which it is shown, its SQL, and the type by which to encode it.
 type aggregated struct {
 	name, sql string
 	*catalog.Type

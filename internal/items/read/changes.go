@@ -23,8 +23,8 @@ type Changes struct {
 	SQL   string
 
 	// args are the parameters after the two arrays of row images.
-	args  [][]byte
-	shape shape
+	args    [][]byte
+	encoder encoder
 }
 
 // VisibleChange is a change as one subscriber sees it.
@@ -77,7 +77,7 @@ func (p *Planner) Changes(c *catalog.Collection, q *query.Query) (*Changes, erro
 		" LEFT JOIN LATERAL (SELECT " + strings.Join(values, ", ") + " FROM " + b.sql.Source(c) + " " + Row +
 		" WHERE " + Matches(c.Key, func(i int) string { return "k." + c.Key[i].SQL() }) + b.And(where) + " LIMIT 1) item ON true" +
 		" WHERE coalesce(c.after, c.before) IS NOT NULL ORDER BY c.n"
-	return &Changes{Collections: b.sql.Sources, Where: where, SQL: sql, args: b.Args[2:], shape: s.shape()}, nil
+	return &Changes{Collections: b.sql.Sources, Where: where, SQL: sql, args: b.Args[2:], encoder: s.encoder()}, nil
 }
 
 // Run evaluates changes, each a pair of row images with the ids that daas.logged_image() takes. It returns those
@@ -85,7 +85,7 @@ func (p *Planner) Changes(c *catalog.Collection, q *query.Query) (*Changes, erro
 func (p *Changes) Run(ctx context.Context, session *db.Session, befores, afters []int64, maxBytes int) (seen []VisibleChange, done int, err error) {
 	done = len(befores)
 	err = session.Run(ctx, &db.Statement{SQL: p.SQL, Args: append([][]byte{integers(befores), integers(afters)}, p.args...), Row: func(r db.Row) error {
-		rest := r.Values[len(p.shape.pieces)-1:]
+		rest := r.Values[len(p.encoder.pieces)-1:]
 		found, number, was, is, differs, key := rest[0], rest[1], rest[2], rest[3], rest[4], rest[5]
 		n, err := strconv.Atoi(string(number))
 		if maxBytes <= 0 {
@@ -94,7 +94,7 @@ func (p *Changes) Run(ctx context.Context, session *db.Session, befores, afters 
 		}
 		s := VisibleChange{Index: n - 1, Was: was[0] == 't', Is: is[0] == 't', Differs: differs[0] == 't', Key: slices.Clone(key)}
 		if found != nil {
-			s.Item = p.shape.appendRow(nil, r)
+			s.Item = p.encoder.appendRow(nil, r)
 		}
 		seen, maxBytes = append(seen, s), maxBytes-len(s.Item)
 		return err

@@ -13,7 +13,7 @@ import (
 )
 
 // A cursor is the values by which the last item of a page was sorted, as a base64 JSON array that starts
-// with a checksum of the sort. It needs no signature: it asks nothing that a filter could not.
+// with a checksum of the sort. It needs no signature: a forged one selects nothing that a filter could not.
 
 // tiesPrefix precedes the checksum if all items of the page had the same first sort value. No checksum is this long.
 const tiesPrefix = "10000000000"
@@ -96,13 +96,13 @@ type sortTerm struct {
 	*catalog.Type
 }
 
-// after returns conditions that together match the rows after a cursor. Each is one range of an index on
+// rangesAfter returns conditions that together match the rows after a cursor. Each is one range of an index on
 // the sort keys; joined by OR they would make PostgreSQL read from the start of the index. It also
 // returns where each value is among the parameters.
 //
 // Unless the cursor follows a page of ties, one range from the first key's value is cheaper. It reads again only the
 // few rows of the last page that had that value.
-func (b *Builder) after(keys []sortTerm, values []jsonv.Value, manyTies bool) (ranges []string, positions []int) {
+func (b *Builder) rangesAfter(keys []sortTerm, values []jsonv.Value, manyTies bool) (ranges []string, positions []int) {
 	tied, start, indexable := "", "", true
 	for i, k := range keys {
 		column := k.column()
@@ -137,8 +137,8 @@ func (b *Builder) after(keys []sortTerm, values []jsonv.Value, manyTies bool) (r
 	return ranges, positions
 }
 
-// At returns the plan of the same list from another cursor, or nil if that needs a statement of its own.
-func (l *List) At(cursor string) *List {
+// WithCursor returns the plan of the same list from another cursor, or nil if that needs a statement of its own.
+func (l *List) WithCursor(cursor string) *List {
 	values, tied, err := decodeCursor(cursor, l.checksum, len(l.cursorArgs))
 	if err != nil || !l.fromCursor || tied != l.hasTies {
 		return nil

@@ -5,7 +5,7 @@
 // A [Planner] works for one profile in one snapshot. It resolves a parsed query against the catalog, and
 // returns a plan: [Get] for an item by key, [List] for a page or an aggregate, [Changes] for a subscription,
 // and [Returning] for the response to a write. Planning needs no connection. A plan is immutable and does not
-// depend on the user, so it can be cached and run concurrently; [List.Template] and [List.At] reuse one for
+// depend on the user, so it can be cached and run concurrently; [List.Template] and [List.WithCursor] reuse one for
 // other filter values and other cursors.
 //
 // Each plan is made by a [Builder], which holds the statement's parameters. It resolves fields and deep into
@@ -24,6 +24,6 @@
 // are subqueries of the same statement, which return the text of records (related.go), and daas.spend()
 // fails the statement once they exceed the limit on nested rows.
 //
-// A list fetches one row more than its limit, to learn whether there is a next page. Only then does it count,
-// and by default only up to a cap. Its cursor holds the sort values of the page's last item (cursor.go).
+// A list fetches one row more than its limit, to learn whether there is a next page. If not, the total usually
+// needs no count; by default a count stops at a cap. A paging cursor holds the last item's sort values (cursor.go).
 package read

@@ -11,18 +11,18 @@ import (
 	"github.com/daas-project/daas/internal/postgres/db"
 )
 
-// shape turns the leading values of a row into an item.
-type shape struct {
+// encoder writes the leading columns of a result row as an item's JSON.
+type encoder struct {
 	// pieces are the JSON around the values: one before each, and one after the last.
 	pieces []string
 	// related is set for each value that holds related items. It is nil if none does.
 	related []*related
 }
 
-func (s *selection) shape() shape {
-	result, separator := shape{}, "{"
+func (s *selection) encoder() encoder {
+	result, separator := encoder{}, "{"
 	for i, e := range s.entries {
-		result.pieces, separator = append(result.pieces, separator+member(e.name)), ","
+		result.pieces, separator = append(result.pieces, separator+jsonKey(e.name)), ","
 		if !e.relational() {
 			continue
 		}
@@ -32,16 +32,16 @@ func (s *selection) shape() shape {
 		result.related[i] = e.related()
 	}
 	if result.pieces == nil {
-		return shape{pieces: []string{"{}"}}
+		return encoder{pieces: []string{"{}"}}
 	}
 	result.pieces = append(result.pieces, "}")
 	return result
 }
 
-func member(name string) string { return string(jsonv.AppendString(nil, name)) + ":" }
+func jsonKey(name string) string { return string(jsonv.AppendString(nil, name)) + ":" }
 
 // appendRow writes a row as JSON, straight from the bytes that PostgreSQL sent.
-func (s shape) appendRow(out []byte, r db.Row) []byte {
+func (s encoder) appendRow(out []byte, r db.Row) []byte {
 	last := len(s.pieces) - 1
 	for i, piece := range s.pieces[:last] {
 		out = append(out, piece...)

@@ -18,7 +18,7 @@ func (b *Builder) shown(value string, t *catalog.Type) (string, *catalog.Type) {
 	return value, t
 }
 
-// asGeoJSON turns a shape of PostGIS, or a list of them, into GeoJSON, and leaves other values alone.
+// asGeoJSON turns a PostGIS geometry, or a list of them, into GeoJSON, and leaves other values alone.
 func asGeoJSON(value string, t *catalog.Type) (string, *catalog.Type) {
 	switch {
 	case t.Spatial != "":

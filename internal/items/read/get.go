@@ -8,7 +8,6 @@ import (
 	"github.com/daas-project/daas/internal/items/etag"
 	"github.com/daas-project/daas/internal/items/query"
 	"github.com/daas-project/daas/internal/model/catalog"
-	"github.com/daas-project/daas/internal/model/filter"
 	"github.com/daas-project/daas/internal/postgres/db"
 )
 
@@ -21,9 +20,9 @@ type Get struct {
 
 	sql string
 	// args are the parameters after the key's.
-	args  [][]byte
-	shape shape
-	forms forms
+	args    [][]byte
+	encoder encoder
+	forms   forms
 }
 
 // Get plans a read of one item.
@@ -46,9 +45,7 @@ func (p *Planner) Get(c *catalog.Collection, q *query.Query) (*Get, error) {
 	if err != nil {
 		return nil, err
 	}
-	if !filter.Always(where) {
-		condition += " AND " + b.sql.Condition(where, Row)
-	}
+	condition += b.And(where)
 	sql := "SELECT " + strings.Join(append(b.values(s), Digest(p.Access, c, Row)), ", ") + " FROM " + b.sql.Source(c) + " " + Row + " WHERE " + condition
 	if c.Storage != catalog.Table {
 		// Nothing makes the key of a view unique.
@@ -56,14 +53,14 @@ func (p *Planner) Get(c *catalog.Collection, q *query.Query) (*Get, error) {
 	}
 	return &Get{
 		Collections: b.sql.Sources, Omitted: b.omitted, Ignored: slices.Clip(b.ignored),
-		sql: sql, args: b.Args[len(c.Key):], shape: s.shape(), forms: b.forms(),
+		sql: sql, args: b.Args[len(c.Key):], encoder: s.encoder(), forms: b.forms(),
 	}, nil
 }
 
 // Run appends the item to out, and returns its ETag.
 func (g *Get) Run(ctx context.Context, session *db.Session, key Key, out []byte) (_ []byte, tag string, err error) {
 	statement := &db.Statement{SQL: g.sql, Args: append(db.Args(key...), g.args...), Row: func(r db.Row) error {
-		out, tag = g.shape.appendRow(out, r), etag.Of(r.Values[len(r.Values)-1])
+		out, tag = g.encoder.appendRow(out, r), etag.Of(r.Values[len(r.Values)-1])
 		return nil
 	}}
 	err = g.forms.run(ctx, session, statement)

@@ -54,8 +54,8 @@ func RequireKey(c *catalog.Collection) error {
 	return nil
 }
 
-// ParseKey reads a key from a segment of a path, which is still percent-encoded. A key that no item
-// could have is not found, like any other that no item has.
+// ParseKey reads a key from a segment of a path, which is still percent-encoded. A value that is invalid
+// for the key's type gives NotFound, as a missing item does.
 func ParseKey(c *catalog.Collection, segment string) (Key, error) {
 	if err := RequireKey(c); err != nil {
 		return nil, err

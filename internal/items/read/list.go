@@ -29,13 +29,13 @@ type List struct {
 	Members     []Member
 	// Omitted are the fields that were asked for but cannot be read, and Ignored the parameters that have no effect.
 	Omitted, Ignored []string
-	// Nests is whether items hold lists, so that the limit on nested rows can fail the read after its first items.
+	// Nests is whether items hold lists of related items, so that the limit on nested rows can fail the read after its first items.
 	Nests bool
 
-	sql   string
-	args  [][]byte
-	shape shape
-	forms forms
+	sql     string
+	args    [][]byte
+	encoder encoder
+	forms   forms
 	// once is whether the statement is not prepared, so that PostgreSQL plans each run for its values.
 	once bool
 	// literals are all the values of the request's filters, and slots the parameters that hold some of them.
@@ -53,7 +53,7 @@ type List struct {
 	// cursorArgs are the positions in args of the values of the cursor, or -1 where it has a NULL.
 	cursorArgs []int
 
-	// If the plan counts, the last value of some row is the total; an empty page may need countSQL.
+	// If the plan counts, one row may have the total in its last column. If none does, countSQL may run on its own.
 	counting query.Counting
 	countSQL string
 	// countArgs is how many of args it takes.
@@ -99,7 +99,7 @@ func (b *Builder) list(c *catalog.Collection, q *query.Query) (*List, error) {
 		return nil, err
 	}
 	l := &List{
-		Members: s.members(), Omitted: b.omitted, Ignored: b.ignored, shape: s.shape(), limit: rows.limit, offset: rows.offset,
+		Members: s.members(), Omitted: b.omitted, Ignored: b.ignored, encoder: s.encoder(), limit: rows.limit, offset: rows.offset,
 		counting: q.Count, fromCursor: q.Cursor != "", checksum: sortChecksum(c, q.Sort),
 	}
 	if l.fromCursor && l.offset > 0 {
@@ -139,8 +139,8 @@ func (l *List) planCount(b *Builder, from string) {
 	l.countArgs = len(b.Args)
 }
 
-// fetch is one row more than the page, which shows whether there is another.
-func (l *List) fetch() int {
+// fetchLimit is the statement's LIMIT: one row more than the page, which shows whether there is a next page.
+func (l *List) fetchLimit() int {
 	if l.limit == query.All {
 		return query.All
 	}
@@ -150,7 +150,7 @@ func (l *List) fetch() int {
 // planPage picks the rows in an inner query, so that related items are read only for those on the page.
 func (l *List) planPage(b *Builder, s *selection, order []sortKey, from, cursor string) error {
 	c := s.collection
-	b.allowUncountedLists(s, l.fetch())
+	b.allowUncountedLists(s, l.fetchLimit())
 	columns, values := Qualified(s.columns()), b.values(s)
 	var keys []sortTerm
 	var terms []string
@@ -177,7 +177,7 @@ func (l *List) planPage(b *Builder, s *selection, order []sortKey, from, cursor 
 		}
 	}
 
-	head, tail := "SELECT "+strings.Join(columns, ", ")+from, clause(" ORDER BY ", terms)+b.window(l.fetch(), l.offset)
+	head, tail := "SELECT "+strings.Join(columns, ", ")+from, clause(" ORDER BY ", terms)+b.limitOffset(l.fetchLimit(), l.offset)
 	page := head + tail
 	if l.fromCursor {
 		after, tied, err := decodeCursor(cursor, l.checksum, len(keys))
@@ -185,7 +185,7 @@ func (l *List) planPage(b *Builder, s *selection, order []sortKey, from, cursor 
 			return err
 		}
 		var ranges []string
-		ranges, l.cursorArgs = b.after(keys, after, tied)
+		ranges, l.cursorArgs = b.rangesAfter(keys, after, tied)
 		l.hasTies = tied
 		page = head + " AND " + strings.Join(ranges, tail+") UNION ALL ("+head+" AND ") + tail
 		if len(ranges) > 1 {
@@ -195,14 +195,12 @@ func (l *List) planPage(b *Builder, s *selection, order []sortKey, from, cursor 
 
 	// PostgreSQL runs the subquery only when it gets to that row, so a short page is never counted. A statement
 	// that is planned for each run would still pay for it, and leaves the count to a second one.
-	switch countAt := l.fetch(); {
+	switch countAt := l.fetchLimit(); {
 	case l.countSQL == "":
-	case b.sql.ValuesMatter:
+	case b.sql.ValuesMatter, !l.fromCursor && countAt == query.All:
 		values = append(values, "NULL")
 	case l.fromCursor:
 		values = append(values, "CASE row_number() OVER () WHEN 1 THEN ("+l.countSQL+") END")
-	case countAt == query.All:
-		values = append(values, "NULL")
 	default:
 		values = append(values, "CASE row_number() OVER () WHEN "+strconv.Itoa(countAt)+" THEN ("+l.countSQL+") END")
 	}
@@ -234,7 +232,7 @@ func (l *List) Run(ctx context.Context, session *db.Session, emit func(item []by
 			}
 			last = encodeCursor(checksum, r.Values, l.cursorAt)
 		}
-		item = l.shape.appendRow(item[:0], r)
+		item = l.encoder.appendRow(item[:0], r)
 		return emit(item)
 	}})
 	if err != nil {
@@ -243,11 +241,11 @@ func (l *List) Run(ctx context.Context, session *db.Session, emit func(item []by
 		}
 		return nil, err
 	}
-	return page, l.total(ctx, session, page, more)
+	return page, l.setTotal(ctx, session, page, more)
 }
 
-// total sets page.Total and page.Exact. `more` is whether a row follows the page.
-func (l *List) total(ctx context.Context, session *db.Session, page *Page, more bool) error {
+// setTotal sets page.Total and page.Exact. `more` is whether a row follows the page.
+func (l *List) setTotal(ctx context.Context, session *db.Session, page *Page, more bool) error {
 	switch {
 	case l.countSQL == "":
 		return nil

@@ -28,8 +28,8 @@ func (p *Planner) itemFilters(c *catalog.Collection) (filters []*live.ItemFilter
 	return filters
 }
 
-// lookupView is the renderer's Lookup. The lookup scans hidden rows, so even its speed must not depend on a field
-// that is hidden in some of the caller's rows.
+// lookupView names the view that finds keys by an index which RLS would not use, or is "". The view scans hidden rows,
+// so it is not used for a field that is masked on some rows: its timing could reveal the values.
 func (p *Planner) lookupView(c *catalog.Collection, fields []*catalog.Field) string {
 	inScope := c.Scoping != nil && (p.Access.InScope || !p.Access.Admin)
 	if !compile.HasLookupView(c) || !inScope && p.itemFilters(c) == nil || slices.ContainsFunc(fields, p.Access.Masks) {

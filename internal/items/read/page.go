@@ -85,7 +85,7 @@ func appendNames(out []byte, list string, names []string) []byte {
 	if out[len(out)-1] != '{' {
 		out = append(out, ',')
 	}
-	out = append(append(out, member(list)...), '[')
+	out = append(append(out, jsonKey(list)...), '[')
 	for i, name := range names {
 		if !slices.Contains(names[:i], name) {
 			out = append(jsonv.AppendString(out, name), ',')

@@ -138,11 +138,11 @@ func TestInvalidQueries(t *testing.T) {
 
 func TestAPlanMovesToAnotherCursor(t *testing.T) {
 	l := mustPlan(t, admin, "sort=views&cursor="+cursorAfter("views", []byte("7"), []byte("3")))
-	assert.Equal(t, "8 4", joined(l.At(cursorAfter("views", []byte("8"), []byte("4"))).args))
+	assert.Equal(t, "8 4", joined(l.WithCursor(cursorAfter("views", []byte("8"), []byte("4"))).args))
 	assert.Equal(t, "7 3", joined(l.args))
-	assert.Nil(t, l.At(cursorAfter("views", nil, []byte("4"))), "a NULL needs another statement")
+	assert.Nil(t, l.WithCursor(cursorAfter("views", nil, []byte("4"))), "a NULL needs another statement")
 	tied := encodeCursor(tiesPrefix+l.checksum, [][]byte{[]byte("8"), []byte("4")}, []int{0, 1})
-	assert.Nil(t, l.At(tied), "so do ties")
+	assert.Nil(t, l.WithCursor(tied), "so do ties")
 	assert.True(t, HasTies(tied))
 	assert.False(t, HasTies(cursorAfter("views", []byte("8"), []byte("4"))))
 }
@@ -151,10 +151,10 @@ func TestATemplateTakesOtherValues(t *testing.T) {
 	const parameters = "filter[views][_gt]=5&filter[author][name][_eq]=Ada&filter[status][_in]=draft"
 	template := mustPlan(t, admin, parameters).Template([]string{"5", "Ada"})
 	require.NotNil(t, template)
-	assert.Equal(t, `1000 Bob {"draft"}`, joined(template.With([]string{"1e3", "Bob"}).args))
+	assert.Equal(t, `1000 Bob {"draft"}`, joined(template.WithValues([]string{"1e3", "Bob"}).args))
 	assert.Equal(t, `5 Ada {"draft"}`, joined(template.args))
 	for _, values := range [][]string{{"1.5", "Bob"}, {"many", "Bob"}, {"6", "$CURRENT_USER"}, {"6", "\x00"}} {
-		assert.Nil(t, template.With(values), values)
+		assert.Nil(t, template.WithValues(values), values)
 	}
 	for parameters, values := range map[string][]string{
 		"filter[views][_gt]=1.5":                          {"1.5"},

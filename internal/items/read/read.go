@@ -41,7 +41,7 @@ type Builder struct {
 	Args [][]byte
 	// omitted are the fields that cannot be read, and ignored the parameters that have no effect.
 	omitted, ignored []string
-	// geoJSON is whether shapes are shown as GeoJSON.
+	// geoJSON is whether geometries are shown as GeoJSON.
 	geoJSON bool
 	// choosesForms is whether the statement may choose the form of RLS policies, and formChoices are where it can.
 	choosesForms bool
@@ -49,11 +49,11 @@ type Builder struct {
 	slots        []slot
 	// hasLists is whether the response holds lists of related items.
 	hasLists bool
-	// uncounted is the length up to which the lists of the request's own items skip daas.spend().
+	// uncounted is the length up to which a top-level item's lists are not counted against the limit on nested rows.
 	uncounted int
 }
 
-// Row is the alias of the request's own collection.
+// Row is the SQL alias of the collection that the request names.
 const Row = "t"
 
 // Builder starts a statement.
@@ -116,5 +116,5 @@ func (b *Builder) Pick(c *catalog.Collection, q *query.Query, maxRows int) (stri
 	if s.limit == query.All || s.limit > maxRows {
 		s.limit = maxRows
 	}
-	return b.sql.Condition(s.where, Row) + b.orderBy(s.order, Row) + b.window(s.limit, s.offset), s.where, nil
+	return b.sql.Condition(s.where, Row) + b.orderBy(s.order, Row) + b.limitOffset(s.limit, s.offset), s.where, nil
 }

@@ -17,9 +17,9 @@ const endOfRelation = ';'
 
 // related turns that text into JSON.
 type related struct {
-	shape
+	encoder
 	many bool
-	// kinds has one for each of the shape's values, and own counts those that are in the record.
+	// kinds has the kind of each member. own is the number of values in the record, which holds no relations.
 	kinds []catalog.Kind
 	own   int
 	// sorts is whether the items arrive unsorted, and keyAt the position of their sort key in the record.
@@ -36,7 +36,7 @@ func (e *entry) related() *related {
 		}
 		return r
 	}
-	r.shape, r.kinds = e.nested.shape(), make([]catalog.Kind, len(e.nested.entries))
+	r.encoder, r.kinds = e.nested.encoder(), make([]catalog.Kind, len(e.nested.entries))
 	for i, member := range e.nested.entries {
 		if !member.relational() {
 			_, t := member.shown("")

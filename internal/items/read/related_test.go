@@ -16,7 +16,7 @@ func TestAValueThatIsNotOfItsKindStaysText(t *testing.T) {
 }
 
 func TestItemsAreSortedByTheirKeys(t *testing.T) {
-	keys := &related{shape: shape{pieces: []string{"", ""}}, many: true, kinds: []catalog.Kind{catalog.Integer}, own: 1, sorts: true}
+	keys := &related{encoder: encoder{pieces: []string{"", ""}}, many: true, kinds: []catalog.Kind{catalog.Integer}, own: 1, sorts: true}
 	out, _ := keys.appendAll([]byte("before"), []byte("(10)(-3)(9)(0)(-20)(-9223372036854775808)(100)(-4)"))
 	assert.Equal(t, "before[-9223372036854775808,-20,-4,-3,0,9,10,100]", string(out))
 }

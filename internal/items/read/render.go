@@ -51,7 +51,7 @@ func (b *Builder) value(e *entry, parent string) string {
 	if e.goSortKey() == nil {
 		list += b.orderBy(e.rows.order, alias)
 	}
-	return "(SELECT string_agg(j.item::text, '') FROM (" + list + b.window(limit, e.rows.offset) + ") j HAVING " + within + ")"
+	return "(SELECT string_agg(j.item::text, '') FROM (" + list + b.limitOffset(limit, e.rows.offset) + ") j HAVING " + within + ")"
 }
 
 // record renders one related item of an entry, in the form that related.go parses.
@@ -92,9 +92,9 @@ func (b *Builder) allowUncountedLists(s *selection, items int) {
 	}
 }
 
-// window renders LIMIT and OFFSET. The limit is a literal: without it PostgreSQL could not use a
+// limitOffset renders LIMIT and OFFSET. The limit is a literal: without it PostgreSQL could not use a
 // generic plan, and would plan every request again.
-func (b *Builder) window(limit, offset int) string {
+func (b *Builder) limitOffset(limit, offset int) string {
 	sql := ""
 	if limit != query.All {
 		sql = " LIMIT " + strconv.Itoa(limit)

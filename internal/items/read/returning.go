@@ -15,7 +15,7 @@ type Returning struct {
 	Collections []*catalog.Collection
 	// selection is nil if the caller cannot read the collection.
 	selection *selection
-	shape     shape
+	encoder   encoder
 	// Omitted are the fields that were asked for but cannot be read, and Ignored the parameters that have no effect.
 	Omitted, Ignored []string
 	// Digest is the SQL for the digest of an item, if Readable.
@@ -37,7 +37,7 @@ func (p *Planner) Returning(c *catalog.Collection, q *query.Query) (*Returning, 
 		return nil, err
 	}
 	clause := b.returning(s)
-	e := &Returning{selection: s, shape: s.shape(), Omitted: b.omitted, Ignored: slices.Clip(b.ignored), size: planSize(clause, b.Args)}
+	e := &Returning{selection: s, encoder: s.encoder(), Omitted: b.omitted, Ignored: slices.Clip(b.ignored), size: planSize(clause, b.Args)}
 	e.Collections, e.Digest, e.masked = b.sql.Sources, Digest(p.Access, c, Row), p.Access.MasksAny(c)
 	if b.Args == nil {
 		e.clause = clause
@@ -72,5 +72,5 @@ func (e *Returning) Select(b *Builder) string {
 	return "SELECT " + strings.Join(b.values(e.selection), ", ") + " FROM " + b.sql.Source(e.selection.collection) + " " + Row
 }
 
-// AppendItem appends a row of either statement as JSON.
-func (e *Returning) AppendItem(out []byte, r db.Row) []byte { return e.shape.appendRow(out, r) }
+// AppendItem appends a result row of Clause or Select as JSON.
+func (e *Returning) AppendItem(out []byte, r db.Row) []byte { return e.encoder.appendRow(out, r) }

@@ -20,7 +20,7 @@ import (
 // return the same rows, so a wrong choice makes a request slow but never wrong.
 
 const (
-	// fewKeys can be collected about as fast as a few rows are looked up.
+	// fewKeys is the number of keys up to which the array is about as fast as a few per-row lookups.
 	fewKeys = 250
 	// minSlowRun is the shortest run that is taken to have scanned far more rows than estimated.
 	minSlowRun = 100 * time.Millisecond

@@ -29,7 +29,7 @@ type entry struct {
 	// fromWildcard is whether only a wildcard led here, so that a missing field is no error.
 	fromWildcard bool
 	rows         rowSet
-	// geoJSON is whether a shape is shown as GeoJSON.
+	// geoJSON is whether a geometry is shown as GeoJSON.
 	geoJSON bool
 }
 

@@ -13,7 +13,7 @@ import (
 // maxSortKeys bounds a cursor's statement, which grows with the square of their number.
 const maxSortKeys = 16
 
-// path is a value that many-to-one relations lead to.
+// path is a value to sort or group by, such as author.name: many-to-one relations, then an operand.
 type path struct {
 	through []*catalog.Field
 	operand filter.Operand

@@ -16,8 +16,8 @@ type slot struct {
 	*catalog.Type
 }
 
-// Template returns the plan in a form in which With can replace these literals of its filter, or nil if the
-// statement depends on one of them. It does on a variable, and on a literal that occurs twice.
+// Template returns the plan in a form in which WithValues can replace these literals of its filter, or nil if the
+// SQL depends on one of them, as it does if one is a variable such as $NOW or occurs twice.
 func (l *List) Template(values []string) *List {
 	template := *l
 	template.slots, template.literals = nil, nil
@@ -36,8 +36,8 @@ func (l *List) Template(values []string) *List {
 	return &template
 }
 
-// With returns a template's plan for other values, or nil if they need a statement of their own or are invalid.
-func (l *List) With(values []string) *List {
+// WithValues returns a template's plan for other values, or nil if they need a statement of their own or are invalid.
+func (l *List) WithValues(values []string) *List {
 	filled := *l
 	filled.args = slices.Clone(l.args)
 	for _, s := range l.slots {
