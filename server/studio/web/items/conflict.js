@@ -20,11 +20,7 @@ export async function settle(collection, clashes, mine) {
   const byField = Map.groupBy(clashes, ({ name }) => name);
   /** @type {Map<string, boolean>} */
   const keepsTheirs = new Map();
-  let settled = false;
-  const save = button('Save these choices', () => {
-    settled = true;
-    dialog.close();
-  }, { kind: 'primary', disabled: true });
+  const save = button('Save these choices', () => dialog.close(true), { kind: 'primary', disabled: true });
 
   const groups = [...byField].map(([name, found]) => {
     const [field, legend, group] = [fieldNamed(collection, name), labelFor(collection, name), uniqueId()];
@@ -47,7 +43,6 @@ export async function settle(collection, clashes, mine) {
     ? ['Someone else changed some of these items', 'Choose what the items named here should keep. The others get your values.']
     : ['Someone else changed this item', 'It was saved while you were editing. Choose which version to keep where you both made a change.'];
   const dialog = openDialog({ title, dismiss: 'Back to editing', actions: save, body: [h('p', 'muted', advice), groups] });
-  await dialog.closed;
-  if (!settled) throw new DOMException('The conflict was left open.', 'AbortError');
+  if (!(await dialog.closed)) throw new DOMException('The conflict was left open.', 'AbortError');
   return [...byField.keys()].filter((name) => keepsTheirs.get(name));
 }

@@ -16,19 +16,11 @@ import { newItemForm } from './item-form.js';
  * @returns {Promise<T | undefined>} what `submit` gave
  */
 export async function formDialog({ title, size, danger, layout = (form) => form, submit, ...options }) {
-  /** @type {T | undefined} */
-  let result;
-  const form = createForm({
-    ...options,
-    async submit(changes) {
-      result = await submit(changes);
-      dialog.close();
-    },
-  });
+  const form = createForm({ ...options, submit: async (changes) => dialog.close(await submit(changes)) });
   if (danger) form.submitButton.classList.replace('primary', 'danger');
+  /** @type {ReturnType<typeof openDialog<T>>} */
   const dialog = openDialog({ title, size, body: layout(form.element), actions: form.submitButton, isDirty: form.isDirty });
-  await dialog.closed;
-  return result;
+  return dialog.closed;
 }
 
 /**

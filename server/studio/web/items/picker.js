@@ -20,14 +20,10 @@ export async function pickItems(collection, { multiple = false, filter, need } =
   const isFiles = collection.name === 'daas_files';
   /** @type {Item[]} */
   let selected = [];
-  /** @type {Item[]} */
-  let picked = [];
 
   /** @param {Item[]} items */
   function finish(items) {
-    if (!items.length) return;
-    picked = items;
-    dialog.close();
+    if (items.length) dialog.close(items);
   }
   async function create() {
     const item = await itemDialog(collection, (values) => send('POST', itemsRoute(collection), values));
@@ -45,10 +41,10 @@ export async function pickItems(collection, { multiple = false, filter, need } =
     filter, need, noun: isFiles ? 'file' : 'item',
     ...(multiple ? { onSelect } : { onOpen: (item) => finish([item]) }),
   });
+  /** @type {ReturnType<typeof openDialog<Item[]>>} */
   const dialog = openDialog({
     title: `Choose from ${collectionLabel(collection)}`, size: 'large', body: browser.element,
     actions: [offers('create', collection) && (isFiles ? uploadButton(finish) : button('Create new', create, { icon: 'plus' })), multiple && add],
   });
-  await dialog.closed;
-  return picked;
+  return (await dialog.closed) ?? [];
 }

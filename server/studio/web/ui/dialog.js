@@ -13,7 +13,11 @@ import { controlsIn, h, uniqueId } from './dom.js';
  * @property {() => boolean} [isDirty] when true, closing asks first
  */
 
-/** @param {DialogOptions} options */
+/**
+ * `closed` resolves to the value passed to `close`, or to undefined if the dialog was dismissed.
+ * @template T
+ * @param {DialogOptions} options
+ */
 export function openDialog({ title, body, actions, size = 'medium', dismiss = 'Cancel', isDirty }) {
   const id = uniqueId();
   const content = h('div', 'dialog-body', body);
@@ -23,12 +27,13 @@ export function openDialog({ title, body, actions, size = 'medium', dismiss = 'C
     h('header', null, heading, iconButton('close', 'Close', leave)),
     content,
     h('footer', null, cancel, actions));
-  const { promise: closed, resolve } = /** @type {PromiseWithResolvers<void>} */ (Promise.withResolvers());
+  const { promise: closed, resolve } = /** @type {PromiseWithResolvers<T | undefined>} */ (Promise.withResolvers());
 
-  function close() {
+  /** @param {T} [result] */
+  function close(result) {
     element.close();
     element.remove();
-    resolve();
+    resolve(result);
   }
   async function leave() {
     if (!isDirty?.() || (await confirmDiscard())) close();
@@ -43,7 +48,7 @@ export function openDialog({ title, body, actions, size = 'medium', dismiss = 'C
     event.preventDefault();
     leave();
   });
-  element.addEventListener('close', close);
+  element.addEventListener('close', () => close());
   document.body.append(element);
   element.showModal();
   (controlsIn(content)[0] ?? cancel).focus();
@@ -57,14 +62,9 @@ export function openDialog({ title, body, actions, size = 'medium', dismiss = 'C
  * @param {string} verb
  */
 export async function confirm(title, message, verb) {
-  let agreed = false;
-  const agree = button(verb, () => {
-    agreed = true;
-    dialog.close();
-  }, { kind: 'danger' });
+  const agree = button(verb, () => dialog.close(true), { kind: 'danger' });
   const dialog = openDialog({ title, size: 'small', body: h('p', null, message), actions: agree });
-  await dialog.closed;
-  return agreed;
+  return Boolean(await dialog.closed);
 }
 
 export const confirmDiscard = () => confirm('Discard your changes?', 'What you changed here has not been saved.', 'Discard');

@@ -19,9 +19,7 @@ export async function openPalette() {
  * @param {string} placeholder
  * @param {Named[]} all
  */
-export async function chooseByName(title, placeholder, all) {
-  /** @type {Named | undefined} */
-  let chosen;
+export function chooseByName(title, placeholder, all) {
   const list = h('ul', { id: uniqueId(), role: 'listbox', 'aria-label': title, tabindex: -1 });
   const status = h('p', { class: 'muted', role: 'status' });
   const input = textInput('', find, {
@@ -34,10 +32,7 @@ export async function chooseByName(title, placeholder, all) {
     const found = matching(all, typed);
     fill(list, found.slice(0, mostShown).map((entry) => h('li', {
       id: uniqueId(), role: 'option', class: 'entry',
-      onclick() {
-        chosen = entry;
-        dialog.close();
-      },
+      onclick: () => dialog.close(entry),
     }, icon(entry.icon), h('span', 'clip grow', entry.label), h('span', 'muted', entry.group))));
     status.textContent = !found.length ? 'Nothing has that name.' : found.length > mostShown ? `Type more to reach the other ${found.length - mostShown}.` : '';
     list.hidden = !found.length;
@@ -60,8 +55,8 @@ export async function chooseByName(title, placeholder, all) {
     if (step) mark(current + step);
     else /** @type {HTMLElement | undefined} */ (list.children[current])?.click();
   }
+  /** @type {ReturnType<typeof openDialog<Named>>} */
   const dialog = openDialog({ title, dismiss: 'Close', body: h('div', 'palette', input, list, status) });
   find('');
-  await dialog.closed;
-  return chosen;
+  return dialog.closed;
 }
