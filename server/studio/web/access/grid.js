@@ -1,7 +1,7 @@
 // A policy as a grid of collections by actions.
 import { get, path, send } from '../data/api.js';
 import { humanize } from '../data/format.js';
-import { isSystem, schema } from '../data/schema.js';
+import { collectionsSystemLast, isSystem, schema } from '../data/schema.js';
 import { actions } from '../data/session.js';
 import { button } from '../ui/controls.js';
 import { confirm } from '../ui/dialog.js';
@@ -98,9 +98,8 @@ export function permissionGrid(policy, linked) {
     /** @type {Item[]} */
     const permissions = await get('/permissions', { filter: { policy: { _eq: policy } }, limit: -1 });
     const byCollection = Map.groupBy(permissions, ({ collection }) => collection);
-    const collections = [...schema.collections.values()]
-      .filter((collection) => showSystem || !isSystem(collection) || collection.name === 'daas_files' || byCollection.has(collection.name))
-      .sort((a, b) => Number(isSystem(a)) - Number(isSystem(b)));
+    const collections = collectionsSystemLast()
+      .filter((collection) => showSystem || !isSystem(collection) || collection.name === 'daas_files' || byCollection.has(collection.name));
     /** @param {Collection} collection */
     const row = (collection) => h('tr', null,
       h('th', { scope: 'row', class: `mono ${isSystem(collection) ? 'muted' : ''}` }, collection.name),

@@ -69,6 +69,8 @@ export function collectionNamed(name) {
 /** @param {Collection} collection */
 export const isSystem = (collection) => collection.name.startsWith('daas_');
 
+export const collectionsSystemLast = () => [...schema.collections.values()].sort((a, b) => Number(isSystem(a)) - Number(isSystem(b)));
+
 export const contentCollections = () =>
   [...schema.collections.values()].filter(
     (collection) => !isSystem(collection) && !collection.meta.hidden && (offers('read', collection) || offers('create', collection)),

@@ -44,6 +44,6 @@ export function roleList({ value, disabled, id, onChange }) {
       editable && button('Add roles', add, { icon: 'role', kind: 'small' }));
   }
   draw();
-  if (ids.length && roles && offers('read', roles)) get('/items/daas_roles', { filter: { id: { _in: ids } }, limit: -1 }).then(remember, report);
+  if (ids.length && offers('read', roles)) get('/items/daas_roles', { filter: { id: { _in: ids } }, limit: -1 }).then(remember, report);
   return element;
 }

@@ -59,7 +59,7 @@ function defaultSort(collection) {
  * @param {Collection} collection
  * @param {BrowserOptions} options
  */
-export function itemBrowser(collection, options = {}) {
+export function itemBrowser(collection, options) {
   const { query, embedded, noun = 'item', onOpen, onSelect } = options;
   const view = { ...readView(query ?? new URLSearchParams()), ...(embedded && { limit: 10 }) };
   const fields = readableFields(collection);

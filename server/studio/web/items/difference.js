@@ -58,11 +58,9 @@ export function labelFor(collection, name) {
  * @param {Item | null} after
  */
 export function differenceTable(collection, before, after, headings = ['Before', 'After']) {
-  const frame = table(['Field', ...(before && after ? headings : ['Value'])], changedFields(collection, before, after).map((name) => {
+  return table(['Field', ...(before && after ? headings : ['Value'])], changedFields(collection, before, after).map((name) => {
     const field = fieldNamed(collection, name);
     const sides = [before && fullValue(field, before[name], after?.[name], 'del'), after && fullValue(field, after[name], before?.[name], 'ins')];
     return tableRow(h('th', { scope: 'row' }, labelFor(collection, name)), ...sides.filter((side) => side !== null).map((side) => h('td', 'wrap', side)));
-  }));
-  frame.classList.add('difference');
-  return frame;
+  }), 'difference');
 }

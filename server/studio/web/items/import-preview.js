@@ -50,8 +50,8 @@ export function previewTable(meta, choices) {
   const unknown = columns.filter(({ status }) => status === 'unknown').map(({ name }) => `“${name}”`);
   const frame = table(
     ['Row', ...columns.map((column) => h('th', null, h('div', 'mapping', h('span', 'clip', column.name), columnControls(column, meta, choices))))],
-    preview.map(({ row, item }) => tableRow(h('span', 'muted', row), ...columns.map(({ field }) => (field && item[field] != null ? text(item[field]) : nothing())))));
-  frame.classList.add('import-preview');
+    preview.map(({ row, item }) => tableRow(h('span', 'muted', row), ...columns.map(({ field }) => (field && item[field] != null ? text(item[field]) : nothing())))),
+    'import-preview');
   return [unknown.length > 0 && notice('warn', `No field matches ${unknown.join(', ')}. Choose one, or that column is left out.`), frame];
 }
 
@@ -59,8 +59,7 @@ export function previewTable(meta, choices) {
 export function problemTable(problems) {
   if (!problems.some(({ extensions }) => extensions?.row)) return notice('bad', problems.map(({ message }) => message).join(' '));
   const frame = table(['Row', 'Field', 'Problem'], problems.map(({ message, extensions: { row, field } = {} }) =>
-    tableRow(row ?? nothing(), field ?? nothing(), h('td', 'wrap', message.replace(/^Row \d+(, column ".*?")?: /, '')))));
-  frame.classList.add('import-problems');
+    tableRow(row ?? nothing(), field ?? nothing(), h('td', 'wrap', message.replace(/^Row \d+(, column ".*?")?: /, '')))), 'import-problems');
   const found = problems.length < mostProblems ? counted(problems.length, 'problem') : `at least ${mostProblems} problems`;
   return [notice('bad', `The file has ${found}. Nothing can be imported until all are mended.`), frame];
 }

@@ -52,7 +52,7 @@ export async function revertItem(collection, key, values) {
     return;
   }
   await formDialog({
-    title: 'Revert this item?', verb: 'Revert', fields: [], guarded: false,
+    title: 'Revert this item?', verb: 'Revert', fields: [],
     layout: (form) => [h('p', 'muted', 'This is saved as a new change, so it can be undone too.'),
       differenceTable(collection, picked(item, Object.keys(changes)), changes, ['Now', 'After reverting']), form],
     async submit() {
@@ -73,7 +73,7 @@ export function restoreItem(collection, values) {
   const body = picked(values, storable(collection, values).map(({ field }) => field));
   const keepsKey = collection.key.every((name) => name in body);
   return formDialog({
-    title: 'Restore this item?', verb: 'Restore', size: 'small', fields: [], guarded: false,
+    title: 'Restore this item?', verb: 'Restore', size: 'small', fields: [],
     layout: (form) => [h('p', null, `It is created again ${keepsKey ? 'with its old key' : 'with a new key, which the database chooses'}. `,
       'Passwords are not restored, and items that were deleted with it have entries of their own.'), form],
     async submit() {

@@ -1,6 +1,6 @@
 // The foreign keys that leave or reach a collection.
 import { path } from '../data/api.js';
-import { formField, relatedName, schema } from '../data/schema.js';
+import { fieldNamed, formField, relatedName, schema } from '../data/schema.js';
 import { formDialog } from '../items/form-dialog.js';
 import { button } from '../ui/controls.js';
 import { h } from '../ui/dom.js';
@@ -33,7 +33,7 @@ export function relationsSection({ name }) {
 /** @param {Relation} relation */
 function foreignKey(relation) {
   const name = `${relation.collection}.${relation.field}`;
-  const builtin = schema.collections.get(relation.collection)?.fields.find(({ field }) => field === relation.field)?.builtin;
+  const builtin = fieldNamed(schema.collections.get(relation.collection), relation.field)?.builtin;
   return builtin ? h('span', 'mono', name) : button(name, () => editRelation(relation), { kind: 'bare row-link mono' });
 }
 

@@ -27,7 +27,7 @@ function fixButton({ kind, collection, field }, onFixed) {
   const table = schema.collections.get(collection);
   if (kind !== 'missing_index' || !field || table?.kind !== 'table' || isSystem(table)) return null;
   return button('Add the index', () => formDialog({
-    title: `Index ${collection}.${field}?`, size: 'small', verb: 'Add the index', fields: [], guarded: false,
+    title: `Index ${collection}.${field}?`, size: 'small', verb: 'Add the index', fields: [],
     layout: (form) => [h('p', null, 'Writes to the collection wait while it is built. On a very large table, run the SQL yourself with CONCURRENTLY.'), form],
     async submit() {
       await send('PATCH', path`/fields/${collection}/${field}`, { schema: { is_indexed: true } });

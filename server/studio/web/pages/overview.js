@@ -3,7 +3,7 @@ import { levelOf, permissionLink } from '../access/grid.js';
 import { connection, get } from '../data/api.js';
 import { humanize } from '../data/format.js';
 import { itemLink } from '../data/item.js';
-import { isSystem, schema } from '../data/schema.js';
+import { collectionsSystemLast, isSystem } from '../data/schema.js';
 import { scopeLabel } from '../data/scope.js';
 import { actions } from '../data/session.js';
 import { badge } from '../ui/controls.js';
@@ -53,8 +53,7 @@ export async function overviewPage() {
     ...roles.map(({ id, name }) => ({ name, href: itemLink('daas_roles', id), policies: policiesOf(id) })),
   ];
   const byCollection = Map.groupBy(permissions, ({ collection }) => collection);
-  const collections = [...schema.collections.values()].filter((collection) => !isSystem(collection) || byCollection.has(collection.name))
-    .sort((a, b) => Number(isSystem(a)) - Number(isSystem(b)));
+  const collections = collectionsSystemLast().filter((collection) => !isSystem(collection) || byCollection.has(collection.name));
   const grid = narrowable(collections, (shown) => table(['Collection', ...holders.map(({ name, href }) => h('a', { href }, name))], shown.map(({ name }) =>
     h('tr', null, h('th', { scope: 'row', class: 'mono' }, name), holders.map((holder) => h('td', null, overviewCell(holder, name, byCollection.get(name) ?? [])))))));
   const legend = h('div', 'row legend muted',

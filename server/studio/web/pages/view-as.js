@@ -3,7 +3,7 @@ import { waysInWords } from '../access/who.js';
 import { connection, get } from '../data/api.js';
 import { humanize } from '../data/format.js';
 import { itemLink, keyOf } from '../data/item.js';
-import { collectionNamed, contentCollections, formField, isSystem, schema } from '../data/schema.js';
+import { collectionNamed, collectionsSystemLast, contentCollections, formField } from '../data/schema.js';
 import { scopeLabel, scopes } from '../data/scope.js';
 import { viewAs } from '../data/session.js';
 import { createForm } from '../items/form.js';
@@ -17,7 +17,7 @@ import { setQuery } from '../ui/router.js';
 
 /** @param {import('../ui/router.js').Route} route */
 export function viewAsPage({ query }) {
-  const names = [...schema.collections.values()].sort((a, b) => Number(isSystem(a)) - Number(isSystem(b))).map(({ name }) => name);
+  const names = collectionsSystemLast().map(({ name }) => name);
   /** @type {Item} */
   let asked = { user: query.get('user'), collection: query.get('collection') ?? contentCollections()[0]?.name ?? names[0], item: query.get('item') };
   if (scopes.known.size) asked.resource_uri = query.get('resource_uri') ?? (connection.scope || null);

@@ -63,15 +63,12 @@ let lastId = 0;
 
 export const uniqueId = () => `id-${++lastId}`;
 
-/**
- * @param {() => unknown} action
- * @param {number} delay in milliseconds
- */
-export function debounced(action, delay = 250) {
+/** @param {() => unknown} action */
+export function debounced(action) {
   let timer = 0;
   return () => {
     clearTimeout(timer);
-    timer = setTimeout(action, delay);
+    timer = setTimeout(action, 250);
   };
 }
 

@@ -102,11 +102,12 @@ export function live(load, className = '') {
 /**
  * @param {Child[]} headings
  * @param {HTMLTableRowElement[]} rows
+ * @param {string} [className]
  */
-export function table(headings, rows) {
+export function table(headings, rows, className = '') {
   /** @param {Child} heading */
   const headingCell = (heading) => (heading instanceof HTMLTableCellElement ? heading : heading ? h('th', null, heading) : h('td'));
-  const frame = h('div', 'table-frame', h('table', null, h('thead', null, h('tr', null, headings.map(headingCell))), h('tbody', null, rows)));
+  const frame = h('div', `table-frame ${className}`, h('table', null, h('thead', null, h('tr', null, headings.map(headingCell))), h('tbody', null, rows)));
   // A keyboard scrolls only what it can focus.
   if (!controlsIn(frame).length) frame.tabIndex = 0;
   return frame;
