@@ -42,7 +42,7 @@ func (s *Subscription) step(ctx context.Context) (events []Event, idle bool, err
 		s.stale = err != nil
 		return nil, false, err
 	}
-	// The guard does not know when a token expires.
+	// Authenticate at every step, because the guard does not check a token's expiry.
 	if err := s.request.As(ctx, func(Subscriber) error { return nil }); err != nil {
 		return nil, false, err
 	}
@@ -56,11 +56,11 @@ func (s *Subscription) step(ctx context.Context) (events []Event, idle bool, err
 	case s.behind:
 		return nil, false, s.hub.catchUps.run(ctx, func() error { return s.catchUp(ctx) })
 	}
-	return nil, s.collect(), nil
+	return nil, s.drainQueue(), nil
 }
 
-// collect moves the queue's changes to pending, and reports whether there is nothing to do.
-func (s *Subscription) collect() (idle bool) {
+// drainQueue moves the queue's changes to pending, and reports whether there is nothing to do.
+func (s *Subscription) drainQueue() (idle bool) {
 	// Load this before draining: every change up to that window is then already in the queue.
 	dispatched := s.hub.dispatched.Load()
 	changes, droppedAfter := s.queue.drain()
@@ -119,7 +119,7 @@ func (s *Subscription) evaluate(ctx context.Context, changes []change) (results 
 	err = s.hub.quota.queriesOf(s.quotaUser).run(ctx, func() error {
 		return s.queue.topic.queries.run(ctx, func() error {
 			// On the primary, since the position in the log is the primary's.
-			return s.client.Run(ctx, executor.Plan{
+			return s.executor.Run(ctx, executor.Plan{
 				Strategy: executor.Autocommit, Collections: s.queue.plan.Collections,
 				Run: func(session *db.Session, _ executor.Strategy) (err error) {
 					results, done, err = s.queue.plan.Run(ctx, session, befores, afters, maxBatchBytes)
@@ -131,7 +131,7 @@ func (s *Subscription) evaluate(ctx context.Context, changes []change) (results 
 	return results, done, err
 }
 
-// deliver turns the first of the pending changes into events.
+// deliver turns the next batch of pending changes into events.
 func (s *Subscription) deliver(ctx context.Context) (events []Event, err error) {
 	changes := s.pending[:min(len(s.pending), maxBatchChanges)]
 	results, done, err := s.evaluate(ctx, changes)
@@ -161,7 +161,7 @@ func (s *Subscription) deliver(ctx context.Context) (events []Event, err error) 
 func (s *Subscription) kind(c *change, result read.VisibleChange) Kind {
 	present := result.Item != nil
 	switch {
-	case result.Was && !result.Is && (!c.moved || !present):
+	case result.Was && !result.Is && (!c.keyChanged || !present):
 		return Delete
 	case !result.Is || !present:
 		return ""

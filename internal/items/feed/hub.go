@@ -57,7 +57,7 @@ type Hub struct {
 // topic holds the queues of one collection's subscribers.
 type topic struct {
 	queues []*queue
-	// queries limits their connections, so that a locked table cannot exhaust the pool.
+	// queries limits their concurrent statements, so that a locked table cannot exhaust the pool.
 	queries semaphore
 }
 
@@ -72,7 +72,7 @@ func NewHub(owner *pgxpool.Pool, rules *live.Rules, limits Limits, log *slog.Log
 	return h
 }
 
-// Run serves the subscriptions until ctx ends. While there are none it sends no queries.
+// Run polls the log and dispatches its changes until ctx ends. Without subscriptions it sends no queries.
 func (h *Hub) Run(ctx context.Context) {
 	failing := false
 	started := time.Now()

@@ -40,9 +40,9 @@ type change struct {
 	entry int64
 	// before and after refer to row images, as daas.logged_image() takes them. 0 means none.
 	before, after int64
-	// moved is whether an update changed the item's key. Another item may have the old key now.
-	moved bool
-	// last is whether the window has no more for this subscriber.
+	// keyChanged is whether an update changed the item's key. Another item may have the old key now.
+	keyChanged bool
+	// last is whether this is the subscriber's last change in the window.
 	last bool
 }
 
@@ -57,7 +57,7 @@ func (c *change) position() position {
 // logPruned reports whether err means that the log no longer has all of a window.
 func logPruned(err error) bool { return db.State(err) == "DA003" }
 
-// readWindow finds the collections that were written in a window. It ends the window now if it has no end.
+// readWindow finds the collections that were written in a window. If w.until is empty, it sets it to the current snapshot.
 func (h *Hub) readWindow(ctx context.Context, w *window) (map[string]span, error) {
 	var name string
 	var s span
@@ -69,7 +69,7 @@ func (h *Hub) readWindow(ctx context.Context, w *window) (map[string]span, error
 func (h *Hub) readPage(ctx context.Context, c *catalog.Collection, w *window, s span) (changes []change, rest span, err error) {
 	next, entries := change{window: w}, 0
 	args := []any{c.Name, catalog.Names(c.Key), w.since, w.until, s.first, s.last, pageSize}
-	err = h.query(ctx, statements["changes"], args, []any{&next.entry, &next.before, &next.after, &next.moved}, func() {
+	err = h.query(ctx, statements["changes"], args, []any{&next.entry, &next.before, &next.after, &next.keyChanged}, func() {
 		if next.entry >= s.first {
 			s.first, entries = next.entry+1, entries+1
 		}

@@ -184,7 +184,7 @@ func (p *plan) checkLogged(t *tableState) (readsUnlogged bool, err error) {
 		switch {
 		case !t.omits(f):
 		case !f.InKey() && !slices.Contains(p.columns, f):
-			// A virtual column changes only with others.
+			// A generated column changes only when the columns that it is computed from do.
 			readsUnlogged = readsUnlogged || p.access.Reads(f) && f.Generated == ""
 		case p.access.Reads(f):
 			return false, fault.New(fault.InvalidQuery,

@@ -98,7 +98,7 @@ func filterKeys(where filter.Node) (keySets []keySet) {
 		for _, v := range values {
 			set = append(set, routingKey{route: r, value: v.Text, isUser: v.Variable != nil})
 		}
-		// Every key is looked up for every page of the log, so a long list does not pay.
+		// Every key is looked up for every page of the log, so a long list would cost more than it saves.
 		if len(set) <= 100 {
 			keySets = append(keySets, set)
 		}
@@ -166,7 +166,7 @@ func (h *Hub) routeChanges(ctx context.Context, name string, queues []*queue, ch
 	for i, handle := range routes {
 		r, from := handle.Value(), "item"
 		if r.perUser {
-			args = append(args, keys(users[handle]))
+			args = append(args, setMembers(users[handle]))
 			from += ", unnest($" + strconv.Itoa(len(args)) + "::uuid[]) subscriber (id)"
 		}
 		selects[i] = "SELECT " + strconv.Itoa(i) + `, item.daas_change, ` + r.value + `::text COLLATE "C" FROM ` + from + " WHERE " + r.where

@@ -50,18 +50,18 @@ func (h *Hub) checkState(ctx context.Context, queues []*queue) error {
 			byVariables[sql][q.user+q.scope] = true
 		}
 	}
-	tables, err := h.readTables(ctx, keys(oids))
+	tables, err := h.readTables(ctx, setMembers(oids))
 	if err != nil {
 		return err
 	}
-	versions, err := h.evalForUsers(ctx, profileVersionSQL, keys(users))
+	versions, err := h.evalForUsers(ctx, profileVersionSQL, setMembers(users))
 	if err != nil {
 		return err
 	}
 	variables := map[string]map[string]string{}
 	for sql, users := range byVariables {
 		// This fails while a table is locked or being altered. Those queues then keep their previous values.
-		if values, err := h.evalForUsers(ctx, sql, keys(users)); err == nil {
+		if values, err := h.evalForUsers(ctx, sql, setMembers(users)); err == nil {
 			variables[sql] = values
 		}
 	}
@@ -114,4 +114,4 @@ func (h *Hub) evalForUsers(ctx context.Context, sql string, users []string) (map
 	return values, h.queryCollections(ctx, sql, []any{users}, []any{&user, &value}, func() { values[user] = value })
 }
 
-func keys[K comparable](set map[K]bool) []K { return slices.Collect(maps.Keys(set)) }
+func setMembers[K comparable](set map[K]bool) []K { return slices.Collect(maps.Keys(set)) }

@@ -38,10 +38,10 @@ type Subscription struct {
 	request Request
 	// quotaUser is the user whose quota it counts against.
 	quotaUser string
-	// client runs its reads as the subscriber.
-	client *executor.Request
-	queue  *queue
-	ids    idCodec
+	// executor runs the plan as the subscriber.
+	executor *executor.Request
+	queue    *queue
+	ids      idCodec
 	// readsUnlogged is whether the subscriber reads a field that the log omits, so that any write counts as an update.
 	readsUnlogged bool
 
@@ -122,8 +122,8 @@ func (s *Subscription) validate(ctx context.Context) error {
 		if s.readsUnlogged, err = p.checkLogged(s.queue.table); err != nil {
 			return err
 		}
-		// Run the guard only now that the hub watches the queue, so that one of the two sees any revocation.
-		s.client = who.Request
+		// Run the guard only now that the hub watches the queue, so that either the guard or the hub sees any revocation.
+		s.executor = who.Request
 		_, _, err = s.evaluate(ctx, nil)
 		return err
 	})
@@ -177,7 +177,7 @@ func (s *Subscription) Next(ctx context.Context) ([]Event, error) {
 		case err == nil && !idle:
 			continue
 		case err == nil:
-		case errors.Is(err, ErrClosed) || signedOut(err):
+		case errors.Is(err, ErrClosed) || isAuthError(err):
 			return nil, err
 		case s.transient(err):
 			s.stale, wake, retry = true, nil, time.After(retryDelay)
@@ -221,7 +221,7 @@ func (s *Subscription) forceReset(cause error) {
 	s.queue.closed.Store(true)
 }
 
-func signedOut(err error) bool {
+func isAuthError(err error) bool {
 	return fault.CodeOf(err) == fault.Unauthorized || fault.CodeOf(err) == fault.TokenExpired
 }
 
