@@ -86,9 +86,9 @@ func (a *deferredWriter) sendHeader() {
 	}
 }
 
-// readFile runs a statement of a download. A change to some other rule must not abort a download in progress.
-func (c *call) readFile(statement *db.Statement) error {
+// readFile runs a read of a download. A change to some other rule must not abort a download in progress.
+func (c *call) readFile(read func(*db.Session) error) error {
 	return c.request.Continue(c.ctx, func() error {
-		return c.request.Run(c.ctx, executor.Query(c.ctx, statement, c.snapshot.Collection(catalog.Files)))
+		return c.request.Run(c.ctx, executor.ReadPlan(read, c.snapshot.Collection(catalog.Files)))
 	})
 }

@@ -99,9 +99,7 @@ func (c Client) read(ctx context.Context, collections []*catalog.Collection, run
 	if c.Writer != nil {
 		return run(c.Writer.Session)
 	}
-	return c.Request.Run(ctx, executor.Plan{
-		Collections: collections, Run: func(session *db.Session, _ executor.Strategy) error { return run(session) },
-	})
+	return c.Request.Run(ctx, executor.ReadPlan(run, collections...))
 }
 
 // Rows runs a list, and gives each item to emit.

@@ -27,6 +27,8 @@ func TestAWriteDeclaresItsCollections(t *testing.T) {
 	for body, want := range map[string]string{
 		`{"title":"a","author":1,"unknown":{}}`:            "posts",
 		`[{"title":"a"},{"author":{"user":{}}}]`:           "posts authors daas_users",
+		`{"author":{"id":1}}`:                              "posts",
+		`{"author":{"id":1,"name":"b"}}`:                   "posts authors",
 		`{"comments":[1]}`:                                 "posts comments",
 		`{"comments":{"update":[{"post":{"author":{}}}]}}`: "posts comments authors",
 		`{"keys":[1],"data":{"author":{"name":"b"}}}`:      "posts authors",

@@ -39,7 +39,7 @@ func (r *Resource) extend(p *read.Planner, q *query.Query, one bool) (err error)
 // Verb is what an operation does.
 type Verb int
 
-// WithValues a key an operation is about one item, and without about many. Create takes no key, and Upsert needs one.
+// With a key an operation is about one item, and without about many. Create takes no key, and Upsert needs one.
 const (
 	Read Verb = iota
 	Create
@@ -248,6 +248,7 @@ func (op *Operation) prepareWrite(ctx context.Context, w *write.Writer, q *query
 	key, err := read.ParseKey(op.Collection, op.Key)
 	switch {
 	case err != nil:
+		return nil, err
 	case op.Verb == Update:
 		prepared, err = w.Update(ctx, op.Collection, q, key, op.Body)
 	case op.Verb == Upsert:
@@ -258,8 +259,11 @@ func (op *Operation) prepareWrite(ctx context.Context, w *write.Writer, q *query
 		}
 		prepared, err = w.Delete(op.Collection, key)
 	}
-	if err == nil && op.IfMatch != "" {
-		prepared = prepared.IfMatch(op.Collection, key, op.IfMatch, op.Verb == Upsert)
+	if op.IfMatch == "" {
+		return prepared, err
+	} else if err != nil {
+		// HTTP evaluates a precondition before the body.
+		prepared = w.Failing(err)
 	}
-	return prepared, err
+	return prepared.IfMatch(op.Collection, key, op.IfMatch, op.Verb == Upsert), nil
 }

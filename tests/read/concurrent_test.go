@@ -106,3 +106,21 @@ func TestAViewThatWritesRunsOnceForEachRequest(t *testing.T) {
 	// The sequence also counts inserts that were rolled back.
 	require.JSONEq(t, `[{"count":1200,"max":1200}]`, harness.Dial(t, app.DB.URL).Rows("SELECT count(*), max(id) FROM visits"))
 }
+
+func TestAViewMayWriteLateOrCatchItsErrors(t *testing.T) {
+	t.Parallel()
+	app := harness.Start(t, `
+		CREATE TABLE visits (what text);
+		CREATE FUNCTION visit(what text) RETURNS int LANGUAGE sql SECURITY DEFINER AS 'INSERT INTO public.visits VALUES (what) RETURNING 1';
+		CREATE FUNCTION try_visit() RETURNS int LANGUAGE plpgsql AS 'BEGIN RETURN public.visit(''caught''); EXCEPTION WHEN OTHERS THEN RETURN 0; END';
+		CREATE FUNCTION said_stable() RETURNS int LANGUAGE plpgsql STABLE AS 'BEGIN RETURN public.visit(''undeclared''); END';
+		CREATE VIEW inner_view AS SELECT try_visit() AS done;
+		CREATE VIEW catching AS SELECT * FROM inner_view;
+		CREATE VIEW undeclared AS SELECT said_stable() AS done;
+		CREATE VIEW late AS SELECT repeat('x', 4000) AS body, CASE i WHEN 590 THEN visit('late') END AS done FROM generate_series(1, 600) i`)
+	for _, view := range []string{"catching", "undeclared"} {
+		assert.Equal(t, `[{"done":1}]`, app.Admin.Get("/items/"+view).OK().At("data").Raw, view)
+	}
+	assert.EqualValues(t, 600, app.Admin.Get("/items/late?limit=-1&count=none").OK().At("data.#").Int())
+	assert.JSONEq(t, `[{"what":"caught"},{"what":"late"},{"what":"undeclared"}]`, harness.Dial(t, app.DB.URL).Rows("SELECT what FROM visits ORDER BY 1"))
+}

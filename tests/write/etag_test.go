@@ -45,7 +45,7 @@ func TestETag(t *testing.T) {
 		stale := user.With("If-Match", tag)
 		for _, answer := range []*harness.Response{
 			stale.Patch(one, `{"title":"x"}`), stale.Put(one, `{"title":"x"}`), stale.Delete(one), stale.Patch("/items/titles/1", `{"title":"x"}`),
-			user.With("If-Match", "*").Put("/items/posts/9", `{}`),
+			user.With("If-Match", "*").Put("/items/posts/9", `{}`), stale.Patch(one, `{"at":"no time"}`),
 			user.Post("/batch", fmt.Sprintf(`{"requests":[{"method":"DELETE","path":"/items/posts/3"},{"method":"DELETE","path":%q,"if_match":%q}]}`, one, tag)),
 		} {
 			answer.Refused(412, "PRECONDITION_FAILED")

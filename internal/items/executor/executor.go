@@ -3,6 +3,7 @@ package executor
 import (
 	"context"
 	"errors"
+	"slices"
 
 	"github.com/jackc/pgx/v5"
 
@@ -126,7 +127,8 @@ func (r *Request) Run(ctx context.Context, plan Plan) error {
 var errDryRun = errors.New("dry run")
 
 func (r *Request) runOnce(ctx context.Context, plan *Plan) (delivered bool, err error) {
-	options := db.SessionOptions{Lane: r.route, ReadOnly: plan.Mode == Read && (!r.readsMayWrite || plan.Collections == nil)}
+	mayWrite := slices.ContainsFunc(plan.Collections, func(c *catalog.Collection) bool { return c.Hooks.Volatile || r.readsMayWrite })
+	options := db.SessionOptions{Lane: r.route, ReadOnly: plan.Mode == Read && !mayWrite}
 	if plan.Collections != nil {
 		options.Lane = plan.Collections[0].Name
 	}

@@ -3,8 +3,6 @@
 package executor
 
 import (
-	"context"
-
 	"github.com/daas-project/daas/internal/model/catalog"
 	"github.com/daas-project/daas/internal/policysync/reconcile"
 	"github.com/daas-project/daas/internal/postgres/db"
@@ -50,7 +48,7 @@ type Plan struct {
 	AsOwner reconcile.Edit
 }
 
-// Query is the plan of a read of one statement.
-func Query(ctx context.Context, statement *db.Statement, collections ...*catalog.Collection) Plan {
-	return Plan{Collections: collections, Run: func(session *db.Session, _ Strategy) error { return session.Run(ctx, statement) }}
+// ReadPlan is the plan of a read that may run on a replica.
+func ReadPlan(read func(*db.Session) error, collections ...*catalog.Collection) Plan {
+	return Plan{Collections: collections, Run: func(session *db.Session, _ Strategy) error { return read(session) }}
 }

@@ -27,8 +27,8 @@ type failure struct {
 	attempt int
 	// delivered is whether the plan has received any row.
 	delivered bool
-	// upsertRetried is whether the plan has run again for ErrCreatedMeanwhile.
-	upsertRetried bool
+	// reconnected and upsertRetried are whether the plan has run again for ErrDeadConnection and ErrCreatedMeanwhile.
+	reconnected, upsertRetried bool
 }
 
 // level is what a retry runs again.
@@ -50,30 +50,22 @@ var retries = []struct {
 	{rerunPlan, is(db.ErrDeadConnection), func(_ context.Context, f *failure) bool {
 		// The other idle connections will have died with it.
 		f.Pool.Reset()
-		return f.attempt == 1
+		return setOnce(&f.reconnected)
 	}},
 	{rerunPlan | restartHandler, is(db.ErrReplica), func(_ context.Context, f *failure) bool {
 		f.primaryOnly = true
 		return true
 	}},
-	// A view may call a function that writes.
+	// A function may write though the catalog does not know it to be VOLATILE.
 	{rerunPlan | restartHandler, db.ReadOnlyViolation, func(_ context.Context, f *failure) bool {
-		if f.readsMayWrite || f.plan != nil && f.plan.Mode != Read {
-			return false
-		}
-		f.readsMayWrite = true
-		return true
+		return (f.plan == nil || f.plan.Mode == Read) && setOnce(&f.readsMayWrite)
 	}},
 	{rerunPlan, is(ErrNeedsCursor), func(_ context.Context, f *failure) bool {
 		tried := f.plan.Strategy == Cursor
 		f.plan.Strategy = Cursor
 		return !tried
 	}},
-	{rerunPlan, is(ErrCreatedMeanwhile), func(_ context.Context, f *failure) bool {
-		tried := f.upsertRetried
-		f.upsertRetried = true
-		return !tried
-	}},
+	{rerunPlan, is(ErrCreatedMeanwhile), func(_ context.Context, f *failure) bool { return setOnce(&f.upsertRetried) }},
 	{restartHandler, db.TxConflict, func(context.Context, *failure) bool { return true }},
 	{restartHandler, db.Stale, func(ctx context.Context, f *failure) bool { return f.reloaded(f.Rules.Refresh(ctx)) }},
 	{restartHandler, db.Denied, func(ctx context.Context, f *failure) bool {
@@ -84,6 +76,12 @@ var retries = []struct {
 	}},
 	// A cached user may since have been given a role in the scope, or delegate access.
 	{restartHandler, isForbidden, func(_ context.Context, f *failure) bool { return f.snapshot == nil && f.attempt == 1 }},
+}
+
+// setOnce sets a flag, and reports whether it was unset.
+func setOnce(flag *bool) (first bool) {
+	first, *flag = !*flag, true
+	return first
 }
 
 func is(target error) func(error) bool { return func(err error) bool { return errors.Is(err, target) } }

@@ -29,7 +29,7 @@ func Find(ctx context.Context, request *executor.Request, access *catalog.Access
 		return "NULL"
 	}
 	var a *Asset
-	err := request.Run(ctx, executor.Query(ctx, &db.Statement{
+	statement := &db.Statement{
 		SQL: "SELECT " + readable("filename_download") + ", " + readable("type") + `, c.sha256, c.size
 			FROM ` + access.Source(c) + ` f JOIN daas.file_contents c ON c.file = f.id WHERE f.id = $1`,
 		Args: db.Args(id),
@@ -38,7 +38,8 @@ func Find(ctx context.Context, request *executor.Request, access *catalog.Access
 			a.Size, err = strconv.ParseInt(string(r.Values[3]), 10, 64)
 			return err
 		},
-	}, c))
+	}
+	err := request.Run(ctx, executor.ReadPlan(func(session *db.Session) error { return session.Run(ctx, statement) }, c))
 	if err == nil && a == nil {
 		err = errNotFound(id)
 	}

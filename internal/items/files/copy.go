@@ -99,10 +99,11 @@ func (r *Reader) newCopy(mediaType, sha256 string, content []byte) *Copy {
 func (r *Reader) cachedCopy(variant string) (*Copy, error) {
 	var mediaType, digest, object string
 	var content []byte
-	err := r.run(&db.Statement{SQL: statements["find_copy"], Binary: true, Args: db.Args(r.asset.ID, variant), Row: func(row db.Row) error {
+	find := &db.Statement{SQL: statements["find_copy"], Binary: true, Args: db.Args(r.asset.ID, variant), Row: func(row db.Row) error {
 		mediaType, digest, object, content = string(row.Values[0]), string(row.Values[1]), string(row.Values[2]), bytes.Clone(row.Values[3])
 		return nil
-	}})
+	}}
+	err := r.run(func(session *db.Session) error { return session.Run(r.ctx, find) })
 	if err != nil || digest == "" || object != "" && r.store.bucket == nil {
 		return nil, err
 	}

@@ -20,7 +20,7 @@ type Reader struct {
 	ctx   context.Context
 	store *Store
 	asset *Asset
-	run   func(*db.Statement) error
+	run   func(read func(*db.Session) error) error
 	// buffer holds the bytes from start on.
 	buffer        []byte
 	start, offset int64
@@ -29,8 +29,8 @@ type Reader struct {
 	body io.ReadCloser
 }
 
-// Reader returns a reader whose statements `run` runs as the caller, more than once if need be.
-func (s *Store) Reader(ctx context.Context, a *Asset, run func(*db.Statement) error) *Reader {
+// Reader returns a reader whose reads `run` runs as the caller, more than once if need be.
+func (s *Store) Reader(ctx context.Context, a *Asset, run func(read func(*db.Session) error) error) *Reader {
 	return &Reader{ctx: ctx, store: s, asset: a, run: run}
 }
 
@@ -87,12 +87,16 @@ func (r *Reader) fetch() error {
 	}
 	r.start, r.buffer = first*chunkSize, r.buffer[:0]
 	size, object := min(chunks*chunkSize, r.asset.Size-r.start), ""
-	err := r.run(&db.Statement{
+	statement := &db.Statement{
 		SQL: statements["read_chunks"], Binary: true, Args: append(db.Args(r.asset.ID, r.asset.SHA256), position(first), position(first+chunks)),
 		Row: func(row db.Row) error {
 			object, r.buffer = string(row.Values[0]), append(r.buffer, row.Values[1]...)
 			return nil
 		},
+	}
+	err := r.run(func(session *db.Session) error {
+		r.buffer = r.buffer[:0]
+		return session.Run(r.ctx, statement)
 	})
 	switch {
 	case err != nil:

@@ -8,6 +8,7 @@ import (
 	"github.com/daas-project/daas/internal/base/fault"
 	"github.com/daas-project/daas/internal/base/jsonv"
 	"github.com/daas-project/daas/internal/items/dberror"
+	"github.com/daas-project/daas/internal/items/executor"
 	"github.com/daas-project/daas/internal/model/catalog"
 	"github.com/daas-project/daas/internal/postgres/db"
 )
@@ -84,6 +85,12 @@ func (k *Bulk) Write(ctx context.Context, rows []*Row) error {
 		return nil
 	}
 	err := k.attempt(ctx, rows)
+	if errors.Is(err, executor.ErrNeedsCursor) {
+		// Cursors are slow, so only these rows get them, and not the whole plan.
+		k.w.useCursor = true
+		err = k.attempt(ctx, rows)
+		k.w.useCursor = false
+	}
 	rowErr := k.rowFault(err)
 	switch {
 	case rowErr == nil:
@@ -120,7 +127,7 @@ func (k *Bulk) attempt(ctx context.Context, rows []*Row) error {
 	if err == nil {
 		return session.Run(ctx, &db.Statement{SQL: "RELEASE bulk"})
 	}
-	if k.rowFault(err) != nil {
+	if errors.Is(err, executor.ErrNeedsCursor) || k.rowFault(err) != nil {
 		k.Counts = before
 		k.w.forgetSettings()
 		undo := []*db.Statement{{SQL: "ROLLBACK TO bulk", Once: true}, {SQL: "RELEASE bulk"}}

@@ -20,6 +20,11 @@ func (p *Prepared) IfMatch(c *catalog.Collection, key Key, ifMatch string, upser
 	})
 }
 
+// Failing returns a write that only returns this error.
+func (w *Writer) Failing(err error) *Prepared {
+	return w.prepared(true, func(context.Context) (*Result, error) { return nil, err })
+}
+
 // checkETag locks an item for the rest of the transaction, and fails unless its ETag then matches If-Match.
 // An item that is missing or hidden fails the precondition only where the write would otherwise create it.
 func (w *Writer) checkETag(ctx context.Context, c *catalog.Collection, key Key, ifMatch string, upsert bool) error {

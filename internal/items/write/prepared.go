@@ -62,11 +62,17 @@ func (w *Writer) nestedCollections(all []*catalog.Collection, c *catalog.Collect
 				}
 				if f != nil && f.ToMany != nil {
 					all = w.nestedCollections(all, f.ToMany.Many, depth+1, v, v.Get("create"), v.Get("update"))
-				} else if f != nil && f.ToOne != nil && v.IsObject() {
+				} else if f != nil && f.ToOne != nil && v.IsObject() && !onlyKey(f.ToOne.One, v) {
 					all = w.nestedCollections(all, f.ToOne.One, depth+1, v)
 				}
 			}
 		}
 	}
 	return all
+}
+
+// onlyKey reports whether an object has the key of an item and nothing else, so that it only links to that item.
+func onlyKey(c *catalog.Collection, v jsonv.Value) bool {
+	return v.Len() > 0 && v.Len() == len(c.Key) &&
+		!slices.ContainsFunc(c.Key, func(f *catalog.Field) bool { return v.Get(f.Name).IsNull() || v.Get(f.Name).IsObject() })
 }

@@ -1,6 +1,7 @@
 package write
 
 import (
+	"errors"
 	"slices"
 
 	"github.com/daas-project/daas/internal/base/fault"
@@ -96,7 +97,12 @@ func (w *Writer) cursorIfDenied(c *catalog.Collection, err error) error {
 // require checks the permission and notes deferred triggers. It must precede any write to a collection.
 func (w *Writer) require(c *catalog.Collection, action catalog.Action) error {
 	w.deferred = w.deferred || c.Hooks.Deferred
-	return w.Access.Require(c, action)
+	err := w.Access.Require(c, action)
+	if err == nil && c.Traits().ChangesRules && w.Session != nil && !w.Session.InOwnersTransaction() {
+		// It would commit without a sync.
+		return errors.New("the plan does not declare its write to " + c.Name)
+	}
+	return err
 }
 
 // countItems adds to w.rows, and fails once that exceeds the batch limit.

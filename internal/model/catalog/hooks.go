@@ -10,7 +10,7 @@ import (
 //go:embed load_hooks.sql
 var loadHooksFile string
 
-// Hooks describes the application's triggers, rewrite rules and constraints that affect writes to a collection.
+// Hooks describes the application's triggers, rewrite rules and constraints that take part in statements on a collection.
 type Hooks struct {
 	// Any is whether there is a trigger, a rewrite rule, or a foreign key that acts on the table's own rows.
 	Any bool
@@ -23,6 +23,8 @@ type Hooks struct {
 	HasRules bool
 	// Deferred is whether a trigger waits for the commit, and Deferrable whether a unique constraint can.
 	Deferred, Deferrable bool
+	// Volatile is whether it is a view that calls a VOLATILE function, so that reading it may write.
+	Volatile bool
 	// Triggers maps a function's name to the name of a trigger that calls it.
 	Triggers map[string]string
 }
@@ -43,6 +45,9 @@ func (l *loader) scanHooks(rows pgx.Rows) error {
 	switch kind {
 	case "deferrable":
 		h.Deferrable = true
+		return nil
+	case "volatile":
+		h.Volatile = true
 		return nil
 	case "before", "before in a child":
 		h.Before = append(h.Before, actions...)
