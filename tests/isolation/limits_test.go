@@ -1,6 +1,9 @@
 package isolation_test
 
-import "slices"
+import (
+	"slices"
+	"strings"
+)
 
 // limit names the limit of the threat model by which the other tenant's steps may have changed a probe's outcome.
 // It is empty if there is none.
@@ -20,8 +23,15 @@ func (w *world) limit(o *operation, was, is outcome, before, after observation) 
 		return "a unique key without the scope can refuse a write"
 	case o.removesCommonKey && either("CONFLICT", "23503", "23001"):
 		return "a foreign key to a common row can refuse a write"
+	case was.code == is.code && either("INVALID_FOREIGN_KEY", "23503") && slices.ContainsFunc(w.statements, checksEarly):
+		return "a deferrable foreign key refuses a missing row sooner than another tenant's"
 	case slices.Contains(before.inBoth, o.manages) && !slices.Contains(after.inBoth, o.manages):
 		return "a manager can change an account once it has left the other tenant"
 	}
 	return ""
+}
+
+// checksEarly reports whether a statement adds a foreign key that is deferrable and initially immediate.
+func checksEarly(statement string) bool {
+	return strings.HasSuffix(statement, " DEFERRABLE") && !strings.HasSuffix(statement, " NOT DEFERRABLE")
 }
