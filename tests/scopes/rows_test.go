@@ -71,7 +71,8 @@ func TestNothingALoginSetsChangesItsScope(t *testing.T) {
 	var roles []string
 	require.NoError(t, login.Conn.QueryRow(t.Context(), "SELECT ARRAY(SELECT rolname::text FROM pg_roles WHERE starts_with(rolname, 'daas_'))").Scan(&roles))
 	var answers []string
-	for _, role := range roles {
+	// From PostgreSQL 16 on, a login can switch to none of its roles.
+	for _, role := range append(roles, "NONE") {
 		if _, err := login.Exec("SET ROLE " + role); err == nil {
 			rows, _ := login.Query("SELECT name FROM public.projects")
 			require.Contains(t, []string{"", `[{"name":"a1"}]`}, rows, role)
