@@ -106,10 +106,10 @@ func (r *Request) Verify(ctx context.Context) error {
 
 // Value runs a read that gives one value, which is nil for NULL or no row.
 func (r *Request) Value(ctx context.Context, sql string, args ...string) (value []byte, err error) {
-	err = r.Run(ctx, Plan{Run: func(session *db.Session, _ Strategy) (err error) {
+	err = r.Run(ctx, ReadPlan(func(session *db.Session) (err error) {
 		value, err = session.Value(ctx, sql, args...)
 		return err
-	}})
+	}))
 	return value, err
 }
 
@@ -127,7 +127,9 @@ func (r *Request) Run(ctx context.Context, plan Plan) error {
 var errDryRun = errors.New("dry run")
 
 func (r *Request) runOnce(ctx context.Context, plan *Plan) (delivered bool, err error) {
-	mayWrite := slices.ContainsFunc(plan.Collections, func(c *catalog.Collection) bool { return c.Hooks.Volatile || r.readsMayWrite })
+	// Only a collection can be a view that writes.
+	mayWrite := r.readsMayWrite && len(plan.Collections) > 0 ||
+		slices.ContainsFunc(plan.Collections, func(c *catalog.Collection) bool { return c.Hooks.Volatile })
 	options := db.SessionOptions{Lane: r.route, ReadOnly: plan.Mode == Read && !mayWrite}
 	if plan.Collections != nil {
 		options.Lane = plan.Collections[0].Name

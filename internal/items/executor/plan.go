@@ -12,7 +12,7 @@ import (
 type Mode int
 
 const (
-	// Read changes nothing, and runs READ ONLY.
+	// Read runs READ ONLY, unless one of its collections is a view that may write.
 	Read Mode = iota
 	// Write changes items.
 	Write

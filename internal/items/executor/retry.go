@@ -40,7 +40,7 @@ const (
 	restartHandler
 )
 
-// retries is the table of all that is ever run twice. In each case the failed attempt has committed nothing.
+// retries is the table of when a plan or a handler runs again. In each case the failed attempt has committed nothing.
 var retries = []struct {
 	level   level
 	matches func(error) bool
