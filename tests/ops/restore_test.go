@@ -40,6 +40,23 @@ func TestADumpIsRestoredBesideItsSourceAndIntoAnEmptyCluster(t *testing.T) {
 	source.Admin.Post("/access", `{"policy": {"name": "ledger", "permissions": [{"collection": "ledger", "action": "read"}]}}`).OK()
 	tenant := source.Admin.Post("/scope/items", `{"name": "a", "scope_type_id": {"name": "Company"}}`).OK().At("data.uri_path").Str
 	source.Admin.With("X-Resource-Uri", tenant).Post("/items/ledger", `{}`).OK()
+
+	// A manager makes an account and knows its token, and an admin then adds that account to another tenant.
+	other := source.Admin.Post("/scope/items", `{"name": "b", "scope_type_id": {"name": "Other"}}`).OK().At("data.uri_path").Str
+	source.Admin.Post("/scope/collection-config", `{"collection": "daas_users", "by_membership": true}`).OK()
+	clerk := source.Role("Clerk", source.Policy("clerk", `{"collection": "ledger", "action": "create"}`))
+	managers := source.Role("Manager", source.Policy("manager", `{"collection": "daas_users", "action": "read", "fields": ["id"]}`,
+		`{"collection": "daas_users", "action": "create"}`, `{"collection": "daas_user_roles", "action": "create"}`))
+	source.Admin.Patch("/roles/"+managers, map[string]any{"grantable_roles": []string{clerk}}).OK()
+	holding := func(role, scope string) []any {
+		return []any{map[string]string{"role_id": role, "resource_uri": scope}}
+	}
+	manager := source.UserWith(map[string]any{"roles": holding(managers, tenant)}).With("X-Resource-Uri", tenant)
+	outsider := source.UserWith(map[string]any{"roles": holding(clerk, other)})
+	const knownToken = "a-token-that-the-manager-knows"
+	hired := manager.Post("/users?fields=id", map[string]any{"email": "hired@example.com", "token": knownToken, "roles": holding(clerk, tenant)}).ID()
+	source.Admin.Post("/items/daas_user_roles", map[string]string{"user_id": hired, "role_id": clerk, "resource_uri": other}).OK()
+
 	login := source.Admin.Post("/users/"+ada.ID+"/sql-login", nil).OK()
 	snapshot, _, _ := harness.Run(t, "snapshot", "--database-url", source.DB.URL)
 
@@ -74,6 +91,16 @@ func TestADumpIsRestoredBesideItsSourceAndIntoAnEmptyCluster(t *testing.T) {
 			twin.Get("/items/gate").OK()
 			twin.Get("/items/ledger").Gives(`[]`)
 			twin.With("X-Resource-Uri", tenant).Get("/items/ledger?fields=tenant").Gives(`[{"tenant": "` + tenant + `"}]`)
+			restoredManager := copied.Client(manager.Token).With("X-Resource-Uri", tenant)
+			restoredManager.ID = manager.ID
+			for _, members := range []string{restoredManager.Get("/users").OK().Body,
+				restoredManager.LoginWith(map[string]any{"resource_uri": tenant}).Rows("SELECT id FROM daas_users")} {
+				require.Contains(t, members, hired)
+				require.NotContains(t, members, outsider.ID)
+			}
+			restoredManager.Post("/users?fields=id", map[string]any{"email": "next@example.com", "roles": holding(clerk, tenant)}).OK()
+			copied.Client(knownToken).With("X-Resource-Uri", tenant).Get("/items/ledger").OK()
+			copied.Client(knownToken).With("X-Resource-Uri", other).Get("/items/ledger").Refused(403, "FORBIDDEN_SCOPE")
 			twin.Post("/items/notes", `{}`).Refused(400, "FAILED_VALIDATION")
 			twin.Post("/items/notes", `{"text": "new"}`).OK()
 			twin.Get("/items/notes?fields=text").Gives(`[{"text": "hers"}, {"text": "a reply"}, {"text": "new"}]`)
